@@ -1,0 +1,1 @@
+"""Numerical core: numpy and numba only. Internal; the public interface is `pipeline`."""

@@ -1,0 +1,1 @@
+"""Fit exponential random graph models by Equilibrium Expectation."""

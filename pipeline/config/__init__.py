@@ -1,0 +1,1 @@
+"""The model file: one module for each section."""
