@@ -1,0 +1,11 @@
+"""Runs sequences of tasks on local processes, batch jobs or a running Dask scheduler.
+
+It knows nothing of ERGMs. Importing it does not import Dask.
+"""
+
+from pipeline.cluster.batch import job_script
+from pipeline.cluster.cluster import Cluster, open_cluster
+from pipeline.cluster.dispatch import Work
+from pipeline.cluster.task import report_progress, should_stop
+
+__all__ = ["Cluster", "Work", "job_script", "open_cluster", "report_progress", "should_stop"]

@@ -1,0 +1,169 @@
+"""Keeps as many workers as there is work for, whether they are processes or batch jobs."""
+
+import itertools
+import sysconfig
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import pipeline
+from pipeline.cluster.logs import last_lines
+from pipeline.errors import ClusterError
+
+# Each worker has one core, so the libraries' own threads would only fight over it.
+ONE_THREAD = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMBA_NUM_THREADS",
+    ),
+    "1",
+)
+_FALSE_STARTS_ALLOWED = 3
+_PAUSE_AFTER_TROUBLE = 120.0
+_STARTING_SECONDS_PER_TURN = 0.2
+
+
+def checkout() -> list[str]:
+    """What PYTHONPATH needs for a worker to import this very package: nothing, if installed."""
+    root = Path(pipeline.__file__).resolve().parent.parent
+    return [] if root == Path(sysconfig.get_path("purelib")).resolve() else [str(root)]
+
+
+@dataclass(frozen=True)
+class Demand:
+    wanted: int  # workers that could be busy now
+    keep: int  # workers worth holding, busy or not
+    task_memory: int
+
+
+@dataclass
+class Member:
+    """A worker that was asked for. Its name is never used again."""
+
+    false_starts_before: int
+    task_memory: int
+    connected: bool = False
+
+
+class Pool(ABC):
+    def __init__(self, logs: Path, say: Callable[[str], None]) -> None:
+        self.members: dict[str, Member] = {}
+        self._logs = logs
+        self._say = say
+        self._numbers = itertools.count(1)
+        self._false_starts = 0
+        self._paused_until = 0.0
+        self._warned = False
+
+    @abstractmethod
+    def serve(self, address: str) -> None:
+        """Learns the scheduler's address."""
+
+    @abstractmethod
+    def limit(self, task_memory: int) -> int:
+        """The most workers there may be."""
+
+    @abstractmethod
+    def awaited(self) -> str:
+        """What the workers that have not connected are waiting for."""
+
+    @abstractmethod
+    def _start(self, name: str, task_memory: int) -> None:
+        """Raises ClusterError when refused."""
+
+    @abstractmethod
+    def _stop(self, names: list[str]) -> None: ...
+
+    @abstractmethod
+    def _ended(self, names: list[str]) -> list[str]:
+        """Those of these unconnected workers that are known to have ended."""
+
+    @abstractmethod
+    def _false_start_message(self, name: str) -> str: ...
+
+    def _outgrown(self, member: Member, task_memory: int) -> bool:
+        return False
+
+    def log_file(self, name: str) -> Path:
+        return self._logs / f"{name}.log"
+
+    def adjust(self, connected: Collection[str], busy: Collection[str], demand: Demand) -> None:
+        """Replaces the dead, lets the idle go and starts the missing."""
+        self._note_arrivals_and_losses(connected)
+        false_start = self._note_false_starts()
+        limit = self.limit(demand.task_memory)
+        self._shed(min(limit, demand.keep), busy, demand.task_memory)
+        if false_start:
+            self._carry_on_or_raise(false_start, any(m.connected for m in self.members.values()))
+        self.grow(min(limit, demand.wanted), demand.task_memory)
+
+    def grow(self, size: int, task_memory: int) -> None:
+        if self.members and time.monotonic() < self._paused_until:
+            return
+        # A slow scheduler must not keep the workers that are here from their next tasks.
+        deadline = time.monotonic() + _STARTING_SECONDS_PER_TURN
+        while len(self.members) < size and time.monotonic() < deadline:
+            name = f"worker{next(self._numbers)}"
+            try:
+                self._start(name, task_memory)
+            except ClusterError as refusal:
+                self._carry_on_or_raise(str(refusal), bool(self.members))
+                return
+            self.members[name] = Member(self._false_starts, task_memory)
+
+    def release(self) -> None:
+        self._remove(list(self.members))
+
+    def _remove(self, names: list[str]) -> None:
+        if names:
+            self._stop(names)
+        for name in names:
+            del self.members[name]
+
+    def _note_arrivals_and_losses(self, connected: Collection[str]) -> None:
+        for name, member in self.members.items():
+            if name in connected and not member.connected:
+                member.connected = True
+                self._false_starts = 0
+        self._remove([n for n, m in self.members.items() if m.connected and n not in connected])
+
+    def _note_false_starts(self) -> str | None:
+        """What to tell the user, once workers and their replacements keep ending unconnected."""
+        starting = [name for name, member in self.members.items() if not member.connected]
+        ended = self._ended(starting) if starting else []
+        if not ended:
+            return None
+        # Jobs that were cancelled together count once.
+        before = max(self.members[name].false_starts_before for name in ended)
+        if before >= self._false_starts:
+            self._false_starts += 1
+        telling = max(ended, key=lambda name: len(last_lines(self.log_file(name))))
+        message = self._false_start_message(telling)
+        self._remove(ended)
+        return message if self._false_starts >= _FALSE_STARTS_ALLOWED else None
+
+    def _shed(self, size: int, busy: Collection[str], task_memory: int) -> None:
+        idle = [name for name in self.members if name not in busy]
+        self._remove([name for name in idle if self._outgrown(self.members[name], task_memory)])
+        # Those that are still in the queue go first, and of them the last in.
+        idle = [name for name in reversed(self.members) if name not in busy]
+        idle.sort(key=lambda name: self.members[name].connected)
+        self._remove(idle[: max(0, len(self.members) - size)])
+
+    def _carry_on_or_raise(self, trouble: str, others_remain: bool) -> None:
+        """A cap on jobs per user, or one bad node, should not end a run that has workers."""
+        if not others_remain:
+            raise ClusterError(trouble)
+        self._paused_until = time.monotonic() + _PAUSE_AFTER_TROUBLE
+        if not self._warned:
+            self._warned = True
+            self._say(f"{trouble}\nGoing on with fewer workers, and asking again now and then.")
+
+
+def quoted(lines: list[str]) -> str:
+    return "".join(f"\n    {line}" for line in lines)

@@ -1,0 +1,94 @@
+"""Computes a graph of tasks in the driver's own process, in sight of the dashboard.
+
+Dask's local scheduler walks the graph and holds the values. A worker inside this process lends
+it threads, and is sent only a ticket for each task, so nothing is ever pickled.
+"""
+
+import secrets
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future
+from pathlib import Path
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from dask.utils import key_split
+from distributed import Worker
+
+from pipeline.cluster.keys import security_from
+from pipeline.cluster.scheduler import LOOPBACK
+
+_THREADS = max(2, min(CPU_COUNT, 8))
+_calls: dict[str, Callable[[], None]] = {}
+
+
+def _redeem(ticket: str) -> None:
+    if call := _calls.pop(ticket, None):
+        call()
+
+
+class _WorkerThreads(Executor):
+    _max_workers = _THREADS  # Dask reads this.
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._names: deque[str] = deque()
+        self._futures: list[Any] = []
+
+    def announce(self, key: Any, *_: Any) -> None:
+        self._names.append(key_split(key))
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        outcome: Future[Any] = Future()
+
+        def call() -> None:
+            try:
+                outcome.set_result(function(*args, **kwargs))
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        ticket = secrets.token_hex(16)
+        _calls[ticket] = call
+        key = f"{self._names.popleft()}-{ticket}"
+        self._futures.append(self._client.submit(_redeem, ticket, key=key, workers=[self._address]))
+        return outcome
+
+    def forget(self) -> None:
+        for future in self._futures:
+            _calls.pop(future.key.rpartition("-")[2], None)
+            future.release()
+
+
+def compute_in_threads(delayed: Sequence[Any]) -> tuple[Any, ...]:
+    return dask.compute(*delayed, scheduler="threads")
+
+
+def compute_on_dashboard(delayed: Sequence[Any], client: Any, key_file: Path) -> tuple[Any, ...]:
+    async def start() -> Any:
+        quiet = {
+            "distributed.worker.http.routes": [],
+            "distributed.worker.profile.enabled": False,
+            "distributed.admin.system-monitor.gil.enabled": False,
+        }
+        with dask.config.set(quiet):
+            return await Worker(
+                client.scheduler.address,
+                name=f"driver-{secrets.token_hex(2)}",
+                nthreads=_THREADS,
+                memory_limit=0,
+                host=LOOPBACK,
+                protocol="tls",
+                security=security_from(key_file),
+                dashboard_address=f"{LOOPBACK}:0",
+                local_directory=str(key_file.parent),
+            )
+
+    worker = client.sync(start)
+    threads = _WorkerThreads(client, worker.address)
+    try:
+        callbacks = [(None, None, threads.announce, None, None)]
+        return dask.compute(*delayed, scheduler=threads, callbacks=callbacks, chunksize=1)
+    finally:
+        threads.forget()
+        client.sync(worker.close, executor_wait=False, timeout=2)
