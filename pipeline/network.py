@@ -1,5 +1,6 @@
 """A network as it was read: what the readers give and preprocessing takes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +14,8 @@ class Network:
     ids: np.ndarray  # (nodes,) the user's id of each node: int64, or str objects
     # (ties, 2) int32, sorted, no repeats. An undirected tie stands once, lower number first.
     arcs: np.ndarray
-    # A row per node and a column per attribute that was asked for, under the name asked for.
+    # A row per node and a column per attribute that was asked for, under the name asked for:
+    # float64 where every value is a number, else categories of text. Missing values are NaN.
     attributes: pd.DataFrame
     directed: bool = True
     n_first_mode: int = 0  # 0 for a one-mode network
@@ -21,7 +23,16 @@ class Network:
     repeats_dropped: int = 0
     notes: list[str] = field(default_factory=list)  # how the files were understood
     warnings: list[str] = field(default_factory=list)
+    strict: bool = False  # missing attribute values are refused
+    decimal: str | None = None  # the decimal mark of numbers held as text, if the user named it
+    # The ids that preprocessing took out, of the first mode and of the second.
+    removed_ids: tuple[tuple[int | str, ...], tuple[int | str, ...]] = ((), ())
 
     @property
     def n_nodes(self) -> int:
         return len(self.ids)
+
+
+def in_slices(length: int, size: int = 1 << 18) -> Iterator[slice]:
+    """Slices that cover a long array, so that numpy's temporaries stay small."""
+    return (slice(start, start + size) for start in range(0, length, size))

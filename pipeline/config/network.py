@@ -1,0 +1,98 @@
+"""The [network] and [preprocess] sections of the model file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from pipeline.config.section import FilePath, Section
+
+Column = Annotated[int, Field(strict=True, ge=1)] | str  # a position from 1, or a name
+MissingValues = list[str | float]
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class NetworkSettings(Section):
+    """Where the network is. The keys from `source` on settle what a file leaves open."""
+
+    edges: FilePath | None = None
+    nodes: FilePath | list[FilePath] | None = None
+    directed: bool = True
+    bipartite: bool = False
+    loops: bool = False
+    edges_url: str | None = None
+    nodes_url: str | None = None
+    missing: MissingValues | dict[str, MissingValues] = Field(default_factory=list)
+    strict: bool = False
+    min_weight: float | None = Field(None, allow_inf_nan=False)
+
+    source: Column | None = None
+    target: Column | None = None
+    weight: Column | None = None
+    header: bool | None = None  # of the edge list
+    layout: Literal["edges", "matrix"] | None = None
+    id: Column | Literal[False] | None = None  # false: a row per node, in the network's order
+    mode: str | None = None
+    node_columns: list[str] | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    comments: bool | None = None
+
+    @property
+    def node_files(self) -> list[Path]:
+        if self.nodes is None:
+            return []
+        return self.nodes if isinstance(self.nodes, list) else [self.nodes]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _two_modes_are_undirected(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("bipartite") is True:
+            return {"directed": False, **keys}
+        return keys
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.bipartite and self.directed:
+            raise ValueError("a two-mode network is undirected: set directed = false")
+        if self.loops and not self.directed:
+            raise ValueError("loops = true needs a directed network")
+        if self.mode is not None and not self.bipartite:
+            raise ValueError("mode needs bipartite = true")
+        if self.edges_url and self.edges is None:
+            raise ValueError("edges_url needs edges, the file to save it as")
+        if self.nodes_url and len(self.node_files) != 1:
+            raise ValueError("nodes_url needs nodes, the one file to save it as")
+        return self
+
+    @field_validator("edges_url", "nodes_url")
+    @classmethod
+    def _is_web_address(cls, url: str | None) -> str | None:
+        if url is not None and not url.startswith(("http://", "https://")):
+            raise ValueError("the address must start with https:// or http://")
+        return url
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_text_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, UnicodeError):
+            raise ValueError(f'{name!r} is not an encoding such as "utf-8" or "cp1250"') from None
+        return name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _is_one_character(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        mark = _DELIMITERS.get(name.lower(), name)
+        if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
+            raise ValueError('write one character, such as "," or ";", or "tab" or "space"')
+        return mark
+
+
+class PreprocessSettings(Section):
+    max_degree: int | None = Field(None, ge=1)  # nodes with in- or out-degree above it are dropped

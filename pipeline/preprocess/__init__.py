@@ -1,0 +1,1 @@
+"""From a network as it was read to what the model needs."""

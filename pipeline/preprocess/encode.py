@@ -1,0 +1,184 @@
+"""Attributes as the numbers that the terms read."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pipeline.errors import InputError, did_you_mean
+from pipeline.network import Network
+from pipeline.read.values import TRUTH, examples, is_number, spell, to_numbers
+
+
+@dataclass(frozen=True)
+class Encoded:
+    values: np.ndarray  # (nodes,) float64
+    levels: list[str] = field(default_factory=list)  # what each code, or set member, stands for
+    missing: int = 0  # not counting a mode on which the attribute does not exist
+    warnings: list[str] = field(default_factory=list)
+    # Sets only: node i has members[offsets[i]:offsets[i + 1]], sorted.
+    members: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
+    offsets: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+
+
+@dataclass(frozen=True)
+class _Column:
+    name: str
+    network: Network
+    codes: np.ndarray  # into `distinct`; -1 where missing, which picks what `spread` appends
+    distinct: np.ndarray  # floats or str objects
+
+    def spread(self, per_value: np.ndarray | list[int], missing: float) -> np.ndarray:
+        return np.append(np.asarray(per_value, np.float64), missing)[self.codes]
+
+    def texts(self) -> list[str]:
+        return [spell(value) for value in self.distinct.tolist()]
+
+    def holder(self, code: int) -> str:
+        node = self.network.ids[np.argmax(self.codes == code)]
+        return f"node {examples([node])} has {examples([spell(self.distinct[code])])}"
+
+
+def encode(network: Network, column: str, kind: str, level: str | None = None) -> Encoded:
+    """A column as a "binary", "categorical", "continuous" or "set" attribute.
+
+    With `level`, a binary attribute is the indicator of that level of any column.
+    """
+    if column not in network.attributes:
+        hint = did_you_mean(column, network.attributes.columns)
+        raise InputError(f"The network has no attribute {column!r}.{hint}")
+    if level is not None and kind != "binary":
+        raise InputError(f"{column}={level}: only a term on a binary attribute takes a level.")
+    codes, distinct = pd.factorize(network.attributes[column], sort=True)
+    data = _Column(column, network, codes, np.asarray(distinct))
+    missing = _count_missing(data)
+    encoders = {"binary": _binary, "categorical": _categorical, "continuous": _continuous}
+    encoder = {**encoders, "set": _sets}[kind]
+    return replace(encoder(data) if level is None else _indicator(data, level), missing=missing)
+
+
+def _count_missing(data: _Column) -> int:
+    absent = data.codes < 0
+    if absent.all():
+        raise InputError(f"Attribute {data.name!r} is missing for every node.")
+    for mode in np.split(absent, [data.network.n_first_mode]):
+        if mode.all():
+            mode[:] = False
+    count = int(absent.sum())
+    if count and data.network.strict:
+        raise InputError(
+            f"Attribute {data.name!r} is missing for {count:,} of the nodes "
+            f"({examples(data.network.ids[absent])}), which network.strict refuses."
+        )
+    return count
+
+
+def _as_number(text: str) -> float | None:
+    return float(text.replace(",", ".")) if is_number(text) else None
+
+
+def _truth(text: str) -> float | None:
+    return TRUTH.get(text.lower(), _as_number(text))
+
+
+def _binary(data: _Column) -> Encoded:
+    texts = data.texts()
+    truths = [_truth(text) for text in texts]
+    odd = [code for code, truth in enumerate(truths) if truth not in (0, 1)]
+    # F with no T beside it is as likely to mean female.
+    if not odd and {text.lower() for text in texts} == {"f"}:
+        odd = [0]
+    if odd:
+        raise InputError(
+            f"Attribute {data.name!r} is not binary (0/1, yes/no or true/false): "
+            f"{data.holder(odd[0])}. Name the level that counts as 1, as in "
+            f"Sender({data.name}={texts[odd[0]][:60]}). Its levels are {examples(texts)}."
+        )
+    return Encoded(data.spread(np.array(truths), 0), ["0", "1"])
+
+
+def _indicator(data: _Column, level: str) -> Encoded:
+    texts = data.texts()
+    level = level.strip()
+    # The strictest reading that finds the level wins.
+    for meaning in (str, _fold, _truth):
+        wanted = meaning(level)
+        chosen = [wanted is not None and meaning(text) == wanted for text in texts]
+        if any(chosen) and (meaning is not _truth or len(level) > 1 or is_number(level)):
+            values = data.spread(np.array(chosen), 0)
+            return Encoded(values, [f"not {level}", level], warnings=_lookalikes(data.name, texts))
+    raise InputError(
+        f"No node has {data.name} = {level!r}.{did_you_mean(level, texts[:1000])} "
+        f"The levels are {examples(texts, 10)}."
+    )
+
+
+def _fold(text: str) -> str:
+    return "".join(text.split()).casefold()
+
+
+def _lookalikes(name: str, levels: list[str]) -> list[str]:
+    groups = defaultdict(list)
+    for level in levels:
+        number = _as_number(level) if len(level) < 16 else None
+        groups[_fold(level) if number is None else number].append(level)
+    alike = [examples(group) for group in groups.values() if len(group) > 1]
+    if not alike:
+        return []
+    return [
+        f"Attribute {name!r} has categories that differ only in case, spaces or zeros, and are "
+        f"kept apart: {'; '.join(alike[:5])}."
+    ]
+
+
+def _in_order(levels: list[str]) -> list[str]:
+    if all(map(is_number, levels)):
+        return sorted(levels, key=lambda text: (float(text.replace(",", ".")), text))
+    return sorted(levels)
+
+
+def _categorical(data: _Column) -> Encoded:
+    texts = data.texts()
+    if data.distinct.dtype != object:
+        return Encoded(data.spread(np.arange(len(texts)), np.nan), texts)
+    levels = _in_order(texts)
+    values = data.spread(pd.Index(levels).get_indexer(texts), np.nan)
+    return Encoded(values, levels, warnings=_lookalikes(data.name, levels))
+
+
+def _continuous(data: _Column) -> Encoded:
+    what = f"Attribute {data.name!r}"
+    numbers = data.distinct
+    if numbers.dtype == object:
+        numbers = to_numbers(pa.array(data.texts()), data.network.decimal, what)
+    if len(odd := np.flatnonzero(~np.isfinite(numbers))):
+        raise InputError(
+            f"{what} must be a finite number, but {data.holder(odd[0])}. If that marks a missing "
+            "value, list it in network.missing."
+        )
+    return Encoded(data.spread(numbers, np.nan))
+
+
+def _members(text: str) -> set[str]:
+    if text.upper() == "NONE":
+        return set()
+    parts = (part.strip(" '\"") for part in re.split("[,;|]", text.strip("{}[]")))
+    return {part for part in parts if part}
+
+
+def _sets(data: _Column) -> Encoded:
+    sets = [_members(text) for text in data.texts()]
+    levels = _in_order(list(set().union(*sets)))
+    number = {level: code for code, level in enumerate(levels)}
+    per_value = [*(sorted(number[member] for member in members) for members in sets), []]
+    per_node = [per_value[code] for code in data.codes.tolist()]
+    return Encoded(
+        data.spread(np.zeros(len(sets)), np.nan),
+        levels,
+        warnings=_lookalikes(data.name, levels),
+        members=np.array([member for members in per_node for member in members], np.int32),
+        offsets=np.cumsum([0, *map(len, per_node)], dtype=np.int64),
+    )

@@ -1,0 +1,133 @@
+"""What a piece of text means: a number, a truth value or a missing value."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.errors import InputError
+
+# Not "none": that is a common category, and the empty set.
+MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", "\\n"})
+TRUTH = {"yes": 1, "no": 0, "true": 1, "false": 0, "y": 1, "n": 0, "t": 1, "f": 0}
+
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_EITHER_MARK = re.compile(_NUMBER.replace(r"\.", "[.,]"), re.ASCII)
+
+
+def is_number(cell: str) -> bool:
+    return _EITHER_MARK.fullmatch(cell) is not None
+
+
+def is_word(cell: str) -> bool:
+    """Neither a number nor a missing value."""
+    return not is_number(cell) and cell.lower() not in MISSING
+
+
+def examples(values: Iterable[object], limit: int = 5) -> str:
+    """The first few values, quoted and cut short, for a message."""
+    shown = []
+    for value in values:
+        if len(shown) == limit:
+            return ", ".join(shown) + ", ..."
+        text = str(value)
+        plain = isinstance(value, int | np.integer)
+        shown.append(text if plain else repr(text if len(text) <= 60 else text[:57] + "..."))
+    return ", ".join(shown)
+
+
+def matches(texts: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(texts, f"^(?:{pattern})$").to_numpy(zero_copy_only=False)
+
+
+def plain_numbers(texts: pa.Array) -> np.ndarray:
+    """The numbers that are written with a decimal point or none. Anything else gives NaN."""
+    readable = matches(texts, _NUMBER + "|(?i:[+-]?inf(inity)?)")
+    return pc.if_else(readable, texts, "nan").cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def to_numbers(texts: pa.Array, decimal: str | None, what: str) -> np.ndarray:
+    """Numbers with either decimal mark, NaN for other text. `what` names the column in errors."""
+    texts = pc.replace_substring(texts, "−", "-")
+    if decimal is None:
+        with_comma = texts.filter(matches(texts, r"[+-]?[\d.]*,[\d.,]+([eE][+-]?\d+)?"))
+        if not len(with_comma):
+            return plain_numbers(texts)
+        could_be_thousands = matches(with_comma, r"[+-]?[1-9]\d{0,2}(,\d{3})+").all()
+        if could_be_thousands or matches(texts, r"[+-]?[\d,]*\.[\d.,]+").any():
+            raise InputError(
+                f"{what} holds {examples(with_comma[:3].to_pylist())}, where the comma could mark "
+                'decimals or thousands. Set network.decimal to "," or ".".'
+            )
+        decimal = ","
+    thousands = "." if decimal == "," else ","
+    grouped = matches(texts, rf"[+-]?[1-9]\d{{0,2}}(\{thousands}\d{{3}})+(\{decimal}\d*)?")
+    texts = pc.if_else(grouped, pc.replace_substring(texts, thousands, ""), texts)
+    return plain_numbers(pc.replace_substring(texts, ",", ".") if decimal == "," else texts)
+
+
+def to_attribute(
+    cells: pa.ChunkedArray, missing: Sequence[str | float], decimal: str | None
+) -> np.ndarray | pd.Categorical:
+    """A column as floats if that loses nothing, else as sorted categories of text."""
+    distinct = pc.unique(cells)
+    codes = pc.index_in(cells, distinct).to_numpy()
+    texts = pa.array(pd.Series(distinct, dtype="string").str.normalize("NFC"), pa.string())
+    absent = _is_missing(texts, missing)
+    numbers = np.where(absent, np.nan, plain_numbers(texts))
+    if not np.isnan(numbers[~absent]).any() and _numbers_suffice(texts.filter(~absent), decimal):
+        return numbers[codes]
+    levels = pc.unique(texts.filter(~absent)).sort()
+    recoded = pc.index_in(texts, levels).fill_null(-1).to_numpy()
+    return pd.Categorical.from_codes(recoded[codes], levels.to_pylist())
+
+
+def _is_missing(texts: pa.Array, named: Sequence[str | float]) -> np.ndarray:
+    words = [*MISSING, *(value.strip().lower() for value in named if isinstance(value, str))]
+    absent = pc.is_in(pc.utf8_lower(texts), pa.array(words)).to_numpy(zero_copy_only=False)
+    if numbers := [float(str(v).replace(",", ".")) for v in named if is_number(str(v))]:
+        absent = absent | np.isin(plain_numbers(pc.replace_substring(texts, ",", ".")), numbers)
+    return absent
+
+
+def _numbers_suffice(texts: pa.Array, decimal: str | None) -> bool:
+    """Whether floats keep codes apart (01 and 1, 1.1 and 1.10, long ones) and read them right."""
+    if matches(texts, r"[+-]?\d{16,}").any():
+        return False
+    if decimal == "," and matches(texts, r".*\..*").any():
+        return False
+    spellings = pc.unique(pc.replace_substring_regex(texts, r"\.0*$", ""))
+    return len(np.unique(plain_numbers(spellings))) == len(spellings)
+
+
+def spell(value: object) -> str:
+    """A typed value as it would stand in a clean CSV file."""
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else str(value).removesuffix(".0")
+    if isinstance(value, list | set | frozenset | np.ndarray):
+        return ",".join(sorted(map(spell, value))) or "NONE"
+    if isinstance(value, bool | np.bool_):
+        return str(int(value))
+    return str(value).strip()
+
+
+def as_texts(values: pa.Array | pd.Series | list) -> pa.Array:
+    """Typed values as trimmed text, empty where missing."""
+    if isinstance(values, pd.Series) and values.dtype.kind in "iufb":
+        values = pa.array(values)
+    if isinstance(values, pa.ChunkedArray):
+        values = values.combine_chunks()
+    if isinstance(values, pa.Array):
+        if pa.types.is_integer(values.type):
+            return values.cast(pa.string()).fill_null("")
+        if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+            return pc.utf8_trim_whitespace(values.cast(pa.string())).fill_null("")
+        if pa.types.is_floating(values.type):
+            return pc.if_else(pc.is_nan(values), "", values.cast(pa.string())).fill_null("")
+        values = values.to_pylist()
+    return pa.array([spell(value) for value in values], pa.string())
