@@ -1,0 +1,118 @@
+"""All the summaries of one network."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from ergm_kernels.summaries.adjacency import MAX_NODES, Adjacency, Lists, build_adjacency
+from ergm_kernels.summaries.cycles import count_triangles, four_cycle_closure
+from ergm_kernels.summaries.geodesics import geodesic_distances
+from ergm_kernels.summaries.partners import dyadwise_shared_partners
+from ergm_kernels.summaries.result import Summaries, occupied_bins
+from ergm_kernels.summaries.triads import triad_census
+
+
+def summarise(
+    n_nodes: int,
+    arcs: np.ndarray,
+    *,
+    directed: bool,
+    n_first_mode: int = 0,
+    seed: int = 0,
+    draws: int | None = None,
+) -> Summaries:
+    """Summarise a network. docs/summaries.md defines each summary and says when it is sampled.
+
+    `arcs` is (L, 2), in any order, without repeats, an undirected tie standing once. Loops are
+    counted and otherwise ignored. The nodes below `n_first_mode` are a two-mode network's first.
+    `draws` forces sampling, with that many two-paths and that many sources.
+    """
+    _check(n_nodes, arcs, directed, n_first_mode, draws)
+    graph = build_adjacency(int(n_nodes), arcs, bool(directed))
+    rng = np.random.default_rng(seed)
+    found = Summaries()
+    n_arcs = len(graph.successors.nodes)
+    found.numbers.update(nodes=graph.n_nodes, edges=n_arcs // graph.orders, loops=graph.loops)
+    if directed:
+        returned = 2 * n_arcs - len(graph.neighbours.nodes)
+        found.numbers["reciprocity"] = returned / n_arcs if n_arcs else 0.0
+
+    if n_first_mode:
+        in_first = graph.original < n_first_mode
+        first, second = np.flatnonzero(in_first), np.flatnonzero(~in_first)
+        modes = {"first_mode_": (first, second), "second_mode_": (second, first)}
+    else:
+        modes = {"": (np.arange(n_nodes),) * 2}
+    lists = {"in_": graph.predecessors, "out_": graph.successors}
+    for mode, (nodes, _) in modes.items():
+        for way, tied in (lists if directed else {"": graph.neighbours}).items():
+            degrees = np.bincount(tied.lengths[nodes])
+            found.distributions[f"{mode}{way}degree"] = occupied_bins(degrees)
+
+    component = _add_components(found, "component", graph.neighbours)
+    if directed:
+        _add_components(found, "strong_component", graph.successors)
+
+    if n_first_mode:
+        found.numbers["four_cycle_closure"] = four_cycle_closure(graph)
+        found.distributions["triad_census"] = triad_census(graph, np.zeros((4, 4, 4)))
+    else:
+        _add_triangles(found, graph)
+
+    costly = {
+        f"{mode}dyadwise_shared_partners": dyadwise_shared_partners(graph, *nodes, rng, draws)
+        for mode, nodes in modes.items()
+    }
+    costly["geodesic_distance"] = geodesic_distances(graph, component, rng, draws)
+    for name, (counts, sampled) in costly.items():
+        found.distributions[name] = counts
+        if sampled:
+            found.sampled[name] = sampled
+    return found
+
+
+def _check(
+    n_nodes: int, arcs: np.ndarray, directed: bool, n_first_mode: int, draws: int | None
+) -> None:
+    """The kernels do not check their indices, so a caller's slip must stop here."""
+    if not 0 <= n_first_mode <= n_nodes <= MAX_NODES:
+        raise ValueError(f"need 0 <= n_first_mode <= n_nodes <= {MAX_NODES}")
+    if arcs.ndim != 2 or arcs.shape[1] != 2 or arcs.dtype.kind not in "iu":
+        raise ValueError("arcs must be an integer array of shape (L, 2)")
+    if len(arcs) and not 0 <= arcs.min() <= arcs.max() < n_nodes:
+        raise ValueError(f"arcs must join nodes from 0 to {n_nodes - 1}")
+    if draws is not None and draws < 2:
+        raise ValueError("a standard error needs at least 2 draws")
+    if n_first_mode:
+        if directed:
+            raise ValueError("a two-mode network must be undirected")
+        one, other = arcs.T
+        if np.any(((one < n_first_mode) == (other < n_first_mode)) & (one != other)):
+            raise ValueError("each tie of a two-mode network must join the two modes")
+
+
+def _add_components(found: Summaries, name: str, lists: Lists) -> np.ndarray:
+    """Add the strong components of these lists, and return each node's."""
+    n = len(lists.start) - 1
+    # scipy would otherwise widen the nodes to 64 bits. The weights take no memory.
+    start = lists.start.astype(np.int32)
+    weights = np.broadcast_to(1.0, len(lists.nodes))
+    matrix = csr_array((weights, lists.nodes, start), shape=(n, n))
+    count, component = connected_components(matrix, connection="strong")
+    sizes = np.bincount(component)
+    found.numbers[f"{name}s"] = int(count)
+    found.numbers[f"giant_{name}"] = int(sizes.max(initial=0))
+    found.distributions[f"{name}_size"] = occupied_bins(np.bincount(sizes))
+    return component
+
+
+def _add_triangles(found: Summaries, graph: Adjacency) -> None:
+    triangles = count_triangles(graph)
+    degree = graph.neighbours.lengths
+    two_paths = degree * (degree - 1) // 2
+    local = triangles.by_node / np.maximum(two_paths, 1)
+    found.numbers["mean_local_clustering"] = float(local.sum()) / max(graph.n_nodes, 1)
+    found.numbers["global_clustering"] = int(triangles.by_node.sum()) / max(int(two_paths.sum()), 1)
+    found.distributions["triad_census"] = triad_census(graph, triangles.by_directions)
+    edgewise = triangles.arcs_by_partners // graph.orders
+    found.distributions["edgewise_shared_partners"] = occupied_bins(edgewise)
