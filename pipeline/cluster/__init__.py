@@ -1,6 +1,6 @@
 """Runs sequences of tasks on local processes, batch jobs or a running Dask scheduler.
 
-It knows nothing of ERGMs. Importing it does not import Dask.
+It knows nothing of ERGMs. Importing it imports neither Dask nor pydantic, to start workers sooner.
 """
 
 from pipeline.cluster.batch import job_script

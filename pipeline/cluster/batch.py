@@ -1,6 +1,10 @@
 """Workers as SLURM or PBS jobs, one to a job."""
 
+from __future__ import annotations
+
+import hashlib
 import math
+import os
 import re
 import secrets
 import shlex
@@ -10,13 +14,16 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pipeline.cluster.keys import key_file_in
 from pipeline.cluster.logs import last_lines
 from pipeline.cluster.pool import ONE_THREAD, Member, Pool, checkout, quoted
 from pipeline.cluster.queues import QUEUES, Queue
-from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError
+
+if TYPE_CHECKING:
+    from pipeline.config.cluster import ClusterSettings
 
 # Python, Dask and the compiled kernels, before any task.
 _WORKER_BYTES = 600_000_000
@@ -31,25 +38,33 @@ def job_script(settings: ClusterSettings, folder: Path, task_memory: int) -> str
 
 
 def _header(settings: ClusterSettings, task_memory: int, job_name: str) -> str:
-    from dask_jobqueue.pbs import PBSJob
-    from dask_jobqueue.slurm import SLURMJob
+    from unittest.mock import patch
+
+    import dask
+
+    # The import would write a file of settings into the user's home folder.
+    with patch("dask.config.ensure_file"):
+        from dask_jobqueue.pbs import PBSJob
+        from dask_jobqueue.slurm import SLURMJob
 
     minutes, seconds = divmod(math.ceil(settings.walltime), 60)
     # A directive that sets the same resource replaces ours; schedulers refuse to have both.
     replaced = {"--mem=": r"--mem\b", "select=": r"\b(select|nodes)="}
     given = " ".join(settings.directives)
-    job = {"slurm": SLURMJob, "pbs": PBSJob}[settings.kind](
-        job_name=job_name,
-        queue=settings.queue,
-        account=settings.account,
-        cores=1,
-        processes=1,
-        memory=int(settings.memory or _WORKER_BYTES + _MEMORY_MARGIN * task_memory),
-        walltime=f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
-        job_extra_directives=list(settings.directives),
-        job_directives_skip=[ours for ours, theirs in replaced.items() if re.search(theirs, given)],
-        log_directory=None,
-    )
+    with dask.config.set({f"jobqueue.{settings.kind}.log-directory": None}):
+        job = {"slurm": SLURMJob, "pbs": PBSJob}[settings.kind](
+            job_name=job_name,
+            queue=settings.queue,
+            account=settings.account,
+            cores=1,
+            processes=1,
+            memory=int(settings.memory or _WORKER_BYTES + _MEMORY_MARGIN * task_memory),
+            walltime=f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
+            job_extra_directives=list(settings.directives),
+            job_directives_skip=[
+                ours for ours, theirs in replaced.items() if re.search(theirs, given)
+            ],
+        )
     return job.job_header
 
 
@@ -82,6 +97,11 @@ def _script(
     return "\n".join(lines) + "\n"
 
 
+def _name_prefix(folder: Path) -> str:
+    """Ties jobs to a folder, so that a copy of a live run's folder does not claim them."""
+    return "ergm-" + hashlib.sha256(os.fsencode(folder)).hexdigest()[:4]
+
+
 def _cancel_all(queue: Queue, job_name: str) -> list[str]:
     """Cancels by name, not by recorded ids, which may since have been given to other jobs."""
     ids = list(queue.jobs(job_name))
@@ -98,7 +118,7 @@ def _cancel_all(queue: Queue, job_name: str) -> list[str]:
 def cancel_leftovers(folder: Path, say: Callable[[str], None]) -> None:
     """Cancels the jobs of earlier drivers that could not do so themselves."""
     for record in sorted(folder.glob("*.jobs")):
-        named = re.fullmatch(r"(slurm|pbs)-(ergm-[0-9a-f]{8})", record.stem)
+        named = re.fullmatch(f"(slurm|pbs)-({_name_prefix(folder)}[0-9a-f]{{6}})", record.stem)
         if not named:
             continue
         try:
@@ -116,9 +136,10 @@ class BatchPool(Pool):
         super().__init__(folder / "logs", say)
         self._settings, self._folder = settings, folder
         self._queue = QUEUES[settings.kind]
-        self._job_name = f"ergm-{secrets.token_hex(4)}"  # PBS allows 15 characters.
+        self._job_name = _name_prefix(folder) + secrets.token_hex(3)  # PBS allows 15 characters.
         # An empty file, which no crash or full disk can leave half written.
         self._record = folder / f"{settings.kind}-{self._job_name}.jobs"
+        self._may_have_jobs = False
         self._address = ""
         self._ids: dict[str, str] = {}
         self._submitted_at = self._polled_at = 0.0
@@ -134,17 +155,21 @@ class BatchPool(Pool):
         return self._awaited
 
     def release(self) -> None:
-        if not self._record.exists() and not self.members:
+        if not self._may_have_jobs:
             return
         # By name, to catch a job that was submitted just as the driver was interrupted.
         try:
             _cancel_all(self._queue, self._job_name)
-            self._record.unlink(missing_ok=True)
-        except (ClusterError, OSError) as error:
+            cleared = True
+        except ClusterError as error:
+            cleared = not self._ids  # Then the same fault has refused every submission.
             if self._ids:
                 self._say(f"Jobs named {self._job_name} may be left in the queue. {error}")
+        if cleared:
+            with suppress(OSError):
+                self._record.unlink()
         self.members.clear()
-        self._ids.clear()
+        self._may_have_jobs = False
 
     def _outgrown(self, member: Member, task_memory: int) -> bool:
         return not self._settings.memory and task_memory > _MEMORY_MARGIN * member.task_memory
@@ -156,6 +181,7 @@ class BatchPool(Pool):
             encoding="utf-8",
         )
         self._record.touch()
+        self._may_have_jobs = True
         try:
             self._ids[name] = self._queue.submit(script, self._job_name)
         except ClusterError as error:

@@ -1,5 +1,7 @@
 """Opens a cluster of any kind, and runs work on it."""
 
+from __future__ import annotations
+
 import math
 import pickle
 import secrets
@@ -16,11 +18,11 @@ from pipeline.cluster.keys import key_file_in, temporary_key
 from pipeline.cluster.local import LocalPool
 from pipeline.cluster.logs import dask_logging_to
 from pipeline.cluster.pool import Demand, Pool
-from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import InputError, StorageError
 
 if TYPE_CHECKING:
     from pipeline.cluster.dashboard import Dashboard
+    from pipeline.config.cluster import ClusterSettings
 
 _TICK_SECONDS = 0.2
 # How long a small round holds on to the jobs of a larger one before it.
@@ -85,7 +87,8 @@ class Cluster:
                 demand = Demand(dispatcher.unfinished, keep, task_memory)
                 workers = self._provide(workers, dispatcher, demand)
                 if not dispatcher.unfinished:
-                    return dispatcher.given_up
+                    logs = f" (logs in {self._folder / 'logs'})" if self._pool else ""
+                    return {name: why + logs for name, why in dispatcher.given_up.items()}
                 dispatcher.fill(workers, self._settings.workers)
                 if time.monotonic() >= next_tick:
                     if tick:

@@ -2,13 +2,13 @@
 
 import asyncio
 import itertools
+import pickle
 import queue
 import secrets
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -17,6 +17,11 @@ import cloudpickle
 from pipeline.cluster.task import Outcome, describe, execute
 
 _LOST = "its worker died, or its job was cancelled or ran out of time or memory"
+# The dashboard's bars count only tasks whose results are still held: these many, if small.
+_SHOWN_PER_WORKER = 200
+_SHOWN_BYTES = 100_000
+
+_Fetched = tuple[Outcome, int]  # and its size in bytes
 
 
 class Work(Protocol):
@@ -41,8 +46,7 @@ class WorkerInfo(NamedTuple):
 class _Sequence:
     work: Work
     failures: int = 0
-    address: str | None = None
-    # Held until the next task is submitted, so that the dashboard keeps the sequence's bar.
+    address: str = ""
     future: Any = None
 
 
@@ -85,8 +89,9 @@ class Dispatcher:
         self._client, self._inbox, self._topic = client, inbox, topic
         self._retries, self._say = retries, say
         self._waiting = deque(_Sequence(each) for each in work if each.next_task() is not None)
-        self._flying: dict[Future[Outcome], _Sequence] = {}
-        self._keys = (f"{number}.{topic}{secrets.token_hex(4)}" for number in itertools.count(1))
+        self._flying: dict[Future[_Fetched], _Sequence] = {}
+        self._keys = (f"{number}.{secrets.token_hex(8)}" for number in itertools.count(1))
+        self._shown: dict[str, deque[Any]] = defaultdict(lambda: deque(maxlen=_SHOWN_PER_WORKER))
         self._last_told: dict[str, float] = {}
         self.given_up: dict[str, str] = {}
 
@@ -95,12 +100,14 @@ class Dispatcher:
         return len(self._waiting) + len(self._flying)
 
     @property
-    def busy(self) -> Counter[str | None]:
+    def busy(self) -> Counter[str]:
         return Counter(sequence.address for sequence in self._flying.values())
 
     def write_off_lost(self, workers: Mapping[str, WorkerInfo]) -> None:
+        for address in self._shown.keys() - workers.keys():
+            del self._shown[address]
         for fetch, sequence in list(self._flying.items()):
-            if sequence.address not in workers and fetch.cancel():
+            if sequence.address not in workers and not fetch.done():
                 del self._flying[fetch]
                 self._failed(sequence, _LOST)
 
@@ -111,7 +118,7 @@ class Dispatcher:
             if (task := sequence.work.next_task()) is None:
                 continue
             # The worker it had last may still hold its data.
-            address = sequence.address or ""
+            address = sequence.address
             if address not in free:
                 address = max(free, key=free.__getitem__)
             free -= Counter([address])
@@ -123,13 +130,9 @@ class Dispatcher:
             self._waiting.popleft()
 
     def cancel(self) -> None:
-        futures = [sequence.future for sequence in self._flying.values()]
-        flying, self._flying = self._flying, {}
-        for fetch in flying:
-            fetch.cancel()
-        if futures:
-            with suppress(Exception):  # The scheduler may be what failed.
-                self._client.sync(self._client.cancel, futures, callback_timeout=5)
+        self._shown.clear()
+        while self._flying:
+            self._flying.popitem()[1].future.release()
 
     def _submit(self, sequence: _Sequence, task: Callable[[], Any], address: str) -> None:
         # The dashboard groups tasks by what comes before the first hyphen.
@@ -144,34 +147,38 @@ class Dispatcher:
         self._flying[fetch] = sequence
         fetch.add_done_callback(lambda _: self._inbox.put(lambda: self._landed(fetch)))
 
-    async def _fetch(self, future: Any) -> Outcome:
+    async def _fetch(self, future: Any) -> _Fetched:
         # Not future.result(): it would block for ever if the worker died holding the result.
         from distributed import KilledWorker
 
         try:
-            return await self._client.gather(future, asynchronous=True)
+            pickled = await self._client.gather(future, asynchronous=True)
+            return pickle.loads(pickled), len(pickled)
         except KilledWorker:
-            return Outcome(failure=_LOST)
+            return Outcome(failure=_LOST), 0
         except Exception as error:
-            return Outcome(failure=describe(error))
+            return Outcome(failure=describe(error)), 0
 
-    def _landed(self, fetch: Future[Outcome]) -> None:
+    def _landed(self, fetch: Future[_Fetched]) -> None:
         sequence = self._flying.pop(fetch, None)
         if sequence is None:
             return
-        outcome = Outcome(failure="it was cancelled") if fetch.cancelled() else fetch.result()
+        outcome, size = (Outcome(failure="cancelled"), 0) if fetch.cancelled() else fetch.result()
         if outcome.error is not None:
             raise outcome.error
         if outcome.failure is not None:
             self._failed(sequence, outcome.failure)
             return
+        if size < _SHOWN_BYTES:
+            self._shown[sequence.address].append(sequence.future)
+        sequence.future = None
         sequence.failures = 0
         sequence.work.completed(outcome.result)
         if sequence.work.next_task() is not None:
             self._waiting.append(sequence)
 
     def _failed(self, sequence: _Sequence, why: str) -> None:
-        sequence.future = None
+        sequence.future.release()
         sequence.failures += 1
         name = sequence.work.name
         if sequence.failures > self._retries:

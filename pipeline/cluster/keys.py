@@ -8,6 +8,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+LOOPBACK = "127.0.0.1"
+
 
 def key_file_in(folder: Path) -> Path:
     """The key's place. Its parent is private, and also holds Dask's scratch folders."""

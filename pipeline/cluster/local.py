@@ -1,18 +1,23 @@
 """Workers as child processes of the driver."""
 
+from __future__ import annotations
+
 import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import psutil
 
 from pipeline.cluster.keys import key_file_in
 from pipeline.cluster.logs import last_lines
 from pipeline.cluster.pool import ONE_THREAD, Pool, checkout, quoted
-from pipeline.config.cluster import ClusterSettings
+
+if TYPE_CHECKING:
+    from pipeline.config.cluster import ClusterSettings
 
 # Started before the amount of work is known: a large machine need not start one per core.
 _EARLY_WORKERS = 4

@@ -14,10 +14,9 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from dask.utils import key_split
-from distributed import Worker
 
-from pipeline.cluster.keys import security_from
-from pipeline.cluster.scheduler import LOOPBACK
+from pipeline.cluster.keys import LOOPBACK
+from pipeline.cluster.worker import start_worker
 
 _THREADS = max(2, min(CPU_COUNT, 8))
 _calls: dict[str, Callable[[], None]] = {}
@@ -65,26 +64,8 @@ def compute_in_threads(delayed: Sequence[Any]) -> tuple[Any, ...]:
 
 
 def compute_on_dashboard(delayed: Sequence[Any], client: Any, key_file: Path) -> tuple[Any, ...]:
-    async def start() -> Any:
-        quiet = {
-            "distributed.worker.http.routes": [],
-            "distributed.worker.profile.enabled": False,
-            "distributed.admin.system-monitor.gil.enabled": False,
-        }
-        with dask.config.set(quiet):
-            return await Worker(
-                client.scheduler.address,
-                name=f"driver-{secrets.token_hex(2)}",
-                nthreads=_THREADS,
-                memory_limit=0,
-                host=LOOPBACK,
-                protocol="tls",
-                security=security_from(key_file),
-                dashboard_address=f"{LOOPBACK}:0",
-                local_directory=str(key_file.parent),
-            )
-
-    worker = client.sync(start)
+    address, name = client.scheduler.address, f"driver-{secrets.token_hex(2)}"
+    worker = client.sync(start_worker, address, name, key_file, LOOPBACK, _THREADS)
     threads = _WorkerThreads(client, worker.address)
     try:
         callbacks = [(None, None, threads.announce, None, None)]

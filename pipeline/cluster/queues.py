@@ -53,6 +53,12 @@ class Queue(ABC):
     def cancel(self, ids: list[str]) -> None: ...
 
 
+def _output(script: Path) -> str:
+    # SLURM reads these characters as patterns, even in the working directory's name. The
+    # script redirects its own output, so only the scheduler's remarks are lost.
+    return os.devnull if re.search(r"[%\\]", str(script.parent)) else f"{script.stem}.out"
+
+
 def _job_id(pattern: str, answer: str) -> str:
     if found := re.search(pattern, answer, flags=re.M):
         return found[1]
@@ -61,7 +67,7 @@ def _job_id(pattern: str, answer: str) -> str:
 
 class Slurm(Queue):
     def submit(self, script: Path, name: str) -> str:
-        options = ("--parsable", f"--job-name={name}", f"--output={script.stem}.out")
+        options = ("--parsable", f"--job-name={name}", f"--output={_output(script)}")
         return _job_id(r"^(\d+)(;.*)?$", _call("sbatch", *options, script.name, cwd=script.parent))
 
     def jobs(self, name: str) -> dict[str, str | None]:
@@ -79,7 +85,7 @@ class Slurm(Queue):
 
 class Pbs(Queue):
     def submit(self, script: Path, name: str) -> str:
-        options = ("-N", name, "-j", "oe", "-o", f"{script.stem}.out")
+        options = ("-N", name, "-j", "oe", "-o", _output(script))
         return _job_id(r"^(\d+)(\.\S+)?$", _call("qsub", *options, script.name, cwd=script.parent))
 
     def jobs(self, name: str) -> dict[str, str | None]:

@@ -15,12 +15,11 @@ from distributed import Client, Scheduler, SchedulerPlugin, Security
 from distributed.utils import LoopRunner, sync
 
 from pipeline.cluster.dispatch import WorkerInfo
-from pipeline.cluster.keys import security_from
+from pipeline.cluster.keys import LOOPBACK, security_from
 from pipeline.cluster.task import describe
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError, InputError, did_you_mean
 
-LOOPBACK = "127.0.0.1"
 _ANSWER_SECONDS = 60
 _CONFIG = {
     # Without the proxy, which would open the workers' pages to anyone on this machine.
@@ -144,7 +143,7 @@ def own_scheduler(host: str, key_file: Path, roster: Roster) -> Iterator[tuple[A
         stack.callback(_close, runner.loop, scheduler)
         client = _connect(scheduler.address, security, loop=runner.loop)
         stack.callback(client.close)
-        client.scheduler_comm.interval = 0
+        client.scheduler_comm.interval = scheduler.client_comms[client.id].interval = 0
         yield scheduler, client
 
 

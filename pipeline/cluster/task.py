@@ -50,22 +50,24 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".removesuffix(": ")
 
 
-def is_disk_full(error: BaseException) -> bool:
-    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-
-
-def execute(pickled_task: bytes, key: str, topic: str) -> Outcome:
+def execute(pickled_task: bytes, key: str, topic: str) -> bytes:
+    """Returns a pickled Outcome. A task or result that cannot travel is a failure too."""
+    import cloudpickle
     from distributed import get_worker
 
     token = _running.set(_Running(get_worker(), key, topic))
     try:
-        return Outcome(result=pickle.loads(pickled_task)())
-    except PipelineError as error:
-        return Outcome(error=error)
+        return cloudpickle.dumps(Outcome(result=pickle.loads(pickled_task)()))
     except (Exception, SystemExit) as error:
-        if is_disk_full(error):
-            return Outcome(error=StorageError(f"The disk is full: {error}"))
-        logging.getLogger("distributed.worker").exception("Task %s failed", key)
-        return Outcome(failure=describe(error))
+        return cloudpickle.dumps(_outcome_of(error))
     finally:
         _running.reset(token)
+
+
+def _outcome_of(error: BaseException) -> Outcome:
+    if isinstance(error, PipelineError):
+        return Outcome(error=error)
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return Outcome(error=StorageError(f"The disk is full: {error}"))
+    logging.getLogger("distributed.worker").error("A task failed", exc_info=error)
+    return Outcome(failure=describe(error))

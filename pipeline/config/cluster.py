@@ -55,7 +55,8 @@ def _listed(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
-Word = Annotated[str, AfterValidator(_word)]
+# Accounts are often numbers.
+Word = Annotated[str, Field(coerce_numbers_to_str=True), AfterValidator(_word)]
 Directive = Annotated[str, AfterValidator(_directive)]
 
 
@@ -67,8 +68,7 @@ class ClusterSettings(Section):
     profile: FilePath | None = None
 
     queue: Word | None = None
-    # Accounts are often numbers.
-    account: Annotated[Word, Field(coerce_numbers_to_str=True)] | None = None
+    account: Word | None = None
     walltime: Annotated[float, BeforeValidator(_walltime)] = 3600.0
     interface: Word | None = None
     setup: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()

@@ -1,9 +1,16 @@
 """Toy sequences of tasks, importable by workers."""
 
+import json
 import os
 import signal
+import subprocess
+import sys
 import time
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
+
+import psutil
 
 from pipeline.cluster import should_stop
 
@@ -69,3 +76,53 @@ def wait_until(condition, seconds=90):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.05)
+
+
+def alive(process_id):
+    try:
+        return psutil.Process(process_id).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def listening(process_id):
+    """The (host, port) pairs on which a process listens."""
+    sockets = psutil.Process(process_id).net_connections()
+    return {tuple(each.laddr) for each in sockets if each.status == psutil.CONN_LISTEN}
+
+
+# No __main__ guard, and not run from the checkout.
+_DRIVER = """
+import json, sys
+from pathlib import Path
+sys.path.insert(0, sys.argv[1])
+from pipeline.cluster import open_cluster
+from pipeline.config.cluster import ClusterSettings
+from tests.cluster.toys import Steps, hold
+folder, settings = Path(sys.argv[2]), ClusterSettings(**json.loads(sys.argv[3]))
+try:
+    with open_cluster(settings, folder / "cluster", lambda line: None) as cluster:
+        cluster.run([Steps("a", 1, hold, folder)], task_memory=1)
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
+
+
+@contextmanager
+def driver_process(folder, cwd=None, **keys):
+    """A driver in a process group of its own, as under a terminal, whose one task is `hold`."""
+    script = folder / "driver.py"
+    script.write_text(_DRIVER)
+    with subprocess.Popen(
+        [sys.executable, script, Path(__file__).parents[2], folder, json.dumps(keys)],
+        cwd=cwd or folder,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A shell makes its background commands ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()

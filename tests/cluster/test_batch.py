@@ -1,0 +1,172 @@
+import os
+import shutil
+import signal
+import stat
+import subprocess
+
+import pytest
+
+from pipeline.cluster import open_cluster
+from pipeline.config.cluster import ClusterSettings
+from pipeline.errors import ClusterError
+from tests.cluster.toys import (
+    Steps,
+    alive,
+    die,
+    driver_process,
+    hold,
+    holders,
+    listening,
+    square,
+    wait_until,
+)
+from tests.references import ROOT
+
+pytest_plugins = ["tests.slurm"]
+pytestmark = pytest.mark.parametrize("kind", ["slurm", "pbs"])
+
+# Directives that keep a job in the queue. The wrapper takes times in SLURM's notation.
+HELD = {"slurm": "--hold", "pbs": "-a now+1day"}
+
+
+def batch(slurm, kind, folder, say=lambda line: None, **keys):
+    return open_cluster(ClusterSettings(kind=kind, **slurm.keys | keys), folder, say)
+
+
+def test_cancelled_jobs_and_killed_workers_are_replaced(slurm, kind, tmp_path):
+    folder = tmp_path / """it's a "run" $HOME %j `id`"""
+    work = [Steps(name, 2, hold, tmp_path) for name in "ab"]
+    said, hosts = [], set()
+
+    def strike():
+        held = holders(tmp_path)
+        if len(held) == 2 and not hosts:
+            for process_id in (os.getpid(), *(process_id for process_id, _ in held)):
+                hosts.update(host for host, _ in listening(process_id))
+            slurm.cancel(held[0][1])
+            os.kill(held[1][0], signal.SIGKILL)
+        if len(held) == 4:
+            (tmp_path / "go").touch()
+
+    with batch(slurm, kind, folder, said.append) as cluster:
+        assert slurm.jobs() == []
+        assert cluster.client.scheduler.address.startswith("tls://")
+        (key,) = folder.rglob("*.pem")
+        assert stat.S_IMODE(key.stat().st_mode) == 0o600
+        assert cluster.run(work, task_memory=1, tick=strike) == {}
+        assert slurm.jobs() == []
+    assert [each.results for each in work] == [[0, 1], [0, 1]]
+    assert len({job for _, job in holders(tmp_path)}) == 4
+    assert hosts == {"127.0.0.1"}
+    assert any("ssh -N -L" in line for line in said)
+    assert {path.name for path in folder.iterdir()} == {"dask.log", "logs"}
+    assert "Registered to" in (folder / "logs" / "worker1.log").read_text()
+    wait_until(lambda: not any(alive(process_id) for process_id, _ in holders(tmp_path)))
+
+
+def test_jobs_last_from_round_to_round_and_no_longer_than_their_work(slurm, kind, tmp_path):
+    def finish_when_alone():
+        if quick.next_task() is None and len(slurm.jobs()) == 1:
+            (tmp_path / "go").touch()
+
+    with batch(slurm, kind, tmp_path / "cluster", retries=0) as cluster:
+        cluster.run([Steps(name, 1, square) for name in "ab"], task_memory=1, more_to_come=True)
+        jobs = slurm.jobs()
+        assert len(jobs) == 2
+        cluster.run([Steps("a", 1, square)], task_memory=1, more_to_come=True)
+        assert slurm.jobs() == jobs
+
+        quick, slow = Steps("quick", 1, square), Steps("slow", 1, hold, tmp_path)
+        cluster.run([quick, slow], task_memory=1, tick=finish_when_alone)
+        assert str(holders(tmp_path)[0][1]) in jobs
+
+        assert list(cluster.run([Steps("doomed", 1, die)], task_memory=1)) == ["doomed"]
+    assert slurm.jobs() == []
+
+
+def test_a_refusal_is_quoted(slurm, kind, tmp_path):
+    with (
+        pytest.raises(ClusterError, match=r"(?i)invalid partition"),
+        batch(slurm, kind, tmp_path, queue="nowhere") as cluster,
+    ):
+        cluster.run([Steps("a", 1, square)], task_memory=1)
+    assert list(tmp_path.glob("*.jobs")) == []
+
+
+def test_a_machine_without_the_scheduler_is_named(kind, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    said = []
+    with (
+        pytest.raises(ClusterError, match=r"Cannot run (sbatch|qsub)"),
+        open_cluster(ClusterSettings(kind=kind, interface="lo"), tmp_path, said.append) as cluster,
+    ):
+        cluster.run([Steps("a", 1, square)], task_memory=1)
+    assert not any("left" in line for line in said)
+    assert list(tmp_path.glob("*.jobs")) == []
+
+
+def test_jobs_that_die_before_connecting_show_their_log(slurm, kind, tmp_path):
+    setup = ["echo no module $((6 * 7))", "exit 1"]
+    with (
+        pytest.raises(ClusterError, match="no module 42"),
+        batch(slurm, kind, tmp_path, setup=setup) as cluster,
+    ):
+        cluster.run([Steps(name, 1, square) for name in "ab"], task_memory=1)
+    assert slurm.jobs() == []
+
+
+def test_waiting_jobs_are_explained_replaced_and_given_back(slurm, kind, tmp_path):
+    work = [Steps(f"chain{number}", 1, square) for number in range(4)]
+    said, cancelled = [], []
+
+    def cancel_all_then_run_out_of_time():
+        jobs = slurm.jobs()
+        if len(jobs) == 4 and not cancelled:
+            cancelled.extend(jobs)
+            slurm.cancel(*jobs)
+        elif len(jobs) == 4 and "Waiting" in said[-1]:
+            for each in work:
+                each.steps = 0
+
+    with batch(slurm, kind, tmp_path, said.append, directives=HELD[kind]) as cluster:
+        assert cluster.run(work, task_memory=1, tick=cancel_all_then_run_out_of_time) == {}
+        assert slurm.jobs() == []
+    assert {"slurm": "(JobHeldUser)", "pbs": "(queued)"}[kind] in said[-1]
+
+
+def test_a_killed_drivers_jobs_are_cancelled_and_no_others(slurm, kind, tmp_path):
+    with driver_process(tmp_path, kind=kind, directives=HELD[kind], **slurm.keys):
+        wait_until(slurm.jobs)
+    (leftover,) = slurm.jobs()
+    other = slurm.call("sbatch", "--parsable", "--hold", "-J", "ergm", "--wrap", "true").strip()
+
+    shutil.copytree(tmp_path / "cluster", tmp_path / "copy")
+    with batch(slurm, kind, tmp_path / "copy"):
+        assert set(slurm.jobs()) == {leftover, other}
+    said = []
+    with batch(slurm, kind, tmp_path / "cluster", said.append):
+        assert slurm.jobs() == [other]
+    assert said[0].endswith(f"left behind: {leftover}.")
+
+
+def test_a_running_job_ends_with_its_killed_driver(slurm, kind, tmp_path):
+    with driver_process(tmp_path, kind=kind, **slurm.keys):
+        wait_until(lambda: holders(tmp_path))
+    wait_until(lambda: not slurm.jobs())
+    assert not alive(holders(tmp_path)[0][0])
+
+
+def test_the_drivers_own_script_runs_the_model(slurm, kind, tmp_path):
+    python = tmp_path / "python"
+    python.write_text('#!/bin/sh\nprintf "%s\\n" "$@" > arguments.new; mv arguments.new arguments')
+    python.chmod(0o755)
+    command = {
+        "slurm": ["sbatch", ROOT / "jobs" / "driver.sbatch", "my model.toml"],
+        "pbs": ["qsub", "-V", ROOT / "jobs" / "driver.pbs"],
+    }[kind]
+    # The wrapper does not set PBS_O_WORKDIR as PBS does.
+    env = {"PYTHON": str(python), "MODEL": "my model.toml", "PBS_O_WORKDIR": str(tmp_path)}
+    subprocess.run(command, cwd=tmp_path, env=os.environ | env, check=True, capture_output=True)
+    wait_until((tmp_path / "arguments").exists)
+    arguments = (tmp_path / "arguments").read_text().splitlines()
+    assert arguments == ["-m", "pipeline", "run", "my model.toml"]

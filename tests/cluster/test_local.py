@@ -1,0 +1,241 @@
+import errno
+import gc
+import itertools
+import logging
+import os
+import signal
+import socket
+import threading
+import weakref
+from contextlib import suppress
+from urllib.request import ProxyHandler, build_opener
+
+import dask
+import numpy as np
+import psutil
+import pytest
+from dask.utils import key_split
+from distributed import Client
+
+from pipeline.cluster import open_cluster, report_progress, should_stop
+from pipeline.cluster.keys import security_from, temporary_key
+from pipeline.config.cluster import ClusterSettings
+from pipeline.errors import ClusterError, InputError, StorageError
+from tests.cluster.toys import (
+    Steps,
+    alive,
+    die,
+    die_once_a_step,
+    driver_process,
+    hold,
+    holders,
+    listening,
+    pid,
+    square,
+    throw,
+    wait_until,
+)
+
+
+def local(folder, say=lambda line: None, **keys):
+    return open_cluster(ClusterSettings(**keys), folder, say)
+
+
+def run(cluster, *work, **options):
+    return cluster.run(work, task_memory=1, more_to_come=True, **options)
+
+
+def get(url):
+    return build_opener(ProxyHandler({})).open(url).read().decode()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with local(tmp_path_factory.mktemp("cluster"), workers=2, retries=1) as cluster:
+        yield cluster
+
+
+def test_many_sequences_take_turns_and_keep_their_order(cluster):
+    work = [Steps(f"chain{number}", 3, square) for number in range(50)]
+    turns = []
+    for each in work:
+        each.completed = lambda result, each=each: (
+            each.results.append(result),
+            turns.append(result),
+        )
+    assert run(cluster, *work) == {}
+    assert all(each.results == [0, 1, 4] for each in work)
+    # Only the one that the other worker holds may lag.
+    assert turns[: turns.index(1)].count(0) >= 49
+
+
+def test_workers_are_separate_single_threaded_processes(cluster, tmp_path):
+    def go_when_both_run():
+        if len(holders(tmp_path)) == 2:
+            (tmp_path / "go").touch()
+
+    run(cluster, *(Steps(name, 1, hold, tmp_path) for name in "ab"), tick=go_when_both_run)
+    for process_id, _ in holders(tmp_path):
+        assert psutil.Process(process_id).ppid() == os.getpid()
+        assert psutil.Process(process_id).environ()["OPENBLAS_NUM_THREADS"] == "1"
+        assert {host for host, _ in listening(process_id)} == {"127.0.0.1"}
+    assert {host for host, _ in listening(os.getpid())} == {"127.0.0.1"}
+    assert list(cluster.client.nthreads().values()) == [1, 1]
+
+
+def test_only_failures_without_progress_count(cluster, tmp_path):
+    unlucky = Steps("unlucky", 2, die_once_a_step, tmp_path)
+    bystanders = [Steps(f"bystander{number}", 5, square) for number in range(4)]
+    faulty = Steps("faulty", 1, throw, ValueError("no such thing"))
+    given_up = run(cluster, unlucky, Steps("doomed", 1, die), faulty, *bystanders)
+    assert set(given_up) == {"doomed", "faulty"}
+    assert "2 times in a row: its worker died" in given_up["doomed"]
+    assert "ValueError: no such thing" in given_up["faulty"]
+    assert unlucky.results == [0, 1]
+    assert all(each.results == [0, 1, 4, 9, 16] for each in bystanders)
+
+
+def test_a_result_that_cannot_be_sent_is_a_failure(cluster):
+    assert "pickle" in run(cluster, Steps("a", 1, lambda step: threading.Lock()))["a"]
+
+
+@pytest.mark.parametrize(
+    ("thrown", "raised"),
+    [(InputError("said"), InputError), (OSError(errno.ENOSPC, "said"), StorageError)],
+)
+def test_errors_that_end_the_run_reach_the_driver(cluster, thrown, raised):
+    with pytest.raises(raised, match="said"):
+        run(cluster, Steps("a", 1, throw, thrown))
+
+
+def test_an_interrupt_tells_running_tasks_to_stop(cluster, tmp_path):
+    def interrupt():
+        if holders(tmp_path):
+            assert not (tmp_path / "stopped").exists()
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(cluster, Steps("a", 1, hold, tmp_path), tick=interrupt)
+    wait_until((tmp_path / "stopped").exists)
+
+
+def test_progress_reaches_the_drivers_thread(cluster):
+    heard = []
+    cluster.on_progress(lambda news: heard.append((news["step"], threading.current_thread())))
+    run(cluster, Steps("a", 2, lambda step: report_progress({"step": np.int64(step)})))
+    report_progress({"step": "outside a task"})
+    assert heard == [(0, threading.current_thread()), (1, threading.current_thread())]
+    assert not should_stop()
+
+
+def test_the_dashboard_groups_tasks_by_sequence(cluster):
+    names = ["chain3", "response-12-up"]
+    run(cluster, *(Steps(name, 2, square) for name in names))
+    keys = cluster.client.run_on_scheduler(
+        lambda dask_scheduler: [entry[0] for entry in dask_scheduler.transition_log]
+    )
+    assert {key_split(key) for key in keys if key.startswith(("chain3-", "response"))} == {
+        "chain3",
+        "response_12_up",
+    }
+
+
+def test_pages_are_served_and_linked(cluster):
+    visits = itertools.count(1)
+    cluster.add_page("/chains", lambda: f"<p>θ {next(visits)}</p>")
+    assert 'href="chains"' in get(cluster.dashboard)
+    page = cluster.dashboard.replace("status", "chains")
+    assert [get(page), get(page)] == ["<p>θ 1</p>", "<p>θ 2</p>"]
+
+
+def test_a_client_without_the_key_is_refused(cluster, tmp_path):
+    address = cluster.client.scheduler.address
+    with temporary_key(tmp_path) as other_key:
+        stranger = security_from(other_key)
+        # It trusts the scheduler, so the refusal is the scheduler's.
+        stranger.tls_ca_file = cluster.client.security.tls_ca_file
+        with pytest.raises(OSError, match=r"Timed out|TLS"):
+            Client(address, security=stranger, timeout=1, set_as_default=False)
+    with pytest.raises(OSError, match=r"Timed out|closed"):
+        Client(address.replace("tls", "tcp"), timeout=1, set_as_default=False)
+    with Client(address, security=cluster.client.security, set_as_default=False) as owner:
+        assert owner.status == "running"
+
+
+class Unpicklable:
+    def __reduce__(self):
+        raise AssertionError("pickled")
+
+
+def test_prepare_passes_values_by_reference_and_lets_them_go(cluster):
+    given, references = Unpicklable(), []
+
+    def read_edges(argument):
+        references.append(weakref.ref(made := Unpicklable()))
+        return made, argument
+
+    first = dask.delayed(read_edges)(given)
+    made, argument = cluster.prepare(first[0], first[1])
+    assert made is references[0]()
+    assert argument is given
+    del made
+    gc.collect()
+    assert references[0]() is None
+    groups = cluster.client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.task_prefixes])
+    assert "read_edges" in groups
+    wait_until(lambda: all(threads == 1 for threads in cluster.client.nthreads().values()))
+
+
+def test_prepare_runs_tasks_side_by_side_and_raises_their_own_errors(cluster):
+    both = threading.Barrier(2, timeout=60)
+    assert sorted(cluster.prepare(*(dask.delayed(both.wait)() for _ in range(2)))) == [0, 1]
+    error = InputError("line 3")
+    with pytest.raises(InputError) as caught:
+        cluster.prepare(dask.delayed(len)(dask.delayed(throw)(0, error)))
+    assert caught.value is error
+
+
+def test_memory_caps_the_workers_and_nothing_stays_behind(tmp_path, capfd):
+    def global_state():
+        logger = logging.getLogger("distributed")
+        children = {child.pid for child in psutil.Process().children()}
+        return repr(dask.config.config), logger.handlers, children, listening(os.getpid())
+
+    said, work = [], [Steps(name, 2, pid) for name in "abc"]
+    with socket.socket() as rival:
+        with suppress(OSError):  # Then it is busy already.
+            rival.bind(("127.0.0.1", 8787))
+            rival.listen()
+        before = global_state()
+        with local(tmp_path, said.append, workers=2) as cluster:
+            assert said == [f"Dashboard: {cluster.dashboard}"]
+            cluster.run(work, task_memory=10**15)
+        assert global_state() == before
+    assert len({process_id for each in work for process_id in each.results}) == 1
+    assert "at most 1 of 2 workers" in said[1]
+    assert {path.name for path in tmp_path.iterdir()} == {"dask.log", "logs"}
+    assert capfd.readouterr() == ("", "")
+
+
+def test_workers_that_cannot_start_show_why(tmp_path):
+    settings = ClusterSettings(workers=1)
+    with (
+        pytest.raises(ClusterError, match="No module named 'absent'") as caught,
+        open_cluster(settings, tmp_path, lambda line: None, preload=["absent"]) as cluster,
+    ):
+        run(cluster, Steps("a", 1, square))
+    assert "Traceback" not in str(caught.value)
+
+
+@pytest.mark.parametrize(("blow", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_workers_end_with_their_driver(tmp_path, blow, code):
+    (tmp_path / "decoy" / "pipeline").mkdir(parents=True)
+    (tmp_path / "decoy" / "pipeline" / "__init__.py").write_text("raise SystemExit('the decoy')")
+    with driver_process(tmp_path, cwd=tmp_path / "decoy", workers=1) as driver:
+        wait_until(lambda: holders(tmp_path))
+        ((worker, _),) = holders(tmp_path)
+        assert os.getpgid(worker) != driver.pid
+        os.killpg(driver.pid, blow)
+        assert driver.wait() == code
+        assert driver.stderr.read() == ""
+    wait_until(lambda: not alive(worker))
