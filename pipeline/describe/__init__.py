@@ -1,0 +1,1 @@
+"""What a network looks like before any model is fitted."""
