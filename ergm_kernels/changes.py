@@ -1,0 +1,91 @@
+"""Change statistics: what adding i→j would add to each statistic, on the graph without that arc."""
+
+import numpy as np
+
+from ergm_kernels.graph import IN, OUT, Graph
+from ergm_kernels.jit import inline, inner, kernel
+from ergm_kernels.model import (
+    ALWAYS,
+    IF_OTHER_ZERO,
+    MATCH,
+    MISMATCH,
+    ONE,
+    PRODUCT,
+    RECEIVER,
+    SENDER,
+    Model,
+)
+from ergm_kernels.partners import Workspace, add_partner_changes, look_up, open_pair
+
+
+@inline
+def dyad_value(model: Model, row: np.void, i: int, j: int) -> float:
+    """A dyad row's value on i→j: zero wherever it needs a missing attribute."""
+    op = row["op"]
+    if op == ONE:
+        return 1.0
+    u, v = model.attributes[i, row["column"]], model.attributes[j, row["column"]]
+    if op == MATCH:
+        return np.float64(u == v)
+    if op == MISMATCH:
+        return np.float64(abs(u - v) > 0)
+    if op == SENDER:
+        value = u
+    elif op == RECEIVER:
+        value = v
+    elif op == PRODUCT:
+        value = u * v
+    else:
+        value = abs(u - v)
+    return 0.0 if np.isnan(value) else value
+
+
+@inline
+def set_local_changes(
+    graph: Graph, model: Model, change: np.ndarray, i: int, j: int, tie: int
+) -> None:
+    """Overwrite `change` with the dyad and degree rows, which need only the two ends."""
+    for term in range(len(change)):
+        change[term] = 0.0
+    reciprocated = (tie & IN) >> 1
+    for row in model.dyad_rows:
+        change[row.term] += dyad_value(model, row, i, j) * (reciprocated >= row.mutual_only)
+    sender, receiver, present = graph.nodes[i], graph.nodes[j], tie & OUT
+    for row in model.degree_rows:
+        degree = receiver.received if row.at_receiver else sender.sent
+        other = receiver.sent if row.at_receiver else sender.received
+        other -= 0 if graph.directed else present
+        if row.gate == ALWAYS or (other == 0) == (row.gate == IF_OTHER_ZERO):
+            change[row.term] += look_up(model, row.step, degree - present)
+
+
+@inner
+def set_changes(graph: Graph, model: Model, work: Workspace, i: int, j: int) -> int:
+    """Fill `work.change` for i→j, and return the tie from i to j."""
+    tie, n_common = open_pair(graph, work, i, j)
+    set_local_changes(graph, model, work.change, i, j, tie)
+    add_partner_changes(graph, model, work, i, j, tie, n_common)
+    return tie
+
+
+@kernel
+def change_statistics(graph: Graph, model: Model, work: Workspace, pairs: np.ndarray) -> np.ndarray:
+    """A row of change statistics for each (sender, receiver) of `pairs`, an int32 array."""
+    changes = np.empty((len(pairs), len(work.change)))
+    for k in range(len(pairs)):
+        set_changes(graph, model, work, np.int64(pairs[k, 0]), np.int64(pairs[k, 1]))
+        for term in range(len(work.change)):
+            changes[k, term] = work.change[term]
+    return changes
+
+
+@kernel
+def dyad_values(model: Model, pairs: np.ndarray, mutual_only: bool) -> np.ndarray:
+    """For each pair, what the plain dyad rows give its arc, or the mutual-only rows the pair."""
+    values = np.zeros((len(pairs), len(model.when_empty)))
+    for k in range(len(pairs)):
+        for row in model.dyad_rows:
+            if row.mutual_only == mutual_only:
+                i, j = np.int64(pairs[k, 0]), np.int64(pairs[k, 1])
+                values[k, row.term] += dyad_value(model, row, i, j)
+    return values

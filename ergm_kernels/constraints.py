@@ -1,0 +1,60 @@
+"""Which arcs may be added and removed. A proposal that breaks a rule is rejected, not redrawn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ergm_kernels.graph import BOTH, IN, MAX_NODES, OUT, Graph, entry_at, tie_between
+from ergm_kernels.jit import inline, inner, kernel
+
+
+class Constraints(NamedTuple):
+    """Beside these, each node's role in the graph says whose arcs may change at all."""
+
+    max_sent: int = MAX_NODES
+    max_received: int = MAX_NODES
+    no_mutual: bool = False
+    snowball: bool = False
+
+
+@inline
+def may_toggle(graph: Graph, rules: Constraints, i: int, j: int, tie: int) -> bool:
+    sender, receiver = graph.nodes[i], graph.nodes[j]
+    if not (sender.role & OUT and receiver.role & IN):
+        return False
+    if tie & OUT:
+        unties = tie != BOTH or not graph.directed
+        return not (rules.snowball and unties and _is_last_link_inwards(graph, i, j))
+    return not (
+        sender.sent >= rules.max_sent
+        or receiver.received >= rules.max_received
+        or (rules.no_mutual and tie != 0)
+        or (rules.snowball and abs(sender.wave - receiver.wave) > 1)
+    )
+
+
+@inner
+def _is_last_link_inwards(graph: Graph, i: int, j: int) -> bool:
+    """Whether this tie is all that brought one of its ends into the snowball sample."""
+    inward, outward = (i, j) if graph.nodes[i].wave < graph.nodes[j].wave else (j, i)
+    row = graph.nodes[outward]
+    if graph.nodes[inward].wave == row.wave:
+        return False
+    for position in range(row.start, row.start + row.count):
+        neighbour = entry_at(graph, position) >> 2
+        if neighbour != inward and graph.nodes[neighbour].wave < row.wave:
+            return False
+    return True
+
+
+@kernel
+def inspect_pairs(
+    graph: Graph, rules: Constraints, pairs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair's tie, and whether its arc may be toggled."""
+    ties, allowed = np.empty(len(pairs), np.int64), np.empty(len(pairs), np.bool_)
+    for k in range(len(pairs)):
+        i, j = np.int64(pairs[k, 0]), np.int64(pairs[k, 1])
+        ties[k] = tie_between(graph, i, j)
+        allowed[k] = i != j and may_toggle(graph, rules, i, j, ties[k])
+    return ties, allowed

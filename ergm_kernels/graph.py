@@ -1,0 +1,249 @@
+"""A sparse graph that can add and remove an arc without allocating.
+
+Each node has one list of neighbours in a shared pool. An entry is `neighbour << 2 | direction`,
+and an undirected tie sets both direction bits. Beside the pool lies a flat list of arcs, for
+drawing one uniformly, in three parts: fixed arcs, initial arcs that were never removed, the rest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ergm_kernels.jit import inline, inner, kernel, prefetch
+
+OUT, IN, BOTH = 1, 2, 3
+MAX_NODES = 2**30
+
+# 32 bytes, so that one cache miss brings all of a node.
+NODE = np.dtype(
+    [
+        ("start", "i8"),
+        ("count", "u4"),  # neighbours, in either direction
+        ("room", "u4"),
+        ("sent", "u4"),  # out-degree; both are the degree when undirected
+        ("received", "u4"),
+        ("role", "u4"),  # OUT if its outgoing arcs may change, IN if its incoming ones may
+        ("wave", "i4"),  # of a snowball sample
+    ]
+)
+HEADER = np.dtype(
+    [(name, "i8") for name in ("arcs", "fixed", "untouched_end", "pool_used", "largest_room")]
+)
+
+
+class Graph(NamedTuple):
+    nodes: np.ndarray  # NODE records
+    pool: np.ndarray  # uint32
+    arcs: np.ndarray  # (capacity, 2) uint32
+    header: np.ndarray  # one HEADER record
+    directed: bool
+
+
+def build_graph(
+    n_nodes: int,
+    arcs: np.ndarray,
+    directed: bool = True,
+    roles: np.ndarray | None = None,
+    waves: np.ndarray | None = None,
+) -> Graph:
+    """A graph of `arcs`, which hold no loop or repeat. Arcs that `roles` rule out are fixed."""
+    nodes = np.zeros(n_nodes, NODE)
+    nodes["role"] = BOTH if roles is None else roles
+    nodes["wave"] = 0 if waves is None else waves
+    n_arcs, n_fixed = len(arcs), 0
+    listed = np.zeros((n_arcs + n_arcs // 16 + 64, 2), np.uint32)
+    if roles is not None:
+        movable = (roles[arcs[:, 0]] & OUT > 0) & (roles[arcs[:, 1]] & IN > 0)
+        n_fixed = n_arcs - int(movable.sum())
+        arcs = arcs[np.argsort(movable, kind="stable")] if n_fixed else arcs
+    listed[:n_arcs] = arcs
+    header = np.array([(n_arcs, n_fixed, n_arcs, 0, 0)], HEADER)
+    graph = Graph(nodes, np.zeros(2 * n_arcs, np.uint32), listed, header, directed)
+    _link(graph, np.zeros(n_nodes, np.int64))
+    return repack(graph)
+
+
+def arcs_of(graph: Graph) -> np.ndarray:
+    """A view of the arcs, in no useful order."""
+    return graph.arcs[: graph.header["arcs"][0]].view(np.int32)
+
+
+def sample_of_arcs(graph: Graph, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Up to `count` of the arcs that may change, in random order."""
+    movable = arcs_of(graph)[graph.header["fixed"][0] :]
+    return movable[rng.choice(len(movable), min(count, len(movable)), replace=False)]
+
+
+def repack(graph: Graph) -> Graph:
+    """The same graph in the same order, with room to grow. Takes over the old one's arrays."""
+    nodes, header = graph.nodes, graph.header
+    count = nodes["count"].astype(np.int64)
+    room = count + count // 4 + 4
+    end = np.cumsum(room)
+    used, largest = int(end[-1]), int(room.max())
+    pool = np.zeros(used + used // 4 + 8 * largest + 64, np.uint32)
+    _move_lists(graph, pool, end - room)
+    nodes["room"] = room
+    header["pool_used"], header["largest_room"] = used, largest
+    arcs = graph.arcs
+    if header["arcs"][0] >= len(arcs):
+        arcs = np.zeros((len(arcs) + len(arcs) // 4 + 64, 2), np.uint32)
+        arcs[: len(graph.arcs)] = graph.arcs
+    return Graph(nodes, pool, arcs, header, graph.directed)
+
+
+@inline
+def has_room(graph: Graph) -> bool:
+    """Whether any one arc can be added. If not, `repack`."""
+    header = graph.header[0]
+    worst_case = header.pool_used + 4 * header.largest_room + 16
+    return header.arcs < len(graph.arcs) and worst_case <= len(graph.pool)
+
+
+@inline
+def entry_at(graph: Graph, position: int) -> int:
+    # An unsigned index spares numba's test for negative ones.
+    return np.int64(graph.pool[np.uint64(position)])
+
+
+@inline
+def turned(direction: int) -> int:
+    """The direction bits as the other end sees them."""
+    return (direction & OUT) << 1 | direction >> 1
+
+
+@inline
+def position_of(graph: Graph, node: int, neighbour: int) -> int:
+    """Where in the pool `node` lists `neighbour`; -1 if it does not."""
+    row = graph.nodes[node]
+    for position in range(row.start, row.start + row.count):
+        if entry_at(graph, position) >> 2 == neighbour:
+            return position
+    return -1
+
+
+@inline
+def tie_between(graph: Graph, i: int, j: int) -> int:
+    """OUT if i→j, plus IN if j→i."""
+    from_i = graph.nodes[i].count <= graph.nodes[j].count
+    position = position_of(graph, i, j) if from_i else position_of(graph, j, i)
+    if position < 0:
+        return 0
+    direction = entry_at(graph, position) & BOTH
+    return direction if from_i else turned(direction)
+
+
+@inline
+def add_arc(graph: Graph, i: int, j: int, reciprocated: bool) -> None:
+    header = graph.header[0]
+    graph.arcs[header.arcs, 0], graph.arcs[header.arcs, 1] = i, j
+    header.arcs += 1
+    direction = OUT if graph.directed else BOTH
+    _attach(graph, i, j, direction, reciprocated)
+    _attach(graph, j, i, turned(direction), reciprocated)
+
+
+@inline
+def remove_arc(graph: Graph, index: int) -> None:
+    """Remove the arc at `index` of the flat list."""
+    header, arcs = graph.header[0], graph.arcs
+    i, j = np.int64(arcs[index, 0]), np.int64(arcs[index, 1])
+    if index < header.untouched_end:
+        header.untouched_end -= 1
+        last = header.untouched_end
+        arcs[index, 0], arcs[index, 1] = arcs[last, 0], arcs[last, 1]
+        index = last
+    header.arcs -= 1
+    arcs[index, 0], arcs[index, 1] = arcs[header.arcs, 0], arcs[header.arcs, 1]
+    direction = OUT if graph.directed else BOTH
+    _detach(graph, i, j, direction)
+    _detach(graph, j, i, turned(direction))
+
+
+@inner
+def index_of_arc(graph: Graph, i: int, j: int) -> int:
+    """A linear search, which only the basic sampler's rare deletions need."""
+    for index in range(graph.header[0].arcs):
+        sender, receiver = graph.arcs[index, 0], graph.arcs[index, 1]
+        if (sender == i and receiver == j) or (
+            sender == j and receiver == i and not graph.directed
+        ):
+            return index
+    return -1
+
+
+@inline
+def _attach(graph: Graph, node: int, neighbour: int, direction: int, listed: bool) -> None:
+    row = graph.nodes[node]
+    row.sent += direction & OUT
+    row.received += direction >> 1
+    if listed:
+        graph.pool[position_of(graph, node, neighbour)] |= direction
+        return
+    if row.count == row.room:
+        header = graph.header[0]
+        for k in range(row.count):
+            graph.pool[header.pool_used + k] = graph.pool[row.start + k]
+        row.start = header.pool_used
+        row.room += row.room // 2 + 4
+        header.pool_used += row.room
+        header.largest_room = max(header.largest_room, row.room)
+    graph.pool[row.start + row.count] = neighbour << 2 | direction
+    row.count += 1
+
+
+@inline
+def _detach(graph: Graph, node: int, neighbour: int, direction: int) -> None:
+    row = graph.nodes[node]
+    row.sent -= direction & OUT
+    row.received -= direction >> 1
+    position = position_of(graph, node, neighbour)
+    entry = entry_at(graph, position) ^ direction
+    if entry & BOTH == 0:
+        row.count -= 1
+        entry = entry_at(graph, row.start + row.count)
+    graph.pool[position] = entry
+
+
+@kernel
+def _link(graph: Graph, seen_at: np.ndarray) -> None:
+    """Fill the neighbour lists from the flat list: scatter both ends, then merge mutual arcs."""
+    nodes, pool, arcs, n_arcs = graph.nodes, graph.pool, graph.arcs, graph.header[0].arcs
+    for index in range(n_arcs):
+        seen_at[arcs[index, 0]] += 1
+        seen_at[arcs[index, 1]] += 1
+    start = 0
+    for node in range(len(nodes)):
+        nodes[node].start, nodes[node].room = start, seen_at[node]
+        seen_at[node] = start
+        start += nodes[node].room
+    direction = OUT if graph.directed else BOTH
+    for index in range(n_arcs):
+        prefetch(pool, seen_at[arcs[index + 16, 1]])  # the list has slack beyond its end
+        i, j = arcs[index, 0], arcs[index, 1]
+        pool[seen_at[i]] = j << 2 | direction
+        pool[seen_at[j]] = i << 2 | turned(direction)
+        seen_at[i] += 1
+        seen_at[j] += 1
+    seen_at[:] = -1
+    for node in range(len(nodes)):
+        row = nodes[node]
+        for position in range(row.start, row.start + row.room):
+            entry = entry_at(graph, position)
+            row.sent += entry & OUT
+            row.received += (entry & IN) >> 1
+            if seen_at[entry >> 2] >= row.start:
+                pool[seen_at[entry >> 2]] |= entry
+            else:
+                seen_at[entry >> 2] = row.start + row.count
+                pool[row.start + row.count] = entry
+                row.count += 1
+
+
+@kernel
+def _move_lists(graph: Graph, pool: np.ndarray, starts: np.ndarray) -> None:
+    for node in range(len(graph.nodes)):
+        row = graph.nodes[node]
+        for k in range(row.count):
+            pool[starts[node] + k] = graph.pool[row.start + k]
+        row.start = starts[node]

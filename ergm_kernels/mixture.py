@@ -1,0 +1,157 @@
+"""Choosing the default sampler's moves and their weights.
+
+A proposal is accepted most often when its density is proportional to the model's odds of that
+arc, and the arcs of a typical network are a sample from just that density. So the weights are
+those under which the network's own arcs are most likely, each priced on the graph without it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ergm_kernels.graph import IN, OUT, Graph
+from ergm_kernels.model import DISTANCE, MATCH, PRODUCT, RECEIVER, SENDER, Model
+from ergm_kernels.moves import (
+    BY_DEGREE,
+    CLOSE_SQUARE,
+    CLOSE_TRIANGLE,
+    GROUP,
+    REVERSE,
+    SPAN,
+    UNIFORM,
+    Moves,
+    densities,
+)
+from ergm_kernels.partners import new_workspace
+
+_LEAST_UNIFORM = 0.1  # keeps every arc within reach
+_EVEN_SHARE = 0.15  # spread over all kept moves, for networks unlike this one
+_USEFUL_CREDIT = 0.2  # a block must explain this share of the arcs that it mostly serves
+_MOST_BINARY = 6  # the rarest attributes, which mix most slowly
+
+
+class Block(NamedTuple):
+    """Pairs whose sender and receiver have the same label. A negative label takes no part."""
+
+    senders: np.ndarray
+    receivers: np.ndarray
+
+
+def build_moves(
+    graph: Graph,
+    structural: Sequence[int],
+    blocks: Sequence[Block],
+    two_mode: bool = False,
+    weights: np.ndarray | None = None,
+) -> Moves:
+    """The given moves and the uniform one, with equal weights unless `weights` are given."""
+    n_nodes, roles = len(graph.nodes), graph.nodes["role"]
+    may_send, may_receive = roles & OUT > 0, roles & IN > 0
+    everyone = np.zeros(n_nodes, np.int64)
+    keys = np.empty((n_nodes, len(blocks) + 1, 2), np.int32)
+    members: list[np.ndarray] = []
+    spans, groups, used = [], [], 0
+    for index, block in enumerate([Block(everyone, everyone), *blocks]):
+        receivers = np.flatnonzero(may_receive & (block.receivers >= 0))
+        receivers = receivers[np.argsort(block.receivers[receivers], kind="stable")]
+        n_labels = int(max(block.senders.max(), block.receivers.max(), 0)) + 1
+        sizes = np.bincount(block.receivers[receivers], minlength=n_labels)
+        senders = np.flatnonzero(may_send & (block.senders >= 0) & (sizes[block.senders] > 0))
+        first_key = sum(map(len, groups))
+        keys[:, index] = -1, -2
+        keys[senders, index, 0] = first_key + block.senders[senders]
+        keys[receivers, index, 1] = first_key + block.receivers[receivers]
+        group = np.zeros(n_labels, GROUP)
+        group["start"], group["count"] = used + len(senders) + np.cumsum(sizes) - sizes, sizes
+        group["density"] = 1.0 / np.maximum(len(senders) * sizes, 1)
+        groups.append(group)
+        spans.append((used, len(senders)))
+        members += [senders.astype(np.uint32), receivers.astype(np.uint32)]
+        used += len(senders) + len(receivers)
+    if weights is None:
+        weights = np.zeros(UNIFORM + len(spans))
+        weights[list(structural)] = 1.0
+        weights[UNIFORM:] = [count > 0 for _, count in spans]
+    unordered = not graph.directed and not two_mode
+    n_pairs = int(may_send.sum()) * int(may_receive.sum()) - int((may_send & may_receive).sum())
+    return Moves(
+        weights / weights.sum(),
+        np.concatenate(members),
+        np.array(spans, SPAN),
+        np.concatenate(groups),
+        keys,
+        n_pairs // 2 if unordered else n_pairs,
+        unordered,
+    )
+
+
+def structural_moves(
+    *, directed: bool, two_mode: bool, mutual: bool, triangles: bool, pairs: bool, degrees: bool
+) -> list[int]:
+    """The moves worth trying for a model with rows of these forms."""
+    wanted = {
+        REVERSE: directed and mutual,
+        CLOSE_TRIANGLE: triangles and not two_mode,
+        CLOSE_SQUARE: pairs and two_mode,
+        BY_DEGREE: degrees or pairs or triangles,
+    }
+    return [move for move, useful in wanted.items() if useful]
+
+
+def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, two_mode: bool) -> Moves:
+    """The moves that serve `arcs`, a sample of the graph's movable arcs, with their weights."""
+    structural = structural_moves(
+        directed=graph.directed,
+        two_mode=two_mode,
+        mutual=bool(model.dyad_rows["mutual_only"].any()),
+        triangles=len(model.tie_rows) > 0,
+        pairs=len(model.pair_rows) > 0,
+        degrees=len(model.degree_rows) > 0,
+    )
+
+    def columns(*ops: int) -> list[np.ndarray]:
+        rows = model.dyad_rows[np.isin(model.dyad_rows["op"], ops)]
+        return [model.attributes[:, column] for column in np.unique(rows["column"])]
+
+    binary = [v for v in columns(SENDER, RECEIVER, PRODUCT) if ((v == 0) | (v == 1)).all()]
+    blocks = attribute_blocks(binary, columns(MATCH), columns(DISTANCE))
+    moves = build_moves(graph, structural, blocks, two_mode)
+    if len(arcs) == 0:
+        return moves
+    offered = np.flatnonzero(moves.weights)
+    work = new_workspace(len(graph.nodes), 0)
+    density = densities(graph, moves, np.eye(len(moves.weights))[offered], work, arcs)
+    fit = np.full(len(offered), 1 / len(offered))
+    for _ in range(60):
+        fit *= (density / (density @ fit)[:, None]).mean(axis=0)
+    credit = density * fit / (density @ fit)[:, None]
+    useful = (credit**2).sum(axis=0) > _USEFUL_CREDIT * np.maximum(credit.sum(axis=0), 1.0)
+    useful |= np.isin(offered, (REVERSE, CLOSE_TRIANGLE, UNIFORM))
+    weights = np.zeros(len(moves.weights))
+    weights[offered] = useful * ((1 - _EVEN_SHARE) * fit + _EVEN_SHARE / useful.sum())
+    weights[UNIFORM] = max(weights[UNIFORM], _LEAST_UNIFORM)
+    kept = np.flatnonzero(weights[UNIFORM + 1 :])
+    weights = np.r_[weights[: UNIFORM + 1], weights[UNIFORM + 1 + kept]]
+    return build_moves(graph, structural, [blocks[k] for k in kept], two_mode, weights)
+
+
+def attribute_blocks(
+    binary: Sequence[np.ndarray], categories: Sequence[np.ndarray], distances: Sequence[np.ndarray]
+) -> list[Block]:
+    """Blocks to try for binary attributes, those that match, and those whose difference counts."""
+    blocks = []
+    for values in sorted(binary, key=np.var)[:_MOST_BINARY]:
+        rare = np.where(values == (values.mean() <= 0.5), 0, -1)
+        anyone = np.zeros_like(rare)
+        blocks += [Block(rare, rare), Block(rare, anyone), Block(anyone, rare)]
+    labels = [np.nan_to_num(values, nan=-1).astype(np.int64) for values in categories]
+    finest = max(labels, key=np.max, default=None)
+    for values in distances:
+        known = ~np.isnan(values)
+        cuts = np.quantile(values[known], np.linspace(0, 1, 9)[1:-1]) if known.any() else []
+        bins = np.where(known, np.searchsorted(cuts, values), -1)
+        labels.append(bins)
+        if finest is not None:
+            labels.append(np.where(known & (finest >= 0), finest * 8 + bins, -1))
+    return blocks + [Block(label, label) for label in labels]

@@ -1,0 +1,62 @@
+"""A model as the kernels see it: rows of data in three forms, each adding to one term.
+
+- A dyad row is a function of the two ends' attributes, perhaps only on mutual pairs.
+- A degree row looks up a table by the degree of one end.
+- A partner row looks up a table by shared-partner counts, over all pairs or over ties.
+
+`ergm_kernels.terms` builds these from named terms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# What a dyad row computes from the sender's value u and the receiver's value v.
+ONE, SENDER, RECEIVER, PRODUCT, MATCH, MISMATCH, DISTANCE = range(7)
+DYAD_ROW = np.dtype([("term", "u4"), ("op", "u4"), ("column", "u4"), ("mutual_only", "u4")])
+
+# A table is `tables[first : last + 1]`, and keeps its last value beyond its end.
+TABLE = np.dtype([("first", "u4"), ("last", "u4")])
+
+# The row reads the sender's out-degree or the receiver's in-degree. It may count only when
+# that node's degree in the other direction is zero, or only when it is not.
+ALWAYS, IF_OTHER_ZERO, IF_OTHER_POSITIVE = range(3)
+DEGREE_ROW = np.dtype([("term", "u4"), ("at_receiver", "u4"), ("gate", "u4"), ("step", TABLE)])
+
+# Adding i→j raises four families of counts by one. For a neighbour v:
+PATHS_TO_J = 0  # v→i: two-paths from v to j
+SENDERS_WITH_J = 1  # i→v: nodes that send to both v and j
+PATHS_FROM_I = 2  # j→v: two-paths from i to v
+RECEIVERS_WITH_I = 3  # v→j: nodes that receive from both v and i
+OWN = 4  # not a family: whether a common neighbour is a partner of the new arc itself
+
+PAIR_ROW = np.dtype(
+    [
+        ("term", "i8"),
+        ("step", TABLE),
+        ("least_step", "f8"),
+        ("greatest_step", "f8"),
+        ("weight", "f8", (4,)),  # by family
+    ]
+)
+TIE_ROW = np.dtype(
+    [
+        ("term", "i8"),
+        ("step", TABLE),
+        ("value", TABLE),
+        ("least_step", "f8"),
+        ("greatest_step", "f8"),
+        # By a common neighbour's direction bits (i's << 2 | j's), then by family or OWN.
+        ("weight", "f8", (16, 5)),
+    ]
+)
+
+
+class Model(NamedTuple):
+    dyad_rows: np.ndarray
+    degree_rows: np.ndarray
+    pair_rows: np.ndarray
+    tie_rows: np.ndarray
+    tables: np.ndarray  # float64
+    attributes: np.ndarray  # (nodes, columns) float64; NaN is missing
+    when_empty: np.ndarray  # (terms,) the statistics of the graph with no arcs

@@ -1,0 +1,171 @@
+"""Ways to propose a new arc, and the density of each. The default sampler draws from a mixture."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at
+from ergm_kernels.jit import inline, inner, kernel
+from ergm_kernels.partners import Workspace, close_pair, open_pair
+from ergm_kernels.rng import uniform
+
+REVERSE = 0  # reverse a uniform arc
+CLOSE_TRIANGLE = 1  # a uniform arc, turned either way, is (i, a); j is a uniform neighbour of a
+CLOSE_SQUARE = 2  # two modes: a uniform tie is (b, a); i is a neighbour of a, and j one of b
+BY_DEGREE = 3  # the sender of one uniform arc and the receiver of another
+# From here on, blocks: a uniform sender from a list, and a uniform receiver from the sender's
+# group. The first block holds every pair that may change.
+UNIFORM = 4
+
+SPAN = np.dtype([("start", "i8"), ("count", "i8")])
+GROUP = np.dtype([("start", "i8"), ("count", "i8"), ("density", "f8")])
+
+
+class Moves(NamedTuple):
+    weights: np.ndarray  # by move; they sum to 1
+    members: np.ndarray  # uint32 nodes, which the spans below point into
+    senders: np.ndarray  # a SPAN for each block
+    groups: np.ndarray  # a GROUP of receivers for each group of each block
+    # (nodes, blocks, 2) int32: the group a node sends to, or -1; the group it is in, or -2.
+    keys: np.ndarray
+    n_pairs: int  # in the first block, less loops; unordered when `unordered`
+    unordered: bool  # undirected and one-mode: (i, j) and (j, i) propose the same tie
+
+
+@inline
+def pick(u: float, count: int) -> int:
+    return int(u * count)
+
+
+@inline
+def choose_move(moves: Moves, u: float) -> int:
+    move, below = 0, 0.0
+    for k in range(len(moves.weights) - 1):
+        below += moves.weights[k]
+        move += u >= below
+    return move
+
+
+@inline
+def _end_of_arc(graph: Graph, slot: int) -> int:
+    """Slots 2k and 2k + 1 are the sender and the receiver of arc k."""
+    return np.int64(graph.arcs[np.uint64(slot >> 1), slot & 1])
+
+
+@inline
+def _neighbour(graph: Graph, node: int, u: float) -> int:
+    row = graph.nodes[node]
+    return entry_at(graph, row.start + pick(u, row.count)) >> 2
+
+
+@inline
+def draw_pair(graph: Graph, moves: Moves, move: int, rng: np.ndarray) -> tuple[int, int]:
+    """The arc that a move proposes. Equal ends mean that it proposes none."""
+    first, second, n_arcs = uniform(rng), uniform(rng), graph.header[0].arcs
+    if move >= UNIFORM:
+        senders = moves.senders[move - UNIFORM]
+        i = np.int64(moves.members[senders.start + pick(first, senders.count)])
+        group = moves.groups[moves.keys[i, move - UNIFORM, 0]]
+        return i, np.int64(moves.members[group.start + pick(second, group.count)])
+    if n_arcs == 0:
+        return 0, 0
+    slot = pick(first, 2 * n_arcs)
+    if move == CLOSE_TRIANGLE:
+        return _end_of_arc(graph, slot), _neighbour(graph, _end_of_arc(graph, slot ^ 1), second)
+    if move == BY_DEGREE:
+        other = pick(second, 2 * n_arcs)
+        if moves.unordered:
+            return _end_of_arc(graph, slot), _end_of_arc(graph, other)
+        return _end_of_arc(graph, slot & ~1), _end_of_arc(graph, other | 1)
+    sender, receiver = _end_of_arc(graph, slot & ~1), _end_of_arc(graph, slot | 1)
+    if move == REVERSE:
+        return receiver, sender
+    return _neighbour(graph, receiver, second), _neighbour(graph, sender, uniform(rng))
+
+
+@inline
+def density(
+    graph: Graph,
+    moves: Moves,
+    weights: np.ndarray,
+    work: Workspace,
+    i: int,
+    j: int,
+    tie: int,
+    n_common: int,
+) -> float:
+    """The chance that a mixture with `weights` proposes i→j, on the graph without that arc."""
+    total = 0.0
+    for block in range(len(moves.senders)):
+        key = moves.keys[i, block, 0]
+        same = key == moves.keys[j, block, 1]
+        total += same * weights[UNIFORM + block] * moves.groups[np.uint64(max(key, 0))].density
+        if moves.unordered:
+            key = moves.keys[j, block, 0]
+            same = key == moves.keys[i, block, 1]
+            total += same * weights[UNIFORM + block] * moves.groups[max(key, 0)].density
+    present = tie & OUT
+    n_arcs = graph.header[0].arcs - present
+    if n_arcs == 0:
+        return total
+    per_arc, closing = 1.0 / n_arcs, 0.0
+    for k in range(n_common):
+        common = entry_at(graph, graph.nodes[i].start + work.common[k, 0]) >> 2
+        # Undirected, the two orders of the pair count as the two arcs of a mutual one would.
+        ways = 2 if work.common[k, 2] >> 2 == BOTH else 1
+        closing += ways / graph.nodes[common].count
+    ends = float(graph.nodes[i].sent - present) * (graph.nodes[j].received - present)
+    structural = (
+        weights[REVERSE] * ((tie & IN) >> 1)
+        + weights[CLOSE_TRIANGLE] * closing * 0.5
+        + weights[BY_DEGREE] * ends * per_arc * (0.5 if moves.unordered else 1.0)
+    )
+    if weights[CLOSE_SQUARE]:
+        structural += weights[CLOSE_SQUARE] * _squares_closed(graph, work, i, j)
+    return total + structural * per_arc
+
+
+@inner
+def _squares_closed(graph: Graph, work: Workspace, i: int, j: int) -> float:
+    """The sum over paths i–a–b–j of 1 / (neighbours of a × neighbours of b), in an open pair."""
+    near, far = (j, i) if graph.nodes[j].count < graph.nodes[i].count else (i, j)
+    total, marked = 0.0, graph.nodes[far]
+    for position in range(
+        graph.nodes[near].start, graph.nodes[near].start + graph.nodes[near].count
+    ):
+        a = entry_at(graph, position) >> 2
+        row = graph.nodes[a]
+        for onward in range(row.start, row.start + (0 if a == far else row.count)):
+            b = entry_at(graph, onward) >> 2
+            place = work.marked_at[b]
+            if (
+                b != near
+                and place < marked.count
+                and entry_at(graph, marked.start + place) >> 2 == b
+            ):
+                total += 1.0 / (row.count * float(graph.nodes[b].count))
+    return total
+
+
+@kernel
+def draw_pairs(graph: Graph, moves: Moves, rng: np.ndarray, count: int) -> np.ndarray:
+    """Draws from the mixture, among them loops and arcs that exist."""
+    pairs = np.empty((count, 2), np.int32)
+    for k in range(count):
+        pairs[k, 0], pairs[k, 1] = draw_pair(graph, moves, choose_move(moves, uniform(rng)), rng)
+    return pairs
+
+
+@kernel
+def densities(
+    graph: Graph, moves: Moves, mixtures: np.ndarray, work: Workspace, pairs: np.ndarray
+) -> np.ndarray:
+    """The density of each pair under each row of weights in `mixtures`."""
+    result = np.empty((len(pairs), len(mixtures)))
+    for k in range(len(pairs)):
+        i, j = np.int64(pairs[k, 0]), np.int64(pairs[k, 1])
+        tie, n_common = open_pair(graph, work, i, j)
+        for mixture in range(len(mixtures)):
+            result[k, mixture] = density(graph, moves, mixtures[mixture], work, i, j, tie, n_common)
+        close_pair(graph, work, i, j)
+    return result

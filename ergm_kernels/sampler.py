@@ -1,0 +1,223 @@
+"""The accept loop. Every sampler, update rule and phase runs through it."""
+
+import numpy as np
+
+from ergm_kernels.chain import (
+    ACCEPTANCE,
+    ALGORITHM_S,
+    ARCS,
+    ARCS_EXPLODED,
+    DONE,
+    ESCAPED,
+    FIXED_DENSITY,
+    MIXTURE,
+    N_EXTRA_COLUMNS,
+    NEEDS_ROOM,
+    OBSERVED_LEFT,
+    THETA_DIVERGED,
+    UNTOUCHED,
+    Chain,
+    Settings,
+)
+from ergm_kernels.changes import set_local_changes
+from ergm_kernels.constraints import Constraints, may_toggle
+from ergm_kernels.graph import (
+    OUT,
+    Graph,
+    add_arc,
+    has_room,
+    index_of_arc,
+    remove_arc,
+    repack,
+    tie_between,
+)
+from ergm_kernels.jit import inline, inner, kernel
+from ergm_kernels.model import Model
+from ergm_kernels.moves import CLOSE_SQUARE, CLOSE_TRIANGLE, Moves
+from ergm_kernels.partners import (
+    Workspace,
+    add_partner_changes,
+    close_pair,
+    open_pair,
+    partner_gain_bound,
+)
+from ergm_kernels.proposals import ADD, EITHER, hastings_odds, propose
+from ergm_kernels.rng import uniform
+from ergm_kernels.updates import adapt_gains, update_theta
+
+THETA_LIMIT = 1e10
+
+
+def sample(
+    graph: Graph,
+    model: Model,
+    moves: Moves,
+    rules: Constraints,
+    chain: Chain,
+    settings: Settings,
+    work: Workspace,
+    draws: int,
+) -> tuple[Graph, np.ndarray, int]:
+    """Advance `chain` in place. Returns the graph to use from now on, the trace and a status.
+
+    The trace has a row for each finished draw: mean θ, last dz, then the extra columns. How the
+    draws are divided among calls does not change them.
+    """
+    rows = np.empty((draws, 2 * len(chain.terms) + N_EXTRA_COLUMNS))
+    slope, done = np.empty(len(chain.terms)), 0
+    while True:
+        status, new = _sample(graph, model, moves, rules, chain, settings, work, slope, rows[done:])
+        done += new
+        if status != NEEDS_ROOM:
+            return graph, rows[:done], status
+        graph = repack(graph)
+
+
+@kernel
+def _sample(
+    graph: Graph,
+    model: Model,
+    moves: Moves,
+    rules: Constraints,
+    chain: Chain,
+    settings: Settings,
+    work: Workspace,
+    slope: np.ndarray,
+    rows: np.ndarray,
+) -> tuple[int, int]:
+    tally = chain.tally[0]
+    for draw in range(len(rows)):
+        while tally.in_draw < settings.blocks_per_draw:
+            if not _run_block(graph, model, moves, rules, chain, settings, work, slope):
+                return NEEDS_ROOM, draw
+            status = _end_block(graph, chain, settings, slope)
+            if status != DONE:
+                return status, draw
+        _end_draw(graph, chain, settings, rows[draw])
+    return DONE, len(rows)
+
+
+@inner
+def _run_block(
+    graph: Graph,
+    model: Model,
+    moves: Moves,
+    rules: Constraints,
+    chain: Chain,
+    settings: Settings,
+    work: Workspace,
+    slope: np.ndarray,
+) -> bool:
+    """Finish the block, or return False where the graph needs room first."""
+    tally, terms, change = chain.tally[0], chain.terms, work.change
+    closes = moves.weights[CLOSE_TRIANGLE] + moves.weights[CLOSE_SQUARE] > 0
+    uses_partners = len(model.pair_rows) + len(model.tie_rows) > 0 or (
+        closes and settings.sampler == MIXTURE
+    )
+    for t in range(len(terms)):
+        slope[t] = terms[t].theta - terms[t].taper * terms[t].dz
+    while tally.in_block < settings.block:
+        if not has_room(graph):
+            return False
+        tally.in_block += 1
+        i, j, index = propose(graph, moves, chain, settings.sampler)
+        if i == j:
+            continue
+        if uses_partners:
+            tie, n_common = open_pair(graph, work, i, j)
+        else:
+            tie, n_common = tie_between(graph, i, j), 0
+        present = tie & OUT != 0
+        sign, threshold, bound = -1.0 if present else 1.0, np.inf, 0.0
+        if not (present and index == ADD) and may_toggle(graph, rules, i, j, tie):
+            odds = hastings_odds(graph, moves, settings.sampler, work, i, j, tie, n_common)
+            threshold = np.log((1.0 - uniform(chain.rng)) * (1.0 / odds if present else odds))
+            set_local_changes(graph, model, change, i, j, tie)
+            # The taper's quadratic part can only lower the gain, so the bound leaves it out.
+            for t in range(len(terms)):
+                bound += sign * slope[t] * change[t]
+            if uses_partners:
+                bound += partner_gain_bound(graph, model, work, i, j, tie, n_common, slope, sign)
+        if bound < threshold:
+            if uses_partners:
+                close_pair(graph, work, i, j)
+            continue
+        if uses_partners:
+            add_partner_changes(graph, model, work, i, j, tie, n_common)
+        gain = 0.0
+        for t in range(len(terms)):
+            gain += change[t] * (sign * slope[t] - 0.5 * terms[t].taper * change[t])
+        if not gain >= threshold:
+            continue
+        tally.accepted += 1
+        if settings.sampler == FIXED_DENSITY:
+            tally.deleting = 1 - tally.deleting
+        if settings.update == ALGORITHM_S:
+            _count_without_applying(chain, change, present)
+            continue
+        for t in range(len(terms)):
+            terms[t].dz += sign * change[t]
+            slope[t] = terms[t].theta - terms[t].taper * terms[t].dz
+        if present:
+            remove_arc(graph, index_of_arc(graph, i, j) if index == EITHER else index)
+        else:
+            add_arc(graph, i, j, tie != 0)
+    return True
+
+
+@inline
+def _count_without_applying(chain: Chain, change: np.ndarray, deleted: bool) -> None:
+    for t in range(len(change)):
+        if deleted:
+            chain.terms[t].deleted += change[t]
+        else:
+            chain.terms[t].added += change[t]
+
+
+@inner
+def _end_block(graph: Graph, chain: Chain, settings: Settings, scratch: np.ndarray) -> int:
+    tally = chain.tally[0]
+    update_theta(chain, settings, scratch)
+    status = ARCS_EXPLODED if graph.header[0].arcs > settings.max_arcs else DONE
+    for t in range(len(chain.terms)):
+        term, setting = chain.terms[t], settings.terms[t]
+        if tally.in_draw == 0:
+            term.theta_before, term.theta_sum, term.theta_squares = term.theta, 0.0, 0.0
+        term.theta_sum += term.theta - term.theta_before
+        term.theta_squares += (term.theta - term.theta_before) ** 2
+        term.dz_before = term.dz
+        if abs(term.dz) > setting.leash:
+            tally.escaped = 1
+        if setting.estimated and not abs(term.theta * setting.scale) <= THETA_LIMIT:
+            status = THETA_DIVERGED
+    if tally.escaped:
+        for t in range(len(chain.terms)):
+            chain.terms[t].taper = settings.terms[t].rescue_taper
+    tally.in_draw += 1
+    tally.in_block = tally.additions_proposed = 0
+    return status
+
+
+@inner
+def _end_draw(graph: Graph, chain: Chain, settings: Settings, row: np.ndarray) -> None:
+    tally, header, n = chain.tally[0], graph.header[0], len(chain.terms)
+    proposals = settings.block * settings.blocks_per_draw
+    adapt_gains(chain, settings)
+    for t in range(n):
+        term = chain.terms[t]
+        row[t] = term.theta_before + term.theta_sum / settings.blocks_per_draw
+        row[n + t] = term.dz
+    # Each draw looks for the next few observed arcs, at a small fraction of its own cost.
+    n_probes, found = min(len(settings.probes), proposals // 64 + 8), 0
+    for k in range(tally.draws * n_probes, (tally.draws + 1) * n_probes):
+        probe = settings.probes[k % len(settings.probes)]
+        found += tie_between(graph, np.int64(probe[0]), np.int64(probe[1])) & OUT
+    extra = row[2 * n :]
+    extra[ACCEPTANCE] = (tally.accepted - tally.accepted_before) / proposals
+    extra[ARCS] = header.arcs
+    extra[OBSERVED_LEFT] = found / max(n_probes, 1)
+    extra[UNTOUCHED] = (header.untouched_end - header.fixed) / max(header.arcs - header.fixed, 1)
+    extra[ESCAPED] = tally.escaped
+    tally.accepted_before = tally.accepted
+    tally.draws += 1
+    tally.in_draw = 0

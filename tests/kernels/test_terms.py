@@ -1,0 +1,86 @@
+"""Statistics and change statistics against a recount, for every row of the term table."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ergm_kernels.changes import change_statistics
+from ergm_kernels.graph import build_graph
+from ergm_kernels.partners import new_workspace
+from ergm_kernels.statistics import statistics, statistics_by_removal
+from ergm_kernels.terms import TERM_KINDS
+from ergm_kernels.terms.build import build_model
+from ergm_kernels.terms.forms import Term
+from tests.recount import matrix, possible_ties, recount
+
+CASES = [(name, network) for name, kind in TERM_KINDS.items() for network in kind.networks]
+
+
+def random_attribute(kind, n_nodes, rng):
+    if kind == "binary":
+        return rng.integers(2, size=n_nodes).astype(float)
+    values = rng.integers(3, size=n_nodes) if kind == "categorical" else rng.normal(size=n_nodes)
+    return np.where(rng.random(n_nodes) < 0.2, np.nan, values)
+
+
+def changes(graph, model, pairs):
+    work = new_workspace(len(graph.nodes), len(model.when_empty))
+    return change_statistics(graph, model, work, np.array(pairs, np.int32))
+
+
+@pytest.mark.parametrize(("name", "network"), CASES)
+@settings(max_examples=25)
+@given(
+    n_nodes=st.integers(2, 9),
+    density=st.sampled_from([0.0, 0.1, 0.3, 0.6, 0.9, 1.0]),
+    lam=st.sampled_from([2.0, 1.01, 1.5, 7.0]),
+    seed=st.integers(0, 2**32),
+)
+def test_every_toggle_equals_a_recount(name, network, n_nodes, density, lam, seed):
+    rng, kind, directed = np.random.default_rng(seed), TERM_KINDS[name], network == "directed"
+    pairs = possible_ties(n_nodes, network, n_nodes // 2)
+    arcs = [pair for pair in rng.permutation(pairs).tolist() if rng.random() < density]
+    a = random_attribute(kind.attributes[0] if kind.attributes else "binary", n_nodes, rng)
+    graph = build_graph(n_nodes, np.array(arcs, np.int32).reshape(-1, 2), directed)
+    model = build_model([Term(kind, lam, (0,))], a[:, None])
+
+    def count(ties):
+        return recount(name, matrix(n_nodes, ties, directed), lam, a, directed)
+
+    assert statistics(graph, model) == pytest.approx([count(arcs)], abs=1e-9)
+    assert statistics_by_removal(graph, model) == pytest.approx([count(arcs)], abs=1e-9)
+    expected = [
+        count([*arcs, pair]) - count([arc for arc in arcs if tuple(arc) != pair]) for pair in pairs
+    ]
+    assert changes(graph, model, pairs)[:, 0] == pytest.approx(expected, abs=1e-9)
+
+
+def test_terms_do_not_disturb_each_other_when_node_numbers_collide_in_the_filter():
+    rng, size = np.random.default_rng(1), 70
+    labels = np.array([k % 7 + 2**14 * (k // 7) for k in range(size)])
+    x = (rng.random((size, size)) < 0.6) * (1 - np.eye(size))
+    names = [name for name, kind in TERM_KINDS.items() if kind.has_lambda and name[-1] in "TCDU"]
+    terms = [Term(TERM_KINDS[name], 5.0 + k) for k, name in enumerate(names)]
+    graph = build_graph(labels.max() + 1, labels[np.argwhere(x)])
+    model = build_model(terms, np.zeros((labels.max() + 1, 0)))
+
+    def count(i, j, value):
+        changed = x.copy()
+        changed[i, j] = value
+        return np.array([recount(term.kind.name, changed, term.lam) for term in terms])
+
+    pairs = [rng.choice(size, 2, replace=False) for _ in range(15)]
+    expected = np.array([count(i, j, 1) - count(i, j, 0) for i, j in pairs])
+    assert changes(graph, model, labels[pairs]) == pytest.approx(expected, abs=1e-8)
+    assert statistics(graph, model) == pytest.approx(count(0, 0, 0))
+
+
+def test_tables_are_exact_at_large_counts():
+    partners, lam = 3000, 1000.0
+    arcs = [(0, 1)] + [arc for k in range(2, partners + 2) for arc in ((0, k), (k, 1))]
+    graph = build_graph(partners + 2, np.array(arcs))
+    model = build_model([Term(TERM_KINDS["AltKTrianglesT"], lam)], np.zeros((partners + 2, 0)))
+    expected = lam * (1 - (1 - 1 / lam) ** partners)
+    assert statistics(graph, model)[0] == pytest.approx(expected, rel=1e-12)
+    assert changes(graph, model, [(0, 1)])[0, 0] == pytest.approx(expected, rel=1e-12)
