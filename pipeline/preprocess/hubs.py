@@ -39,7 +39,8 @@ def _degrees(network: Network) -> tuple[np.ndarray, np.ndarray]:
     in_degrees = np.zeros(network.n_nodes, np.int64)
     out_degrees = np.zeros(network.n_nodes, np.int64) if network.directed else in_degrees
     for part in in_slices(len(network.arcs)):
-        np.add.at(out_degrees, network.arcs[part, 0], 1)
+        senders = network.arcs[part, 0]  # sorted, so they span a short range
+        out_degrees[senders[0] : senders[-1] + 1] += np.bincount(senders - senders[0])
         np.add.at(in_degrees, network.arcs[part, 1], 1)
     return in_degrees, out_degrees
 
@@ -50,7 +51,7 @@ def _without(network: Network, dropped: np.ndarray) -> Network:
     arcs = np.empty_like(network.arcs)
     filled = 0
     for part in in_slices(len(arcs)):
-        renumbered = numbers.take(network.arcs[part])
+        renumbered = numbers.take(network.arcs[part], mode="clip")
         kept = renumbered.compress((renumbered[:, 0] | renumbered[:, 1]) >= 0, axis=0)
         arcs[filled : filled + len(kept)] = kept
         filled += len(kept)

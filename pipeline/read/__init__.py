@@ -51,11 +51,9 @@ def read_nodes(settings: NetworkSettings, columns: Sequence[str]) -> NodeTable |
     if not settings.node_files:
         return None
     nodes = read_node_table(settings.node_files, settings, columns)
-    if settings.edges and any(
-        all(column not in file.attributes for file in nodes.files) for column in columns
-    ):
-        if file_format(settings.edges, settings.encoding) not in _WITH_ATTRIBUTES:
-            require_columns(columns, nodes.files)
+    # GraphML and GML may hold the rest, which only `join` can tell.
+    if settings.edges and file_format(settings.edges, settings.encoding) not in _WITH_ATTRIBUTES:
+        require_columns(columns, nodes.files)
     return nodes
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError, did_you_mean
 from pipeline.network import Network
+from pipeline.read.edge_list import settle_header
 from pipeline.read.ids import MAX_NODES, unify
 from pipeline.read.match import RowIds, row_ids
 from pipeline.read.modes import find_modes
@@ -28,6 +29,7 @@ def join(
     edges = replace(
         edges, notes=edges.notes + nodes.notes, warnings=edges.warnings + nodes.warnings
     )
+    edges = settle_header(edges, [c.ids for file in nodes.files for c in file.id_columns])
     edges = apply_direction(edges, settings)
     files = list(nodes.files)
     rows = [row_ids(file, edges, settings) for file in files]
@@ -129,7 +131,7 @@ def _require_listed(
                     f"{file.places.name} lacks {len(absent):,} of the network's ids: "
                     f"{examples(everyone[absent])} (see {first}). Its own ids include "
                     f"{examples(everyone[has], 3)}. Add rows for them, with empty attributes if "
-                    "need be, or set network.id if another column holds the ids."
+                    "need be. If this is the wrong column of ids, set network.id."
                 )
 
 

@@ -3,18 +3,24 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
+from functools import partial
 
 from pipeline.errors import InputError
 from pipeline.read.table import Expected, Row, known_header, usual_width
+from pipeline.read.values import SPREADSHEET_ERROR
 
 SPACE = " "  # stands for any run of spaces and tabs
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACE: "spaces"}
-COMMENT_MARKS = ("#", "%")
 MAX_LINES_IN_CELL = 200
 
 # Braces hold the attributes that networkx writes after a tie.
 _WORD = re.compile(r'"(?:[^"\\]|\\.|"")*"(?!\S)|\{.*\}$|\S+')
+
+
+def is_comment(line: str) -> bool:
+    line = line.lstrip()
+    return line.startswith(("#", "%")) and not SPREADSHEET_ERROR.match(line)
 
 
 def unquote(cell: str) -> str:
@@ -35,17 +41,33 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return next(split_rows([line], 0, delimiter, comments=False), (0, [""]))[1]
 
 
-def split_rows(lines: list[str], first: int, delimiter: str, comments: bool) -> Iterator[Row]:
-    """The rows that are neither blank nor comments. `first` is the number of the first line."""
+def split_rows(
+    lines: list[str], first: int, delimiter: str, comments: bool, name: object = None
+) -> Iterator[Row]:
+    """The rows that are neither blank nor comments. `first` is the number of the first line.
+
+    Given the file's name, quotes that leave the rows in doubt are an error.
+    """
     index = 0
     while index < len(lines):
         line, used = lines[index], 1
-        if comments and line.lstrip().startswith(COMMENT_MARKS):
+        if comments and is_comment(line):
             cells = []
         elif delimiter == SPACE:
             cells = split_words(re.sub(r'\s[#%]\s[^"]*$', "", line) if comments else line)
         elif '"' in line:
             cells, used = _split_quoted(lines, index, delimiter)
+            spanned = lines[index : index + used]
+            # Two stray quotes would swallow the whole rows between them.
+            if used > 1 and all(part.count(delimiter) == len(cells) - 1 for part in spanned):
+                if delimiter == "\t":  # such files are seldom quoted
+                    cells, used = [unquote(cell) for cell in line.split(delimiter)], 1
+                elif name:
+                    raise InputError(
+                        f"{name}, line {first + index}: a quote opens here and closes on line "
+                        f"{first + index + used - 1}, but each of these lines looks like a row. "
+                        "Remove the quotes or the line breaks."
+                    )
         else:
             cells = [cell.strip() for cell in line.split(delimiter)]
         if any(cells):
@@ -55,24 +77,14 @@ def split_rows(lines: list[str], first: int, delimiter: str, comments: bool) -> 
 
 def _split_quoted(lines: list[str], index: int, delimiter: str) -> tuple[list[str], int]:
     """The cells of a row with quotes in it, and the number of lines that it takes."""
-    mark = re.escape(delimiter)
-    following = (re.sub(f'" +(?={mark}|$)', '"', lines[i]) + "\n" for i in range(index, len(lines)))
-    reader = csv.reader(
-        islice(following, MAX_LINES_IN_CELL),
-        delimiter=delimiter,
-        skipinitialspace=True,
-        strict=True,
-    )
-    literal = [unquote(cell) for cell in lines[index].split(delimiter)]
-    try:
-        cells = next(reader)
-    except csv.Error:
-        return literal, 1
-    # Two stray quotes would swallow the whole rows between them.
-    spanned = lines[index : index + reader.line_num]
-    if len(spanned) > 1 and all(line.count(delimiter) == len(cells) - 1 for line in spanned):
-        return literal, 1
-    return [cell.strip() for cell in cells], reader.line_num
+    space_after_quote = re.compile(f'" +(?={re.escape(delimiter)}|$)')
+    span = range(index, min(len(lines), index + MAX_LINES_IN_CELL))
+    for tidy in (str, partial(space_after_quote.sub, '"')):
+        following = (tidy(lines[i]) + "\n" for i in span)
+        reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, strict=True)
+        with suppress(csv.Error):
+            return [cell.strip() for cell in next(reader)], reader.line_num
+    return [unquote(cell) for cell in lines[index].split(delimiter)], 1
 
 
 def sniff_delimiter(lines: list[str], expected: Expected, comments: bool, name: str) -> str:
@@ -99,8 +111,10 @@ def sniff_delimiter(lines: list[str], expected: Expected, comments: bool, name: 
     best = max(merits, key=merits.__getitem__)
     if best == SPACE:
         # "1, 2" splits evenly at its spaces even when a broken row spoils the commas.
-        ends = [row[0][-1:] if len(row) < 2 or len(row[1]) != 1 else row[1] for row in tables[best]]
-        return next((d for d in merits if ends.count(d) > len(ends) / 2), SPACE)
+        for delimiter in ";,|":
+            beside_space = sum(f"{delimiter} " in " ".join(row) for row in tables[best])
+            if beside_space > 0.8 * len(tables[best]) and not any('"' in line for line in lines):
+                return delimiter
     if best == "," and merits.get(SPACE) == merits[best] and _only_decimal_commas(tables[SPACE]):
         if all(re.fullmatch(r"[-\d.,]+", cell) for row in tables[SPACE] for cell in row):
             return SPACE

@@ -12,7 +12,16 @@ from pipeline.errors import InputError
 from pipeline.read.ids import compact, number_ids, refuse_rounded, whole_number
 from pipeline.read.records import EdgeTable
 from pipeline.read.table import Expected, Places, Table, fold
-from pipeline.read.values import MISSING, TRUTH, examples, is_number, is_word, to_numbers
+from pipeline.read.values import (
+    MISSING,
+    SPREADSHEET_ERROR,
+    TRUTH,
+    examples,
+    is_number,
+    is_word,
+    normalised,
+    to_numbers,
+)
 
 _SUFFIX = r"[_.-]?(node)?[_.-]?(id|name)?"
 _SOURCE = re.compile(rf"(source|from|sender|src|ego|citing|nominator|\.tail){_SUFFIX}")
@@ -67,7 +76,7 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
         warnings=table.warnings,
     )
     if table.header is None and settings.header is None and ids.dtype == object:
-        edges = _settle_first_row(edges)
+        edges = replace(edges, doubtful_header=_could_be_header(edges))
     _check_ids(edges)
     edges.notes.append(
         f"{table.name}: {len(edges.ends):,} rows, each a tie from {table.label(source)} to "
@@ -107,7 +116,8 @@ def _choose_columns(table: Table, settings: NetworkSettings) -> tuple[int, int, 
         raise InputError(
             f"{table.name}: cannot tell which columns hold the two ends of a tie, among "
             f"{examples(table.header or table.head[0], 12)}. Set network.source and "
-            "network.target to their names, or their positions from 1."
+            "network.target to their names, or their positions from 1. If it is a matrix, "
+            'set network.layout = "matrix".'
         )
     source = free.pop(0) if source is None else source
     target = free.pop(0) if target is None else target
@@ -135,14 +145,15 @@ def _named_end(table: Table, key: str | int | None, role: str, known: re.Pattern
 def _ends_lead(table: Table, free: list[int]) -> bool:
     """Whether, of more columns than are needed, the first two are safely the ends."""
     if table.header:
-        return _are_a_pair(table.names[free[0]], table.names[free[1]])
-    first = [row[free[0]] for row in table.head]
-    counts_rows = any(first == [str(i) for i in range(n, n + len(first))] for n in (0, 1))
-    third = [row[free[2]] for row in table.head] if len(free) > 2 else []
-    if counts_rows and len(set(third)) > 1 and all(cell.isdigit() for cell in third):
+        first, second, third = [*(table.names[c] for c in free), ""][:3]
+        return _are_a_pair(first, second) and (len(third) != len(first) or third[:-1] != first[:-1])
+    labels = [row[free[0]] for row in table.head]
+    counts_rows = any(labels == [str(i) for i in range(n, n + len(labels))] for n in (0, 1))
+    last = [row[free[2]] for row in table.head] if len(free) > 2 else []
+    if counts_rows and len(set(last)) > 1 and all(cell.isdigit() for cell in last):
         return False
     # Words after a number and a word: "17 ann bob" has a label first.
-    return not (third and all(map(is_number, first)) and _share_words(table, free[1], free[2]))
+    return not (last and all(map(is_number, labels)) and _share_words(table, free[1], free[2]))
 
 
 def _share_words(table: Table, left: int, right: int) -> bool:
@@ -169,21 +180,35 @@ def to_weights(cells: pa.Array, decimal: str | None, what: str) -> np.ndarray:
     return numbers.take(encoded.indices).to_numpy(zero_copy_only=False)
 
 
-def _settle_first_row(edges: EdgeTable) -> EdgeTable:
-    """Among names, only a name that comes again shows that the first row is a tie."""
+def _could_be_header(edges: EdgeTable) -> bool:
+    """Among names, only a weight or a name that comes again shows that the first row is a tie."""
+    first = edges.ends[0]
+    if np.isin(edges.ends[1:], first).any():
+        return False
+    if any(map(is_word, edges.ids[first])):
+        return edges.weights is None
+    return edges.ids[first].tolist() == ["0", "1"]  # the header that pandas gives unnamed columns
+
+
+def settle_header(edges: EdgeTable, known_ids: list[np.ndarray]) -> EdgeTable:
+    """Decide whether a doubtful first row is a tie, by whether other files know its two names."""
+    if not edges.doubtful_header:
+        return edges
     first, rest = edges.ends[0], edges.ends[1:]
-    if np.isin(rest, first).any():
+    names = edges.ids[first].tolist()
+    if any({*map(normalised, names)} & {normalised(str(i)) for i in ids} for ids in known_ids):
         return edges
-    left, right = edges.ids[first]
     others = np.delete(edges.ids, first)
-    if not (is_word(left) or is_word(right)) and not all(map(is_word, others)):
-        return edges
-    stem = fold(left)[:-1]
-    if not (stem and _are_a_pair(fold(left), fold(right))) or any(
-        fold(name).startswith(stem) and name[-1].isdigit() for name in others
-    ):
+    left, right = map(fold, names)
+    stem = left[:-1]
+    numbered = (
+        stem
+        and _are_a_pair(left, right)
+        and not any(fold(name).startswith(stem) and name[-1].isdigit() for name in others)
+    )
+    if not (known_ids or numbered) or left == right or not len(rest) or edges.left_out is not None:
         raise InputError(
-            f"{edges.places[0]}: {examples([left, right])} could be a header or a tie. "
+            f"{edges.places[0]}: {examples(names)} could be a header or a tie. "
             "Set network.header to true or false."
         )
     return replace(
@@ -192,6 +217,8 @@ def _settle_first_row(edges: EdgeTable) -> EdgeTable:
         ids=others,
         ends=(rest - (rest > first[0]) - (rest > first[1])).astype(np.int32),
         weights=None if edges.weights is None else edges.weights[1:],
+        column_names=(left, right),
+        notes=[*edges.notes, f"{edges.places[0]} was taken as the header."],
     )
 
 
@@ -201,10 +228,11 @@ def _check_ids(edges: EdgeTable) -> None:
     refuse_rounded(edges.ids, edges.places.name)
     names = [i for i, text in enumerate(edges.ids) if whole_number(text) is None]
     # Among names, NA is a person. Among numbers it is a gap.
-    gaps = [i for i in names if edges.ids[i].lower() in MISSING]
+    gaps = [i for i in names if edges.ids[i].lower() in MISSING | {"-", ".", "?"}]
     among_numbers = len(gaps) == len(names) < len(edges.ids)
-    for gap in gaps:
-        if among_numbers or not edges.ids[gap]:
+    for gap in names:
+        text = edges.ids[gap]
+        if among_numbers or not text or SPREADSHEET_ERROR.fullmatch(text):
             raise InputError(
                 f"{edges.place_of(gap)}: a tie lacks one of its two ids. List nodes without ties "
                 "in the node table."
@@ -212,7 +240,7 @@ def _check_ids(edges: EdgeTable) -> None:
     sides = [np.unique(edges.ends[:, side]) for side in (0, 1)] if 0 < len(names) < 20 else []
     for side in sides:
         odd = np.intersect1d(side, names)
-        if 0 < len(odd) <= len(side) / 5:
+        if 0 < len(odd) <= len(side) / 3:
             edges.warnings.append(
                 f"{edges.place_of(odd[0])}: most ids are whole numbers, but "
                 f"{examples(edges.ids[odd])} was read as a node too."

@@ -1,5 +1,6 @@
 """Networks that another library holds or reads: networkx, igraph and scipy."""
 
+import codecs
 import io
 import re
 import warnings
@@ -19,6 +20,8 @@ from pipeline.read.source import decode_lines, line_blocks, open_bytes
 from pipeline.read.table import Places, fold
 from pipeline.read.values import as_texts, examples
 
+_TITLES = {"graphml": "GraphML", "gml": "GML"}
+
 
 def read_graph_file(path: Path, kind: str, settings: NetworkSettings) -> EdgeTable:
     """A GraphML or GML file."""
@@ -29,7 +32,11 @@ def read_graph_file(path: Path, kind: str, settings: NetworkSettings) -> EdgeTab
         with warnings.catch_warnings(action="ignore"):
             if kind == "graphml":
                 with open_bytes(path) as stream:
-                    graph = nx.parse_graphml(stream.read(), force_multigraph=True)
+                    content = stream.read()
+                # Saving as "Unicode" leaves the declared encoding wrong.
+                if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+                    content = re.sub(r"<\?xml.*?\?>", "", content.decode("utf-16")).encode()
+                graph = nx.parse_graphml(content.lstrip(), force_multigraph=True)
             else:
                 text = "\n".join(_lines(path, settings, notices))
                 # Repeated ties are counted later; networkx would refuse them.
@@ -39,7 +46,7 @@ def read_graph_file(path: Path, kind: str, settings: NetworkSettings) -> EdgeTab
     except InputError:
         raise
     except Exception as error:  # its parsers let many kinds through
-        raise InputError(f"{path} cannot be read as {kind.upper()}: {error}") from None
+        raise InputError(f"{path} cannot be read as {_TITLES[kind]}: {error}") from None
     for _, values in graph.nodes(data=True):
         for key, value in graph.graph.get("node_default", {}).items():
             values.setdefault(key, value)

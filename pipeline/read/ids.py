@@ -1,7 +1,6 @@
 """Node ids: gathering them from a column, and matching them between files."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 
 from pipeline.errors import InputError
 from pipeline.network import in_slices
-from pipeline.read.values import as_texts, examples
+from pipeline.read.values import as_texts, examples, normalised
 
 MAX_NODES = (1 << 29) - 1  # the kernels keep two bits beside a node number
 _JOIN_BYTES_PER_NODE = 100
@@ -25,18 +24,20 @@ def compact(cells: pa.Array) -> np.ndarray | pa.Array:
     """A block of ids as integers if each is exactly how its integer is written, else as it is."""
     if not len(cells):
         return np.zeros(0, np.int32)
-    try:
-        numbers = cells.cast(pa.int64()).to_numpy()
-    except pa.ArrowInvalid:
+    for width in (pa.int32(), pa.int64()):
+        try:
+            numbers = cells.cast(width).to_numpy()
+            break
+        except pa.ArrowInvalid:
+            continue
+    else:
         return cells
     offsets = np.frombuffer(cells.buffers()[1], np.int32)[cells.offset :][: len(cells) + 1]
-    first = np.frombuffer(cells.buffers()[2], np.uint8).take(offsets[:-1])
+    first = np.frombuffer(cells.buffers()[2], np.uint8).take(offsets[:-1], mode="clip")
     doubtful = np.flatnonzero(first <= ord("0"))  # signs, padding and 0x
-    if len(doubtful) and not pa.array(numbers[doubtful]).cast(pa.string()).equals(
-        cells.take(doubtful)
-    ):
+    if not pa.array(numbers[doubtful]).cast(pa.string()).equals(cells.take(doubtful)):
         return cells
-    return numbers.astype(np.int32) if numbers.min() >= 0 and numbers.max() < 2**31 else numbers
+    return numbers
 
 
 def number_ids(columns: Sequence[list]) -> tuple[np.ndarray, np.ndarray]:
@@ -53,7 +54,7 @@ def number_ids(columns: Sequence[list]) -> tuple[np.ndarray, np.ndarray]:
         texts = pa.chunked_array([pa.array(block).cast(pa.large_string()) for block in blocks])
         return _by_hashing(texts, codes)
     top = max(int(block.max()) for block in blocks)
-    if any(block.dtype != np.int32 for block in blocks) or top > 4 * rows + 1000:
+    if min(block.min() for block in blocks) < 0 or top > min(4 * rows + 1000, MAX_NODES):
         return _by_hashing(pa.chunked_array([block.astype(np.int64) for block in blocks]), codes)
     del blocks
     present = np.zeros(top + 1, bool)
@@ -61,9 +62,11 @@ def number_ids(columns: Sequence[list]) -> tuple[np.ndarray, np.ndarray]:
     while columns[0]:
         for index, column in enumerate(columns):
             block = column.pop(0)
-            present[block] = True
+            present[block.astype(np.intp)] = True
             codes[start : start + len(block), index] = block
         start += len(block)
+        if len(columns[0]) % 32 == 0:
+            pa.default_memory_pool().release_unused()
     ids = np.flatnonzero(present)
     if ids[-1] - ids[0] == len(ids) - 1:
         codes -= np.int32(ids[0])
@@ -111,15 +114,17 @@ def unify(lists: Sequence[np.ndarray], warnings: list[str]) -> tuple[np.ndarray,
     Ids that are all whole numbers match and sort as numbers. Otherwise they are text.
     """
     if all(ids.dtype != object for ids in lists):
-        everyone, codes = np.unique(np.concatenate(lists), return_inverse=True)
+        distinct, table = number_ids([list(lists)])
+        order = np.argsort(distinct, kind="stable")
+        everyone, codes = distinct[order], table[:, 0]
     else:
-        texts = [[unicodedata.normalize("NFC", str(i)) for i in ids.tolist()] for ids in lists]
+        texts = [[normalised(str(i)) for i in ids.tolist()] for ids in lists]
         numeric = all(whole_number(text) for ids in texts for text in ids)
         if numeric:
             texts = _match_padding([[whole_number(t) or t for t in ids] for ids in texts])
         codes, distinct = pd.factorize(np.array([t for ids in texts for t in ids], object))
         everyone, order = _in_order(distinct, numeric, warnings)
-        codes = np.argsort(order)[codes]
+    codes = np.argsort(order, kind="stable")[codes]
     return everyone, np.split(codes, np.cumsum([len(ids) for ids in lists[:-1]]))
 
 

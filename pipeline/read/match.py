@@ -9,7 +9,9 @@ from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.read.ids import refuse_rounded, whole_number
 from pipeline.read.records import EdgeTable, IdColumn, NodeFile
-from pipeline.read.values import MISSING, examples
+from pipeline.read.values import MISSING, examples, is_word, normalised
+
+_SUMMARIES = ("total", "totals", "sum", "mean", "average", "grand total")
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,16 @@ def row_ids(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> RowI
                     if other.certain and fit[0] == 1
                 )
                 column, ids = next(better, (column, ids))
-            return _checked(column, ids, file)
+            return _checked(column, ids, file, edges)
     if columns and columns[0].certain:
-        return _checked(columns[0], columns[0].ids, file)
-    if edges.declared and file.n_rows == len(edges.ids):
+        return _checked(columns[0], columns[0].ids, file, edges)
+    if edges.declared and (file.n_rows == len(edges.ids) or not columns):
+        for column in columns[:1]:
+            if column.ids.dtype == object and len(set(filter(is_word, column.ids))) == file.n_rows:
+                edges.warnings.append(
+                    f"{name}: {column.label} does not hold the network's ids, so the rows were "
+                    "taken in the network's order. Set network.id = false if that is right."
+                )
         return _by_order(file, edges)
     tried = "".join(
         f" {column.label.capitalize()} holds {examples(column.ids, 3)}." for column in columns[:1]
@@ -62,18 +70,29 @@ def _is_id(
     if column.is_row_label:
         # Labels that only count the rows say nothing of a network that has its own order.
         counts = column.ids.dtype != object and bool((np.diff(column.ids) == 1).all())
-        if counts and any(other.certain for other in file.id_columns):
+        if counts and any(
+            _rivals(other, edges) for other in file.id_columns if other is not column
+        ):
             return False
         return share > 0 and not (counts and edges.declared and share < 1)
     # An attribute can overlap with the ids too, but it repeats.
     distinct = len(pd.unique(column.ids)) / file.n_rows
-    return share >= (0.1 if settings.bipartite else 0.5) and distinct >= (
-        0.5 if settings.bipartite or share == 1 else 0.8
+    if settings.bipartite and not edges.declared:  # the file may describe the smaller mode only
+        return share > 0 and distinct >= 0.5
+    return (share == 1 and distinct >= 0.5) or (share >= 0.5 and distinct >= 0.9)
+
+
+def _rivals(column: IdColumn, edges: EdgeTable) -> bool:
+    """Whether a column that fits badly may yet be the id, so that row numbers cannot be trusted."""
+    distinct = len(pd.unique(column.ids)) == len(column.ids)
+    return column.certain or (
+        distinct and not column.is_row_label and _fit(column.ids, edges)[0] > 0
     )
 
 
 def _comparable(ids: np.ndarray) -> list[str]:
-    return [(whole_number(text) or text).lstrip("0") for text in map(str, ids.tolist())]
+    texts = (normalised(str(value)) for value in ids.tolist())
+    return [(whole_number(text) or text).lstrip("0") for text in texts]
 
 
 def _positions(wanted: np.ndarray, among: np.ndarray) -> np.ndarray:
@@ -100,7 +119,7 @@ def _fit(ids: np.ndarray, edges: EdgeTable) -> tuple[float, np.ndarray]:
     return share, ids
 
 
-def _checked(column: IdColumn, ids: np.ndarray, file: NodeFile) -> RowIds:
+def _checked(column: IdColumn, ids: np.ndarray, file: NodeFile, edges: EdgeTable) -> RowIds:
     if ids.dtype == object:
         refuse_rounded(ids, file.places.name)
         gaps = np.array([text.lower() in MISSING for text in ids])
@@ -108,6 +127,18 @@ def _checked(column: IdColumn, ids: np.ndarray, file: NodeFile) -> RowIds:
             gaps = ids == ""  # among names, NA is a person
         if gaps.any():
             raise InputError(f"{file.places[int(gaps.argmax())]}: {column.label} has no id.")
+        # A last row of totals would otherwise pass for an isolate.
+        last, numeric = ids[-1], edges.ids.dtype != object
+        odd = whole_number(last) is None if numeric else last.lower() in _SUMMARIES
+        if odd and (numeric or last not in edges.ids):
+            edges.warnings.append(
+                f"{file.places[len(ids) - 1]}: {examples([last])} was read as a node without ties."
+            )
+    elif column.is_row_label and (np.diff(ids) == 1).all() and ids[0] not in edges.ids:
+        edges.warnings.append(
+            f"{file.places.name}: its row numbers, from {ids[0]}, were taken as the ids. Add a "
+            "column named id if the ties count from another number."
+        )
     note = f"{file.places.name}: {file.n_rows:,} rows, joined on {column.label}."
     return RowIds(ids, note, column.name)
 
@@ -125,6 +156,8 @@ def _by_order(file: NodeFile, edges: EdgeTable) -> RowIds:
     if edges.ids.dtype != object:
         first = 0 if edges.ids.min() == 0 else 1
         if edges.ids.min() >= 0 and edges.ids.max() < first + rows:
+            if first and edges.ids.max() < rows:
+                edges.warnings.append(f"{name}: the ties could count from 0 or 1; 1 was assumed.")
             return RowIds(np.arange(first, first + rows), f"{note}, numbered from {first}.")
     raise InputError(
         f"{name} has {rows:,} rows and no id column, so the ids in {edges.places.name} must be "

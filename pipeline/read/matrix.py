@@ -10,7 +10,7 @@ from pipeline.errors import InputError
 from pipeline.read.edge_list import names_both_ends, to_weights
 from pipeline.read.ids import as_ids, whole_number
 from pipeline.read.records import EdgeTable
-from pipeline.read.table import HEAD_ROWS, Places, Table
+from pipeline.read.table import Places, Table
 from pipeline.read.values import MISSING, TRUTH, examples, is_word
 
 _BINARY = {"0", "1", "0.0", "1.0", "0,0", "1,0", "true", "false", "-", ".", *MISSING}
@@ -39,40 +39,40 @@ def read_matrix(table: Table, settings: NetworkSettings) -> EdgeTable | None:
         return None
     columns = [c for c in range(table.width) if c == 0 or not table.is_blank(c)]
     body = [row[c] for row in table.head[0 if table.header else 1 :] for c in columns[1:]]
-    binary = all(map(_is_binary, body))
+    # Mostly, not wholly: a matrix with a bad cell or a row of totals is still no edge list.
+    binary = sum(map(_is_binary, body)) > 0.7 * len(body)
     if not settings.layout:
-        if len(columns) < 3:
-            if [row[:2] for row in table.head] == [["0", "1"], ["1", "0"]]:
-                raise InputError(f"{table.name} could be a matrix or an edge list. {_SETTLE}")
-            return None
-        if not body or not all(map(_is_value, body)):
-            return None
-        sparse = len(columns) > 3 and sum(map(_is_binary, body)) > len(body) / 2
-        near_square = len(table.head) >= min(len(columns) - 1, 10) and (
-            len(table.head) <= len(columns) + 1 or len(columns) >= HEAD_ROWS
-        )
-        if not (binary or near_square or (sparse and len(columns) > 5)):
+        if [row[:3] for row in table.head] == [["0", "1"], ["1", "0"]] and not table.header:
+            raise InputError(f"{table.name} could be a matrix or an edge list. {_SETTLE}")
+        numeric = sum(map(_is_value, body)) > 0.7 * len(body)
+        square = min(len(columns) - 1, 10) <= len(table.head) <= len(columns) + 1
+        if len(columns) < 3 or not (binary or (numeric and (square or len(columns) > 8))):
             return None
     grid = _read_grid(table, columns, binary)
     rows, width = len(grid.lines), len(grid.cells)
-    if not settings.layout:
-        labelled = grid.row_labels and set(grid.row_labels) == set(grid.column_labels or ())
-        loopless = rows == width and all(
-            cell in ("0", "0.0", "") for cell in (grid.cells[i][i].as_py() for i in range(rows))
+    if not settings.layout and not _is_surely_matrix(grid, settings):
+        hollow = rows == width and all(grid.cells[i][i].as_py() in ("0", "") for i in range(rows))
+        # With few columns and few rows, an edge list can be mostly 0 and 1 by chance.
+        if not (hollow or all(map(_is_binary, body)) or width > (3 if binary else 7)):
+            return None
+        raise InputError(
+            f"{table.name} looks like a matrix of {rows:,} rows and {width:,} columns, not a "
+            f"list of ties. {_SETTLE} A matrix that is not square needs bipartite = true."
         )
-        if not (labelled or (binary and (rows == width or settings.bipartite) and width > 2)):
-            if not (binary or loopless or width > 5):
-                return None
-            raise InputError(
-                f"{table.name} looks like a matrix of {rows:,} rows and {width:,} columns, not a "
-                f"list of ties. {_SETTLE} A matrix that is not square needs bipartite = true."
-            )
     if rows != width and not settings.bipartite:
         raise InputError(
             f"{table.name} is a matrix of {rows:,} rows and {width:,} columns. An adjacency "
             "matrix is square; for two modes, set network.bipartite = true."
         )
     return _ties(table, grid, settings)
+
+
+def _is_surely_matrix(grid: _Grid, settings: NetworkSettings) -> bool:
+    if grid.row_labels and set(grid.row_labels) == set(grid.column_labels or ()):
+        return True
+    if len(grid.cells) < 3 or not (len(grid.lines) == len(grid.cells) or settings.bipartite):
+        return False
+    return all(_is_binary(cell) for column in grid.cells for cell in column.unique().to_pylist())
 
 
 def _read_grid(table: Table, columns: list[int], binary: bool) -> _Grid:
@@ -84,22 +84,21 @@ def _read_grid(table: Table, columns: list[int], binary: bool) -> _Grid:
     top = [table.header[c] for c in columns] if table.header else None
     if top is None:
         first, side = [column[0].as_py() for column in cells], cells[0].to_pylist()
-        mirrored = len(set(first[1:])) == len(first) - 1 > 2 and first[1:] == side[1:]
-        if _are_labels(first[1:], binary) or (mirrored and not all(map(_is_binary, first))):
-            top, cells, lines = first, [column[1:] for column in cells], lines[1:]
-        elif len(lines) == len(cells) + 1 and first == [str(i) for i in range(len(cells))]:
+        mirrored = len(first) > 3 and first[1:] == side[1:] and _are_labels(first[1:], True)
+        if _are_labels(first[1:], binary) or mirrored:
             top, cells, lines = first, [column[1:] for column in cells], lines[1:]
     side = cells[0].to_pylist()
-    distinct = len(set(side)) == len(side)
-    if _are_labels(side, binary) or (
-        distinct and (len(cells) == len(side) + 1 or top and not top[0])
-    ):
+    has_corner = top is not None and (not top[0] or set(top[1:]) == set(side))
+    if has_corner or _are_labels(side, binary or len(cells) == len(side) + 1):
         return _Grid(cells[1:], side, top and top[1:], lines)
     return _Grid(cells, None, top, lines)
 
 
 def _are_labels(cells: list[str], binary: bool) -> bool:
-    return not all(map(_is_binary if binary else _is_value, cells))
+    """Words are labels, and so are distinct numbers beside a table of 0 and 1."""
+    if sum(map(_is_value, cells)) < len(cells) / 2:
+        return True
+    return binary and len(set(cells)) == len(cells) and not all(map(_is_binary, cells))
 
 
 def _ties(table: Table, grid: _Grid, settings: NetworkSettings) -> EdgeTable:

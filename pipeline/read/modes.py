@@ -43,19 +43,24 @@ def find_modes(
     rows: list[RowIds],
     row_codes: list[np.ndarray],
 ) -> Modes:
-    first, second = (edge_codes[edges.ids_in_column(side)] for side in (0, 1))
-    ties = _Ties(edges, edge_codes, (first, second))
     of_ids = None
+    first, second = (edge_codes[edges.ids_in_column(side)] for side in (0, 1))
     if edges.n_first_mode:
         of_ids = (np.arange(len(edges.ids)) >= edges.n_first_mode).astype(np.int64)
+        first, second = np.split(edge_codes, [edges.n_first_mode])
+    ties = _Ties(edges, edge_codes, (first, second))
     stated: dict[int, np.ndarray] = {}
     for index, (file, codes) in enumerate(zip(files, row_codes, strict=True)):
-        if of_ids is None and (found := _stated(file, codes, ties)) is not None:
-            stated[index], of_ids = found
+        declared_already = rows[index].in_order and edges.n_first_mode
+        if not declared_already and (found := _stated(file, codes, ties)) is not None:
+            stated[index] = found[0]
+            of_ids = found[1] if of_ids is None else of_ids
     if of_ids is None and edges.declared:
         of_ids = _by_orientation(ties)
     if of_ids is not None:
         ties = _Ties(edges, edge_codes, (edge_codes[of_ids == 0], edge_codes[of_ids == 1]))
+    elif not stated and ties.share_ids:
+        _check_columns_are_modes(edges)
     of_rows = []
     for index, (file, codes) in enumerate(zip(files, row_codes, strict=True)):
         if index in stated:
@@ -67,6 +72,20 @@ def find_modes(
             turn = index if len(files) == 2 else None
             of_rows.append(_inferred(file, rows[index], codes, _extended(ties, known), turn))
     return Modes(of_ids, of_rows)
+
+
+def _check_columns_are_modes(edges: EdgeTable) -> None:
+    """An id in both columns is two nodes, unless the file writes its ties either way round."""
+    sources, targets = edges.ends.astype(np.int64).T
+    advice = "give the nodes' modes in a column named mode of the node table"
+    forward, back = np.unique(sources << 32 | targets), np.unique(targets << 32 | sources)
+    if np.array_equal(forward, back) and not (sources == targets).any():
+        raise InputError(f"{edges.places.name} lists every tie both ways, so {advice}.")
+    shared = edges.ids[np.intersect1d(sources, targets)]
+    (edges.warnings if shared.dtype == object else edges.notes).append(
+        f"{edges.places.name}: an id in both columns ({examples(shared, 3)}) was read as a node "
+        f"of each mode. If it is one node, {advice}."
+    )
 
 
 def _extended(ties: _Ties, known: list[tuple[np.ndarray, np.ndarray]]) -> _Ties:
@@ -92,9 +111,10 @@ def _stated(
     if len(levels) == 2 and not MISSING.intersection(levels):
         names = list(ties.edges.column_names)
         fitting = [m for m in (modes, 1 - modes) if _covers(codes, m, ties)]
+        oriented = ties.edges.n_first_mode or not ties.edges.declared
         if sorted(names) == levels.tolist():
             modes = modes if names[0] == levels[0] else 1 - modes
-        elif levels.tolist() not in _ORDERED_LEVELS and not ties.edges.declared:
+        elif levels.tolist() not in _ORDERED_LEVELS and oriented:
             if len(fitting) == 2:
                 raise InputError(
                     f"{file.places.name}: cannot tell which of {examples(levels)} is the mode of "

@@ -89,7 +89,7 @@ def _id_columns(table: Table, settings: NetworkSettings, taken: set[int]) -> dic
     named = {c: True for name in _ID_NAMES for c in range(len(bare)) if bare[c] == name}
     columns = [c for c in range(table.width) if not table.is_blank(c)]
     first = [c for c in columns if not table.is_unnamed(c)][:1]
-    like_id = [c for c, name in enumerate(table.names) if re.search("id$|^id", name)]
+    like_id = [c for c, name in enumerate(table.names) if re.search(r"id$|^id\b|^id_", name)]
     labels = [c for c in columns if table.is_unnamed(c) and not (settings.node_columns and c)]
     guesses = [c for c in (*first, *like_id, *labels) if c not in taken and c not in named]
     return named | dict.fromkeys(guesses, False)

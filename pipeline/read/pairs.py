@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.network import Network
-from pipeline.read.edge_list import expected_header, read_edge_list
+from pipeline.read.edge_list import expected_header, read_edge_list, settle_header
 from pipeline.read.ids import unify, whole_number
 from pipeline.read.matrix import read_matrix
 from pipeline.read.records import EdgeTable
@@ -29,8 +29,11 @@ def read_pair_values(
     settings = settings.model_copy(update=own)
     table = open_table(Path(path), settings, expected_header(settings))
     rows = read_matrix(table, settings) or read_edge_list(table, settings, valued=True)
+    rows = settle_header(rows, [network.ids])
     if rows.weights is None:
-        raise InputError(f"{path} needs three columns: source, target and value.")
+        raise InputError(
+            f"{path} needs a column of values: the only other column, or one named value."
+        )
     if not (finite := np.isfinite(rows.weights)).all():
         raise InputError(f"{rows.places[int(finite.argmin())]}: the value is not a finite number.")
     pairs = _node_numbers(rows, network)

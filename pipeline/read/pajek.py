@@ -53,6 +53,7 @@ class _Reader:
 
     def keyword(self, line: int, text: str) -> None:
         word, *rest = text[1:].lower().split() or [""]
+        self.check_matrix_is_whole(line)
         if word == "vertices":
             sizes = [int(size) for size in rest[:2] if re.fullmatch(r"[0-9]{1,18}", size)]
             if self.n_nodes:
@@ -66,6 +67,11 @@ class _Reader:
         elif word not in (*_TIE_SECTIONS, "network"):
             raise self.fail(line, f"{examples([text.strip()])} is not a section that is read.")
         self.section, self.matrix_rows = word, 0
+
+    def check_matrix_is_whole(self, line: int) -> None:
+        needed = self.n_first_mode or self.n_nodes
+        if self.section == "matrix" and self.matrix_rows < needed:
+            raise self.fail(line, f"the matrix has {self.matrix_rows} rows, not {needed}.")
 
     def rows(self, first: int, text: bytes) -> Iterator[tuple[int, list[str]]]:
         for line, content in enumerate(decode_lines(text, self.path, self.warnings), first):
@@ -147,6 +153,7 @@ def read_pajek(path: Path, settings: NetworkSettings) -> EdgeTable:
             reader.read_labels(line, piece)
         elif reader.section in _TIE_SECTIONS:
             reader.read_ties(line, piece)
+    reader.check_matrix_is_whole(line)
     kinds = set(reader.undirected)
     if len(kinds) == 2 and settings.directed:  # among arcs, an edge is a mutual pair
         for index in np.flatnonzero(reader.undirected):

@@ -47,6 +47,7 @@ class EdgeTable:
     other_ids: np.ndarray | None = None  # what else a node table may call the declared nodes
     n_first_mode: int = 0  # if the file says that its first so many nodes are a mode
     directed: bool | None = None  # if the file says
+    doubtful_header: bool = False  # the first row may be no tie
     column_names: tuple[str, ...] = ()  # folded
     attributes: dict[str, pa.ChunkedArray] = field(default_factory=dict)  # of the declared nodes
     notes: list[str] = field(default_factory=list)

@@ -86,11 +86,15 @@ def _parquet_table(path: Path) -> Table:
         with open_bytes(path) as stream:
             plain = isinstance(stream, io.BufferedReader)
             file = parquet.ParquetFile(path if plain else pa.BufferReader(stream.read()))
-        names = file.schema_arrow.names
+        # pandas stores its index last, though it is shown first.
+        index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+        names = sorted(file.schema_arrow.names, key=lambda name: name not in index)
         first = next(file.iter_batches(HEAD_ROWS, use_threads=False), None)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} cannot be read as Parquet: {error}") from None
-    head = [as_texts(column).to_pylist() for column in (first.columns if first else [])]
+    head = [
+        as_texts(column).to_pylist() for column in (first.select(names).columns if first else [])
+    ]
     header = pc.utf8_trim_whitespace(pa.array(names, pa.string())).to_pylist()
     rows = list(map(list, zip(*head, strict=True)))
     return Table(str(path), header, rows, len(names), blocks, "row")

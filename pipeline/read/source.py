@@ -2,7 +2,6 @@
 
 import bz2
 import codecs
-import gzip
 import lzma
 import re
 import zipfile
@@ -11,6 +10,8 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
+
+import pyarrow as pa
 
 from pipeline.errors import InputError, did_you_mean
 
@@ -38,6 +39,10 @@ _FOREIGN = {
     rb"(?i)\s*(strict\s+)?(di)?graph\s*\S*\s*\{": "a Graphviz file",
     rb"version https://git-lfs": "a Git LFS pointer",
 }
+# Escapes keep names apart that differ only in a byte which the code page lacks.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)
+}
 _COMMENTS = rb"(?:[ \t]*(?:[%#][^\n]*)?\n)*+\s*"
 _GRAPH_FORMATS = {
     "matrix market": rb"(?i)\s*%%MatrixMarket",
@@ -55,7 +60,7 @@ def open_bytes(path: Path) -> Iterator[Any]:
             stream: Any = stack.enter_context(path.open("rb"))
             magic = stream.peek(10)
             if magic.startswith(b"\x1f\x8b"):
-                stream = gzip.GzipFile(fileobj=stream)
+                stream = pa.CompressedInputStream(str(path), "gzip")  # quicker than gzip.open
             elif re.match(rb"BZh\d1AY&SY", magic):
                 stream = bz2.BZ2File(stream)
             elif magic.startswith(b"\xfd7zXZ"):
@@ -155,7 +160,7 @@ def _with_lf(block: bytes) -> bytes:
 
 
 def decode_lines(block: bytes, path: Path, warnings: list[str]) -> list[str]:
-    """The lines of a block. One that is not UTF-8 is taken as Windows-1252, with a warning."""
+    """The lines of a block. Bytes that are not UTF-8 are taken as Windows-1252, with a warning."""
     if codecs.BOM_UTF8 in block:  # left by joining files end to end
         block = block.replace(codecs.BOM_UTF8, b"")
     try:
@@ -167,12 +172,4 @@ def decode_lines(block: bytes, path: Path, warnings: list[str]) -> list[str]:
         )
         if warning not in warnings:
             warnings.append(warning)
-        return [_decode(line) for line in block.split(b"\n")[:-1]]
-
-
-def _decode(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        # Escapes keep names apart that differ only in a byte which the code page lacks.
-        return line.decode("cp1252", "backslashreplace")
+        return block.decode(errors="surrogateescape").translate(_WINDOWS_1252).split("\n")[:-1]

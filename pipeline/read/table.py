@@ -102,6 +102,7 @@ class Start:
     first: int  # the index of the first row of data
     width: int
     titles: list[Row]
+    lacks_corner: bool = False
 
 
 def find_start(rows: list[Row], expected: Expected, name: str) -> Start:
@@ -123,13 +124,13 @@ def find_start(rows: list[Row], expected: Expected, name: str) -> Start:
         return Start(None, top, width, rows[:top])
     header, below = cells[top], cells[top + 1 :]
     width = usual_width(below or [header])
-    if _lacks_corner(header, below):
+    if lacks_corner := _lacks_corner(header, below):
         header = ["", *header]
     # A header that does not fit makes the first row an error, which names both widths.
     if len(header) < width and any(filled_width(row) > len(header) for row in below):
         width = len(header)
     width = max(width, filled_width(header))
-    return Start((header + [""] * width)[:width], top + 1, width, rows[:top])
+    return Start((header + [""] * width)[:width], top + 1, width, rows[:top], lacks_corner)
 
 
 def known_header(rows: list[list[str]], expected: Expected) -> int | None:
@@ -151,7 +152,13 @@ def _lacks_corner(header: list[str], below: list[list[str]]) -> bool:
     """R's write.table gives its column of row names no header cell."""
     if not below or any(len(row) != len(header) + 1 for row in below):
         return False
-    return any(row[-1] for row in below) and len({row[0] for row in below}) == len(below)
+    labels = [row[0] for row in below]
+    if len(set(labels)) < len(labels) or not any(row[-1] for row in below):
+        return False
+    if all(label.isdecimal() for label in labels) and any(map(is_word, header)):
+        return labels == sorted(labels, key=int)
+    mirrored = len(header) > 2 and header[: len(labels)] == labels[: len(header)]
+    return mirrored or (all(map(is_word, [*header, *labels])) and not set(header) & {*below[0]})
 
 
 def _is_title(cells: list[str], below: list[list[str]]) -> bool:
@@ -173,8 +180,8 @@ def _heads(cells: list[str], below: list[list[str]]) -> bool:
         return False
     for column, cell in enumerate(cells):
         under = [row[column] for row in below if column < len(row)]
-        numeric = any(map(is_number, under)) and not any(map(is_word, under))
-        if is_word(cell) and numeric:
+        # One word among many numbers is a bad row or a total, which is reported later.
+        if is_word(cell) and sum(map(is_number, under)) > 4 * sum(map(is_word, under)):
             return True
     return False
 

@@ -18,7 +18,7 @@ from pyarrow import csv
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.read import dialect
-from pipeline.read.dialect import COMMENT_MARKS, SPACE, split_line, split_rows
+from pipeline.read.dialect import SPACE, is_comment, split_line, split_rows
 from pipeline.read.source import decode_lines, line_blocks
 from pipeline.read.table import (
     HEAD_ROWS,
@@ -86,7 +86,9 @@ class TextRows:
                 csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
                 csv.ParseOptions(delimiter=self.delimiter, quote_char='"' if quoted else False),
                 csv.ConvertOptions(
-                    include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())
+                    include_columns=wanted,
+                    column_types=dict.fromkeys(wanted, pa.string()),
+                    check_utf8=False,
                 ),
             )
         except pa.ArrowInvalid:
@@ -99,6 +101,8 @@ class TextRows:
         for index, array in enumerate(arrays):
             raw = np.frombuffer(array.buffers()[2] or b"", np.uint8).view(np.int8)
             if raw.min(initial=127) <= ord('"'):  # spaces, quotes, or anything beyond ASCII
+                if raw.min() < 0 and not _is_clean_utf8(array):
+                    return None
                 arrays[index] = array = pc.utf8_trim_whitespace(array)
                 if (raw == ord('"')).any():
                     if quoted:
@@ -113,7 +117,8 @@ class TextRows:
         lines = decode_lines(text, self.path, self.warnings)
         if self.comments is None:
             self.refuse_doubtful_comments(lines, first)
-        for line, cells in split_rows(lines, first, self.delimiter, self.comments is not False):
+        rows = split_rows(lines, first, self.delimiter, self.comments is not False, self.path)
+        for line, cells in rows:
             if len(cells) != self.width:
                 if len(cells) < self.least_width or filled_width(cells) > self.width:
                     raise InputError(self._misfit(line, cells, lines[line - first]))
@@ -123,7 +128,7 @@ class TextRows:
 
     def refuse_doubtful_comments(self, lines: list[str], first: int) -> None:
         for number, line in enumerate(lines, first):
-            doubtful = re.match(r"\s*[#%]\w", line)
+            doubtful = is_comment(line) and re.match(r"\s*[#%]\w", line)
             if doubtful and len(split_line(line, self.delimiter)) == self.width:
                 raise InputError(
                     f"{self.path}, line {number}: {examples([line])} could be a comment or a row. "
@@ -137,6 +142,14 @@ class TextRows:
             f"found {len(cells)} in {examples([text])}. Put quotes round a value that holds "
             f"{between}, or set network.delimiter if that is not what separates them."
         )
+
+
+def _is_clean_utf8(cells: pa.Array) -> bool:
+    try:
+        cells.validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return not pc.any(pc.starts_with(cells, "\ufeff")).as_py()
 
 
 def _has_empty(cells: pa.Array) -> bool:
@@ -177,7 +190,7 @@ def _head_lines(path: Path, encoding: str | None) -> list[str]:
                 raise InputError(f"{path} is not text. If it should be, set network.encoding.")
             for line in decode_lines(block, path, []):
                 lines.append(line)
-                if line.strip() and not line.lstrip().startswith(COMMENT_MARKS):
+                if line.strip() and not is_comment(line):
                     rows, size = rows + 1, size + len(line)
                 if rows == HEAD_ROWS or (rows > 10 and size > _HEAD_BYTES):
                     return lines
@@ -187,7 +200,7 @@ def _head_lines(path: Path, encoding: str | None) -> list[str]:
 def _commented_header(lines: list[str], width: int, delimiter: str) -> list[str]:
     """The names in the last of these lines, as in "# FromNodeId ToNodeId"."""
     last = next((line for line in reversed(lines) if line.strip()), "").lstrip()
-    if last.startswith(COMMENT_MARKS):
+    if is_comment(last):
         for between in (delimiter, SPACE):
             if len(cells := split_line(last.lstrip("#% \t"), between)) == width:
                 return cells
@@ -220,6 +233,11 @@ def text_table(path: Path, settings: NetworkSettings, expected: Expected) -> Tab
                 yield block
 
     table = make_table(str(path), rows, start, blocks)
+    # R quotes its row names. Without quotes, the column that has no name could be the last.
+    if start.lacks_corner and not lines[rows[-1][0] - 1].lstrip().startswith('"'):
+        table.warnings.append(
+            f"{path}: the header is one name short, so the first column was taken as row labels."
+        )
     # Where ids are numbers, none starts with a comment mark.
     numeric = all(is_number(row[0]) for row in table.head)
     filled = filled_width(start.header) if start.header else max(map(filled_width, table.head))

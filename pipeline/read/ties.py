@@ -9,6 +9,8 @@ from pipeline.errors import InputError
 from pipeline.network import in_slices
 from pipeline.read.records import EdgeTable
 
+_RUN = 256
+
 
 def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
     """Keep the rows that count as ties. Nodes stay even if all their rows go."""
@@ -82,8 +84,12 @@ def distinct_ties(
     """
     keys = np.empty(len(ends), np.int64)
     filled = 0
+    same = np.arange(len(sources))
+    renumbered = (sources != same).any() or (targets != same).any()
     for part in in_slices(len(ends)):
-        tails, heads = sources.take(ends[part, 0]), targets.take(ends[part, 1])
+        tails, heads = ends[part, 0], ends[part, 1]
+        if renumbered:
+            tails, heads = sources.take(tails), targets.take(heads)
         if not settings.directed:
             tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
         packed = tails.astype(np.int64) << 32 | heads
@@ -92,7 +98,7 @@ def distinct_ties(
         keys[filled : filled + len(packed)] = packed
         filled += len(packed)
     keys = keys[:filled]
-    keys.sort()
+    _sort(keys)
     arcs = keys.view(np.int32).reshape(-1, 2)
     distinct, last = 0, -1
     for part in in_slices(filled):
@@ -102,3 +108,14 @@ def distinct_ties(
         arcs[distinct : distinct + len(packed), 1] = packed & 0xFFFFFFFF
         distinct += len(packed)
     return Ties(arcs[:distinct], len(ends) - filled, filled - distinct)
+
+
+def _sort(keys: np.ndarray) -> None:
+    """Most files list ties by sender. Then a merge of sorted runs is several times quicker."""
+    senders = (keys[part] >> 32 for part in in_slices(len(keys)))
+    descents = sum(np.count_nonzero(part[1:] < part[:-1]) for part in senders)
+    if descents * _RUN > len(keys):
+        keys.sort()
+    else:
+        keys[: len(keys) // _RUN * _RUN].reshape(-1, _RUN).sort(axis=1)
+        keys.sort(kind="stable")

@@ -1,6 +1,7 @@
 """What a piece of text means: a number, a truth value or a missing value."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from pipeline.errors import InputError
 # Not "none": that is a common category, and the empty set.
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", "\\n"})
 TRUTH = {"yes": 1, "no": 0, "true": 1, "false": 0, "y": 1, "n": 0, "t": 1, "f": 0}
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0)!)")
 
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _EITHER_MARK = re.compile(_NUMBER.replace(r"\.", "[.,]"), re.ASCII)
@@ -22,6 +24,13 @@ def is_number(cell: str) -> bool:
     return _EITHER_MARK.fullmatch(cell) is not None
 
 
+def normalised(text: str) -> str:
+    """One spelling for what looks the same: composed accents, and ordinary spaces."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\u202f", " ")
+
+
 def is_word(cell: str) -> bool:
     """Neither a number nor a missing value."""
     return not is_number(cell) and cell.lower() not in MISSING
@@ -29,7 +38,7 @@ def is_word(cell: str) -> bool:
 
 def examples(values: Iterable[object], limit: int = 5) -> str:
     """The first few values, quoted and cut short, for a message."""
-    shown = []
+    shown: list[str] = []
     for value in values:
         if len(shown) == limit:
             return ", ".join(shown) + ", ..."
@@ -52,21 +61,35 @@ def plain_numbers(texts: pa.Array) -> np.ndarray:
 def to_numbers(texts: pa.Array, decimal: str | None, what: str) -> np.ndarray:
     """Numbers with either decimal mark, NaN for other text. `what` names the column in errors."""
     texts = pc.replace_substring(texts, "−", "-")
-    if decimal is None:
-        with_comma = texts.filter(matches(texts, r"[+-]?[\d.]*,[\d.,]+([eE][+-]?\d+)?"))
-        if not len(with_comma):
-            return plain_numbers(texts)
-        could_be_thousands = matches(with_comma, r"[+-]?[1-9]\d{0,2}(,\d{3})+").all()
-        if could_be_thousands or matches(texts, r"[+-]?[\d,]*\.[\d.,]+").any():
-            raise InputError(
-                f"{what} holds {examples(with_comma[:3].to_pylist())}, where the comma could mark "
-                'decimals or thousands. Set network.decimal to "," or ".".'
-            )
-        decimal = ","
+    spaced = matches(texts, r"[+-]?\d{1,3}([ \xa0\x{202f}]\d{3})+([.,]\d*)?")
+    if spaced.any():
+        texts = pc.if_else(spaced, pc.replace_substring_regex(texts, r"[^\d.,+-]", ""), texts)
+    decimal = decimal or _decimal_mark(texts, what)
     thousands = "." if decimal == "," else ","
     grouped = matches(texts, rf"[+-]?[1-9]\d{{0,2}}(\{thousands}\d{{3}})+(\{decimal}\d*)?")
     texts = pc.if_else(grouped, pc.replace_substring(texts, thousands, ""), texts)
     return plain_numbers(pc.replace_substring(texts, ",", ".") if decimal == "," else texts)
+
+
+def _decimal_mark(texts: pa.Array, what: str) -> str:
+    """The only mark under which all the numbers make sense; a point if none has a comma."""
+    marked = texts.filter(matches(texts, r"[+-]?[\d.,]*[.,][\d.,]*([eE][+-]?\d+)?"))
+    with_comma = marked.filter(pc.match_substring(marked, ","))
+    if not len(with_comma):
+        return "."
+    fitting = [
+        mark
+        for mark, other in (".,", ",.")
+        if matches(
+            marked, rf"[+-]?(\d*|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?([eE].*)?"
+        ).all()
+    ]
+    if len(fitting) != 1:
+        raise InputError(
+            f"{what} holds {examples(with_comma[:3].to_pylist())}, where the comma could mark "
+            'decimals or thousands. Set network.decimal to "," or ".".'
+        )
+    return fitting[0]
 
 
 def to_attribute(
@@ -75,7 +98,9 @@ def to_attribute(
     """A column as floats if that loses nothing, else as sorted categories of text."""
     distinct = pc.unique(cells)
     codes = pc.index_in(cells, distinct).to_numpy()
-    texts = pa.array(pd.Series(distinct, dtype="string").str.normalize("NFC"), pa.string())
+    texts = distinct
+    if not pc.all(pc.string_is_ascii(texts)).as_py():
+        texts = pa.array(map(normalised, distinct.to_pylist()), pa.string())
     absent = _is_missing(texts, missing)
     numbers = np.where(absent, np.nan, plain_numbers(texts))
     if not np.isnan(numbers[~absent]).any() and _numbers_suffice(texts.filter(~absent), decimal):
@@ -118,11 +143,15 @@ def spell(value: object) -> str:
 
 def as_texts(values: pa.Array | pd.Series | list) -> pa.Array:
     """Typed values as trimmed text, empty where missing."""
-    if isinstance(values, pd.Series) and values.dtype.kind in "iufb":
+    if isinstance(values, pd.Series) and (
+        values.dtype.kind in "iufb" or isinstance(values.dtype, pd.StringDtype)
+    ):
         values = pa.array(values)
     if isinstance(values, pa.ChunkedArray):
         values = values.combine_chunks()
     if isinstance(values, pa.Array):
+        if pa.types.is_dictionary(values.type):
+            values = values.dictionary_decode()
         if pa.types.is_integer(values.type):
             return values.cast(pa.string()).fill_null("")
         if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
