@@ -42,8 +42,8 @@ def _header(settings: ClusterSettings, task_memory: int, job_name: str) -> str:
 
     import dask
 
-    # The import would write a file of settings into the user's home folder.
-    with patch("dask.config.ensure_file"):
+    # The import would write into the user's home folder, and make Ctrl-C exit with status 0.
+    with patch("dask.config.ensure_file"), patch("signal.signal"):
         from dask_jobqueue.pbs import PBSJob
         from dask_jobqueue.slurm import SLURMJob
 

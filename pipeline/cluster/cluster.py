@@ -18,6 +18,7 @@ from pipeline.cluster.keys import key_file_in, temporary_key
 from pipeline.cluster.local import LocalPool
 from pipeline.cluster.logs import dask_logging_to
 from pipeline.cluster.pool import Demand, Pool
+from pipeline.cluster.signals import uninterrupted
 from pipeline.errors import InputError, StorageError
 
 if TYPE_CHECKING:
@@ -249,4 +250,8 @@ def open_cluster(
             else:
                 cluster._start(stack, preload)
         cluster._listen_for_progress(stack)
-        yield cluster
+        try:
+            yield cluster
+        finally:
+            with uninterrupted():
+                stack.close()

@@ -8,6 +8,7 @@ import secrets
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,10 @@ from dask.system import CPU_COUNT
 from dask.utils import key_split
 
 from pipeline.cluster.keys import LOOPBACK
+from pipeline.cluster.signals import uninterrupted
+from pipeline.cluster.task import describe
 from pipeline.cluster.worker import start_worker
+from pipeline.errors import ClusterError
 
 _THREADS = max(2, min(CPU_COUNT, 8))
 _calls: dict[str, Callable[[], None]] = {}
@@ -65,11 +69,20 @@ def compute_in_threads(delayed: Sequence[Any]) -> tuple[Any, ...]:
 
 def compute_on_dashboard(delayed: Sequence[Any], client: Any, key_file: Path) -> tuple[Any, ...]:
     address, name = client.scheduler.address, f"driver-{secrets.token_hex(2)}"
-    worker = client.sync(start_worker, address, name, key_file, LOOPBACK, _THREADS)
-    threads = _WorkerThreads(client, worker.address)
-    try:
+
+    def retire() -> None:
+        with uninterrupted():
+            threads.forget()
+            client.sync(worker.close, executor_wait=False, timeout=2)
+
+    with ExitStack() as stack:
+        with uninterrupted():
+            try:
+                worker = client.sync(start_worker, address, name, key_file, LOOPBACK, _THREADS)
+            except (OSError, RuntimeError) as error:
+                reason = describe(error.__cause__ or error)
+                raise ClusterError(f"Cannot start a worker in the driver. {reason}") from None
+            threads = _WorkerThreads(client, worker.address)
+            stack.callback(retire)
         callbacks = [(None, None, threads.announce, None, None)]
         return dask.compute(*delayed, scheduler=threads, callbacks=callbacks, chunksize=1)
-    finally:
-        threads.forget()
-        client.sync(worker.close, executor_wait=False, timeout=2)

@@ -16,12 +16,14 @@ from distributed.utils import LoopRunner, sync
 
 from pipeline.cluster.dispatch import WorkerInfo
 from pipeline.cluster.keys import LOOPBACK, security_from
+from pipeline.cluster.signals import uninterrupted
 from pipeline.cluster.task import describe
+from pipeline.cluster.worker import LEAN
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError, InputError, did_you_mean
 
 _ANSWER_SECONDS = 60
-_CONFIG = {
+_CONFIG = LEAN | {
     # Without the proxy, which would open the workers' pages to anyone on this machine.
     "distributed.scheduler.http.routes": [
         f"distributed.http.{module}"
@@ -32,9 +34,12 @@ _CONFIG = {
     "distributed.scheduler.no-workers-timeout": None,
     "distributed.scheduler.contact-address": None,
     "distributed.scheduler.work-stealing": False,
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.system-monitor.gil.enabled": False,
 }
+
+
+class _Client(Client):
+    def __del__(self) -> None:
+        """Dask's own would hang the process at exit, if Ctrl-C came while it was connecting."""
 
 
 class Roster(SchedulerPlugin):
@@ -132,18 +137,19 @@ def own_scheduler(host: str, key_file: Path, roster: Roster) -> Iterator[tuple[A
             )
 
     with ExitStack() as stack:
-        runner = LoopRunner()
-        runner.start()
-        stack.callback(runner.stop)
-        try:
-            scheduler = sync(runner.loop, start)
-        except (OSError, RuntimeError) as error:
-            reason = describe(error.__cause__ or error)
-            raise ClusterError(f"Cannot start a scheduler on {host}. {reason}") from None
-        stack.callback(_close, runner.loop, scheduler)
-        client = _connect(scheduler.address, security, loop=runner.loop)
-        stack.callback(client.close)
-        client.scheduler_comm.interval = scheduler.client_comms[client.id].interval = 0
+        with uninterrupted():
+            runner = LoopRunner()
+            runner.start()
+            stack.callback(runner.stop)
+            try:
+                scheduler = sync(runner.loop, start)
+            except (OSError, RuntimeError) as error:
+                reason = describe(error.__cause__ or error)
+                raise ClusterError(f"Cannot start a scheduler on {host}. {reason}") from None
+            stack.callback(_close, runner.loop, scheduler)
+            client = _connect(scheduler.address, security, loop=runner.loop)
+            stack.callback(client.close)
+            client.scheduler_comm.interval = scheduler.client_comms[client.id].interval = 0
         yield scheduler, client
 
 
@@ -172,7 +178,7 @@ def _connect(address: str, security: Any, **options: Any) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Mismatched versions")
-            return Client(address, security=security, set_as_default=False, **options)
+            return _Client(address, security=security, set_as_default=False, **options)
     except (OSError, ValueError) as error:
         reason = describe(error.__cause__ or error)
         raise ClusterError(f"Cannot connect to the scheduler at {address}. {reason}") from None

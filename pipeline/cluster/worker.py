@@ -21,11 +21,14 @@ from urllib.parse import urlsplit
 from pipeline.cluster.keys import LOOPBACK, security_from
 
 _CONNECT_SECONDS = 60
-# No pages, and no threads that sample the process at the cost of its task.
-_LEAN = {
+# No pages, and no close watch on the process, which would take time from the tasks.
+LEAN = {
+    "distributed.admin.tick.interval": "500ms",
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # Some network file systems have no locks, and the scratch folders go with the key anyway.
+    "distributed.worker.use-file-locking": False,
 }
 
 
@@ -53,7 +56,7 @@ async def start_worker(address: str, name: str, key_file: Path, host: str, threa
     import dask
     from distributed import Worker
 
-    with dask.config.set(_LEAN):
+    with dask.config.set(LEAN):
         worker = Worker(
             address,
             name=name,

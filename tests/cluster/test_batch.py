@@ -93,6 +93,26 @@ def test_a_refusal_is_quoted(slurm, kind, tmp_path):
     assert list(tmp_path.glob("*.jobs")) == []
 
 
+def test_a_cap_on_jobs_does_not_end_the_run(slurm, kind, tmp_path, monkeypatch):
+    command = {"slurm": "sbatch", "pbs": "qsub"}[kind]
+    capped = tmp_path / command
+    capped.write_text(
+        '#!/bin/sh\n[ -z "$(squeue -h -t pending,running)" ] || { echo too many; exit 1; }\n'
+        f'exec {shutil.which(command)} "$@"\n'
+    )
+    capped.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    said, work = [], [Steps(name, 2, square) for name in "abc"]
+    with batch(slurm, kind, tmp_path / "cluster", said.append) as cluster:
+        assert cluster.run(work, task_memory=1, more_to_come=True) == {}
+        # A job that is too small for the next round's tasks makes way for a larger one.
+        cluster.run([Steps("large", 1, square)], task_memory=4 * 10**9, more_to_come=True)
+        assert slurm.call("squeue", "-h", "-t", "running", "-o", "%m").strip() in ("6G", "5341M")
+    assert all(each.results == [0, 1] for each in work)
+    assert sum("too many" in line for line in said) == 1
+    assert slurm.jobs() == []
+
+
 def test_a_machine_without_the_scheduler_is_named(kind, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     said = []
@@ -154,6 +174,14 @@ def test_a_running_job_ends_with_its_killed_driver(slurm, kind, tmp_path):
         wait_until(lambda: holders(tmp_path))
     wait_until(lambda: not slurm.jobs())
     assert not alive(holders(tmp_path)[0][0])
+
+
+def test_ctrl_c_is_an_interrupt_and_cancels_the_jobs(slurm, kind, tmp_path):
+    with driver_process(tmp_path, kind=kind, directives=HELD[kind], **slurm.keys) as driver:
+        wait_until(slurm.jobs)
+        os.killpg(driver.pid, signal.SIGINT)
+        assert (driver.wait(), driver.stderr.read()) == (130, "")
+    assert slurm.jobs() == []
 
 
 def test_the_drivers_own_script_runs_the_model(slurm, kind, tmp_path):

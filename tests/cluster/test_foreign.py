@@ -1,5 +1,8 @@
 """A scheduler that is already running."""
 
+import signal
+import socket
+
 import dask
 import pytest
 from distributed import Client, LocalCluster
@@ -8,7 +11,7 @@ from pipeline.cluster import open_cluster
 from pipeline.cluster.keys import security_from, temporary_key
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError, InputError
-from tests.cluster.toys import Steps, hold, holders, square, wait_until
+from tests.cluster.toys import Steps, driver_process, hold, holders, square, wait_until
 
 
 @pytest.fixture
@@ -75,6 +78,14 @@ def test_a_task_goes_on_after_its_worker_was_retired(theirs, settings, tmp_path)
         assert cluster.run([work], task_memory=1, tick=replace_the_worker) == {}
     assert work.results == [0]
     assert any(line.startswith("Trying a again") for line in said)
+
+
+def test_ctrl_c_while_connecting_ends_the_process(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with driver_process(tmp_path, address=address) as driver, silent.accept()[0]:
+            driver.send_signal(signal.SIGINT)
+            assert (driver.wait(timeout=60), driver.stderr.read()) == (130, "")
 
 
 def test_losing_the_scheduler_ends_the_run(theirs, settings, tmp_path):

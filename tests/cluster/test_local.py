@@ -1,3 +1,4 @@
+import asyncio
 import errno
 import gc
 import itertools
@@ -19,6 +20,7 @@ from distributed import Client
 
 from pipeline.cluster import open_cluster, report_progress, should_stop
 from pipeline.cluster.keys import security_from, temporary_key
+from pipeline.cluster.signals import uninterrupted
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError, InputError, StorageError
 from tests.cluster.toys import (
@@ -215,6 +217,29 @@ def test_memory_caps_the_workers_and_nothing_stays_behind(tmp_path, capfd):
     assert "at most 1 of 2 workers" in said[1]
     assert {path.name for path in tmp_path.iterdir()} == {"dask.log", "logs"}
     assert capfd.readouterr() == ("", "")
+
+
+def test_it_works_inside_an_event_loop_as_in_a_notebook(tmp_path):
+    async def cell():
+        with local(tmp_path, workers=1) as cluster:
+            work = Steps("a", *cluster.prepare(dask.delayed(len)("abc")), square)
+            run(cluster, work)
+        return work.results
+
+    assert asyncio.run(cell()) == [0, 1, 4]
+
+
+def test_an_interrupt_waits_for_the_end_of_a_delicate_step():
+    steps = []
+
+    before = signal.signal(signal.SIGTERM, lambda *_: steps.append("interrupted"))
+    try:
+        with uninterrupted():
+            signal.raise_signal(signal.SIGTERM)
+            steps.append("finished")
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    assert steps == ["finished", "interrupted"]
 
 
 def test_workers_that_cannot_start_show_why(tmp_path):
