@@ -179,6 +179,7 @@ class BatchPool(Pool):
         script.write_text(
             _script(self._settings, self._folder, task_memory, self._job_name, name, self._address),
             encoding="utf-8",
+            errors="surrogateescape",  # Paths need not be UTF-8.
         )
         self._record.touch()
         self._may_have_jobs = True

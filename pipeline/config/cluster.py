@@ -51,6 +51,10 @@ def _directive(text: str) -> str:
     return option
 
 
+def _lower_case(value: object) -> object:
+    return value.lower() if isinstance(value, str) else value
+
+
 def _listed(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
@@ -61,7 +65,7 @@ Directive = Annotated[str, AfterValidator(_directive)]
 
 
 class ClusterSettings(Section):
-    kind: Literal["local", "slurm", "pbs"] = "local"
+    kind: Annotated[Literal["local", "slurm", "pbs"], BeforeValidator(_lower_case)] = "local"
     workers: Annotated[int, Field(ge=1, strict=True)] | None = None
     retries: Annotated[int, Field(ge=0, strict=True)] = 3
     memory: Annotated[ByteSize, AfterValidator(_enough_memory)] | None = None
@@ -109,10 +113,14 @@ def _read_profile(path: Path) -> dict[str, Any]:
         keys = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
     except OSError as error:
         raise ValueError(f"cannot read the profile {path}: {error.strerror}") from None
+    except UnicodeError:
+        raise ValueError(f"the profile {path} is not UTF-8 text; save it as UTF-8") from None
     except ValueError as error:
         raise ValueError(f"the profile {path} is not valid TOML: {error}") from None
     if set(keys) == {"cluster"} and isinstance(keys["cluster"], dict):
         keys = keys["cluster"]
+    if not keys:  # The chains would run on the login node.
+        raise ValueError(f"the profile {path} sets no key")
     valid = [key for key in ClusterSettings.model_fields if key != "profile"]
     for key in keys:
         if key not in valid:

@@ -17,7 +17,7 @@ def settings(folder, **keys):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("heading", ["", "[cluster]\r\n"])
 def test_the_model_file_wins_over_its_profile(tmp_path, encoding, heading):
-    text = heading + 'kind = "slurm"\r\nqueue = "long"\r\naccount = 1234\r\nworkers = 8\r\n'
+    text = heading + 'kind = "SLURM"\r\nqueue = "long"\r\naccount = 1234\r\nworkers = 8\r\n'
     (tmp_path / "site.toml").write_bytes(text.encode(encoding))
     read = settings(tmp_path, profile="site.toml", workers=2)
     assert (read.kind, read.queue, read.account, read.workers) == ("slurm", "long", "1234", 2)
@@ -45,12 +45,14 @@ def test_the_bundled_profiles_hold_even_with_their_examples_switched_on(tmp_path
         (None, "cannot read the profile"),
         ("kind = slurm", "not valid TOML.*line 1"),
         ('qeue = "x"', "unknown key 'qeue'.*Did you mean 'queue'"),
+        ("# nothing", "sets no key"),
+        ("# café", "save it as UTF-8"),
         ("workers = 0", "workers in the profile"),
     ],
 )
 def test_a_bad_profile_is_named(tmp_path, text, message):
     if text:
-        (tmp_path / "site.toml").write_text(text)
+        (tmp_path / "site.toml").write_text(text, encoding="cp1252")
     with pytest.raises(ValidationError, match=message):
         settings(tmp_path, profile="site.toml")
 
