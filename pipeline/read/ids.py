@@ -32,12 +32,14 @@ def compact(cells: pa.Array) -> np.ndarray | pa.Array:
             continue
     else:
         return cells
-    offsets = np.frombuffer(cells.buffers()[1], np.int32)[cells.offset :][: len(cells) + 1]
-    first = np.frombuffer(cells.buffers()[2], np.uint8).take(offsets[:-1], mode="clip")
-    doubtful = np.flatnonzero(first <= ord("0"))  # signs, padding and 0x
-    if not pa.array(numbers[doubtful]).cast(pa.string()).equals(cells.take(doubtful)):
-        return cells
-    return numbers
+    if numbers.min() < 0:
+        return numbers if pa.array(numbers).cast(pa.string()).equals(cells) else cells
+    # Arrow also reads 007 and 0x7. Counting the digits is the quickest way to see those.
+    offsets = np.frombuffer(cells.buffers()[1], np.int32)[cells.offset :]
+    text = np.frombuffer(cells.buffers()[2], np.uint8)[offsets[0] : offsets[len(cells)]]
+    powers = (10**power for power in range(1, len(str(numbers.max()))))
+    digits = len(numbers) + sum(np.count_nonzero(numbers >= power) for power in powers)
+    return numbers if digits == len(text) and text.max() <= ord("9") else cells
 
 
 def number_ids(columns: Sequence[list]) -> tuple[np.ndarray, np.ndarray]:

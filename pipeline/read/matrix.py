@@ -70,7 +70,10 @@ def read_matrix(table: Table, settings: NetworkSettings) -> EdgeTable | None:
 def _is_surely_matrix(grid: _Grid, settings: NetworkSettings) -> bool:
     if grid.row_labels and set(grid.row_labels) == set(grid.column_labels or ()):
         return True
-    if len(grid.cells) < 3 or not (len(grid.lines) == len(grid.cells) or settings.bipartite):
+    narrowest = 2 if grid.row_labels and grid.column_labels and settings.bipartite else 3
+    if len(grid.cells) < narrowest or not (
+        len(grid.lines) == len(grid.cells) or settings.bipartite
+    ):
         return False
     return all(_is_binary(cell) for column in grid.cells for cell in column.unique().to_pylist())
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from pipeline.errors import InputError, did_you_mean
 
-BLOCK_BYTES = 1 << 21
+BLOCK_BYTES = 1 << 20
 MAX_LINE_BYTES = 1 << 20
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.

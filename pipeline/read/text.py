@@ -128,8 +128,11 @@ class TextRows:
 
     def refuse_doubtful_comments(self, lines: list[str], first: int) -> None:
         for number, line in enumerate(lines, first):
-            doubtful = is_comment(line) and re.match(r"\s*[#%]\w", line)
-            if doubtful and len(split_line(line, self.delimiter)) == self.width:
+            if not (re.match(r"\s*[#%]\w", line) and is_comment(line)):
+                continue
+            cells = split_line(line, self.delimiter)
+            # A quote shows the end of a cell that began on an earlier line.
+            if len(cells) == self.width and '"' not in cells[0]:
                 raise InputError(
                     f"{self.path}, line {number}: {examples([line])} could be a comment or a row. "
                     "Set network.comments to true to skip such lines, or false to read them."

@@ -89,11 +89,13 @@ def distinct_ties(
     for part in in_slices(len(ends)):
         tails, heads = ends[part, 0], ends[part, 1]
         if renumbered:
-            tails, heads = sources.take(tails), targets.take(heads)
+            tails, heads = sources.take(tails, mode="clip"), targets.take(heads, mode="clip")
         if not settings.directed:
             tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
-        packed = tails.astype(np.int64) << 32 | heads
-        if not settings.loops:
+        packed = tails.astype(np.int64)
+        packed <<= 32
+        packed |= heads
+        if not settings.loops and (tails == heads).any():
             packed = packed[tails != heads]
         keys[filled : filled + len(packed)] = packed
         filled += len(packed)
