@@ -26,6 +26,7 @@ from pipeline.read.values import (
 _SUFFIX = r"[_.-]?(node)?[_.-]?(id|name)?"
 _SOURCE = re.compile(rf"(source|from|sender|src|ego|citing|nominator|\.tail){_SUFFIX}")
 _TARGET = re.compile(rf"(target|to|receiver|recipient|dst|tgt|alter|cited|nominee|\.head){_SUFFIX}")
+_GAPS = MISSING | {"-", ".", "?"}
 _WEIGHTS = ("weight", "weights", "value", "strength", "count", "freq", "tie", "w", "n")
 
 
@@ -228,7 +229,7 @@ def _check_ids(edges: EdgeTable) -> None:
     refuse_rounded(edges.ids, edges.places.name)
     names = [i for i, text in enumerate(edges.ids) if whole_number(text) is None]
     # Among names, NA is a person. Among numbers it is a gap.
-    gaps = [i for i in names if edges.ids[i].lower() in MISSING | {"-", ".", "?"}]
+    gaps = [i for i in names if edges.ids[i].lower() in _GAPS]
     among_numbers = len(gaps) == len(names) < len(edges.ids)
     for gap in names:
         text = edges.ids[gap]

@@ -26,6 +26,7 @@ def compact(cells: pa.Array) -> np.ndarray | pa.Array:
         return np.zeros(0, np.int32)
     for width in (pa.int32(), pa.int64()):
         try:
+            cells[:32].cast(width)  # failing on a whole block is slow
             numbers = cells.cast(width).to_numpy()
             break
         except pa.ArrowInvalid:

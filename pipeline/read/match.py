@@ -105,6 +105,8 @@ def _positions(wanted: np.ndarray, among: np.ndarray) -> np.ndarray:
 
 def _share(wanted: np.ndarray, among: np.ndarray) -> float:
     if object in (wanted.dtype, among.dtype):
+        if set(among.tolist()).issuperset(wanted.tolist()):
+            return 1.0
         return float(np.mean(_positions(wanted, among) >= 0))
     return float(np.mean(np.isin(wanted, among)))
 

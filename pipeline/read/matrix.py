@@ -59,6 +59,8 @@ def read_matrix(table: Table, settings: NetworkSettings) -> EdgeTable | None:
             f"{table.name} looks like a matrix of {rows:,} rows and {width:,} columns, not a "
             f"list of ties. {_SETTLE} A matrix that is not square needs bipartite = true."
         )
+    if not rows or not width:
+        raise InputError(f"{table.name} holds the labels of a matrix but no values.")
     if rows != width and not settings.bipartite:
         raise InputError(
             f"{table.name} is a matrix of {rows:,} rows and {width:,} columns. An adjacency "

@@ -88,6 +88,11 @@ def test_layout_and_small_matrices(tmp_path):
     assert_ties(read(tmp_path, lines(MATRIX * 3 + 1), layout="matrix", min_weight=2), FROM_ONE)
 
 
+def test_a_matrix_of_labels_alone(tmp_path):
+    with pytest.raises(InputError, match="no values"):
+        read(tmp_path, "a\nb\nc\n", layout="matrix", bipartite=True)
+
+
 def test_a_matrix_longer_than_the_head(tmp_path):
     matrix = np.random.default_rng(2).random((230, 230)) < 0.02
     network = read(tmp_path, lines(matrix.astype(int)), loops=True)
