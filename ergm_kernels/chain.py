@@ -83,6 +83,7 @@ class Settings(NamedTuple):
     terms: np.ndarray  # TERM_SETTINGS records
     probes: np.ndarray  # (k, 2) int32: observed arcs, in random order, to look for
     diffusion_guess: np.ndarray
+    arcs_leash: float = np.inf  # as a term's leash, for the number of arcs
     horizon: float = 1.0  # the controller's time constant T, in proposals
     # The paper's method
     step_size: float = 0.0  # ACA_S, ACA_EE or learningRate

@@ -190,6 +190,8 @@ def _end_block(graph: Graph, chain: Chain, settings: Settings, scratch: np.ndarr
             tally.escaped = 1
         if setting.estimated and not abs(term.theta * setting.scale) <= THETA_LIMIT:
             status = THETA_DIVERGED
+    if graph.header[0].arcs > settings.arcs_leash:
+        tally.escaped = 1
     if tally.escaped:
         for t in range(len(chain.terms)):
             chain.terms[t].taper = settings.terms[t].rescue_taper

@@ -11,9 +11,13 @@ class PipelineError(Exception):
 
 
 class InputError(PipelineError):
-    """A bad config or input file, or a model with no finite estimate."""
+    """A bad config or input file."""
 
     exit_code = 2
+
+
+class NoEstimateError(InputError):
+    """The model has no finite estimate on this network."""
 
 
 class ClusterError(PipelineError):

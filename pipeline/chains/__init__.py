@@ -1,0 +1,1 @@
+"""Running one chain: plans, checkpoints and the task that advances it."""

@@ -1,0 +1,172 @@
+"""A chain in memory: it turns legs into the kernels' settings, and samples."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ergm_kernels import chain as kernels
+from ergm_kernels.chain import Chain, Settings, new_chain
+from ergm_kernels.constraints import Constraints
+from ergm_kernels.graph import Graph
+from ergm_kernels.model import Model
+from ergm_kernels.moves import Moves
+from ergm_kernels.partners import new_workspace
+from ergm_kernels.rng import random_state
+from ergm_kernels.sampler import THETA_LIMIT, sample
+from pipeline.chains.plan import Leg, leg_at
+from pipeline.config.estimation import PaperSettings
+from pipeline.model.start import Start
+
+_SAMPLERS = {"basic": kernels.BASIC, "ifd": kernels.FIXED_DENSITY, "tnt": kernels.TIE_NO_TIE}
+_CONTROLLED = ("equilibrium", "response")
+_PAPERS = ("algorithm_s", "paper")
+
+
+class Prepared(NamedTuple):
+    """What all chains of a run share."""
+
+    model: Model
+    moves: Moves
+    rules: Constraints
+    start: Start
+
+
+class Divergence(NamedTuple):
+    """Why a chain stopped for good, and the terms that were furthest off."""
+
+    what: str
+    terms: list[int]
+
+
+def most_arcs(n_arcs: int) -> int:
+    """A chain with more arcs than this has exploded. It bounds the chain's memory."""
+    return n_arcs + min(4 * n_arcs, n_arcs // 4 + 2_000_000) + 2000
+
+
+@dataclass
+class Runner:
+    prepared: Prepared
+    paper: PaperSettings
+    observed: Callable[[], Graph]  # builds a new graph of the observed network
+    graph: Graph
+    chain: Chain
+
+    @staticmethod
+    def fresh(
+        prepared: Prepared,
+        paper: PaperSettings,
+        observed: Callable[[], Graph],
+        seed: int,
+        chain: int,
+    ) -> "Runner":
+        state = new_chain(prepared.start.theta, random_state(seed, chain))
+        return Runner(prepared, paper, observed, observed(), state)
+
+    def __post_init__(self) -> None:
+        self._work = new_workspace(len(self.graph.nodes), len(self.chain.terms))
+
+    @property
+    def draws(self) -> int:
+        return int(self.chain.tally["draws"][0])
+
+    def branch_off(self, seed: int, chain: int, name: str) -> None:
+        """Go on with the random stream of a side run."""
+        self.chain.rng[:] = random_state(seed, chain, zlib.crc32(name.encode()))
+
+    def advance(self, legs: list[Leg], most_draws: int) -> tuple[np.ndarray, Divergence | None]:
+        """Sample on, to the end of the current leg at most. Returns the new rows."""
+        leg, place = leg_at(legs, self.draws)
+        if place == 0:
+            self._begin(leg)
+            if leg.phase == "paper" and (stuck := self._hand_over_from_algorithm_s()):
+                return np.empty((0, 2 * len(self.chain.terms) + kernels.N_EXTRA_COLUMNS)), stuck
+        model, moves, rules, _ = self.prepared
+        draws = min(most_draws, leg.draws - place)
+        self.graph, rows, status = sample(
+            self.graph, model, moves, rules, self.chain, self._settings(leg), self._work, draws
+        )
+        return rows, None if status == kernels.DONE else self._divergence(status)
+
+    def _begin(self, leg: Leg) -> None:
+        terms, start = self.chain.terms, self.prepared.start
+        if leg.restart:
+            self.graph = self.observed()
+            terms["dz"] = 0.0
+        if leg.theta is not None:
+            terms["theta"] = terms["centre"] = leg.theta
+        terms["taper"] = start.taper if leg.tapered else 0.0
+        self.chain.tally["escaped"] = self.chain.tally["deleting"] = 0
+        if leg.phase in _PAPERS and self.paper.sampler == "ifd":
+            # Arc carries the auxiliary parameter V, which starts each stage at 0.
+            absent = max(self.prepared.moves.n_pairs - start.n_arcs, 1)
+            terms["theta"][start.arc_term] = -np.log(absent / (start.n_arcs + 1))
+
+    def _hand_over_from_algorithm_s(self) -> Divergence | None:
+        terms, start = self.chain.terms, self.prepared.start
+        updated = start.estimated.copy()
+        if self.paper.sampler == "ifd":
+            updated[start.arc_term] = False
+        moved = terms["squared_gaps"] > 0
+        terms["gain"][moved] = self.paper.sampler_steps / terms["squared_gaps"][moved]
+        if (updated & ~moved).any() and self.paper.update == "original":
+            still = np.flatnonzero(updated & ~moved).tolist()
+            return Divergence("Algorithm S never changed a statistic", still)
+        return None
+
+    def _settings(self, leg: Leg) -> Settings:
+        start, paper = self.prepared.start, self.paper
+        terms = np.zeros(len(start.theta), kernels.TERM_SETTINGS)
+        terms["estimated"], terms["scale"] = start.estimated, start.scale
+        terms["goal"], terms["leash"] = leg.goal or 0.0, np.inf
+        if leg.leash:
+            terms["leash"][start.estimated] = leg.leash
+        terms["rescue_taper"] = start.taper
+        guess = np.zeros((len(terms), len(terms)))
+        guess[np.ix_(start.estimated, start.estimated)] = start.information / (4 * start.n_arcs)
+        n_fixed = int(self.graph.header["fixed"][0])
+        settings = Settings(
+            kernels.MIXTURE,
+            kernels.CONTROLLER if leg.phase in _CONTROLLED else kernels.NO_UPDATE,
+            leg.block,
+            leg.blocks_per_draw,
+            n_fixed + most_arcs(start.n_arcs),
+            terms,
+            start.probes,
+            guess,
+            n_fixed + (start.n_arcs + most_arcs(start.n_arcs)) / 2 if leg.leash else np.inf,
+            leg.horizon,
+        )
+        if leg.phase not in _PAPERS:
+            return settings
+        update, step_size = {
+            "algorithm_s": (kernels.ALGORITHM_S, paper.aca_s),
+            "original": (kernels.ORIGINAL_EE, paper.aca_ee),
+            "borisenko": (kernels.BORISENKO, paper.learning_rate),
+        }[paper.update if leg.phase == "paper" else leg.phase]
+        return settings._replace(
+            sampler=_SAMPLERS[paper.sampler],
+            update=update,
+            step_size=step_size,
+            theta_spread=paper.comp_c,
+            min_theta=paper.min_theta,
+            density_gain=paper.ifd_k,
+            arc_term=start.arc_term,
+        )
+
+    def _divergence(self, status: int) -> Divergence:
+        terms, start = self.chain.terms, self.prepared.start
+        if status == kernels.THETA_DIVERGED:
+            wild = start.estimated & ~(abs(terms["theta"] * start.scale) <= THETA_LIMIT)
+            return Divergence("θ became NaN or passed 1e10", np.flatnonzero(wild).tolist())
+        distance = abs(terms["dz"]) * np.sqrt(start.taper)
+        furthest = np.flatnonzero(distance >= 0.5 * distance.max()).tolist()
+        return Divergence("the number of arcs exploded", furthest)
+
+
+def compile_sampler(prepared: Prepared, graph: Graph) -> None:
+    """Put the sampler in the disk cache, so that no worker compiles it. `graph` is not changed."""
+    leg = Leg(phase="free", draws=1, block=1, blocks_per_draw=1)
+    Runner.fresh(prepared, PaperSettings(), lambda: graph, 0, 0).advance([leg], 0)

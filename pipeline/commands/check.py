@@ -1,0 +1,41 @@
+"""`check`: read and preprocess, and say what a run would find and need."""
+
+from argparse import Namespace
+
+from pipeline.cluster import job_script
+from pipeline.commands.options import config_of, out_of
+from pipeline.inference.planner import chain_count, route_of
+from pipeline.output.console import Messages, columns
+from pipeline.output.csv_files import write_csv
+from pipeline.read import fetch_missing
+from pipeline.run.prepare import memory_of_chain, preparation_task
+from pipeline.store.folder import RunFolder
+from pipeline.words import counted, printable, size
+
+
+def main(options: Namespace) -> int:
+    config, out, messages = config_of(options), out_of(options), Messages()
+    task = preparation_task(config)
+    fetch_missing(config.network, progress=True)
+    preparation = task.compute(scheduler="threads")
+    problem = preparation.problem
+    rows = list(zip(problem.labels, preparation.observed, strict=True))
+    write_csv(out / "statistics.csv", ["term", "observed"], rows)
+
+    print(printable("\n".join(preparation.reading.notes)), end="\n\n")
+    print(columns(["term", "observed"], [(label, f"{value:,.10g}") for label, value in rows]))
+    memory, n_arcs = memory_of_chain(problem), len(problem.ties.arcs)
+    chains = chain_count(config.estimation, n_arcs)
+    print(
+        f"\nA run takes the {route_of(config.estimation, n_arcs)} route with "
+        f"{counted(chains, 'chain')}. Memory: about {size(memory)} for each worker, "
+        f"{size(chains * memory)} with all chains at once."
+    )
+    if script := job_script(config.cluster, RunFolder(out).cluster, memory):
+        print(f"\nEach worker is submitted as this job:\n\n{script}")
+    for warning in preparation.warnings:
+        messages.warn(warning)
+    if isinstance(preparation.prepared, Exception):
+        messages.warn(f"`run` will refuse this model. {preparation.prepared}")
+    messages.say(f"Wrote {out / 'statistics.csv'}")
+    return 0

@@ -1,0 +1,21 @@
+"""`run`: fit a model."""
+
+from argparse import Namespace
+
+from pipeline.commands.options import config_of, out_of
+from pipeline.output.console import Messages
+from pipeline.output.table import format_result
+
+NOT_CONVERGED = 3
+
+
+def main(options: Namespace) -> int:
+    config, out, messages = config_of(options), out_of(options), Messages()
+    from pipeline.run.driver import run_fit  # slow to import, so after the model file's checks
+
+    result = run_fit(config, out, messages, fresh=options.fresh)
+    print(format_result(result), flush=True)
+    if result["verdict"] == "tapered":
+        messages.warn("The fit is tapered: it is not shown to be that of the plain model.")
+    messages.say(f"Results are in {out}")
+    return NOT_CONVERGED if result["verdict"] == "not_converged" else 0

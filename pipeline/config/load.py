@@ -1,0 +1,126 @@
+"""Reading a model file, with `--set` changes, into checked settings."""
+
+import tomllib
+import typing
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from pipeline.config.cluster import ClusterSettings
+from pipeline.config.estimation import EstimationSettings
+from pipeline.config.model import ConstraintSettings, ModelSettings
+from pipeline.config.network import NetworkSettings, PreprocessSettings
+from pipeline.config.section import Section
+from pipeline.config.simulate import SimulateSettings, StudySettings
+from pipeline.errors import InputError, did_you_mean
+
+
+class Config(Section):
+    network: NetworkSettings = NetworkSettings()
+    preprocess: PreprocessSettings = PreprocessSettings()
+    model: ModelSettings = ModelSettings()
+    constraints: ConstraintSettings = ConstraintSettings()
+    estimation: EstimationSettings = EstimationSettings()
+    cluster: ClusterSettings = ClusterSettings()
+    simulate: SimulateSettings = SimulateSettings()
+    study: StudySettings = StudySettings()
+
+
+def load_config(path: Path, changes: Sequence[str] = ()) -> Config:
+    keys = read_toml(path)
+    apply_changes(keys, changes)
+    return validate(keys, path.parent, str(path))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+    except FileNotFoundError:
+        beside = [other.name for other in path.parent.glob("*.toml")]
+        raise InputError(f"{path} does not exist.{did_you_mean(path.name, beside)}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    try:
+        text = raw.decode("utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")  # what Notepad calls ANSI
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        hint = ""
+        if any(quote in text for quote in "“”‘’"):
+            hint = ' It holds curly quotes; use straight ones (").'
+        elif "\\" in text:
+            hint = " Write a Windows path with / or in single quotes."
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+
+
+def apply_changes(keys: dict[str, Any], changes: Sequence[str]) -> None:
+    """Apply `section.key=value` changes, each value being TOML or a bare string."""
+    for change in changes:
+        name, equals, text = change.partition("=")
+        *sections, key = name.strip().split(".")
+        if not equals or not sections:
+            raise InputError(f"--set {change}: write section.key=value, as in estimation.seed=2.")
+        table = keys
+        for section in sections:
+            table = table.setdefault(section, {})
+            if not isinstance(table, dict):
+                raise InputError(f"--set {change}: {section} is not a section.")
+        try:
+            table[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            table[key] = text
+
+
+def validate(keys: Mapping[str, Any], folder: Path, source: str) -> Config:
+    """Checked settings. Paths are relative to `folder`; errors name `source`."""
+    try:
+        return Config.model_validate(keys, context={"folder": folder})
+    except ValidationError as error:
+        faults: dict[str, str] = {}
+        for fault in error.errors():
+            name, section = _locate(fault["loc"])
+            faults.setdefault(name, _explain(name, section, fault))
+        raise InputError("\n".join(f"{source}: {fault}" for fault in faults.values())) from None
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_in, typing.get_args(annotation))), None)
+
+
+def _locate(location: Sequence[int | str]) -> tuple[str, type[BaseModel]]:
+    """The dotted key of a fault, less pydantic's names for union members, and its section."""
+    section: type[BaseModel] = Config
+    names: list[str] = []
+    for part in location:
+        names.append(str(part + 1) if isinstance(part, int) else part)
+        if field := section.model_fields.get(str(part)):
+            if (deeper := _section_in(field.annotation)) is None:
+                break
+            section = deeper
+    return ".".join(names), section
+
+
+def _explain(name: str, section: type[BaseModel], fault: Mapping[str, Any]) -> str:
+    if fault["type"] == "extra_forbidden":
+        key = name.rpartition(".")[2]
+        for title, field in Config.model_fields.items():
+            other = _section_in(field.annotation)
+            near = did_you_mean(key, section.model_fields) and section is not Config
+            if other and key in other.model_fields and not near:
+                return f"unknown key {name}. It belongs in [{title}]."
+        hint = did_you_mean(key, section.model_fields)
+        return f"unknown key {name}.{hint or ' Valid here: ' + ', '.join(section.model_fields)}"
+    if fault["type"] == "value_error":
+        return f"{name}: {fault['ctx']['error']}."
+    if fault["type"] == "missing":
+        return f"{name} is missing."
+    if fault["type"] == "model_type":
+        return f"{name} must be a section, headed [{name}]."
+    wanted = fault["msg"].removeprefix("Input ")
+    return f"{name} is {str(fault['input'])[:80]!r}, but {wanted[0].lower()}{wanted[1:]}."

@@ -1,0 +1,44 @@
+"""The [simulate] and [study] sections."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from pipeline.config.estimation import Count, Positive, Seed
+from pipeline.config.section import Section
+
+
+class GeneratedAttribute(Section):
+    """Exactly one way to make up a node attribute."""
+
+    ones: Count | None = None  # binary: this many nodes, chosen at random
+    levels: Count | None = None  # categorical: each node takes one of these at random
+    group_size: Count | None = None  # categorical: consecutive nodes in groups of this size
+    sd: Positive | None = None  # continuous: normal, with mean 0
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if len(self.model_dump(exclude_none=True)) != 1:
+            raise ValueError("give exactly one of ones, levels, group_size and sd")
+        return self
+
+
+class SimulateSettings(Section):
+    theta: list[float] | None = None  # in the order of the terms
+    networks: Count = 1
+    seed: Seed | None = None  # None: estimation.seed
+    nodes: Annotated[Count, Field(ge=2)] | None = None  # in place of a node table
+    first_mode: Count | None = None  # how many of `nodes` are of the first of two modes
+    attributes: dict[str, GeneratedAttribute] = Field(default_factory=dict)
+    max_mean_degree: Positive = 500.0  # a simulation that passes this is stopped
+
+
+class Variant(Section):
+    name: Annotated[str, Field(min_length=1)]
+    theta: dict[str, float] = Field(default_factory=dict)  # by term: what differs
+    networks: Count | None = None
+    max_t_ratio: Annotated[Positive, Field(le=0.3)] | None = None
+
+
+class StudySettings(Section):
+    variants: list[Variant] = Field(default_factory=list)  # designs beside that of [simulate]

@@ -1,0 +1,93 @@
+"""Writing a file whole or not at all, and keeping arrays without pickle."""
+
+import json
+import math
+import os
+import secrets
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+import numpy as np
+
+from pipeline.errors import StorageError
+
+Record = TypeVar("Record")
+PARTIAL = ".partial"
+
+
+class DamagedFileError(Exception):
+    """A stored file is missing, cut short or altered."""
+
+
+@contextmanager
+def storing(path: Path) -> Iterator[None]:
+    """Report a failure to write as a storage error."""
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write {path}: {error.strerror or error}. Work that was saved is kept; "
+            "mend this and run the same command again."
+        ) from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete."""
+    partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}{PARTIAL}")
+    with storing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                yield file
+            os.replace(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str, durable: bool = False) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())
+        if durable:
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON holds it: NaN becomes null, and an infinity its name."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return str(value) if isinstance(value, Path) else value
+
+
+def write_json(path: Path, value: Any, durable: bool = False) -> None:
+    write_text(path, json.dumps(plain(value), indent=1, allow_nan=False) + "\n", durable)
+
+
+def save_records(path: Path, **records: Any) -> None:
+    """Save NamedTuples of arrays and numbers in one .npz, whose checksums reveal any damage."""
+    arrays = {
+        f"{name}.{field}": value
+        for name, record in records.items()
+        for field, value in record._asdict().items()
+    }
+    with replacing(path) as file:
+        np.savez(file, **arrays)
+
+
+def load_record(path: Path, name: str, kind: type[Record]) -> Record:
+    try:
+        with path.open("rb") as raw, np.load(raw, allow_pickle=False) as file:
+            arrays = [file[f"{name}.{field}"] for field in kind._fields]  # type: ignore[attr-defined]
+    except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+        raise DamagedFileError(f"{path}: {error}") from None
+    return kind(*(array.item() if array.ndim == 0 else array for array in arrays))

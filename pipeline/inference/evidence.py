@@ -1,0 +1,130 @@
+"""What the planner looks at, and what it answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from pipeline.chains.plan import Plan
+from pipeline.chains.trace import Trace
+from pipeline.config.estimation import EstimationSettings
+from pipeline.inference.batch_means import inverse
+from pipeline.inference.pooling import Pooled
+from pipeline.model.start import Start
+from pipeline.words import listing
+
+Verdict = Literal["converged", "tapered", "equilibrium", "not_converged"]
+SeMethod = Literal["fisher", "tapered", "response", "upper_bound", "pseudolikelihood"]
+
+# Chains that never once removed more of their arcs than this have not left the observed network.
+MOST_UNTOUCHED = 0.1
+
+
+@dataclass(frozen=True)
+class Evidence:
+    labels: list[str]
+    start: Start
+    settings: EstimationSettings
+    plan: Plan
+    chains: Mapping[int, np.ndarray]  # the rows so far of each chain that is still in
+    branches: Mapping[str, np.ndarray]  # each side run's own rows
+    lost_branches: Mapping[str, str] = field(default_factory=dict)  # why, by name
+
+    @property
+    def n_estimated(self) -> int:
+        return int(self.start.estimated.sum())
+
+    def named(self, which: np.ndarray) -> str:
+        """The estimated terms that a mask picks, as words."""
+        return listing(np.array(self.labels)[self.start.estimated][which])
+
+    def everywhere(self, values: np.ndarray, fixed: np.ndarray | float) -> list[float]:
+        """Values of the estimated terms, spread over all terms."""
+        spread = np.where(self.start.estimated, 0.0, fixed)
+        spread[self.start.estimated] = values
+        return spread.tolist()
+
+    def window(self, leg: int, skip: float) -> "Window":
+        """A leg's draws after its first share `skip`, from the chains that have come far in it."""
+        first, planned = self.plan.first_draw(leg), self.plan.legs[leg].draws
+        done = {chain: min(len(rows) - first, planned) for chain, rows in self.chains.items()}
+        furthest = max(done.values(), default=0)
+        chains = [chain for chain, draws in done.items() if draws > 0 and 2 * draws >= furthest]
+        length = min((done[chain] for chain in chains), default=0)
+        draws = range(first + int(skip * length), first + length)
+        rows = np.array([self.chains[chain][draws.start : draws.stop] for chain in chains])
+        width = Trace.width(len(self.labels))
+        trace = Trace(rows.reshape(len(chains), len(draws), width))
+        return Window(leg, chains, draws, trace, self.start.estimated)
+
+
+@dataclass(frozen=True)
+class Window:
+    leg: int
+    chains: list[int]
+    draws: range
+    trace: Trace
+    estimated: np.ndarray
+
+    @property
+    def theta(self) -> np.ndarray:
+        return self.trace.theta[..., self.estimated]
+
+    @property
+    def dz(self) -> np.ndarray:
+        return self.trace.dz[..., self.estimated]
+
+    @property
+    def t_ratio(self) -> np.ndarray:
+        spread = self.dz.std(axis=(0, 1), ddof=1)
+        unknown = np.full(len(spread), np.nan)
+        return np.divide(self.dz.mean(axis=(0, 1)), spread, out=unknown, where=spread > 0)
+
+    @property
+    def untouched(self) -> float:
+        return float(self.trace.extra("untouched")[:, -1].max())
+
+    def only(self, kept: np.ndarray) -> "Window":
+        chains = np.array(self.chains)[kept].tolist()
+        return replace(self, chains=chains, trace=Trace(self.trace.rows[kept]))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The estimates so far. Vectors run over the estimated terms."""
+
+    estimate: np.ndarray
+    fisher: np.ndarray  # the covariance that comes of seeing one network, whatever the chains do
+    se_method: SeMethod
+    verdict: Verdict = "not_converged"
+    reasons: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    # The next three are None before any chain has run far enough.
+    window: Window | None = None
+    draws: np.ndarray | None = None  # an estimate from each draw of the window
+    pooled: Pooled | None = None
+    stuck_chains: tuple[int, ...] = ()
+    published_se: np.ndarray | None = None
+
+    @staticmethod
+    def at_start(start: Start) -> "Fit":
+        return Fit(start.theta[start.estimated], inverse(start.information), "pseudolikelihood")
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """The Fisher term enters once: every chain saw the same network."""
+        return self.fisher + (self.pooled.covariance if self.pooled else 0.0)
+
+    @property
+    def fisher_se(self) -> np.ndarray:
+        return np.sqrt(self.fisher.diagonal())
+
+    def judged(self, verdict: Verdict, *reasons: str) -> "Fit":
+        return replace(self, verdict=verdict, reasons=reasons)
+
+
+@dataclass(frozen=True)
+class Decision:
+    fit: Fit
+    plan: Plan | None = None  # what to run next; None when the fit is final

@@ -1,0 +1,312 @@
+"""The route for networks small enough to simulate at a fixed θ.
+
+The controller brings θ near the estimate. Then θ is fixed and the chains are *held* near the
+observed statistics by a taper, with Newton steps between legs. Then the taper comes off: *free*
+chains that reproduce the observed statistics prove the estimate and give its Fisher information.
+If they leave instead, the held estimate is the answer.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline.chains.plan import Leg, Plan
+from pipeline.inference import batch_means as stats
+from pipeline.inference.equilibrium import controller_leg, mean_theta, memory_complaint
+from pipeline.inference.evidence import Decision, Evidence, Fit
+from pipeline.inference.pooling import Pooled, pool
+
+DEFAULT_TOLERANCE = 0.05
+_MOST_R_HAT = 1.05
+_LONGEST_STEP = 2.0  # of Newton's method, in the metric of the statistics' covariance
+_LEFT_AT = 2.5  # free chains whose mean is this far off, in that metric, have left
+_LEASH = 40.0  # standard deviations of the held chains
+# Free chains may take this many times what the held ones would need, or this many proposals.
+_FREE_PATIENCE, _FREE_PROPOSALS = 15, 150e6
+
+
+@dataclass(frozen=True)
+class _Newton:
+    """One leg at a fixed θ, read as a step of Newton's method."""
+
+    fit: Fit
+    pooled: Pooled
+    leg: Leg
+    theta: np.ndarray
+    spread: np.ndarray  # covariance of the statistics
+    distance: float  # of their mean from the observed ones, in that metric
+    t_ratio: np.ndarray
+    effective: float  # draws, for the slowest statistic or estimate
+
+    def stepped(self, share: float = 1.0) -> np.ndarray:
+        share *= min(1.0, _LONGEST_STEP / max(self.distance, 1e-12))
+        return self.theta + share * (self.fit.estimate - self.theta)
+
+
+def first_leg(evidence: Evidence) -> Leg:
+    sweep = _sweep(evidence)
+    theta = evidence.start.theta.tolist()
+    return controller_leg(
+        "equilibrium", 80 * max(sweep, 2000), sweep, sweep, theta=theta, tapered=True
+    )
+
+
+def assess(evidence: Evidence) -> Fit | None:
+    """The best estimate that the draws so far give."""
+    for index in reversed(range(len(evidence.plan.legs))):
+        phase = evidence.plan.legs[index].phase
+        if phase == "equilibrium":
+            return mean_theta(evidence, index)
+        if phase in ("held", "free") and not _escaped(evidence, index).any():
+            newton = _read(evidence, index)
+            if newton and newton.effective >= 4 * evidence.n_estimated and newton.distance < 1:
+                return newton.fit
+    return None
+
+
+def decide(evidence: Evidence) -> Decision:
+    """Call when every chain has finished the plan."""
+    plan = evidence.plan
+    index, leg = len(plan.legs) - 1, plan.legs[-1]
+    if leg.phase == "equilibrium":
+        return _after_equilibrium(evidence)
+    if leg.phase == "free" and (escaped := _escaped(evidence, index)).any():
+        return _fall_back(evidence, f"ran away from the observed {evidence.named(escaped)}")
+    newton = _read(evidence, index)
+    if newton is None:
+        return _after_singular(evidence)
+    faults = _faults(evidence, newton)
+    fell_back = next((earlier.note for earlier in plan.legs if earlier.note), "")
+    if not faults and leg.phase == "free":
+        return Decision(newton.fit.judged("converged"))
+    if not faults and fell_back:
+        return Decision(newton.fit.judged("tapered", *_tapered_reasons(fell_back)))
+    if leg.phase == "free" and (why := _why_give_up_free(evidence, newton)):
+        return _fall_back(evidence, why)
+    return _within_budget(evidence, newton.fit, faults, _next_plan(evidence, newton, fell_back))
+
+
+def _sweep(evidence: Evidence) -> int:
+    return max(evidence.start.n_arcs, 500)
+
+
+def _tolerance(evidence: Evidence) -> float:
+    return evidence.settings.tolerance or DEFAULT_TOLERANCE
+
+
+def _effective_for_step(evidence: Evidence) -> float:
+    """A covariance from fewer effective draws is too noisy to invert."""
+    return max(80, 10 * evidence.n_estimated)
+
+
+def _effective_wanted(evidence: Evidence) -> float:
+    for_t_ratio = (1.7 / evidence.settings.max_t_ratio) ** 2
+    return max(1.1 / _tolerance(evidence) ** 2, for_t_ratio, _effective_for_step(evidence))
+
+
+def _budget(evidence: Evidence) -> float:
+    """The draws, of about a sweep each, that one chain may make."""
+    if evidence.settings.max_sweeps:
+        return evidence.settings.max_sweeps
+    sweeps = max(200.0, 2e6 / _sweep(evidence)) * max(_effective_wanted(evidence), 400)
+    return max(sweeps / len(evidence.chains), 5000)
+
+
+def _spent(plan: Plan, *phases: str) -> int:
+    return sum(leg.draws for leg in plan.legs if leg.phase in phases)
+
+
+def _within_budget(evidence: Evidence, fit: Fit, faults: list[str], plan: Plan) -> Decision:
+    if _spent(evidence.plan, "equilibrium", "held", "free") < _budget(evidence):
+        return Decision(fit.judged("not_converged", *faults), plan)
+    advice = (
+        f"The chains used their {_budget(evidence):,.0f} sweeps each. Raise estimation.max_sweeps "
+        "to go on; or try a smaller λ, fewer triangle and two-path terms, or preprocess.max_degree."
+    )
+    return Decision((assess(evidence) or fit).judged("not_converged", *faults, advice))
+
+
+def _fixed_leg(evidence: Evidence, theta: np.ndarray, draws: float, **rest: object) -> Leg:
+    blocks = -(-_sweep(evidence) // 1000)
+    sizes = {"block": _sweep(evidence) // blocks, "blocks_per_draw": blocks}
+    spread = evidence.everywhere(theta, evidence.start.theta)
+    return Leg.model_validate({"theta": spread, "draws": max(int(draws), 100), **sizes, **rest})
+
+
+def _after_equilibrium(evidence: Evidence) -> Decision:
+    plan = evidence.plan
+    fit = mean_theta(evidence, len(plan.legs) - 1)
+    assert fit and fit.pooled and fit.window
+    drifting = fit.pooled.drifting(fit.fisher_se)
+    faults = [_drift_fault(evidence, drifting)] * drifting.any().item()
+    faults += filter(None, [memory_complaint(fit.window)])
+    if faults and plan.legs[-1].draws < _budget(evidence) / 8:
+        return _within_budget(evidence, fit, faults, plan.lengthened(2))
+    draws = max(10 * _effective_for_step(evidence) / len(evidence.chains), plan.legs[-1].draws)
+    held = _fixed_leg(evidence, fit.estimate, draws, phase="held", tapered=True)
+    return _within_budget(evidence, fit, faults, plan.then(held))
+
+
+def _after_singular(evidence: Evidence) -> Decision:
+    plan = evidence.plan
+    fit = assess(evidence) or Fit.at_start(evidence.start)
+    window = evidence.window(len(plan.legs) - 1, skip=0.1)
+    spreads = [stats.covariance(chain[None]) for chain in window.dz]
+    terms = evidence.named(np.any([stats.degenerate_terms(spread) for spread in spreads], axis=0))
+    if plan.legs[-1].phase == "free" and plan.legs[-1].draws > 2000:
+        return _fall_back(evidence, f"froze in {terms}")
+    fault = (
+        f"The statistics of {terms} do not vary freely in the simulated networks, so their "
+        "covariance is singular and the estimate probably does not exist. Remove or fix a term."
+    )
+    longer = plan.lengthened(3) if plan.legs[-1].draws <= 2000 else None
+    return Decision(fit.judged("not_converged", fault), longer)
+
+
+def _escaped(evidence: Evidence, index: int) -> np.ndarray:
+    """The terms that were furthest off when a chain broke its leash; none if no chain did."""
+    window, leash = evidence.window(index, skip=0), evidence.plan.legs[index].leash
+    flagged = window.trace.extra("escaped") > 0
+    if leash is None or not flagged.any():
+        return np.zeros(evidence.n_estimated, bool)
+    chain, draw = np.unravel_index(flagged.argmax(), flagged.shape)
+    reach = (abs(window.dz[chain, max(draw - 3, 0) : draw + 1]) / leash).max(axis=0)
+    return reach >= 0.7 * reach.max()
+
+
+def _read(evidence: Evidence, index: int) -> _Newton | None:
+    """None when no chain's statistics have a covariance that can be inverted."""
+    window, leg = evidence.window(index, skip=0.08), evidence.plan.legs[index]
+    if len(window.draws) <= max(evidence.n_estimated, stats.FEWEST_DRAWS):
+        return None
+    moving = np.array(
+        [not stats.degenerate_terms(stats.covariance(c[None])).any() for c in window.dz]
+    )
+    if 2 * moving.sum() <= len(moving):
+        return None
+    stuck = tuple(np.array(window.chains)[~moving].tolist())
+    window = window.only(moving)
+    spread = stats.covariance(window.dz)
+    fisher, theta = stats.inverse(spread), np.array(leg.theta)[evidence.start.estimated]
+    draws = theta - window.dz @ fisher
+    pooled, mean = pool(draws), window.dz.mean(axis=(0, 1))
+    fit = Fit(
+        pooled.mean,
+        fisher,
+        "tapered" if leg.tapered else "fisher",
+        window=window,
+        draws=draws,
+        pooled=pooled,
+        stuck_chains=stuck,
+    )
+    effective = min(pooled.effective_size.min(), stats.effective_size(window.dz).min())
+    distance = float(np.sqrt(mean @ fisher @ mean))
+    return _Newton(fit, pooled, leg, theta, spread, distance, window.t_ratio, float(effective))
+
+
+def _drift_fault(evidence: Evidence, drifting: np.ndarray) -> str:
+    return f"The estimates of {evidence.named(drifting)} are still drifting."
+
+
+def _faults(evidence: Evidence, newton: _Newton) -> list[str]:
+    """What keeps this leg's estimate from being final."""
+    pooled, se, tolerance = newton.pooled, newton.fit.fisher_se, _tolerance(evidence)
+    assert newton.fit.window
+    bound, faults = evidence.settings.max_t_ratio, []
+    if (drifting := pooled.drifting(tolerance * se)).any():
+        faults.append(_drift_fault(evidence, drifting))
+    r_hat = np.maximum(pooled.r_hat, stats.split_r_hat(newton.fit.window.dz))
+    if (apart := r_hat > _MOST_R_HAT).any():
+        faults.append(f"The chains disagree on {evidence.named(apart)} (R-hat {r_hat.max():.2f}).")
+    if (off := abs(newton.t_ratio) > bound).any():
+        faults.append(
+            f"The simulated networks miss the observed {evidence.named(off)} "
+            f"(|t-ratio| up to {abs(newton.t_ratio).max():.2f}, against {bound:g})."
+        )
+    if (rough := pooled.error > tolerance * se).any():
+        faults.append(
+            f"The Monte Carlo error of {evidence.named(rough)} is up to "
+            f"{(pooled.error / se).max():.2f} standard errors, against {tolerance:g}."
+        )
+    elif newton.effective < max(_effective_for_step(evidence), 0.5 / tolerance**2):
+        faults.append(
+            f"Only {newton.effective:.0f} effective draws are behind the standard errors."
+        )
+    return faults + list(filter(None, [memory_complaint(newton.fit.window)]))
+
+
+def _next_plan(evidence: Evidence, newton: _Newton, fell_back: str) -> Plan:
+    plan, leg, terms = evidence.plan, newton.leg, evidence.n_estimated
+    needed, wanted = _effective_for_step(evidence), _effective_wanted(evidence)
+    far_off = newton.distance > 1.5 and newton.effective > 3 * terms
+    if newton.effective < needed and not far_off:
+        return plan.lengthened(float(np.clip(1.1 * needed / max(newton.effective, 1), 1.25, 3)))
+
+    # θ came from earlier draws. While these ones do not contradict them, both count.
+    noise = (terms + 3 * np.sqrt(2 * terms)) * (1 / newton.effective + 1 / max(leg.support, 1e-9))
+    earlier = leg.support if newton.distance**2 <= noise else 0.0
+    share = newton.effective / (newton.effective + earlier)
+    behind = 0.0 if far_off else newton.effective + earlier
+    theta = newton.stepped(share)
+
+    def draws_for(effective: float) -> float:
+        return leg.draws * min(effective / newton.effective, 4)
+
+    if leg.phase == "held" and not fell_back:
+        if newton.distance**2 - terms / newton.effective > 0.7**2:
+            return plan.then(_fixed_leg(evidence, theta, leg.draws, phase="held", tapered=True))
+        leash = (_LEASH * np.sqrt(newton.spread.diagonal())).tolist()
+        # The tapered model's estimate is near the plain one's, but is not the same.
+        rest = {"phase": "free", "leash": leash, "support": min(behind, 100.0)}
+        return plan.then(_fixed_leg(evidence, theta, 1.3 * draws_for(needed), **rest))
+    if share * abs(newton.t_ratio).max() > 0.75 * evidence.settings.max_t_ratio:
+        draws = draws_for(max(min(wanted, 2 * behind), needed))
+        moved = _fixed_leg(evidence, theta, draws, phase=leg.phase, tapered=leg.tapered)
+        return plan.then(moved.model_copy(update={"leash": leg.leash, "support": behind}))
+    return plan.lengthened(float(np.clip(wanted / newton.effective, 1.2, 2)))
+
+
+def _last_held(evidence: Evidence) -> _Newton:
+    index = max(k for k, leg in enumerate(evidence.plan.legs) if leg.phase == "held")
+    held = _read(evidence, index)
+    assert held  # free legs are planned only from a held leg that could be read
+    return held
+
+
+def _why_give_up_free(evidence: Evidence, newton: _Newton) -> str | None:
+    worst = abs(newton.t_ratio) >= 0.7 * abs(newton.t_ratio).max()
+    if newton.distance > _LEFT_AT and newton.effective > 3 * evidence.n_estimated:
+        return f"settled far from the observed {evidence.named(worst)}"
+    held = _last_held(evidence)
+    patience = _FREE_PATIENCE * held.leg.draws / held.effective * _effective_wanted(evidence)
+    patience = max(patience, _FREE_PROPOSALS / (_sweep(evidence) * len(evidence.chains)))
+    spent = _spent(evidence.plan, "free")
+    # Give up as soon as the outlook is hopeless, not only when the patience has run out.
+    outlook = newton.leg.draws * _effective_wanted(evidence) / max(newton.effective, 1)
+    limit = min(patience, _budget(evidence) / 2)
+    if spent > limit or (spent > limit / 5 and outlook > limit):
+        assert newton.fit.window
+        slowness = stats.effective_size(newton.fit.window.dz)
+        return f"wandered too slowly to settle, above all in {evidence.named(slowness <= 1.2 * slowness.min())}"
+    return None
+
+
+def _fall_back(evidence: Evidence, why: str) -> Decision:
+    held = _last_held(evidence)
+    # What the chains ran into may outlast the taper's pull, so they start again.
+    forgetting = next(leg.draws for leg in evidence.plan.legs if leg.phase == "equilibrium")
+    rest = {"phase": "held", "tapered": True}
+    back = _fixed_leg(evidence, held.stepped(), forgetting, restart=True, note=why, **rest)
+    draws = held.leg.draws * min(_effective_wanted(evidence) / held.effective, 3)
+    leg = _fixed_leg(evidence, held.stepped(), draws, support=held.effective, **rest)
+    fit = replace(held.fit, reasons=(f"Left free, the chains {why}.",))
+    return Decision(fit, evidence.plan.then(back).then(leg))
+
+
+def _tapered_reasons(why: str) -> tuple[str, str]:
+    return (
+        f"The plain model is unstable here: left free at this estimate, the chains {why}.",
+        "The figures are those of the tapered model (Fellows and Handcock 2017), which holds the "
+        "statistics near the observed ones; report it as such, or seek a plain fit with a smaller "
+        "λ, more attribute terms or preprocess.max_degree.",
+    )

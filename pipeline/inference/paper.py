@@ -1,0 +1,119 @@
+"""The published method: Algorithm S, then a set number of EE steps, judged by its own criteria."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.chains.plan import Leg, Plan
+from pipeline.inference import batch_means as stats
+from pipeline.inference.evidence import Evidence, Fit, Window
+from pipeline.inference.pooling import pool
+
+N_LEGS = 2
+MAX_T_RATIO = 0.3
+_BURN_IN_UPDATES = 10_000  # as in the published script
+
+
+def first_plan(evidence: Evidence) -> Plan:
+    paper, start = evidence.settings.paper, evidence.start
+    zero = evidence.everywhere(np.zeros(evidence.n_estimated), start.theta)
+    block = paper.sampler_steps
+    return Plan(
+        legs=[
+            Leg(
+                phase="algorithm_s", draws=paper.s_steps, block=block, blocks_per_draw=1, theta=zero
+            ),
+            Leg(
+                phase="paper",
+                draws=paper.ee_steps,
+                block=block,
+                blocks_per_draw=paper.ee_inner_steps,
+            ),
+        ]
+    )
+
+
+def assess(evidence: Evidence, reference: Fit | None) -> Fit | None:
+    """The method's estimate, with the covariance of `reference`, a fit by the default method."""
+    paper = evidence.settings.paper
+    # The script's burn-in; but a fifth of a longer run, and at most half of a shorter one.
+    skip = np.clip(_BURN_IN_UPDATES / (paper.ee_steps * paper.ee_inner_steps), 0.2, 0.5)
+    window = evidence.window(N_LEGS - 1, float(skip))
+    if len(window.draws) < stats.FEWEST_DRAWS:
+        return None
+    steered = np.ones(len(evidence.labels), bool)
+    if paper.sampler == "ifd":
+        steered[evidence.start.arc_term] = False  # the sampler holds it; its dz is 0 or 1
+    steered = steered[evidence.start.estimated]
+    singular = np.array([_singular(dz[:, steered]) for dz in window.dz])
+    usable = ~singular.any(axis=1)
+    stuck = tuple(np.array(window.chains)[~usable].tolist()) if usable.any() else ()
+    window = window.only(usable) if usable.any() else window
+    pooled = pool(window.theta, longest_batches=True)
+    reference = reference or Fit.at_start(evidence.start)
+    fit = Fit(
+        pooled.mean,
+        reference.fisher,
+        reference.se_method,
+        window=window,
+        draws=window.theta,
+        pooled=pooled,
+        stuck_chains=stuck,
+        published_se=published_se(window, steered),
+    )
+    faults = []
+    if not usable.any():
+        terms = np.zeros_like(steered)
+        terms[steered] = singular.any(axis=0)
+        faults.append(f"The covariance of {evidence.named(terms)} is singular in every chain.")
+    if (off := steered & ~(abs(window.t_ratio) <= MAX_T_RATIO)).any():
+        faults.append(f"The |t-ratio| of {evidence.named(off)} is above {MAX_T_RATIO}.")
+    if (drifting := pooled.drifting(fit.fisher_se)).any():
+        faults.append(f"The estimates of {evidence.named(drifting)} are still drifting.")
+    if faults:
+        advice = (
+            'Raise estimation.paper.ee_steps or aca_ee, try update = "borisenko", or leave out '
+            'method = "paper": the default method needs no tuning.'
+        )
+        return fit.judged("not_converged", *faults, advice)
+    return replace(fit.judged("equilibrium"), warnings=_cautions(evidence, fit, reference))
+
+
+def published_se(window: Window, steered: np.ndarray) -> np.ndarray:
+    """The paper's standard error: √diag(B(θ)/n + (B(z)/n)⁻¹) for each chain, pooled by 1/se².
+
+    It is not the Fisher standard error. It grows with the run's length and shrinks with the number
+    of chains. A term that is not `steered` has no statistic, and so no value.
+    """
+    n = len(window.draws)
+    count, precision = n // int(np.sqrt(n)), np.zeros(steered.sum())
+    for theta, dz in zip(window.theta[..., steered], window.dz[..., steered], strict=True):
+        of_theta, of_dz = (
+            stats.covariance(stats.batch_means(values[None], count)) / count
+            for values in (theta, dz)
+        )
+        if steered.any() and not stats.degenerate_terms(of_dz).any():
+            precision += 1 / (of_theta + stats.inverse(of_dz)).diagonal()
+    result = np.full(len(steered), np.nan)
+    result[steered] = np.where(precision > 0, precision, np.nan) ** -0.5
+    return result
+
+
+def _singular(dz: np.ndarray) -> np.ndarray:
+    return stats.degenerate_terms(stats.covariance(dz[None])) if dz.size else np.zeros(0, bool)
+
+
+def _cautions(evidence: Evidence, fit: Fit, reference: Fit) -> tuple[str, ...]:
+    cautions = []
+    if reference.verdict == "tapered":
+        cautions.append(
+            f"The default method, run for the standard errors, says: {reference.reasons[0]}"
+        )
+    if reference.verdict == "not_converged":
+        cautions.append("The default method, run for the standard errors, did not settle.")
+    elif (apart := abs(fit.estimate - reference.estimate) > reference.fisher_se).any():
+        cautions.append(
+            f"The estimates of {evidence.named(apart)} are more than a standard error from the "
+            "default method's. Run the paper's method longer, or use the default."
+        )
+    return tuple(cautions)

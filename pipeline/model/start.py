@@ -1,0 +1,73 @@
+"""Everything that is worked out once, from the observed network, before any chain runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ergm_kernels.graph import Graph, sample_of_arcs
+from ergm_kernels.mixture import fitted_moves
+from ergm_kernels.moves import Moves
+from pipeline.model import existence
+from pipeline.model.problem import Problem
+from pipeline.model.regression import draw_sample, information_weights, regress
+
+_ARCS_SAMPLED = 150_000
+_ARCS_PROBED = 20_000
+# Stands for minus infinity in the kernels, where 0 × infinity would be NaN.
+FORBIDDING = -1e100
+
+
+class Start(NamedTuple):
+    """Vectors run over all terms; `information` and `events` over the estimated ones."""
+
+    theta: np.ndarray  # the maximum pseudo-likelihood estimate, and the fixed values
+    estimated: np.ndarray
+    scale: np.ndarray  # a typical size of a change statistic that is not zero
+    taper: np.ndarray
+    information: np.ndarray  # of the pseudo-likelihood, which ignores dependence
+    # For each direction that whitens `information`, about how many ties inform it.
+    events: np.ndarray
+    probes: np.ndarray  # observed arcs, by which to tell how many are left
+    n_arcs: int  # that may change
+    arc_term: int  # the estimated term that counts arcs, or -1
+
+
+def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]:
+    """Starting values, the sampler's moves, and warnings. Refuses a model with no estimate."""
+    existence.check_has_ties(graph)
+    arcs = sample_of_arcs(graph, _ARCS_SAMPLED, np.random.default_rng(0))
+    moves = fitted_moves(graph, problem.model, arcs, problem.ties.n_first_mode > 0)
+    sample = draw_sample(problem, graph, moves, arcs)
+    existence.check_independent(problem, sample)
+    regression, warnings = regress(sample), []
+    if regression.separation is not None:
+        existence.check_joint_limits(problem, graph, sample)
+        warnings.append(existence.separation_warning(problem, sample, regression.separation))
+
+    changes, weights = sample.changes, information_weights(sample, regression.theta)
+    root = np.linalg.qr(changes * np.sqrt(weights)[:, None], mode="r")
+    information = root.T @ root
+    whitened = changes @ np.linalg.inv(root)
+    on_arcs = (changes[sample.is_arc] ** 2).sum(axis=0) / sample.arc_share
+    estimated = np.isnan(problem.fixed)
+
+    def spread(values: np.ndarray, fixed: np.ndarray | float) -> np.ndarray:
+        everywhere = np.where(estimated, 0.0, fixed)
+        everywhere[estimated] = values
+        return everywhere
+
+    counts_arcs = [
+        term.kind.name in ("Arc", "Edge") and term.fixed is None for term in problem.terms
+    ]
+    start = Start(
+        theta=spread(regression.theta, np.maximum(problem.fixed, FORBIDDING)),
+        estimated=estimated,
+        scale=spread((changes**2).sum(axis=0) / abs(changes).sum(axis=0), 1.0),
+        taper=spread(0.5 / np.where(on_arcs > 0, on_arcs, information.diagonal()), 0.0),
+        information=information,
+        events=1 / (weights @ (whitened**2) ** 2),
+        probes=arcs[:_ARCS_PROBED].copy(),
+        n_arcs=int(graph.header["arcs"][0] - graph.header["fixed"][0]),
+        arc_term=counts_arcs.index(True) if any(counts_arcs) else -1,
+    )
+    return start, moves, warnings

@@ -1,0 +1,147 @@
+"""The contents of `result.json` and `estimates.csv`."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from pipeline.chains.plan import intervals
+from pipeline.chains.trace import Trace
+from pipeline.files import plain, write_json
+from pipeline.inference.evidence import Evidence, Fit
+from pipeline.inference.planner import route_of
+from pipeline.output.csv_files import write_csv
+from pipeline.store.folder import FORMAT_VERSION, RunRecord, TrackState
+from pipeline.version import __version__
+
+Z_95 = float(ndtri(0.975))
+_STRONG_CORRELATION = 0.98
+_LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed", "zarr")
+
+
+def build_result(
+    record: RunRecord,
+    evidence: Evidence,
+    fit: Fit,
+    tracks: Sequence[TrackState],
+    rows: Sequence[np.ndarray],
+    failed: Mapping[int, str],
+) -> dict[str, Any]:
+    """`tracks` and `rows` are those of every chain, left out or not."""
+    estimated, settings = evidence.start.estimated, evidence.settings
+    covariance = np.zeros((len(estimated), len(estimated)))
+    covariance[np.ix_(estimated, estimated)] = fit.covariance
+    tapered = fit.se_method == "tapered" or fit.verdict == "tapered"
+    return plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "verdict": fit.verdict,
+            "reasons": fit.reasons,
+            "warnings": [*record.warnings, *fit.warnings],
+            "method": settings.method,
+            "route": route_of(settings, evidence.start.n_arcs),
+            "se_method": fit.se_method,
+            "network": record.network,
+            "terms": evidence.labels,
+            "estimates": _estimate_rows(record, evidence, fit),
+            "diagnostics": _diagnostics(evidence, fit),
+            "covariance": covariance,
+            "correlated": _correlated(evidence, fit),
+            "taper": evidence.start.taper if tapered else None,
+            "chains": [
+                _chain(chain, evidence, fit, track, rows[chain], chain in failed)
+                for chain, track in enumerate(tracks)
+            ],
+            "seed": settings.seed,
+            "versions": {"ergm-pipeline": __version__, "python": platform.python_version()}
+            | {name: version(name) for name in _LIBRARIES},
+        }
+    )
+
+
+def write_result(folder: Path, result: Mapping[str, Any]) -> None:
+    rows = result["estimates"]
+    write_csv(folder / "estimates.csv", list(rows[0]), (list(row.values()) for row in rows))
+    write_json(folder / "result.json", result)
+
+
+def _values(evidence: Evidence, estimate: np.ndarray) -> list[float]:
+    fixed = evidence.start.theta
+    return evidence.everywhere(estimate, np.where(fixed < -1e99, -np.inf, fixed))
+
+
+def _by_term(evidence: Evidence, columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [
+        {"term": label} | {name: values[t] for name, values in columns.items()}
+        for t, label in enumerate(evidence.labels)
+    ]
+
+
+def _estimate_rows(record: RunRecord, evidence: Evidence, fit: Fit) -> list[dict[str, Any]]:
+    se = np.sqrt(fit.covariance.diagonal())
+    unknown, z = np.full(len(se), np.nan), fit.estimate / se
+    t_ratio = fit.window.t_ratio if fit.window else unknown
+    if evidence.settings.paper.sampler == "ifd":  # it holds the number of arcs, which has no dz
+        t_ratio[evidence.start.estimated[: evidence.start.arc_term].sum()] = np.nan
+    derived = {
+        "se": se,
+        "mc_se": fit.pooled.error if fit.pooled else unknown,
+        "z": z,
+        "p": 2 * ndtr(-abs(z)),
+        "lower": fit.estimate - Z_95 * se,
+        "upper": fit.estimate + Z_95 * se,
+        "t_ratio": t_ratio,
+    }
+    table = {"estimate": _values(evidence, fit.estimate)}
+    table |= {name: evidence.everywhere(values, np.nan) for name, values in derived.items()}
+    table["observed"] = record.observed
+    if evidence.settings.method == "paper":
+        published = unknown if fit.published_se is None else fit.published_se
+        table["se_published"] = evidence.everywhere(published, np.nan)
+    return _by_term(evidence, table)
+
+
+def _diagnostics(evidence: Evidence, fit: Fit) -> list[dict[str, Any]]:
+    unknown = np.full(evidence.n_estimated, np.nan)
+    names = ("r_hat", "effective_size", "drift", "drift_error")
+    values = {name: getattr(fit.pooled, name, unknown) for name in names}
+    return _by_term(evidence, {k: evidence.everywhere(v, np.nan) for k, v in values.items()})
+
+
+def _correlated(evidence: Evidence, fit: Fit) -> list[tuple[str, str, float]]:
+    labels, se = np.array(evidence.labels)[evidence.start.estimated], fit.fisher_se
+    correlation = np.triu(fit.fisher / np.outer(se, se), 1)
+    strong = np.argwhere(abs(correlation) > _STRONG_CORRELATION)
+    return [(labels[a], labels[b], correlation[a, b]) for a, b in strong]
+
+
+def _chain(
+    chain: int, evidence: Evidence, fit: Fit, track: TrackState, rows: np.ndarray, failed: bool
+) -> dict[str, Any]:
+    proposals = np.array(intervals(evidence.plan.legs)[: len(rows)], np.int64)
+    trace = Trace(rows)
+    status = "diverged" if track.diverged else "failed" if failed else "behind"
+    summary: dict[str, Any] = {
+        "chain": chain + 1,
+        "status": "stuck" if chain in fit.stuck_chains else status,
+        "estimates": None,
+        "mc_se": None,
+        "proposals": proposals.sum(),
+        "accepted": int(np.rint(trace.extra("acceptance_rate") * proposals).sum()),
+        "sampling_seconds": track.seconds,
+        "observed_left": trace.extra("observed_left")[-1] if len(rows) else 1.0,
+    }
+    if fit.window and fit.pooled and chain in fit.window.chains:
+        k = fit.window.chains.index(chain)
+        left = fit.window.trace.extra("observed_left")[k]
+        summary |= {
+            "status": "used",
+            "estimates": _values(evidence, fit.pooled.chain_means[k]),
+            "mc_se": evidence.everywhere(fit.pooled.chain_errors[k], np.nan),
+            "observed_left": left[-max(len(left) // 8, 1) :].mean(),
+        }
+    return summary

@@ -1,0 +1,1 @@
+"""Driving a fit from start to verdict."""

@@ -1,0 +1,186 @@
+"""The first part of the task graph: from files to observed statistics and starting values."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from dask import delayed
+
+from ergm_kernels.graph import Graph
+from ergm_kernels.statistics import statistics
+from pipeline.chains.runner import Prepared, compile_sampler
+from pipeline.config.load import Config
+from pipeline.errors import NoEstimateError
+from pipeline.model.existence import check_has_ties, check_limits
+from pipeline.model.problem import Problem, attributes_needed, build_problem
+from pipeline.model.start import find_start
+from pipeline.model.terms import (
+    Attribute,
+    ModelTerm,
+    missing_main_effects,
+    network_kind,
+    parse_model,
+)
+from pipeline.network import Network
+from pipeline.preprocess.encode import Encoded, encode
+from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
+from pipeline.read import join, read_edges, read_nodes
+from pipeline.words import counted
+
+# Gives the network, with the named attribute columns, in place of the model file's [network].
+NetworkSource = Callable[[Sequence[str]], Network]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was read and what preprocessing did."""
+
+    network: dict[str, Any]  # as in result.json
+    notes: list[str]
+    warnings: list[str]
+    ids: np.ndarray
+
+
+@dataclass(frozen=True)
+class Preparation:
+    problem: Problem
+    reading: Reading
+    observed: np.ndarray
+    prepared: Prepared | NoEstimateError
+    warnings: list[str]
+
+
+def terms_of(config: Config) -> list[ModelTerm]:
+    return parse_model(
+        config.model, network_kind(config.network.directed, config.network.bipartite)
+    )
+
+
+def problem_task(config: Config, source: NetworkSource | None = None) -> Any:
+    """The delayed (Problem, Reading)."""
+    terms = terms_of(config)
+    needed = attributes_needed(terms, config.constraints)
+    columns = list(dict.fromkeys(attribute.column for attribute in needed))
+    if source is None:
+        edges = _task("read-edges", lambda: read_edges(config.network))
+        nodes = _task("read-nodes", lambda: read_nodes(config.network, columns))
+        network = _task(
+            "join-on-id", lambda e, n: join(e, n, config.network, columns), edges, nodes
+        )
+    else:
+        network = _task("read-network", lambda: source(columns))
+    pruned = _task("remove-hubs", lambda n: remove_hubs(n, config.preprocess.max_degree), network)
+    encoded = [
+        _task(f"encode-attributes-{k}", lambda pair, a=attribute: encode(pair[0], *a), pruned)
+        for k, attribute in enumerate(needed)
+    ]
+
+    def assemble(pair: tuple[Network, RemovedHubs], *values: Encoded) -> tuple[Problem, Reading]:
+        network, hubs = pair
+        by_attribute = dict(zip(needed, values, strict=True))
+        # Without this bound the hubs would grow back. The published method has none.
+        bounded = len(hubs.ids) > 0 and config.estimation.method == "default"
+        bound = config.preprocess.max_degree if bounded else None
+        problem = build_problem(network, terms, by_attribute, config.constraints, bound)
+        return problem, _reading(network, hubs, by_attribute, terms, bound)
+
+    return _task("encode-model", assemble, pruned, *encoded)
+
+
+def preparation_task(config: Config, source: NetworkSource | None = None) -> Any:
+    """The delayed Preparation."""
+    built = problem_task(config, source)
+    graph = _task("build-graph", lambda pair: pair[0].ties.graph(), built)
+    observed = _task("observed-statistics", lambda p, g: statistics(g, p[0].model), built, graph)
+    start = _task("starting-values", lambda pair, g: _start(pair[0], g), built, graph)
+    return _task("check-model", _conclude, built, graph, observed, start)
+
+
+def memory_of_chain(problem: Problem) -> int:
+    """Bytes for one worker, with Python itself and a moment with two copies of the lists."""
+    nodes, columns = problem.model.attributes.shape
+    return 300_000_000 + 24 * len(problem.ties.arcs) + (140 + 8 * columns) * nodes
+
+
+def _task(name: str, function: Callable[..., Any], *inputs: Any) -> Any:
+    return delayed(function)(*inputs, dask_key_name=name)
+
+
+def _start(problem: Problem, graph: Graph) -> tuple[Prepared | NoEstimateError, list[str]]:
+    try:
+        start, moves, warnings = find_start(problem, graph)
+    except NoEstimateError as error:
+        return error, []
+    prepared = Prepared(problem.model, moves, problem.rules, start)
+    compile_sampler(prepared, graph)
+    return prepared, warnings
+
+
+def _conclude(
+    built: tuple[Problem, Reading],
+    graph: Graph,
+    observed: np.ndarray,
+    start: tuple[Prepared | NoEstimateError, list[str]],
+) -> Preparation:
+    (problem, reading), (prepared, warnings) = built, start
+    try:
+        check_has_ties(graph)
+        check_limits(problem, observed)  # the plainest reason first
+    except NoEstimateError as error:
+        prepared, warnings = error, []
+    return Preparation(problem, reading, observed, prepared, [*reading.warnings, *warnings])
+
+
+def _reading(
+    network: Network,
+    hubs: RemovedHubs,
+    encoded: dict[Attribute, Encoded],
+    terms: list[ModelTerm],
+    bound: int | None,
+) -> Reading:
+    tie = "arc" if network.directed else "tie"
+    notes = [
+        *network.notes,
+        f"Dropped {counted(network.loops_dropped, 'loop')} and "
+        f"{counted(network.repeats_dropped, f'repeated {tie}')}.",
+    ]
+    if len(hubs.ids):
+        notes.append(
+            f"Removed {counted(len(hubs.ids), 'hub')} and {counted(hubs.arcs_removed, tie)} with "
+            "them" + (f"; the model bounds degrees at {bound:,}." if bound else ".")
+        )
+    notes.append(f"Network: {counted(network.n_nodes, 'node')}, {counted(len(network.arcs), tie)}.")
+    warnings = [*network.warnings, *(w for values in encoded.values() for w in values.warnings)]
+    for attribute, values in encoded.items():
+        levels = f", {counted(len(values.levels), 'level')}" * (attribute.kind == "categorical")
+        notes.append(
+            f"Attribute {attribute}: {attribute.kind}{levels}, {values.missing:,} missing."
+        )
+        if values.missing:
+            warnings.append(
+                f"{attribute.column} is missing for {counted(values.missing, 'node')}. "
+                + _MISSING.get(attribute.kind, "Where a term needs such a value, a tie counts 0.")
+            )
+    warnings += missing_main_effects(
+        terms, network_kind(network.directed, network.n_first_mode > 0)
+    )
+    summary = {
+        "nodes": network.n_nodes,
+        "edges": len(network.arcs),
+        "directed": network.directed,
+        "first_mode": network.n_first_mode,
+        "loops_dropped": network.loops_dropped,
+        "repeats_dropped": network.repeats_dropped,
+        "hubs_removed": len(hubs.ids),
+        "hub_edges_removed": hubs.arcs_removed,
+        "degree_bound": bound,
+        "missing": {attribute.column: values.missing for attribute, values in encoded.items()},
+    }
+    return Reading(summary, notes, list(dict.fromkeys(warnings)), network.ids)
+
+
+_MISSING = {
+    "binary": "They count as 0.",
+    "categorical": "They neither match nor mismatch any node.",
+}

@@ -1,0 +1,154 @@
+"""The layout of a run folder, its lock, and the two records that say what is in it.
+
+Only the driver that holds the lock writes the records and the traces. Workers write checkpoints,
+under names that count for nothing until `state.json` lists them.
+"""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, Field
+
+from pipeline.chains.plan import Plan
+from pipeline.errors import InputError, StorageError
+from pipeline.files import PARTIAL, storing, write_text
+
+FORMAT_VERSION = 1
+Stored = TypeVar("Stored", bound=BaseModel)
+
+# What a finished run leaves, and what goes stale when it is extended.
+RESULTS = ("result.json", "estimates.csv", "report.html", "figures", "gof", "gof.csv")
+
+
+class RunRecord(BaseModel):
+    """`run.json`: what is being fitted."""
+
+    format_version: int = FORMAT_VERSION
+    token: str  # random; keeps the workers of a discarded run out of this one's checkpoints
+    identity: dict[str, Any]  # what must not change when the run goes on
+    config: dict[str, Any]  # of the latest invocation, with absolute paths
+    labels: list[str]
+    observed: list[float]
+    network: dict[str, Any]
+    warnings: list[str]
+
+
+class TrackState(BaseModel):
+    """How far a chain or a branch has come."""
+
+    rows: int = 0  # of its own trace
+    checksum: int = 0  # CRC-32 of those rows
+    checkpoints: list[int] = Field(default_factory=list)  # by draw, the latest last
+    seconds: float = 0.0  # of sampling
+    diverged: str = ""
+
+
+class RunState(BaseModel):
+    """`state.json`: the plan, and how much of it is safely done."""
+
+    plan: Plan = Plan()
+    tracks: dict[str, TrackState] = Field(default_factory=dict)
+
+
+class RunFolder:
+    def __init__(self, root: Path) -> None:
+        self.root = root.resolve()
+        self.traces = self.root / "traces.zarr"
+        self.work = self.root / "work"
+        self.prepared = self.work / "prepared.npz"
+        self.cluster = self.work / "cluster"
+
+    def checkpoints(self, record: RunRecord) -> Path:
+        return self.work / "checkpoints" / record.token
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The operating system holds the lock, so it ends with the process."""
+        if self.root.exists() and not self.root.is_dir():
+            raise InputError(f"{self.root} is a file. Give --out a folder.")
+        created = [path for path in (self.root, *self.root.parents) if not path.exists()]
+        lock = FileLock(self.work / "lock", blocking=False)
+        with storing(self.work):
+            self.work.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire()
+            except Timeout:
+                raise StorageError(
+                    f"Another command is using {self.root}. Wait for it, stop it, or give "
+                    "another --out. The command `status` shows a run's progress."
+                ) from None
+        try:
+            yield
+        except InputError:
+            if created and list(self.root.iterdir()) == [self.work]:
+                shutil.rmtree(self.work, ignore_errors=True)
+                with suppress(OSError):
+                    for path in created:
+                        path.rmdir()
+            raise
+        finally:
+            lock.release()
+
+    def read_record(self) -> RunRecord | None:
+        return self._read("run.json", RunRecord)
+
+    def require_record(self) -> RunRecord:
+        if (record := self.read_record()) is None:
+            raise InputError(f"{self.root} is not a run's folder: it has no run.json.")
+        return record
+
+    def write_record(self, record: RunRecord) -> None:
+        write_text(self.root / "run.json", record.model_dump_json(indent=1), durable=True)
+
+    def read_state(self) -> RunState:
+        return self._read("state.json", RunState) or RunState()
+
+    def write_state(self, state: RunState) -> None:
+        write_text(self.root / "state.json", state.model_dump_json(), durable=True)
+
+    def read_result(self) -> dict[str, Any]:
+        self.require_record()
+        try:
+            return dict(json.loads((self.root / "result.json").read_bytes()))
+        except (OSError, ValueError):
+            raise InputError(
+                f"The run in {self.root} has no result yet. Finish it with the command `run`."
+            ) from None
+
+    def discard_results(self) -> None:
+        self.remove(*RESULTS)
+
+    def discard_run(self) -> None:
+        """Remove what a run wrote, and nothing else."""
+        self.remove("state.json", *RESULTS, "traces.zarr", "work/checkpoints", "work/prepared.npz")
+        self.remove("run.json")
+
+    def remove(self, *names: str) -> None:
+        for path in (self.root / name for name in names):
+            with storing(path):
+                if path.is_dir() and not path.is_symlink():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink(missing_ok=True)
+
+    def remove_partial_files(self) -> None:
+        for pattern in (f"*.????????{PARTIAL}", f"work/*{PARTIAL}"):
+            for path in self.root.glob(pattern):
+                path.unlink(missing_ok=True)
+
+    def _read(self, name: str, kind: type[Stored]) -> Stored | None:
+        path = self.root / name
+        try:
+            keys = json.loads(path.read_bytes())
+            if keys.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+                raise InputError(f"{path} was written by a later version. Upgrade ergm-pipeline.")
+            return kind.model_validate(keys)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except (OSError, ValueError, AttributeError, TypeError):
+            raise StorageError(f"{path} cannot be read. Start again with --fresh.") from None

@@ -1,0 +1,141 @@
+"""`traces.zarr`: each track's rows as they come, and at the end the groups that ArviZ reads."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from pipeline.chains.plan import Plan
+from pipeline.chains.trace import EXTRA_COLUMNS, Trace
+from pipeline.files import storing
+from pipeline.inference.evidence import Evidence, Fit
+from pipeline.store.folder import FORMAT_VERSION, TrackState
+
+_ROWS_A_CHUNK = 1024
+_ONE_FOLDER: Any = {"name": "default", "separator": "."}
+_VIEWS = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
+
+
+def checksum(rows: np.ndarray, before: int = 0) -> int:
+    return zlib.crc32(np.ascontiguousarray(rows).tobytes(), before)
+
+
+class TraceStore:
+    def __init__(self, path: Path, labels: Sequence[str]) -> None:
+        self._path, self._labels = path, list(labels)
+        self._width = Trace.width(len(labels))
+        self._open: dict[str, Any] = {}
+
+    def read(self, name: str, state: TrackState) -> np.ndarray | None:
+        """A track's recorded rows; None if they are not what `state` says."""
+        if state.rows == 0:
+            return np.empty((0, self._width))
+        try:
+            array = zarr.open_array(self._path / "tracks" / name / "rows", mode="r")
+            rows = np.asarray(array[: state.rows])
+        except (OSError, ValueError, RuntimeError, KeyError):
+            return None
+        return rows if checksum(rows) == state.checksum else None
+
+    def write(self, name: str, rows: np.ndarray, first_new: int) -> None:
+        """Store a track's rows, of which those before `first_new` are there already."""
+        with storing(self._path):
+            if first_new == 0:
+                self._open[name] = self._new_track(name)
+            elif name not in self._open:
+                self._open[name] = zarr.open_array(self._path / "tracks" / name / "rows", mode="r+")
+            array = self._open[name]
+            array.resize(rows.shape)
+            # From the start of a chunk, which then need not be read.
+            first = first_new - first_new % _ROWS_A_CHUNK
+            array[first:] = rows[first:]
+
+    def write_views(self, evidence: Evidence, fit: Fit) -> None:
+        """The draws behind the estimate as `posterior`, and those before them as warm-up."""
+        with storing(self._path):
+            root = self._root()
+            for name in _VIEWS:
+                if (self._path / name).exists():
+                    del root[name]
+            if fit.window is None or fit.draws is None:
+                nothing = Trace(np.empty((0, 0, self._width)))
+                self._view(root, "", [], range(0), nothing.theta, nothing, evidence.plan)
+                return
+            chains, draws, kept = fit.window.chains, fit.window.draws, fit.window.trace
+            theta = kept.theta.copy()
+            theta[..., evidence.start.estimated] = fit.draws
+            self._view(root, "", chains, draws, theta, kept, evidence.plan)
+            early = Trace(np.array([evidence.chains[chain][: draws.start] for chain in chains]))
+            self._view(
+                root, "warmup_", chains, range(draws.start), early.theta, early, evidence.plan
+            )
+
+    def _root(self) -> zarr.Group:
+        attributes = {"format_version": FORMAT_VERSION, "terms": self._labels}
+        if (self._path / "zarr.json").is_file():
+            return zarr.open_group(self._path, mode="r+", use_consolidated=False)
+        return zarr.create_group(self._path, attributes=attributes)
+
+    def _new_track(self, name: str) -> Any:
+        names = [f"{part} {label}" for part in ("theta", "stat_diff") for label in self._labels]
+        return self._root().create_array(
+            f"tracks/{name}/rows",
+            shape=(0, self._width),
+            chunks=(_ROWS_A_CHUNK, self._width),
+            dtype="float64",
+            fill_value=np.nan,
+            dimension_names=("draw", "column"),
+            attributes={"columns": [*names, *EXTRA_COLUMNS]},
+            chunk_key_encoding=_ONE_FOLDER,
+            overwrite=True,
+        )
+
+    def _view(
+        self,
+        root: zarr.Group,
+        prefix: str,
+        chains: list[int],
+        draws: range,
+        theta: np.ndarray,
+        trace: Trace,
+        plan: Plan,
+    ) -> None:
+        phases = np.repeat([leg.phase for leg in plan.legs], [leg.draws for leg in plan.legs])
+        coordinates = {
+            "chain": (np.array(chains, np.int64) + 1, ("chain",)),
+            "draw": (np.array(draws, np.int64), ("draw",)),
+            "term": (np.array(self._labels), ("term",)),
+        }
+        every = ("chain", "draw", "term")
+        stats = {
+            name: (trace.extra(name), every[:2])
+            for name in ("acceptance_rate", "arcs", "observed_left")
+        }
+        stats |= {
+            "stat_diff": (trace.dz, every),
+            "phase": (phases[draws.start : draws.stop].astype(str), ("draw",)),
+        }
+        _write_group(root, f"{prefix}posterior", coordinates | {"theta": (theta, every)})
+        _write_group(root, f"{prefix}sample_stats", coordinates | stats)
+
+
+def _write_group(
+    root: zarr.Group, name: str, arrays: Mapping[str, tuple[np.ndarray, tuple[str, ...]]]
+) -> None:
+    group = root.create_group(name)
+    for key, (values, dimensions) in arrays.items():
+        sizes = zip(dimensions, values.shape, strict=True)
+        array = group.create_array(
+            key,
+            shape=values.shape,
+            chunks=tuple(min(max(n, 1), 16384 if axis == "draw" else 256) for axis, n in sizes),
+            dtype=str if values.dtype.kind == "U" else values.dtype,
+            fill_value=np.nan if values.dtype.kind == "f" else None,
+            dimension_names=dimensions,
+            chunk_key_encoding=_ONE_FOLDER,
+        )
+        if values.size:
+            array[...] = values.astype(object) if values.dtype.kind == "U" else values

@@ -1,0 +1,36 @@
+"""Small pieces of the sentences that users read."""
+
+from collections.abc import Iterable
+
+
+def listing(items: Iterable[object]) -> str:
+    """The items as in a sentence: a, b and c."""
+    *rest, last = [str(item) for item in items] or [""]
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def size(n_bytes: float) -> str:
+    return f"{n_bytes / 1e9:.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"
+
+
+def rounded(number: float) -> str:
+    """1234567 as "1.2M"."""
+    for suffix, unit in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if number >= unit:
+            return f"{number / unit:.{1 if number < 10 * unit else 0}f}{suffix}"
+    return f"{number:.0f}"
+
+
+def printable(text: str) -> str:
+    """Text from a user's file, with the characters that would drive a terminal spelt out."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
