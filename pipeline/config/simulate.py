@@ -27,10 +27,12 @@ class SimulateSettings(Section):
     theta: list[float] | None = None  # in the order of the terms
     networks: Count = 1
     seed: Seed | None = None  # None: estimation.seed
-    nodes: Annotated[Count, Field(ge=2)] | None = None  # in place of a node table
+    nodes: Annotated[int, Field(ge=2, lt=2**29, strict=True)] | None = (
+        None  # in place of a node table
+    )
     first_mode: Count | None = None  # how many of `nodes` are of the first of two modes
     attributes: dict[str, GeneratedAttribute] = Field(default_factory=dict)
-    max_mean_degree: Positive = 500.0  # a simulation that passes this is stopped
+    max_mean_degree: Positive | None = None  # ties a node at which a simulation is stopped
 
 
 class Variant(Section):

@@ -22,6 +22,7 @@ from pipeline.preprocess.encode import Encoded
 class Ties(NamedTuple):
     """The observed network, with what the constraints say of each node."""
 
+    ids: np.ndarray  # the user's: integers or text
     arcs: np.ndarray
     roles: np.ndarray  # uint8 by node: see ergm_kernels.graph.NODE
     waves: np.ndarray  # int32 by node
@@ -87,7 +88,8 @@ def build_problem(
         attributes,
     )
     roles, waves = _roles_and_waves(network, encoded, limits)
-    ties = Ties(network.arcs, roles, waves, network.directed, network.n_first_mode)
+    ids = network.ids.astype(str) if network.ids.dtype == object else network.ids
+    ties = Ties(ids, network.arcs, roles, waves, network.directed, network.n_first_mode)
     return Problem(terms, ties, model, _rules(network, limits, max_degree))
 
 

@@ -34,6 +34,7 @@ __all__ = [
     "read_network",
     "read_nodes",
     "read_pair_values",
+    "read_without_ties",
 ]
 
 _WITH_ATTRIBUTES = ("graphml", "gml")
@@ -60,6 +61,19 @@ def read_nodes(settings: NetworkSettings, columns: Sequence[str]) -> NodeTable |
 def read_network(settings: NetworkSettings, columns: Sequence[str]) -> Network:
     nodes = read_nodes(settings, columns)
     return join(read_edges(settings), nodes, settings, columns)
+
+
+def read_without_ties(
+    settings: NetworkSettings, columns: Sequence[str], n_first_mode: int = 0
+) -> Network:
+    """The nodes of `settings.nodes` alone, for a simulation to tie."""
+    nodes = read_node_table(settings.node_files, settings, columns)
+    first = nodes.files[0]
+    named = settings.id is not False and bool(first.id_columns)
+    ids = pd.unique(first.id_columns[0].ids) if named else np.arange(1, first.n_rows + 1)
+    no_ties = np.zeros((0, 2), np.int32)
+    edges = EdgeTable(first.places, ids, no_ties, declared=True, n_first_mode=n_first_mode)
+    return join(edges, nodes, settings, columns)
 
 
 def network_from_object(

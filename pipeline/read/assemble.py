@@ -67,7 +67,7 @@ def join(
     if settings.bipartite:
         _require_across(edges, sources < n_first_mode, targets < n_first_mode)
     ties = distinct_ties(edges.ends, sources, targets, settings)
-    if not len(ties.arcs):
+    if len(edges.ends) and not len(ties.arcs):
         raise InputError(f"{edges.places.name} holds no ties between two different nodes.")
     if settings.bipartite:
         edges.notes.append(

@@ -39,7 +39,6 @@ class Reading:
     network: dict[str, Any]  # as in result.json
     notes: list[str]
     warnings: list[str]
-    ids: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -177,7 +176,7 @@ def _reading(
         "degree_bound": bound,
         "missing": {attribute.column: values.missing for attribute, values in encoded.items()},
     }
-    return Reading(summary, notes, list(dict.fromkeys(warnings)), network.ids)
+    return Reading(summary, notes, list(dict.fromkeys(warnings)))
 
 
 _MISSING = {

@@ -1,0 +1,31 @@
+"""`simulate`: draw networks from given parameters, or from a finished run."""
+
+from argparse import Namespace
+
+from pipeline.commands.options import config_of, out_of
+from pipeline.output.console import Messages, columns
+from pipeline.simulate import run_simulation
+from pipeline.words import counted
+
+UNFINISHED = 3
+
+
+def main(options: Namespace) -> int:
+    messages = Messages()
+    if options.model.is_dir():
+        source, out = options.model, options.out or options.model / "simulated"
+    else:
+        source, out = config_of(options), out_of(options)
+    table = run_simulation(source, out, messages, changes=options.set, fresh=options.fresh)
+    nodes, ties = table.attrs["nodes"], table.attrs["mean_ties"]
+    print(
+        f"{counted(len(table), 'network')} of {counted(nodes, 'node')}, with {ties:,.1f} ties on "
+        f"average ({ties / nodes:.2f} a node)\n"
+    )
+    rows = [
+        (term, f"{values.mean():,.2f}", f"{values.std():,.2f}" if len(table) > 1 else "")
+        for term, values in table.items()
+    ]
+    print(columns(["term", "mean", "std. dev."], rows), flush=True)
+    messages.say(f"Edge lists and statistics are in {out}")
+    return 0 if table.attrs["complete"] else UNFINISHED

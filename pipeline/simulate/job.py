@@ -1,0 +1,91 @@
+"""Simulating several networks into a folder."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.config.load import Config, apply_changes, validate
+from pipeline.output.console import Messages
+from pipeline.output.csv_files import write_csv
+from pipeline.simulate.batch import Task, open_batch
+from pipeline.simulate.design import Source, from_config, from_run, seed_of
+from pipeline.simulate.draw import Design
+from pipeline.simulate.task import simulate_one
+from pipeline.store.folder import RunFolder
+from pipeline.words import counted
+
+_OUTPUTS = ("networks", "statistics.csv")
+
+
+def simulate(
+    origin: Config | Path,
+    out: Path,
+    messages: Messages,
+    *,
+    changes: Sequence[str] = (),
+    fresh: bool = False,
+    client: Any = None,
+) -> pd.DataFrame:
+    """Draw networks from a model file's θ, or from the fit in a run's folder with `changes`.
+
+    Writes `networks/network_N.csv`, `networks/nodes.csv` and `statistics.csv`, and returns the last.
+    """
+    if isinstance(origin, Path):
+        keys = RunFolder(origin).require_record().config
+        keys.get("estimation", {}).pop("max_time", None)
+        apply_changes(keys, changes)
+        config = validate(keys, Path.cwd(), str(origin))
+        source = from_run(RunFolder(origin), config)
+    else:
+        config, (source, _) = origin, from_config(origin)
+    for warning in source.warnings:
+        messages.warn(warning)
+    seed, numbers = seed_of(config), range(1, config.simulate.networks + 1)
+    identity = source.identity | {"simulate.seed": seed}
+    with open_batch("simulate", out, identity, fresh, _OUTPUTS) as batch:
+        design, folder = batch.scratch / "design.npz", batch.folder.root / "networks"
+        source.design.save(design)
+        _write_nodes(folder / "nodes.csv", source)
+        paths = {number: folder / f"network_{number}.csv" for number in numbers}
+        tasks: dict[str, Task] = {
+            str(number): partial(simulate_one, design, seed, number, path)
+            for number, path in paths.items()
+            if not (batch.result(str(number)) and path.is_file())
+        }
+        batch.run(tasks, config, memory_of_simulation(source.design), messages, client)
+        results = [batch.result(str(number)) for number in numbers]
+        done = [result for result in results if result]
+        table = pd.DataFrame([result["statistics"] for result in done], columns=source.labels)
+        write_csv(batch.folder.root / "statistics.csv", source.labels, table.to_numpy().tolist())
+    if len(done) < len(results):
+        messages.warn(f"max_time ran out after {len(done)} networks; the same command goes on.")
+    if moving := sum(not result["stationary"] for result in done):
+        messages.warn(
+            f"The statistics of {counted(moving, 'network')} were still moving when the burn-in "
+            "reached its limit. The model may be unstable, and these draws not typical of it."
+        )
+    table.attrs["mean_ties"] = np.mean([result["ties"] for result in done] or [np.nan])
+    table.attrs["nodes"], table.attrs["complete"] = len(source.design.ties.ids), all(results)
+    return table
+
+
+def memory_of_simulation(design: Design) -> int:
+    nodes, columns = design.model.attributes.shape
+    return 400_000_000 + 24 * design.parameters.max_arcs + (200 + 8 * columns) * nodes
+
+
+def _write_nodes(path: Path, source: Source) -> None:
+    ties = source.design.ties
+    table = {"id": ties.ids.tolist()}
+    if ties.n_first_mode:
+        table["mode"] = np.where(np.arange(len(ties.ids)) < ties.n_first_mode, 1, 2).tolist()
+    if source.attributes is not None:
+        table |= {
+            name: column.tolist() for name, column in source.attributes.convert_dtypes().items()
+        }
+    rows = zip(*table.values(), strict=True)
+    write_csv(path, list(table), ([None if v is pd.NA else v for v in row] for row in rows))

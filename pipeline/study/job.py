@@ -1,0 +1,139 @@
+"""Running a study into a folder."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.config.estimation import EstimationSettings
+from pipeline.config.load import Config
+from pipeline.errors import InputError
+from pipeline.model.problem import Problem
+from pipeline.model.start import FORBIDDING
+from pipeline.model.terms import network_kind, position_of
+from pipeline.output.console import Messages
+from pipeline.output.csv_files import write_csv
+from pipeline.simulate.batch import Task, open_batch
+from pipeline.simulate.design import from_config, seed_of
+from pipeline.simulate.job import memory_of_simulation
+from pipeline.store.identity import estimation_identity
+from pipeline.study.plots import plot_design
+from pipeline.study.scores import score, with_intervals
+from pipeline.study.task import study_one
+
+MAIN_DESIGN = "full model"
+_OUTPUTS = ("study.csv", "study_fits.csv", "study_figures")
+
+
+@dataclass(frozen=True)
+class _Design:
+    name: str
+    theta: np.ndarray
+    networks: int
+    settings: EstimationSettings
+
+    @property
+    def stream(self) -> int:
+        """From θ alone, so that adding or reordering designs changes no network."""
+        return int(hashlib.sha256(self.theta.tobytes()).hexdigest()[:8], 16)
+
+    def key(self, network: int) -> str:
+        return f"{self.stream:08x}-{self.settings.max_t_ratio}-{network}"
+
+
+def run_study(
+    config: Config, out: Path, messages: Messages, *, fresh: bool = False, client: Any = None
+) -> tuple[pd.DataFrame, pd.DataFrame, int]:
+    """Returns the fits, their scores, and how many networks `max_time` left undone."""
+    source, problem = from_config(config)
+    for warning in source.warnings:
+        messages.warn(warning)
+    designs, seed = _designs(config, problem, source.design.parameters.theta), seed_of(config)
+    precision = ("chains", "tolerance", "max_sweeps", "route")
+    identity = source.identity | estimation_identity(config) | {"simulate.seed": seed}
+    identity |= {f"estimation.{key}": getattr(config.estimation, key) for key in precision}
+    # In turn, so that a study cut short has some of every design.
+    planned = [
+        (design, network)
+        for network in range(1, max(design.networks for design in designs) + 1)
+        for design in designs
+        if network <= design.networks
+    ]
+    with open_batch("study", out, identity, fresh, _OUTPUTS) as batch:
+        path = batch.scratch / "design.npz"
+        source.design.save(path)
+        tasks: dict[str, Task] = {
+            d.key(n): partial(
+                study_one, path, config.model, d.theta, d.settings, (seed, d.stream, n)
+            )
+            for d, n in planned
+            if batch.result(d.key(n)) is None
+        }
+        batch.run(tasks, config, memory_of_simulation(source.design), messages, client)
+        results = [
+            (design, network, result)
+            for design in designs
+            for network in range(1, design.networks + 1)
+            if (result := batch.result(design.key(network)))
+        ]
+        if not results:
+            raise InputError("estimation.max_time ran out before any network was begun. Raise it.")
+        fits = _fits(problem, results)
+        scores = score(fits)
+        _write(batch.folder.root, fits, scores)
+    return fits, scores, len(planned) - len(results)
+
+
+def _designs(config: Config, problem: Problem, theta: np.ndarray) -> list[_Design]:
+    network = network_kind(config.network.directed, config.network.bipartite)
+    designs = [_Design(MAIN_DESIGN, theta, config.simulate.networks, config.estimation)]
+    for variant in config.study.variants:
+        if variant.name in (design.name for design in designs):
+            raise InputError(f"study.variants: the name {variant.name!r} is taken.")
+        changed = theta.copy()
+        for term, value in variant.theta.items():
+            if not value < np.inf:
+                raise InputError(f"study.variants: {term} = {value} is not a parameter value.")
+            changed[position_of(term, problem.terms, network)] = max(value, FORBIDDING)
+        bound = variant.max_t_ratio or config.estimation.max_t_ratio
+        settings = config.estimation.model_copy(update={"max_t_ratio": bound})
+        designs.append(
+            _Design(variant.name, changed, variant.networks or designs[0].networks, settings)
+        )
+    return designs
+
+
+def _fits(problem: Problem, results: list[tuple[_Design, int, dict[str, Any]]]) -> pd.DataFrame:
+    estimated = np.flatnonzero(np.isnan(problem.fixed))
+    unknown = [np.nan] * len(estimated)
+    rows = [
+        {
+            "design": design.name,
+            "network": network,
+            "term": problem.labels[t],
+            "true": design.theta[t],
+            "estimate": result.get("estimate", unknown)[k],
+            "se": result.get("se", unknown)[k],
+            "outcome": result["outcome"],
+            "ties": result.get("ties", np.nan),
+            "stationary": result.get("stationary", False),
+            "seconds": result.get("seconds", np.nan),
+            "reason": result["reason"],
+        }
+        for design, network, result in results
+        for k, t in enumerate(estimated)
+    ]
+    return with_intervals(pd.DataFrame(rows).astype({"estimate": float, "se": float}))
+
+
+def _write(folder: Path, fits: pd.DataFrame, scores: pd.DataFrame) -> None:
+    for name, table in (("study_fits.csv", fits), ("study.csv", scores)):
+        write_csv(folder / name, list(table), table.itertuples(index=False))
+    for number, (name, rows) in enumerate(scores.groupby("design", sort=False), start=1):
+        plot_design(
+            folder / "study_figures" / f"design_{number}.svg", fits[fits.design == name], rows
+        )
