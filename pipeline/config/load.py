@@ -34,7 +34,8 @@ def load_config(path: Path, changes: Sequence[str] = ()) -> Config:
     return validate(keys, path.parent, str(path))
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
+    """A config file's text, however it was saved."""
     try:
         raw = path.read_bytes()
     except FileNotFoundError:
@@ -46,8 +47,13 @@ def read_toml(path: Path) -> dict[str, Any]:
         text = raw.decode("utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")  # what Notepad calls ANSI
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         hint = ""
         if any(quote in text for quote in "“”‘’"):
