@@ -1,6 +1,8 @@
 """The command line. Each command's module is imported only when it is asked for."""
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -74,6 +76,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are small; more threads would only take cores from the chains.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # What is imported stays, so the collector need not go through it often, nor at all at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # θ in a terminal that lacks it

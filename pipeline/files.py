@@ -50,7 +50,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 def write_text(path: Path, text: str, durable: bool = False) -> None:
     with replacing(path) as file:
-        file.write(text.encode())
+        file.write(text.encode(errors="backslashreplace"))  # a path need not be UTF-8
         if durable:
             file.flush()
             os.fsync(file.fileno())
@@ -85,9 +85,21 @@ def save_records(path: Path, **records: Any) -> None:
 
 
 def load_record(path: Path, name: str, kind: type[Record]) -> Record:
+    fields = kind._fields  # type: ignore[attr-defined]
     try:
-        with path.open("rb") as raw, np.load(raw, allow_pickle=False) as file:
-            arrays = [file[f"{name}.{field}"] for field in kind._fields]  # type: ignore[attr-defined]
-    except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+        with zipfile.ZipFile(path) as archive:
+            arrays = [_read_array(archive, f"{name}.{field}.npy") for field in fields]
+    except MemoryError:
+        raise
+    except Exception as error:  # damage to a header can raise nearly anything
         raise DamagedFileError(f"{path}: {error}") from None
     return kind(*(array.item() if array.ndim == 0 else array for array in arrays))
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(name) as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+        # The checksum is compared at the member's end, which a damaged shape stops short of.
+        if member.read(1):
+            raise ValueError(f"{name} is longer than its header says")
+    return array

@@ -11,10 +11,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urljoin
 
 from pipeline.cluster.batch import BatchPool, cancel_leftovers
 from pipeline.cluster.dispatch import Dispatcher, Inbox, Work, WorkerInfo
-from pipeline.cluster.keys import key_file_in, temporary_key
+from pipeline.cluster.keys import temporary_key
 from pipeline.cluster.local import LocalPool
 from pipeline.cluster.logs import dask_logging_to
 from pipeline.cluster.pool import Demand, Pool
@@ -23,6 +24,7 @@ from pipeline.errors import InputError, StorageError
 
 if TYPE_CHECKING:
     from pipeline.cluster.dashboard import Dashboard
+    from pipeline.cluster.prepare import DriverThreads
     from pipeline.config.cluster import ClusterSettings
 
 _TICK_SECONDS = 0.2
@@ -36,22 +38,26 @@ class Cluster:
     def __init__(self, settings: ClusterSettings, folder: Path, say: Callable[[str], None]) -> None:
         self.client: Any = None
         self.dashboard: str | None = None
+        # For `tick` to read: the sequences that have a task on a worker, and those given up.
+        self.running: set[str] = set()
+        self.given_up: dict[str, str] = {}
         self._settings, self._folder, self._say = settings, folder, say
         self._inbox = Inbox()
         self._topic = secrets.token_hex(4)
         self._roster: Callable[[], Mapping[str, WorkerInfo]] = dict
         self._on_progress: Callable[[dict[str, Any]], None] = lambda news: None
-        # Both are None on someone else's scheduler.
+        # These are None on someone else's scheduler.
         self._pool: Pool | None = None
         self._pages: Dashboard | None = None
+        self._threads: DriverThreads | None = None
 
     def prepare(self, *delayed: Any) -> tuple[Any, ...]:
         """Computes `dask.delayed` tasks on threads of this process, copying nothing."""
-        from pipeline.cluster.prepare import compute_in_threads, compute_on_dashboard
+        import dask
 
-        if self._pool is None:
-            return compute_in_threads(delayed)
-        return compute_on_dashboard(delayed, self.client, key_file_in(self._folder))
+        if self._threads is None:
+            return dask.compute(*delayed, scheduler="threads")
+        return self._threads.compute(delayed)
 
     def run(
         self,
@@ -74,6 +80,7 @@ class Cluster:
             retries=self._settings.retries,
             say=self._say,
         )
+        self.given_up = dispatcher.given_up
         notice = WaitingNotice(self._say)
         started = next_tick = time.monotonic()
         try:
@@ -92,6 +99,7 @@ class Cluster:
                     return {name: why + logs for name, why in dispatcher.given_up.items()}
                 dispatcher.fill(workers, self._settings.workers)
                 if time.monotonic() >= next_tick:
+                    self.running = dispatcher.running
                     if tick:
                         tick()
                     dispatcher.drop_finished()
@@ -100,6 +108,7 @@ class Cluster:
                 if dispatcher.unfinished:
                     self._inbox.handle(timeout=next_tick - time.monotonic())
         finally:
+            self.running = set()
             dispatcher.cancel()
 
     def release(self) -> None:
@@ -111,10 +120,15 @@ class Cluster:
         """Sets what `run` calls, in its own thread, with whatever tasks `report_progress`."""
         self._on_progress = callback
 
-    def add_page(self, route: str, render: Callable[[], str]) -> None:
-        """Serves HTML beside the dashboard. `render` is called on another thread at each visit."""
-        if self._pages:
-            self._pages.add_page(route, render)
+    def add_page(self, route: str, render: Callable[[], str]) -> str | None:
+        """Serves HTML beside the dashboard, if that is our own, and returns the page's address.
+
+        `render` is called on another thread at each visit.
+        """
+        if self._pages is None:
+            return None
+        self._pages.add_page(route, render)
+        return urljoin(self._pages.address, route)
 
     def _provide(
         self, workers: Mapping[str, WorkerInfo], dispatcher: Dispatcher, demand: Demand
@@ -166,12 +180,15 @@ class Cluster:
 
         # Only now, so that the workers import Dask at the same time.
         from pipeline.cluster.dashboard import Dashboard
+        from pipeline.cluster.prepare import DriverThreads
         from pipeline.cluster.scheduler import Roster, listening_host, own_scheduler
 
         stack.enter_context(dask_logging_to(folder / "dask.log"))
         self._roster = roster = Roster(self._inbox.wake)
         host = listening_host(settings)
         scheduler, self.client = stack.enter_context(own_scheduler(host, key_file, roster))
+        self._threads = DriverThreads(self.client, key_file)
+        stack.callback(self._threads.close)
         stack.callback(self.release)  # Workers go before their scheduler does.
         self._pool.serve(scheduler.address)
         self._pages = Dashboard(scheduler)

@@ -17,7 +17,8 @@ class _Page(web.RequestHandler):
     async def get(self) -> None:
         self.set_header("Cache-Control", "no-store")
         # On another thread, so that a slow page does not hold up the scheduler.
-        self.write(await asyncio.to_thread(self._render))
+        page = await asyncio.to_thread(self._render)
+        self.write(page.encode(errors="backslashreplace"))  # a path need not be UTF-8
 
 
 class Dashboard:

@@ -100,6 +100,10 @@ class Dispatcher:
         return len(self._waiting) + len(self._flying)
 
     @property
+    def running(self) -> set[str]:
+        return {sequence.work.name for sequence in self._flying.values()}
+
+    @property
     def busy(self) -> Counter[str]:
         return Counter(sequence.address for sequence in self._flying.values())
 
@@ -184,6 +188,7 @@ class Dispatcher:
         if sequence.failures > self._retries:
             times = "once" if sequence.failures == 1 else f"{sequence.failures} times in a row"
             self.given_up[name] = f"failed {times}: {why}"
+            self._say(f"Giving up on {name}, which {self.given_up[name]}.")
             return
         self._waiting.append(sequence)
         # One fault often strikes many sequences at once.

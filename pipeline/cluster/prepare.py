@@ -8,7 +8,6 @@ import secrets
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -63,26 +62,37 @@ class _WorkerThreads(Executor):
             future.release()
 
 
-def compute_in_threads(delayed: Sequence[Any]) -> tuple[Any, ...]:
-    return dask.compute(*delayed, scheduler="threads")
+class DriverThreads:
+    """The worker inside the driver. It starts when first needed, and stays for later graphs."""
 
+    def __init__(self, client: Any, key_file: Path) -> None:
+        self._client, self._key_file = client, key_file
+        self._worker: Any = None
 
-def compute_on_dashboard(delayed: Sequence[Any], client: Any, key_file: Path) -> tuple[Any, ...]:
-    address, name = client.scheduler.address, f"driver-{secrets.token_hex(2)}"
+    def compute(self, delayed: Sequence[Any]) -> tuple[Any, ...]:
+        # The scheduler drops a worker that was silent for minutes, as in a suspended laptop.
+        if self._worker is None or self._worker.status.name != "running":
+            self._start()
+        threads = _WorkerThreads(self._client, self._worker.address)
+        callbacks = [(None, None, threads.announce, None, None)]
+        try:
+            return dask.compute(*delayed, scheduler=threads, callbacks=callbacks, chunksize=1)
+        finally:
+            with uninterrupted():
+                threads.forget()
 
-    def retire() -> None:
-        with uninterrupted():
-            threads.forget()
-            client.sync(worker.close, executor_wait=False, timeout=2)
+    def close(self) -> None:
+        if self._worker is not None:
+            self._client.sync(self._worker.close, executor_wait=False, timeout=2)
 
-    with ExitStack() as stack:
+    def _start(self) -> None:
+        address, name = self._client.scheduler.address, f"driver-{secrets.token_hex(2)}"
         with uninterrupted():
             try:
-                worker = client.sync(start_worker, address, name, key_file, LOOPBACK, _THREADS)
+                self._worker = self._client.sync(
+                    start_worker, address, name, self._key_file, LOOPBACK, _THREADS
+                )
             except (OSError, RuntimeError) as error:
                 reason = describe(error.__cause__ or error)
                 raise ClusterError(f"Cannot start a worker in the driver. {reason}") from None
-            threads = _WorkerThreads(client, worker.address)
-            stack.callback(retire)
-        callbacks = [(None, None, threads.announce, None, None)]
-        return dask.compute(*delayed, scheduler=threads, callbacks=callbacks, chunksize=1)
+            self._worker.batched_stream.interval = 0  # Batching would delay each task.

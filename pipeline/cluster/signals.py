@@ -5,14 +5,18 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_STOPS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Delivers SIGINT and SIGTERM after the block. A second signal is delivered at once."""
+    """Delivers a signal to stop after the block. A second one is delivered at once."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    handlers = {number: signal.getsignal(number) for number in _STOPS}
     handlers = {number: handler for number, handler in handlers.items() if callable(handler)}
     held: list[int] = []
 

@@ -5,14 +5,13 @@ from argparse import Namespace
 from pipeline.commands.options import config_of, out_of
 from pipeline.output.console import Messages
 from pipeline.output.table import format_result
+from pipeline.run.driver import run_fit
 
 NOT_CONVERGED = 3
 
 
 def main(options: Namespace) -> int:
     config, out, messages = config_of(options), out_of(options), Messages()
-    from pipeline.run.driver import run_fit  # slow to import, so after the model file's checks
-
     result = run_fit(config, out, messages, fresh=options.fresh)
     print(format_result(result), flush=True)
     if result["verdict"] == "tapered":

@@ -1,11 +1,11 @@
 """A run's plan and traces, in memory and in its folder."""
 
-from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pipeline.chains.plan import Leg, chain_name
+from pipeline.chains.plan import Leg, Plan, chain_name
 from pipeline.chains.segment import SegmentResult, checkpoint_path
 from pipeline.config.estimation import EstimationSettings
 from pipeline.inference.evidence import Evidence, Fit
@@ -32,6 +32,9 @@ class Ledger:
         self.failed: dict[int, str] = {}  # chains given up in this invocation
         self.damaged: list[str] = []  # tracks whose stored rows were not usable
         self.rows: dict[str, np.ndarray] = {}
+        self.unsaved = False
+        self._first_unwritten: dict[str, int] = {}  # by track, the row
+        self._superseded: set[Path] = set()  # checkpoints that the saved state may still list
         for name in [*map(chain_name, self.chains), *self.state.plan.branches]:
             self._load(name)
 
@@ -41,17 +44,14 @@ class Ledger:
         return self.state.tracks[name]
 
     def legs(self, name: str) -> list[Leg]:
-        plan = self.state.plan
-        return plan.legs_of(plan.branches[name]) if name in plan.branches else plan.legs
+        return self.state.legs(name)
 
     def fork(self, name: str) -> int:
-        """The draw at which a track's own rows begin."""
-        branches = self.state.plan.branches
-        return branches[name].fork if name in branches else 0
+        return self.state.fork(name)
 
     def is_finished(self, name: str) -> bool:
         track = self.track(name)
-        planned = sum(leg.draws for leg in self.legs(name)) - self.fork(name)
+        planned = sum(leg.draws for leg in self.state.own_legs(name))
         return bool(track.diverged) or track.rows >= planned
 
     def unfinished(self) -> list[str]:
@@ -82,46 +82,54 @@ class Ledger:
         tracks, rows = [self.track(name) for name in names], [self.rows[name] for name in names]
         return build_result(self.record, self.evidence(), fit, tracks, rows, self.failed)
 
-    def save(self) -> None:
-        self.folder.write_state(self.state)
+    def follow(self, plan: Plan) -> None:
+        self.state.plan, self.unsaved = plan, True
 
     def add(self, name: str, result: SegmentResult) -> None:
-        """Record a segment: its rows first, then the state that makes them count."""
+        """Take in a segment. Nothing is written until `save`, so the next task need not wait."""
         track, fork = self.track(name), self.fork(name)
         kept = max(result.first_draw - fork, 0)
         new = result.rows[max(fork - result.first_draw, 0) :]
         rows = self.rows[name] = np.concatenate([self.rows[name][:kept], new])
-        self.store.write(name, rows, kept)
         track.checksum = checksum(new, track.checksum) if kept == track.rows else checksum(rows)
         track.rows = len(rows)
         track.seconds += result.sampling_seconds
-        before = track.checkpoints
+        before = self._checkpoints_of(name)
         if result.divergence:
             track.diverged = describe_divergence(result.divergence, self.record.labels)
             track.checkpoints = []
         else:
-            track.checkpoints = [*before, result.first_draw + len(result.rows)][-_CHECKPOINTS_KEPT:]
-        self.save()
-        for draws in set(before) - set(track.checkpoints):
-            checkpoint_path(self.folder.checkpoints(self.record), name, draws).unlink(
-                missing_ok=True
-            )
+            draws = result.first_draw + len(result.rows)
+            track.checkpoints = [*track.checkpoints, draws][-_CHECKPOINTS_KEPT:]
+        self._superseded = (self._superseded | before) - self._checkpoints_of(name)
+        self._first_unwritten[name] = min(kept, self._first_unwritten.get(name, kept))
+        self.unsaved = True
+
+    def save(self) -> None:
+        """The rows first, then the state that makes them count, and only then any deleting."""
+        for name, first in self._first_unwritten.items():
+            self.store.write(name, self.rows[name], first)
+        self.folder.write_state(self.state)
+        for path in self._superseded:
+            path.unlink(missing_ok=True)
+        self._first_unwritten, self._superseded, self.unsaved = {}, set(), False
 
     def prune(self, finished: bool = False) -> None:
-        """Delete the checkpoints that the state does not list; when `finished`, the branches' too."""
+        """Delete the checkpoints that count for nothing; when `finished`, the branches' too.
+
+        Call it while no task runs.
+        """
         if finished:
-            for name, track in self.state.tracks.items():
-                track.checkpoints = [] if name in self.state.plan.branches else track.checkpoints
+            for name in self.state.plan.branches:
+                self.track(name).checkpoints = []
             self.save()
-        folder = self.folder.checkpoints(self.record)
-        tracks: Mapping[str, TrackState] = self.state.tracks
-        listed = {
-            checkpoint_path(folder, name, draws)
-            for name, track in tracks.items()
-            for draws in track.checkpoints
-        }
-        for path in set(folder.parent.glob("*/*")) - listed:
+        listed = self._superseded.union(*map(self._checkpoints_of, self.state.tracks))
+        for path in set(self.folder.checkpoints(self.record).parent.glob("*/*")) - listed:
             path.unlink(missing_ok=True)
+
+    def _checkpoints_of(self, name: str) -> set[Path]:
+        folder = self.folder.checkpoints(self.record)
+        return {checkpoint_path(folder, name, n) for n in self.state.tracks[name].checkpoints}
 
     def _load(self, name: str) -> None:
         rows = self.store.read(name, self.state.tracks.setdefault(name, TrackState()))

@@ -1,37 +1,60 @@
-"""The latest news from each running chain, for the terminal and whatever else watches."""
+"""Joins the ledger with the chains' latest news, for the terminal, the dashboard and `status`."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from pipeline.chains.plan import leg_at
+from pipeline.chains.plan import chain_name
 from pipeline.chains.trace import Trace
-from pipeline.output.progress import ChainProgress
+from pipeline.cluster import Cluster
+from pipeline.output.console import Messages
 from pipeline.run.ledger import Ledger
+from pipeline.store.presence import Presence
+from pipeline.watch.page import Curve, Scene, render_page
+from pipeline.watch.tracks import TrackStatus, track_status
 
 
 class Monitor:
-    def __init__(self, ledger: Ledger) -> None:
-        self.ledger = ledger
-        self._news: dict[str, dict[str, Any]] = {}
+    def __init__(
+        self, cluster: Cluster, presence: Presence, title: str, messages: Messages
+    ) -> None:
+        self._cluster, self._presence = cluster, presence
+        self._rates: dict[str, float] = {}
+        # By track and draw: rows heard from segments that are still running.
+        self._heard: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
+        # Replaced, never changed, because the page is rendered on another thread.
+        self._scene = Scene(title)
+        cluster.on_progress(self._hear)
+        if page := cluster.add_page("chains", lambda: render_page(self._scene)):
+            messages.say(f"Live traces: {page}")
+        presence.dashboard = cluster.dashboard
 
-    def hear(self, news: dict[str, Any]) -> None:
-        self._news[news["name"]] = news
+    def refresh(self, ledger: Ledger) -> list[TrackStatus]:
+        chains = [chain_name(chain) for chain in ledger.chains]
+        presence = self._presence
+        presence.preparing = False
+        presence.running = sorted(self._cluster.running)
+        presence.failed = sorted({*self._cluster.given_up, *map(chain_name, ledger.failed)})
+        tracks = [self._status(ledger, name) for name in [*chains, *ledger.state.plan.branches]]
+        curves = [Curve(name, ledger.rows[name], dict(self._heard[name])) for name in chains]
+        legs = ledger.state.plan.legs
+        self._scene = Scene(self._scene.title, ledger.record.labels, legs, tracks, curves)
+        return tracks
 
-    def progress(self) -> list[ChainProgress]:
-        return [self._progress_of(name, news) for name, news in self._news.copy().items()]
+    def _hear(self, news: dict[str, Any]) -> None:
+        self._rates[news["name"]] = news["rate"]
+        self._heard[news["name"]][news["draws"]] = np.array(news["row"])
 
-    def _progress_of(self, name: str, news: dict[str, Any]) -> ChainProgress:
-        legs, start, row = self.ledger.legs(name), self.ledger.start, Trace(np.array(news["row"]))
-        leg, _ = leg_at(legs, news["draws"] - 1)
-        left = sum(leg.draws for leg in legs) - news["draws"]
-        spread = np.sqrt(start.information.diagonal())
-        return ChainProgress(
-            name,
-            leg.phase,
-            done=max(1 - left / legs[-1].draws, 0.0),
-            rate=news["rate"],
-            acceptance=float(row.extra("acceptance_rate")),
-            distance=float(abs(row.dz[start.estimated] / spread).max()),
-            seconds_left=left * legs[-1].interval / news["rate"],
+    def _status(self, ledger: Ledger, name: str) -> TrackStatus:
+        draws, fork = ledger.track(name).rows, ledger.fork(name)
+        row = ledger.rows[name][-1] if draws else None
+        # What a lost segment reported counts for nothing.
+        heard = self._heard[name].items() if name in self._cluster.running else ()
+        self._heard[name] = ahead = {at: row for at, row in heard if at > fork + draws}
+        if ahead:
+            draws, row = max(ahead) - fork, ahead[max(ahead)]
+        latest = None if row is None else Trace(row)
+        return track_status(
+            ledger.state, name, draws, latest, ledger.start, self._presence, self._rates.get(name)
         )

@@ -14,15 +14,19 @@ from typing import Any, TypeVar
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, Field
 
-from pipeline.chains.plan import Plan
+from pipeline.chains.plan import Leg, Plan
+from pipeline.config.load import Config
 from pipeline.errors import InputError, StorageError
-from pipeline.files import PARTIAL, storing, write_text
+from pipeline.files import PARTIAL, storing, write_json, write_text
+from pipeline.store.presence import read_presence
 
 FORMAT_VERSION = 1
 Stored = TypeVar("Stored", bound=BaseModel)
 
 # What a finished run leaves, and what goes stale when it is extended.
 RESULTS = ("result.json", "estimates.csv", "report.html", "figures", "gof", "gof.csv")
+# The groups of traces.zarr that are written with the result.
+VIEWS = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
 
 
 class RunRecord(BaseModel):
@@ -36,6 +40,18 @@ class RunRecord(BaseModel):
     observed: list[float]
     network: dict[str, Any]
     warnings: list[str]
+    # Folders that bear a result's name but were here first, and so are never deleted.
+    foreign: list[str] = Field(default_factory=list)
+
+
+def stored_config(config: Config) -> dict[str, Any]:
+    """Keys for `RunRecord.config`, which validate again wherever the folder is read."""
+    # A profile's keys are among the section's own, and its file may not last.
+    keys = config.model_dump(exclude_unset=True, exclude={"cluster": {"profile"}})
+    return dict(json.loads(json.dumps(keys, default=str), parse_constant=_NOT_IN_JSON.get))
+
+
+_NOT_IN_JSON = {"NaN": "nan", "Infinity": "inf", "-Infinity": "-inf"}
 
 
 class TrackState(BaseModel):
@@ -54,6 +70,18 @@ class RunState(BaseModel):
     plan: Plan = Plan()
     tracks: dict[str, TrackState] = Field(default_factory=dict)
 
+    def legs(self, name: str) -> list[Leg]:
+        plan = self.plan
+        return plan.legs_of(plan.branches[name]) if name in plan.branches else plan.legs
+
+    def fork(self, name: str) -> int:
+        """The draw at which a track's own rows begin."""
+        return self.plan.branches[name].fork if name in self.plan.branches else 0
+
+    def own_legs(self, name: str) -> list[Leg]:
+        """The legs of a track's own rows."""
+        return [self.plan.branches[name].leg] if name in self.plan.branches else self.plan.legs
+
 
 class RunFolder:
     def __init__(self, root: Path) -> None:
@@ -62,6 +90,7 @@ class RunFolder:
         self.work = self.root / "work"
         self.prepared = self.work / "prepared.npz"
         self.cluster = self.work / "cluster"
+        self.presence = self.work / "driver.json"
 
     def checkpoints(self, record: RunRecord) -> Path:
         return self.work / "checkpoints" / record.token
@@ -78,8 +107,10 @@ class RunFolder:
             try:
                 lock.acquire()
             except Timeout:
+                driver = read_presence(self.presence)
+                who = f" (process {driver.pid} on {driver.host})" if driver else ""
                 raise StorageError(
-                    f"Another command is using {self.root}. Wait for it, stop it, or give "
+                    f"Another command{who} is using {self.root}. Wait for it, stop it, or give "
                     "another --out. The command `status` shows a run's progress."
                 ) from None
         try:
@@ -103,7 +134,7 @@ class RunFolder:
         return record
 
     def write_record(self, record: RunRecord) -> None:
-        write_text(self.root / "run.json", record.model_dump_json(indent=1), durable=True)
+        write_json(self.root / "run.json", record.model_dump(), durable=True)
 
     def read_state(self) -> RunState:
         return self._read("state.json", RunState) or RunState()
@@ -121,11 +152,27 @@ class RunFolder:
             ) from None
 
     def discard_results(self) -> None:
-        self.remove(*RESULTS)
+        foreign = self.foreign_folders()
+        ours = [name for name in RESULTS if name not in foreign]
+        self.remove(*ours, *(f"traces.zarr/{name}" for name in VIEWS))
+
+    def discard_results_unlike(self, result: dict[str, Any]) -> None:
+        """Fewer chains, say, change the estimates without any sampling, and so outdate `gof`."""
+        with suppress(InputError):
+            if self.read_result().get("estimates") != result["estimates"]:
+                self.discard_results()
+
+    def foreign_folders(self) -> list[str]:
+        """Folders such as `figures` that the user had here before any run."""
+        with suppress(InputError, StorageError):
+            if record := self.read_record():
+                return record.foreign
+        return [name for name in RESULTS if (self.root / name).is_dir()]
 
     def discard_run(self) -> None:
         """Remove what a run wrote, and nothing else."""
-        self.remove("state.json", *RESULTS, "traces.zarr", "work/checkpoints", "work/prepared.npz")
+        self.discard_results()
+        self.remove("state.json", "traces.zarr", "work/checkpoints", "work/prepared.npz")
         self.remove("run.json")
 
     def remove(self, *names: str) -> None:
@@ -137,7 +184,7 @@ class RunFolder:
                     path.unlink(missing_ok=True)
 
     def remove_partial_files(self) -> None:
-        for pattern in (f"*.????????{PARTIAL}", f"work/*{PARTIAL}"):
+        for pattern in (f"*.????????{PARTIAL}", f"work/*{PARTIAL}", f"traces.zarr/**/*{PARTIAL}"):
             for path in self.root.glob(pattern):
                 path.unlink(missing_ok=True)
 

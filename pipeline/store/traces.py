@@ -1,5 +1,6 @@
 """`traces.zarr`: each track's rows as they come, and at the end the groups that ArviZ reads."""
 
+import shutil
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,13 +11,12 @@ import zarr
 
 from pipeline.chains.plan import Plan
 from pipeline.chains.trace import EXTRA_COLUMNS, Trace
-from pipeline.files import storing
+from pipeline.files import storing, write_json
 from pipeline.inference.evidence import Evidence, Fit
-from pipeline.store.folder import FORMAT_VERSION, TrackState
+from pipeline.store.folder import FORMAT_VERSION, VIEWS, TrackState
 
 _ROWS_A_CHUNK = 1024
 _ONE_FOLDER: Any = {"name": "default", "separator": "."}
-_VIEWS = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
 
 
 def checksum(rows: np.ndarray, before: int = 0) -> int:
@@ -36,7 +36,7 @@ class TraceStore:
         try:
             array = zarr.open_array(self._path / "tracks" / name / "rows", mode="r")
             rows = np.asarray(array[: state.rows])
-        except (OSError, ValueError, RuntimeError, KeyError):
+        except Exception:  # damaged metadata can raise nearly anything
             return None
         return rows if checksum(rows) == state.checksum else None
 
@@ -56,33 +56,31 @@ class TraceStore:
     def write_views(self, evidence: Evidence, fit: Fit) -> None:
         """The draws behind the estimate as `posterior`, and those before them as warm-up."""
         with storing(self._path):
-            root = self._root()
-            for name in _VIEWS:
-                if (self._path / name).exists():
-                    del root[name]
+            for name in VIEWS:
+                shutil.rmtree(self._path / name, ignore_errors=True)
+            self._mark_groups()
             if fit.window is None or fit.draws is None:
                 nothing = Trace(np.empty((0, 0, self._width)))
-                self._view(root, "", [], range(0), nothing.theta, nothing, evidence.plan)
+                self._view("", [], range(0), nothing.theta, nothing, evidence.plan)
                 return
             chains, draws, kept = fit.window.chains, fit.window.draws, fit.window.trace
             theta = kept.theta.copy()
             theta[..., evidence.start.estimated] = fit.draws
-            self._view(root, "", chains, draws, theta, kept, evidence.plan)
+            self._view("", chains, draws, theta, kept, evidence.plan)
             early = Trace(np.array([evidence.chains[chain][: draws.start] for chain in chains]))
-            self._view(
-                root, "warmup_", chains, range(draws.start), early.theta, early, evidence.plan
-            )
+            self._view("warmup_", chains, range(draws.start), early.theta, early, evidence.plan)
 
-    def _root(self) -> zarr.Group:
-        attributes = {"format_version": FORMAT_VERSION, "terms": self._labels}
-        if (self._path / "zarr.json").is_file():
-            return zarr.open_group(self._path, mode="r+", use_consolidated=False)
-        return zarr.create_group(self._path, attributes=attributes)
+    def _mark_groups(self) -> None:
+        _mark_group(self._path, format_version=FORMAT_VERSION, terms=self._labels)
+        _mark_group(self._path / "tracks")
 
     def _new_track(self, name: str) -> Any:
         names = [f"{part} {label}" for part in ("theta", "stat_diff") for label in self._labels]
-        return self._root().create_array(
-            f"tracks/{name}/rows",
+        shutil.rmtree(self._path / "tracks" / name, ignore_errors=True)
+        self._mark_groups()
+        _mark_group(self._path / "tracks" / name)
+        return zarr.create_array(
+            self._path / "tracks" / name / "rows",
             shape=(0, self._width),
             chunks=(_ROWS_A_CHUNK, self._width),
             dtype="float64",
@@ -90,12 +88,10 @@ class TraceStore:
             dimension_names=("draw", "column"),
             attributes={"columns": [*names, *EXTRA_COLUMNS]},
             chunk_key_encoding=_ONE_FOLDER,
-            overwrite=True,
         )
 
     def _view(
         self,
-        root: zarr.Group,
         prefix: str,
         chains: list[int],
         draws: range,
@@ -118,18 +114,23 @@ class TraceStore:
             "stat_diff": (trace.dz, every),
             "phase": (phases[draws.start : draws.stop].astype(str), ("draw",)),
         }
-        _write_group(root, f"{prefix}posterior", coordinates | {"theta": (theta, every)})
-        _write_group(root, f"{prefix}sample_stats", coordinates | stats)
+        _write_group(self._path / f"{prefix}posterior", coordinates | {"theta": (theta, every)})
+        _write_group(self._path / f"{prefix}sample_stats", coordinates | stats)
 
 
-def _write_group(
-    root: zarr.Group, name: str, arrays: Mapping[str, tuple[np.ndarray, tuple[str, ...]]]
-) -> None:
-    group = root.create_group(name)
+def _mark_group(path: Path, **attributes: Any) -> None:
+    """Write a group's metadata. zarr would read what is there first, and fail if it is damaged."""
+    write_json(
+        path / "zarr.json", {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    )
+
+
+def _write_group(path: Path, arrays: Mapping[str, tuple[np.ndarray, tuple[str, ...]]]) -> None:
+    _mark_group(path)
     for key, (values, dimensions) in arrays.items():
         sizes = zip(dimensions, values.shape, strict=True)
-        array = group.create_array(
-            key,
+        array = zarr.create_array(
+            path / key,
             shape=values.shape,
             chunks=tuple(min(max(n, 1), 16384 if axis == "draw" else 256) for axis, n in sizes),
             dtype=str if values.dtype.kind == "U" else values.dtype,

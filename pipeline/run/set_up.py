@@ -1,0 +1,92 @@
+"""Preparing the network, and matching it with what the run folder holds."""
+
+import secrets
+
+import psutil
+
+from pipeline.chains.segment import load_prepared, save_prepared
+from pipeline.cluster import Cluster
+from pipeline.config.load import Config
+from pipeline.errors import InputError
+from pipeline.files import DamagedFileError, load_record
+from pipeline.inference import planner
+from pipeline.model.problem import Ties
+from pipeline.model.start import Start
+from pipeline.output.console import Messages
+from pipeline.read import fetch_missing
+from pipeline.run.ledger import Ledger
+from pipeline.run.prepare import NetworkSource, memory_of_chain, preparation_task
+from pipeline.store.folder import RunFolder, RunRecord, stored_config
+from pipeline.store.identity import estimation_identity, model_identity, require_same
+from pipeline.words import size
+
+
+def set_up(
+    config: Config,
+    source: NetworkSource | None,
+    folder: RunFolder,
+    cluster: Cluster,
+    messages: Messages,
+    fresh: bool,
+) -> tuple[Ledger, int]:
+    """The run's ledger, and the memory of a chain. The folder is touched only after every check."""
+    stored = None if fresh else folder.read_record()
+    if source is None:
+        fetch_missing(config.network, progress=not messages.quiet)
+    (preparation,) = cluster.prepare(preparation_task(config, source))
+    for note in preparation.reading.notes:
+        messages.say(note)
+    problem, prepared = preparation.problem, preparation.prepared
+    if isinstance(prepared, Exception):
+        raise prepared
+    for warning in preparation.warnings:
+        messages.warn(warning)
+    memory = memory_of_chain(problem)
+    _check_feasible(config, prepared.start, memory)
+    route = planner.route_of(config.estimation, prepared.start.n_arcs)
+    identity = model_identity(config, problem) | estimation_identity(config)
+    identity["estimation.route"] = "exact" if route == "exact" else "response or bound"
+    record = RunRecord(
+        token=stored.token if stored else secrets.token_hex(4),
+        identity=identity,
+        config=stored_config(config),
+        labels=problem.labels,
+        observed=preparation.observed.tolist(),
+        network=preparation.reading.network,
+        warnings=preparation.warnings,
+        foreign=folder.foreign_folders(),
+    )
+    if stored:
+        require_same(folder.root, stored.identity, identity)
+        messages.say(f"Going on with the run in {folder.root}.")
+    elif (folder.root / "run.json").exists() or (folder.root / "state.json").exists():
+        folder.discard_run()
+    folder.remove_partial_files()
+    # Another machine's linear algebra may differ in the last bits, so the first start is kept.
+    start = _stored_start(folder) if stored else None
+    if start is None:
+        save_prepared(folder.prepared, prepared, problem.ties)
+    folder.write_record(record)
+    ledger = Ledger(folder, record, start or prepared.start, config.estimation)
+    for name in ledger.damaged:
+        messages.warn(f"The stored trace of {name} is damaged; its draws are made again.")
+    return ledger, memory
+
+
+def _check_feasible(config: Config, start: Start, memory: int) -> None:
+    if config.estimation.paper.sampler == "ifd" and start.arc_term < 0:
+        raise InputError('sampler = "ifd" needs the term Arc (Edge when undirected), not fixed.')
+    here = config.cluster.kind == "local" and not config.cluster.address
+    if here and memory > psutil.virtual_memory().total:
+        raise InputError(
+            f"One chain needs about {size(memory)}, and this machine has "
+            f"{size(psutil.virtual_memory().total)}. Use a cluster with larger nodes."
+        )
+
+
+def _stored_start(folder: RunFolder) -> Start | None:
+    try:
+        load_record(folder.prepared, "ties", Ties)
+        return load_prepared(folder.prepared).start
+    except DamagedFileError:
+        return None

@@ -1,0 +1,70 @@
+"""`work/driver.json`: a running driver's sign of life. Trying the lock could shut a driver out."""
+
+import json
+import os
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+from pydantic import BaseModel, Field
+
+from pipeline.errors import StorageError
+from pipeline.files import write_json
+
+_SECONDS_BETWEEN_SIGNS = 1.0
+# For a driver on another machine. File systems cache times for a minute, and clocks differ.
+_SECONDS_UNTIL_GONE = 180.0
+
+
+class Presence(BaseModel):
+    host: str
+    pid: int
+    started: float  # tells the process from a later one with its id
+    preparing: bool = True
+    dashboard: str | None = None
+    running: list[str] = Field(default_factory=list)  # the tracks that are on a worker
+    failed: list[str] = Field(default_factory=list)
+
+
+@contextmanager
+def present(path: Path) -> Iterator[Presence]:
+    """Keep `path` up to date with the yielded record. The caller holds the folder's lock."""
+    started = psutil.Process().create_time()
+    presence, over = (
+        Presence(host=socket.gethostname(), pid=os.getpid(), started=started),
+        threading.Event(),
+    )
+
+    def keep_signing() -> None:
+        while True:
+            with suppress(StorageError):  # whoever has results to write reports a full disk
+                write_json(path, presence.model_dump())
+            if over.wait(_SECONDS_BETWEEN_SIGNS):
+                return
+
+    thread = threading.Thread(target=keep_signing, daemon=True)
+    thread.start()
+    try:
+        yield presence
+    finally:
+        over.set()
+        thread.join()
+        with suppress(OSError):
+            path.unlink()
+
+
+def read_presence(path: Path) -> Presence | None:
+    """None unless the driver that wrote it is alive."""
+    try:
+        presence = Presence.model_validate(json.loads(path.read_bytes()))
+        if presence.host != socket.gethostname():
+            return presence if time.time() - path.stat().st_mtime < _SECONDS_UNTIL_GONE else None
+        process = psutil.Process(presence.pid)
+        same = abs(process.create_time() - presence.started) < 5
+        return presence if same and process.status() != psutil.STATUS_ZOMBIE else None
+    except (OSError, ValueError, psutil.Error):
+        return None
