@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
+
+if TYPE_CHECKING:  # workers import this module, and start sooner without pandas
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -16,7 +19,7 @@ class Network:
     arcs: np.ndarray
     # A row per node and a column per attribute that was asked for, under the name asked for:
     # float64 where every value is a number, else categories of text. Missing values are NaN.
-    attributes: pd.DataFrame
+    attributes: "pd.DataFrame"
     directed: bool = True
     n_first_mode: int = 0  # 0 for a one-mode network
     loops_dropped: int = 0

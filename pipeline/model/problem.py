@@ -1,9 +1,11 @@
 """A network and a model in the kernels' form."""
 
+from __future__ import annotations
+
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,9 @@ from pipeline.config.model import ConstraintSettings
 from pipeline.errors import InputError
 from pipeline.model.terms import Attribute, ModelTerm
 from pipeline.network import Network
-from pipeline.preprocess.encode import Encoded
+
+if TYPE_CHECKING:  # workers import this module, and start sooner without the readers
+    from pipeline.preprocess.encode import Encoded
 
 
 class Ties(NamedTuple):
