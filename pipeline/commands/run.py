@@ -14,6 +14,10 @@ def main(options: Namespace) -> int:
     config, out, messages = config_of(options), out_of(options), Messages()
     result = run_fit(config, out, messages, fresh=options.fresh)
     print(format_result(result), flush=True)
+    if options.estimnet:
+        from pipeline.estimnet.outputs import write_run_files  # slow to import
+
+        write_run_files(options.estimnet, config, out, messages)
     if result["verdict"] == "tapered":
         messages.warn("The fit is tapered: it is not shown to be that of the plain model.")
     messages.say(f"Results are in {out}")

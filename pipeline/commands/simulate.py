@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from pipeline.commands.options import config_of, out_of
+from pipeline.estimnet.outputs import write_simulation_files
 from pipeline.output.console import Messages, columns
 from pipeline.simulate import run_simulation
 from pipeline.words import counted
@@ -15,8 +16,11 @@ def main(options: Namespace) -> int:
     if options.model.is_dir():
         source, out = options.model, options.out or options.model / "simulated"
     else:
-        source, out = config_of(options), out_of(options)
+        source = config = config_of(options)
+        out = out_of(options)
     table = run_simulation(source, out, messages, changes=options.set, fresh=options.fresh)
+    if not options.model.is_dir() and options.estimnet and table.attrs["complete"]:
+        write_simulation_files(options.estimnet, config, out, table, messages)
     nodes, ties = table.attrs["nodes"], table.attrs["mean_ties"]
     print(
         f"{counted(len(table), 'network')} of {counted(nodes, 'node')}, with {ties:,.1f} ties on "

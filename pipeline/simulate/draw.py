@@ -60,6 +60,7 @@ class Drawn(NamedTuple):
     statistics: np.ndarray
     proposals: int
     stationary: bool
+    accepted: int
 
 
 class ExplosionError(InputError):
@@ -112,7 +113,8 @@ def draw_network(design: Design, seed: int, *stream: int) -> Drawn:
         long_enough = spent >= max(_LEAST_SWEEPS * sweep, _LEAST_PROPOSALS)
         stationary = long_enough and before is not None and _agree(before, dz)
         if stationary or spent > max(_MOST_SWEEPS * sweep, _MOST_PROPOSALS):
-            return Drawn(_sorted_arcs(graph, design.ties), first + dz[-1], spent, stationary)
+            arcs, accepted = _sorted_arcs(graph, design.ties), int(chain.tally["accepted"][0])
+            return Drawn(arcs, first + dz[-1], spent, stationary, accepted)
         before, length = dz, max(length * _GROWTH, 4.0 * sweep)
 
 

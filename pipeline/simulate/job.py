@@ -70,6 +70,7 @@ def simulate(
         )
     table.attrs["mean_ties"] = np.mean([result["ties"] for result in done] or [np.nan])
     table.attrs["nodes"], table.attrs["complete"] = len(source.design.ties.ids), all(results)
+    table.attrs |= {key: [result[key] for result in done] for key in ("proposals", "accepted")}
     return table
 
 

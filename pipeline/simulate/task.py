@@ -33,5 +33,6 @@ def simulate_one(design_path: Path, seed: int, number: int, edges: Path) -> dict
         "statistics": drawn.statistics.round(9),  # a running sum leaves dust on a zero
         "ties": len(drawn.arcs),
         "proposals": drawn.proposals,
+        "accepted": drawn.accepted,
         "stationary": drawn.stationary,
     }

@@ -1,0 +1,32 @@
+"""`convert`: print an EstimNetDirected config as a model file."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import tomli_w
+
+from pipeline.config.load import validate
+from pipeline.errors import InputError
+from pipeline.estimnet.translate import read_estimnet_config
+from pipeline.model.terms import network_kind, parse_model
+from pipeline.output.console import Messages
+
+
+def main(options: Namespace) -> int:
+    theirs, messages = read_estimnet_config(options.config), Messages()
+    if theirs is None:
+        raise InputError(
+            f"{options.config} is not an EstimNetDirected config: that has keys such as "
+            "arclistFile and structParams, and no [sections]."
+        )
+    config = validate(theirs.keys, Path.cwd(), str(options.config))
+    parse_model(config.model, network_kind(config.network.directed, config.network.bipartite))
+    print("# Paths are relative to this file: save it where EstimNetDirected was run.\n")
+    print(tomli_w.dumps(theirs.keys), end="")
+    for note in theirs.notes:
+        messages.say(note)
+    messages.say(
+        "The keys that name output files have no counterpart: only the config itself gives "
+        "EstimNetDirected's files."
+    )
+    return 0
