@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from pipeline.config.cluster import ClusterSettings
 from pipeline.config.estimation import EstimationSettings
+from pipeline.config.gof import GofSettings
 from pipeline.config.model import ConstraintSettings, ModelSettings
 from pipeline.config.network import NetworkSettings, PreprocessSettings
 from pipeline.config.section import Section
@@ -26,6 +27,7 @@ class Config(Section):
     cluster: ClusterSettings = ClusterSettings()
     simulate: SimulateSettings = SimulateSettings()
     study: StudySettings = StudySettings()
+    gof: GofSettings = GofSettings()
 
 
 def load_config(path: Path, changes: Sequence[str] = ()) -> Config:

@@ -11,6 +11,7 @@ from pipeline.cluster import open_cluster
 from pipeline.config.load import Config
 from pipeline.model.terms import network_kind, parse_model
 from pipeline.output.console import Messages
+from pipeline.report import report_or_warn
 from pipeline.store.folder import RunFolder
 from pipeline.store.presence import present
 
@@ -48,6 +49,7 @@ def run_fit(
         folder.discard_results_unlike(result)
         ledger.store.write_views(ledger.evidence(), fit)
         write_result(folder.root, result)
+        report_or_warn(folder.root, messages)
     for warning in result["warnings"][len(ledger.record.warnings) :]:
         messages.warn(warning)
     return result

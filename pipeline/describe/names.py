@@ -1,0 +1,36 @@
+"""The summaries of a network, as a reader should see them named."""
+
+MODEL_STATISTIC = "model_statistic"
+
+_TITLES = {
+    "edges": "ties",
+    "giant_component": "nodes in the giant component",
+    "giant_strong_component": "nodes in the giant strong component",
+}
+# By the ending of a distribution's name: what its bins are, and what it counts.
+_AXES = {
+    "degree": ("", "nodes"),
+    "component_size": ("nodes in the component, to a power of 2", "components"),
+    "triad_census": ("class of triad", "triads"),
+    "edgewise_shared_partners": ("shared partners", "ties"),
+    "dyadwise_shared_partners": ("shared partners", "pairs of nodes"),
+    "geodesic_distance": ("length of the shortest path", "pairs of nodes"),
+}
+
+
+def title_of(summary: str) -> str:
+    hyphenated = summary.replace("_mode", "-mode").replace("four_", "four-")
+    hyphenated = hyphenated.replace("in_degree", "in-degree").replace("out_degree", "out-degree")
+    return _TITLES.get(summary, hyphenated.replace("_", " "))
+
+
+def axes_of(distribution: str) -> tuple[str, str]:
+    bins, counts = next(axes for end, axes in _AXES.items() if distribution.endswith(end))
+    return bins or title_of(distribution), counts
+
+
+def amount(value: float | None) -> str:
+    """A count in full, and any other number to four digits."""
+    if value is None:
+        return ""
+    return f"{round(value):,}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,0 +1,187 @@
+"""The methods paragraph. It tells of what this run did, and of nothing that it only planned."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from pipeline.config.estimation import EstimationSettings, PaperSettings
+from pipeline.words import counted, listing
+
+# By the words that cite them.
+_REFERENCES = {
+    "Borisenko et al. 2019": "Borisenko A, Byshkin M, Lomi A (2019). A simple algorithm for "
+    "scalable Monte Carlo inference. arXiv:1901.00533.",
+    "Byshkin et al. 2016": "Byshkin M, Stivala A, Mira A, Krause R, Robins G, Lomi A (2016). "
+    "Auxiliary parameter MCMC for exponential random graph models. Journal of Statistical Physics "
+    "165(4), 740–754. doi:10.1007/s10955-016-1650-5.",
+    "Byshkin et al. 2018": "Byshkin M, Stivala A, Mira A, Robins G, Lomi A (2018). Fast maximum "
+    "likelihood estimation via equilibrium expectation for large network data. Scientific Reports "
+    "8, 11509. doi:10.1038/s41598-018-29725-8.",
+    "Fellows and Handcock 2017": "Fellows IE, Handcock MS (2017). Removing phase transitions from "
+    "Gibbs measures. Proceedings of Machine Learning Research 54, 289–297.",
+    "Stivala et al. 2020": "Stivala A, Robins G, Lomi A (2020). Exponential random graph model "
+    "parameter estimation for very large directed networks. PLOS ONE 15(1), e0227804. "
+    "doi:10.1371/journal.pone.0227804.",
+}
+_EE = "Equilibrium Expectation (Byshkin et al. 2018; Stivala et al. 2020)"
+_SAMPLERS = {
+    "basic": "the basic sampler",
+    "ifd": "the improved fixed density sampler (Byshkin et al. 2016)",
+    "tnt": "the tie-no-tie sampler",
+}
+_STANDARD_ERRORS = {
+    "fisher": "come from the inverse covariance of the statistics simulated at fixed parameters, "
+    "which is the inverse Fisher information",
+    "tapered": "come from the inverse covariance of the statistics simulated from the tapered "
+    "model (Fellows and Handcock 2017)",
+    "response": "come from the response of the parameters to small shifts in the target "
+    "statistics, which measures the inverse Fisher information",
+    "upper_bound": "are upper bounds, from the inverse covariance of the statistics while these "
+    "were held at the observed values",
+    "pseudolikelihood": "are provisional: they come from the pseudo-likelihood, which ignores "
+    "dependence between ties",
+}
+
+
+def methods_paragraph(
+    result: Mapping[str, Any],
+    settings: EstimationSettings,
+    constraints: Mapping[str, Any],
+    phases: Collection[str],
+    gof: Mapping[str, Any] | None,
+) -> str:
+    """`phases` are those that some chain or side run has begun."""
+    chains = result["chains"]
+    used = sum(chain["status"] == "used" for chain in chains)
+    sentences = [_model(result), *_conditions(result, constraints)]
+    if not used:
+        sentences.append(
+            "No chain ran far enough to give an estimate, so the values shown are the maximum "
+            "pseudo-likelihood estimates."
+        )
+    elif result["method"] == "paper":
+        sentences += _published_method(settings.paper, result)
+    else:
+        sentences += _default_method(result, phases)
+    sentences.append(
+        f"{counted(len(chains), 'chain')} made {sum(c['proposals'] for c in chains):,} proposals "
+        f"in all, from seed {result['seed']}"
+        + (f"; {used} entered the estimate." if used < len(chains) else ".")
+    )
+    if used > 1:
+        sentences.append("The chains were pooled by their inverse Monte Carlo variances.")
+    sentences.append(
+        f"Standard errors {_STANDARD_ERRORS[result['se_method']]}"
+        + (", and include Monte Carlo error." if used else ".")
+    )
+    sentences.append(_outcome(result))
+    if gof and gof["judged"]:
+        model = "tapered model" if gof["basis"] == "tapered_model" else "fitted model"
+        sentences.append(
+            f"Goodness of fit was judged on {counted(gof['networks'], 'network')} simulated from "
+            f"the {model} (seed {gof['seed']}), {gof['spacing']:,} proposals apart after a burn-in "
+            f"of {gof['burn_in']:,}."
+        )
+    return " ".join(sentences)
+
+
+def references_in(paragraph: str) -> list[str]:
+    return [reference for words, reference in _REFERENCES.items() if words in paragraph]
+
+
+def kind_of(network: Mapping[str, Any]) -> str:
+    one_mode = "directed" if network["directed"] else "undirected"
+    return "two-mode" if network["first_mode"] else one_mode
+
+
+def _model(result: Mapping[str, Any]) -> str:
+    network = result["network"]
+    kind, tie = kind_of(network), "arc" if network["directed"] else "tie"
+    removal = f", left after removing {counted(network['hubs_removed'], 'hub')},"
+    return (
+        f"An exponential random graph model with the terms {listing(result['terms'])} was fitted "
+        f"to {'an' if kind == 'undirected' else 'a'} {kind} network of "
+        f"{counted(network['nodes'], 'node')} and {counted(network['edges'], tie)}"
+        f"{removal if network['hubs_removed'] else ''} with ergm-pipeline "
+        f"{result['versions']['ergm-pipeline']}."
+    )
+
+
+def _conditions(result: Mapping[str, Any], constraints: Mapping[str, Any]) -> list[str]:
+    limits = [
+        words.format(value)
+        for words, value in (
+            ("degrees of at most {:,}", result["network"]["degree_bound"]),
+            ("in-degrees of at most {:,}", constraints.get("max_in_degree")),
+            ("out-degrees of at most {:,}", constraints.get("max_out_degree")),
+            ("no mutual ties", constraints.get("mutual") is False),
+            ("the snowball sampling waves in “{}”", constraints.get("snowball")),
+            ("the observed ties sent before the last period of “{}”", constraints.get("citation")),
+        )
+        if value
+    ]
+    fixed = [
+        f"{row['term']} was fixed at {float(row['estimate']):g}."
+        for row in result["estimates"]
+        if row["se"] is None
+    ]
+    return [f"The model is conditional on {listing(limits)}."] * bool(limits) + fixed
+
+
+def _published_method(paper: PaperSettings, result: Mapping[str, Any]) -> list[str]:
+    update = {
+        "original": f"the original update (ACA_EE = {paper.aca_ee:g}, compC = {paper.comp_c:g})",
+        "borisenko": f"a learning rate of {paper.learning_rate:g} (Borisenko et al. 2019)",
+    }[paper.update]
+    sentences = [
+        f"Estimation was by {_EE} as published, with {_SAMPLERS[paper.sampler]} and {update}. It "
+        f"was set to {paper.s_steps:,} steps of Algorithm S and then {paper.ee_steps:,} × "
+        f"{paper.ee_inner_steps:,} updates, each of {paper.sampler_steps:,} proposals. The "
+        "estimate is the mean of the parameters after a burn-in."
+    ]
+    if result["se_method"] != "pseudolikelihood":
+        sentences.append(
+            "The chains then went on under the program's default method, for the standard errors "
+            "only."
+        )
+    return sentences
+
+
+def _default_method(result: Mapping[str, Any], phases: Collection[str]) -> list[str]:
+    sentences = [
+        f"From the maximum pseudo-likelihood estimate, a form of {_EE} adjusted the parameters so "
+        "as to hold the statistics of a Metropolis-Hastings chain at their observed values."
+    ]
+    if result["se_method"] not in ("fisher", "tapered"):
+        checked = "Chains were then run at this fixed estimate, to see whether they stay near the "
+        return [
+            *sentences,
+            "The estimate is the mean of the parameters over the second half of that phase.",
+            *[f"{checked}observed statistics."] * ("check" in phases),
+        ]
+    sentences.append(
+        "Newton steps then refined them, from chains at fixed parameters under a taper that keeps "
+        "the statistics near the observed ones (Fellows and Handcock 2017)"
+        + (", and lastly without it." if result["se_method"] == "fisher" else ".")
+    )
+    if result["se_method"] == "tapered" and "free" in phases:
+        sentences.append("Chains without the taper were tried, but did not give the estimate.")
+    return sentences
+
+
+def _outcome(result: Mapping[str, Any]) -> str:
+    ratios = [abs(row["t_ratio"]) for row in result["estimates"] if row["t_ratio"] is not None]
+    largest = f" (largest |t-ratio| {max(ratios, default=0):.2f})"
+    if result["verdict"] == "not_converged":
+        return "The estimation did not converge."
+    if result["verdict"] == "equilibrium":
+        return f"The published criteria of convergence were met{largest}."
+    if result["verdict"] == "converged" and result["se_method"] == "fisher":
+        return f"Networks simulated without a taper reproduced the observed statistics{largest}."
+    if result["verdict"] == "converged":
+        return "The chains at the fixed estimate stayed within the spread that these errors imply."
+    if result["se_method"] == "tapered":
+        return f"The estimates are those of the tapered model{largest}, not of the plain one."
+    return (
+        "The estimates hold while the statistics are kept near the observed values; the plain "
+        "model was not shown to stay there."
+    )
