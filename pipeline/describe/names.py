@@ -2,15 +2,10 @@
 
 MODEL_STATISTIC = "model_statistic"
 
-_TITLES = {
-    "edges": "ties",
-    "giant_component": "nodes in the giant component",
-    "giant_strong_component": "nodes in the giant strong component",
-}
 # By the ending of a distribution's name: what its bins are, and what it counts.
 _AXES = {
     "degree": ("", "nodes"),
-    "component_size": ("nodes in the component, to a power of 2", "components"),
+    "component_size": ("nodes, rounded down to a power of 2", "components"),
     "triad_census": ("class of triad", "triads"),
     "edgewise_shared_partners": ("shared partners", "ties"),
     "dyadwise_shared_partners": ("shared partners", "pairs of nodes"),
@@ -21,7 +16,7 @@ _AXES = {
 def title_of(summary: str) -> str:
     hyphenated = summary.replace("_mode", "-mode").replace("four_", "four-")
     hyphenated = hyphenated.replace("in_degree", "in-degree").replace("out_degree", "out-degree")
-    return _TITLES.get(summary, hyphenated.replace("_", " "))
+    return "ties" if summary == "edges" else hyphenated.replace("_", " ")
 
 
 def axes_of(distribution: str) -> tuple[str, str]:

@@ -41,12 +41,13 @@ def envelope_plot(summary: str, rows: Rows, note: str) -> Axes:
     _draw_observed(axes, x, observed, (observed < lower) | (observed > upper), min(width + 1, 3.2))
 
     top = max(observed.max(), upper.max(), 1)
-    if top > 2000 or summary == "triad_census":
-        axes.set_yscale("symlog", linthresh=1, linscale=0.5, subs=[])
+    if top > (2000 if summary.endswith("degree") else 100):
+        axes.set_yscale("symlog", linthresh=1, linscale=0.5)
         decades = int(np.log10(top)) + 1
         axes.set_yticks([0, *10.0 ** np.arange(0, decades + 1, -(-decades // 6))])
         axes.yaxis.set_major_formatter(power_of_ten)
         axes.set_ylim(-0.3, 2 * top)
+    axes.minorticks_off()
     across, up = axes_of(summary)
     axes.set(xlabel=across, ylabel=up)
     axes.set_title(f"{title_of(summary).capitalize()}{note}")
@@ -85,7 +86,7 @@ def _number_axis(axes: Axes, bins: Sequence[str]) -> np.ndarray:
         axes.set_xticks([*ticks, last + 1.5 * step], [*(f"{t:.0f}" for t in ticks), "∞"])
         return np.r_[numbers, last + 1.5 * step]
     if last > _MOST_EVEN_BINS:
-        axes.set_xscale("symlog", linthresh=1, linscale=0.3, subs=[])
+        axes.set_xscale("symlog", linthresh=1, linscale=0.3)
         axes.xaxis.set_major_formatter(power_of_ten)
         axes.set_xlim(-0.3, 1.3 * last)
     else:

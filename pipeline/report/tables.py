@@ -65,8 +65,11 @@ def chains_table(result: Json) -> Table:
 
 
 def judgements_table(gof: Json) -> Table:
-    rows = [[test["title"], _p_value(test["p"]), test["fit"]] for test in gof["tests"]]
-    return Table(["summary", "p", "fit"], rows)
+    rows = [
+        [test["title"], _p_value(test["p"]), _p_value(test["adjusted_p"]), test["fit"]]
+        for test in gof["tests"]
+    ]
+    return Table(["summary", "p", "adjusted p", "fit"], rows)
 
 
 def numbers_table(labels: Sequence[str], rows: Sequence[Json]) -> Table:
