@@ -1,4 +1,7 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.runs")
 
 # The first example pays for compilation, so there is no deadline.
 settings.register_profile(

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urljoin
 
 from pipeline.cluster.batch import BatchPool, cancel_leftovers
-from pipeline.cluster.dispatch import Dispatcher, Inbox, Work, WorkerInfo
+from pipeline.cluster.dispatch import Dispatcher, Inbox, Shown, Work, WorkerInfo
 from pipeline.cluster.keys import temporary_key
 from pipeline.cluster.local import LocalPool
 from pipeline.cluster.logs import dask_logging_to
@@ -42,7 +42,7 @@ class Cluster:
         self.running: set[str] = set()
         self.given_up: dict[str, str] = {}
         self._settings, self._folder, self._say = settings, folder, say
-        self._inbox = Inbox()
+        self._inbox, self._shown = Inbox(), Shown()
         self._topic = secrets.token_hex(4)
         self._roster: Callable[[], Mapping[str, WorkerInfo]] = dict
         self._on_progress: Callable[[dict[str, Any]], None] = lambda news: None
@@ -76,6 +76,7 @@ class Cluster:
             self.client,
             work,
             inbox=self._inbox,
+            shown=self._shown,
             topic=self._topic,
             retries=self._settings.retries,
             say=self._say,
@@ -113,6 +114,7 @@ class Cluster:
 
     def release(self) -> None:
         """Lets all workers go. A later `run` starts new ones."""
+        self._shown.keep_only()
         if self._pool:
             self._pool.release()
 
@@ -161,6 +163,7 @@ class Cluster:
         elif client.status != "running" or client.asynchronous:
             raise InputError("The Dask client must be connected, and not asynchronous.")
         self.client, self._roster = client, PolledRoster(client)
+        stack.callback(self.release)
         with suppress(KeyError):
             self.dashboard = client.dashboard_link or None
         if self.dashboard:
@@ -187,7 +190,7 @@ class Cluster:
         self._roster = roster = Roster(self._inbox.wake)
         host = listening_host(settings)
         scheduler, self.client = stack.enter_context(own_scheduler(host, key_file, roster))
-        self._threads = DriverThreads(self.client, key_file)
+        self._threads = DriverThreads(self.client, key_file, self._shown)
         stack.callback(self._threads.close)
         stack.callback(self.release)  # Workers go before their scheduler does.
         self._pool.serve(scheduler.address)

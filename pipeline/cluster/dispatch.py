@@ -7,7 +7,7 @@ import queue
 import secrets
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -17,9 +17,7 @@ import cloudpickle
 from pipeline.cluster.task import Outcome, describe, execute
 
 _LOST = "its worker died, or its job was cancelled or ran out of time or memory"
-# The dashboard's bars count only tasks whose results are still held: these many, if small.
-_SHOWN_PER_WORKER = 200
-_SHOWN_BYTES = 100_000
+_SHOWN_TASKS, _SHOWN_BYTES = 200, 20_000_000  # by worker
 
 _Fetched = tuple[Outcome, int]  # and its size in bytes
 
@@ -73,6 +71,24 @@ class Inbox:
             self._calls.get()()
 
 
+class Shown:
+    """Holds the latest results, because the dashboard's bars count only tasks that are held."""
+
+    def __init__(self) -> None:
+        self._held: dict[str, deque[tuple[Any, int]]] = defaultdict(deque)
+
+    def add(self, address: str, future: Any, size: int) -> None:
+        held = self._held[address]
+        held.append((future, size))
+        while len(held) > _SHOWN_TASKS or sum(size for _, size in held) > _SHOWN_BYTES:
+            held.popleft()
+
+    def keep_only(self, addresses: Collection[str] = ()) -> None:
+        """Dask would want to compute again what a lost worker held."""
+        for address in self._held.keys() - addresses:
+            del self._held[address]
+
+
 class Dispatcher:
     """Each task is tied to a thread that is free, so a dead worker takes down only what it ran."""
 
@@ -82,16 +98,16 @@ class Dispatcher:
         work: Iterable[Work],
         *,
         inbox: Inbox,
+        shown: Shown,
         topic: str,
         retries: int,
         say: Callable[[str], None],
     ) -> None:
         self._client, self._inbox, self._topic = client, inbox, topic
-        self._retries, self._say = retries, say
+        self._shown, self._retries, self._say = shown, retries, say
         self._waiting = deque(_Sequence(each) for each in work if each.next_task() is not None)
         self._flying: dict[Future[_Fetched], _Sequence] = {}
         self._keys = (f"{number}.{secrets.token_hex(8)}" for number in itertools.count(1))
-        self._shown: dict[str, deque[Any]] = defaultdict(lambda: deque(maxlen=_SHOWN_PER_WORKER))
         self._last_told: dict[str, float] = {}
         self.given_up: dict[str, str] = {}
 
@@ -108,8 +124,7 @@ class Dispatcher:
         return Counter(sequence.address for sequence in self._flying.values())
 
     def write_off_lost(self, workers: Mapping[str, WorkerInfo]) -> None:
-        for address in self._shown.keys() - workers.keys():
-            del self._shown[address]
+        self._shown.keep_only(workers.keys())
         for fetch, sequence in list(self._flying.items()):
             if sequence.address not in workers and not fetch.done():
                 del self._flying[fetch]
@@ -134,7 +149,6 @@ class Dispatcher:
             self._waiting.popleft()
 
     def cancel(self) -> None:
-        self._shown.clear()
         while self._flying:
             self._flying.popitem()[1].future.release()
 
@@ -173,8 +187,7 @@ class Dispatcher:
         if outcome.failure is not None:
             self._failed(sequence, outcome.failure)
             return
-        if size < _SHOWN_BYTES:
-            self._shown[sequence.address].append(sequence.future)
+        self._shown.add(sequence.address, sequence.future, size)
         sequence.future = None
         sequence.failures = 0
         sequence.work.completed(outcome.result)

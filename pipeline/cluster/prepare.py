@@ -15,6 +15,7 @@ import dask
 from dask.system import CPU_COUNT
 from dask.utils import key_split
 
+from pipeline.cluster.dispatch import Shown
 from pipeline.cluster.keys import LOOPBACK
 from pipeline.cluster.signals import uninterrupted
 from pipeline.cluster.task import describe
@@ -36,7 +37,7 @@ class _WorkerThreads(Executor):
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._names: deque[str] = deque()
-        self._futures: list[Any] = []
+        self.futures: list[Any] = []
 
     def announce(self, key: Any, *_: Any) -> None:
         self._names.append(key_split(key))
@@ -53,11 +54,11 @@ class _WorkerThreads(Executor):
         ticket = secrets.token_hex(16)
         _calls[ticket] = call
         key = f"{self._names.popleft()}-{ticket}"
-        self._futures.append(self._client.submit(_redeem, ticket, key=key, workers=[self._address]))
+        self.futures.append(self._client.submit(_redeem, ticket, key=key, workers=[self._address]))
         return outcome
 
     def forget(self) -> None:
-        for future in self._futures:
+        for future in self.futures:
             _calls.pop(future.key.rpartition("-")[2], None)
             future.release()
 
@@ -65,8 +66,8 @@ class _WorkerThreads(Executor):
 class DriverThreads:
     """The worker inside the driver. It starts when first needed, and stays for later graphs."""
 
-    def __init__(self, client: Any, key_file: Path) -> None:
-        self._client, self._key_file = client, key_file
+    def __init__(self, client: Any, key_file: Path, shown: Shown) -> None:
+        self._client, self._key_file, self._shown = client, key_file, shown
         self._worker: Any = None
 
     def compute(self, delayed: Sequence[Any]) -> tuple[Any, ...]:
@@ -76,10 +77,14 @@ class DriverThreads:
         threads = _WorkerThreads(self._client, self._worker.address)
         callbacks = [(None, None, threads.announce, None, None)]
         try:
-            return dask.compute(*delayed, scheduler=threads, callbacks=callbacks, chunksize=1)
-        finally:
+            values = dask.compute(*delayed, scheduler=threads, callbacks=callbacks, chunksize=1)
+        except BaseException:
             with uninterrupted():
                 threads.forget()
+            raise
+        for future in threads.futures:
+            self._shown.add(self._worker.address, future, 0)
+        return values
 
     def close(self) -> None:
         if self._worker is not None:

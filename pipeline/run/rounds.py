@@ -65,8 +65,7 @@ def _leave_out(ledger: Ledger, given_up: dict[str, str]) -> None:
 
 def _out_of_time(ledger: Ledger) -> Fit:
     fit = planner.interim(ledger.evidence())
-    reason = (
-        f"The run reached its max_time of {duration(ledger.settings.max_time or 0)}; "
-        "the same command goes on from here."
-    )
+    limit = ledger.settings.max_time or 0
+    shown = duration(limit) if limit >= 100 else f"{limit:g} s"
+    reason = f"The run reached its max_time of {shown}; the same command goes on from here."
     return fit.judged("not_converged", reason, *fit.reasons)

@@ -39,13 +39,15 @@ def present(path: Path) -> Iterator[Presence]:
         threading.Event(),
     )
 
-    def keep_signing() -> None:
-        while True:
-            with suppress(StorageError):  # whoever has results to write reports a full disk
-                write_json(path, presence.model_dump())
-            if over.wait(_SECONDS_BETWEEN_SIGNS):
-                return
+    def sign() -> None:
+        with suppress(StorageError):  # whoever has results to write reports a full disk
+            write_json(path, presence.model_dump())
 
+    def keep_signing() -> None:
+        while not over.wait(_SECONDS_BETWEEN_SIGNS):
+            sign()
+
+    sign()
     thread = threading.Thread(target=keep_signing, daemon=True)
     thread.start()
     try:
@@ -54,7 +56,7 @@ def present(path: Path) -> Iterator[Presence]:
         over.set()
         thread.join()
         with suppress(OSError):
-            path.unlink()
+            path.write_bytes(b"")  # still shows that a run began here, and needs no disk space
 
 
 def read_presence(path: Path) -> Presence | None:

@@ -26,10 +26,10 @@ class Curve:
     rows: np.ndarray
     ahead: Mapping[int, np.ndarray]  # some rows beyond those, by draw from 1
 
-    def thinned(self, step: int) -> tuple[np.ndarray, Trace]:
-        """Every `step`th draw and the last ones: their numbers, and their rows."""
+    def thinned(self, wanted: np.ndarray) -> tuple[np.ndarray, Trace]:
+        """The wanted rows that exist, and the last ones: their draws, from 1, and their values."""
         n = len(self.rows)
-        kept = np.unique(np.r_[0:n:step, max(n - 1, 0) : n]).astype(int)
+        kept = np.unique(np.r_[wanted[wanted < n], max(n - 1, 0) : n]).astype(int)
         later = sorted(self.ahead)
         rows = np.vstack([self.rows[kept], *(self.ahead[draw] for draw in later)])
         return np.r_[kept + 1, later], Trace(rows)
@@ -55,10 +55,16 @@ class _Plot:
 
 
 def render_page(scene: Scene) -> str:
-    planned = max(sum(leg.draws for leg in scene.legs), 1)
-    drawn = scene.curves[: len(_COLOURS)]
-    curves = [curve.thinned(planned // _MOST_POINTS + 1) for curve in drawn]
-    x = [draws * _WIDTH / planned for draws, _ in curves]
+    phases = [
+        (phase, sum(leg.draws for leg in legs))
+        for phase, legs in itertools.groupby(scene.legs, lambda leg: leg.phase)
+    ]
+    # Each phase gets the same width: θ moves most in the first, which is often the shortest.
+    ends = np.cumsum([0, *(draws for _, draws in phases)])
+    marks = np.linspace(0, _WIDTH, len(ends))
+    wanted = np.interp(np.linspace(0, _WIDTH, _MOST_POINTS), marks, ends)
+    curves = [curve.thinned(wanted) for curve in scene.curves[: len(_COLOURS)]]
+    x = [np.interp(draws, ends, marks) for draws, _ in curves]
     terms = [
         (
             label,
@@ -72,8 +78,8 @@ def render_page(scene: Scene) -> str:
         header=HEADER,
         colours=_COLOURS,
         terms=terms,
-        phases=_phases(scene.legs, planned),
-        planned=planned,
+        phases=phases,
+        borders=marks[1:-1],
         width=_WIDTH,
         height=_HEIGHT,
         rounded=rounded,
@@ -98,16 +104,6 @@ def _plot(x: Sequence[np.ndarray], y: Sequence[np.ndarray], with_zero: bool) -> 
         for across, values, kept in zip(x, y, shown, strict=True)
     ]
     return _Plot(f"{low:.4g}", f"{high:.4g}", round(high * scale) if with_zero else None, lines)
-
-
-def _phases(legs: Sequence[Leg], planned: int) -> list[tuple[str, float, float]]:
-    """Each phase's name, start and length, as shares of the axis."""
-    phases, first = [], 0.0
-    for phase, same in itertools.groupby(legs, lambda leg: leg.phase):
-        share = sum(leg.draws for leg in same) / planned
-        phases.append((str(phase), first, share))
-        first += share
-    return phases
 
 
 @cache

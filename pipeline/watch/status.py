@@ -88,7 +88,7 @@ class Status:
 def read_status(folder: RunFolder) -> Status:
     driver, record = read_presence(folder.presence), folder.read_record()
     if record is None:
-        if driver is None and not folder.cluster.is_dir():
+        if not folder.presence.is_file():
             folder.require_record()
         return Status(driver, [], {}, None, final=False)
     result = None

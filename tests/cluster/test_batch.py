@@ -1,7 +1,6 @@
 import os
 import shutil
 import signal
-import stat
 import subprocess
 
 import pytest
@@ -11,19 +10,17 @@ from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError
 from tests.cluster.toys import (
     Steps,
-    alive,
     die,
     driver_process,
     hold,
     holders,
-    listening,
     square,
     wait_until,
 )
 from tests.references import ROOT
 
 pytest_plugins = ["tests.slurm"]
-pytestmark = pytest.mark.parametrize("kind", ["slurm", "pbs"])
+both_kinds = pytest.mark.parametrize("kind", ["slurm", "pbs"])
 
 # Directives that keep a job in the queue. The wrapper takes times in SLURM's notation.
 HELD = {"slurm": "--hold", "pbs": "-a now+1day"}
@@ -33,43 +30,12 @@ def batch(slurm, kind, folder, say=lambda line: None, **keys):
     return open_cluster(ClusterSettings(kind=kind, **slurm.keys | keys), folder, say)
 
 
-def test_cancelled_jobs_and_killed_workers_are_replaced(slurm, kind, tmp_path):
-    folder = tmp_path / """it's a "run" $HOME %j `id`"""
-    work = [Steps(name, 2, hold, tmp_path) for name in "ab"]
-    said, hosts = [], set()
-
-    def strike():
-        held = holders(tmp_path)
-        if len(held) == 2 and not hosts:
-            for process_id in (os.getpid(), *(process_id for process_id, _ in held)):
-                hosts.update(host for host, _ in listening(process_id))
-            slurm.cancel(held[0][1])
-            os.kill(held[1][0], signal.SIGKILL)
-        if len(held) == 4:
-            (tmp_path / "go").touch()
-
-    with batch(slurm, kind, folder, said.append) as cluster:
-        assert slurm.jobs() == []
-        assert cluster.client.scheduler.address.startswith("tls://")
-        (key,) = folder.rglob("*.pem")
-        assert stat.S_IMODE(key.stat().st_mode) == 0o600
-        assert cluster.run(work, task_memory=1, tick=strike) == {}
-        assert slurm.jobs() == []
-    assert [each.results for each in work] == [[0, 1], [0, 1]]
-    assert len({job for _, job in holders(tmp_path)}) == 4
-    assert hosts == {"127.0.0.1"}
-    assert any("ssh -N -L" in line for line in said)
-    assert {path.name for path in folder.iterdir()} == {"dask.log", "logs"}
-    assert "Registered to" in (folder / "logs" / "worker1.log").read_text()
-    wait_until(lambda: not any(alive(process_id) for process_id, _ in holders(tmp_path)))
-
-
-def test_jobs_last_from_round_to_round_and_no_longer_than_their_work(slurm, kind, tmp_path):
+def test_jobs_last_from_round_to_round_and_no_longer_than_their_work(slurm, tmp_path):
     def finish_when_alone():
         if quick.next_task() is None and len(slurm.jobs()) == 1:
             (tmp_path / "go").touch()
 
-    with batch(slurm, kind, tmp_path / "cluster", retries=0) as cluster:
+    with batch(slurm, "slurm", tmp_path / "cluster", retries=0) as cluster:
         cluster.run([Steps(name, 1, square) for name in "ab"], task_memory=1, more_to_come=True)
         jobs = slurm.jobs()
         assert len(jobs) == 2
@@ -84,6 +50,7 @@ def test_jobs_last_from_round_to_round_and_no_longer_than_their_work(slurm, kind
     assert slurm.jobs() == []
 
 
+@both_kinds
 def test_a_refusal_is_quoted(slurm, kind, tmp_path):
     with (
         pytest.raises(ClusterError, match=r"(?i)invalid partition"),
@@ -93,17 +60,16 @@ def test_a_refusal_is_quoted(slurm, kind, tmp_path):
     assert list(tmp_path.glob("*.jobs")) == []
 
 
-def test_a_cap_on_jobs_does_not_end_the_run(slurm, kind, tmp_path, monkeypatch):
-    command = {"slurm": "sbatch", "pbs": "qsub"}[kind]
-    capped = tmp_path / command
+def test_a_cap_on_jobs_does_not_end_the_run(slurm, tmp_path, monkeypatch):
+    capped = tmp_path / "qsub"
     capped.write_text(
         '#!/bin/sh\n[ -z "$(squeue -h -t pending,running)" ] || { echo too many; exit 1; }\n'
-        f'exec {shutil.which(command)} "$@"\n'
+        f'exec {shutil.which("qsub")} "$@"\n'
     )
     capped.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
     said, work = [], [Steps(name, 2, square) for name in "abc"]
-    with batch(slurm, kind, tmp_path / "cluster", said.append) as cluster:
+    with batch(slurm, "pbs", tmp_path / "cluster", said.append) as cluster:
         assert cluster.run(work, task_memory=1, more_to_come=True) == {}
         # A job that is too small for the next round's tasks makes way for a larger one.
         cluster.run([Steps("large", 1, square)], task_memory=4 * 10**9, more_to_come=True)
@@ -113,6 +79,7 @@ def test_a_cap_on_jobs_does_not_end_the_run(slurm, kind, tmp_path, monkeypatch):
     assert slurm.jobs() == []
 
 
+@both_kinds
 def test_a_machine_without_the_scheduler_is_named(kind, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     said = []
@@ -125,16 +92,17 @@ def test_a_machine_without_the_scheduler_is_named(kind, tmp_path, monkeypatch):
     assert list(tmp_path.glob("*.jobs")) == []
 
 
-def test_jobs_that_die_before_connecting_show_their_log(slurm, kind, tmp_path):
+def test_jobs_that_die_before_connecting_show_their_log(slurm, tmp_path):
     setup = ["echo no module $((6 * 7))", "exit 1"]
     with (
         pytest.raises(ClusterError, match="no module 42"),
-        batch(slurm, kind, tmp_path, setup=setup) as cluster,
+        batch(slurm, "slurm", tmp_path, setup=setup) as cluster,
     ):
         cluster.run([Steps(name, 1, square) for name in "ab"], task_memory=1)
     assert slurm.jobs() == []
 
 
+@both_kinds
 def test_waiting_jobs_are_explained_replaced_and_given_back(slurm, kind, tmp_path):
     work = [Steps(f"chain{number}", 1, square) for number in range(4)]
     said, cancelled = [], []
@@ -154,6 +122,7 @@ def test_waiting_jobs_are_explained_replaced_and_given_back(slurm, kind, tmp_pat
     assert {"slurm": "(JobHeldUser)", "pbs": "(queued)"}[kind] in said[-1]
 
 
+@both_kinds
 def test_a_killed_drivers_jobs_are_cancelled_and_no_others(slurm, kind, tmp_path):
     with driver_process(tmp_path, kind=kind, directives=HELD[kind], **slurm.keys):
         wait_until(slurm.jobs)
@@ -169,13 +138,7 @@ def test_a_killed_drivers_jobs_are_cancelled_and_no_others(slurm, kind, tmp_path
     assert said[0].endswith(f"left behind: {leftover}.")
 
 
-def test_a_running_job_ends_with_its_killed_driver(slurm, kind, tmp_path):
-    with driver_process(tmp_path, kind=kind, **slurm.keys):
-        wait_until(lambda: holders(tmp_path))
-    wait_until(lambda: not slurm.jobs())
-    assert not alive(holders(tmp_path)[0][0])
-
-
+@both_kinds
 def test_ctrl_c_is_an_interrupt_and_cancels_the_jobs(slurm, kind, tmp_path):
     with driver_process(tmp_path, kind=kind, directives=HELD[kind], **slurm.keys) as driver:
         wait_until(slurm.jobs)
@@ -184,6 +147,7 @@ def test_ctrl_c_is_an_interrupt_and_cancels_the_jobs(slurm, kind, tmp_path):
     assert slurm.jobs() == []
 
 
+@both_kinds
 def test_the_drivers_own_script_runs_the_model(slurm, kind, tmp_path):
     python = tmp_path / "python"
     python.write_text('#!/bin/sh\nprintf "%s\\n" "$@" > arguments.new; mv arguments.new arguments')

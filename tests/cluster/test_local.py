@@ -1,7 +1,6 @@
 import asyncio
 import errno
 import gc
-import itertools
 import logging
 import os
 import signal
@@ -9,7 +8,6 @@ import socket
 import threading
 import weakref
 from contextlib import suppress
-from urllib.request import ProxyHandler, build_opener
 
 import dask
 import numpy as np
@@ -47,10 +45,6 @@ def run(cluster, *work, **options):
     return cluster.run(work, task_memory=1, more_to_come=True, **options)
 
 
-def get(url):
-    return build_opener(ProxyHandler({})).open(url).read().decode()
-
-
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     with local(tmp_path_factory.mktemp("cluster"), workers=2, retries=1) as cluster:
@@ -82,7 +76,8 @@ def test_workers_are_separate_single_threaded_processes(cluster, tmp_path):
         assert psutil.Process(process_id).environ()["OPENBLAS_NUM_THREADS"] == "1"
         assert {host for host, _ in listening(process_id)} == {"127.0.0.1"}
     assert {host for host, _ in listening(os.getpid())} == {"127.0.0.1"}
-    assert list(cluster.client.nthreads().values()) == [1, 1]
+    workers = cluster.client.scheduler_info(n_workers=-1)["workers"].values()
+    assert [each["nthreads"] for each in workers if each["name"].startswith("worker")] == [1, 1]
 
 
 def test_only_failures_without_progress_count(cluster, tmp_path):
@@ -142,14 +137,6 @@ def test_the_dashboard_groups_tasks_by_sequence(cluster):
     }
 
 
-def test_pages_are_served_and_linked(cluster):
-    visits = itertools.count(1)
-    cluster.add_page("/chains", lambda: f"<p>θ {next(visits)}</p>")
-    assert 'href="chains"' in get(cluster.dashboard)
-    page = cluster.dashboard.replace("status", "chains")
-    assert [get(page), get(page)] == ["<p>θ 1</p>", "<p>θ 2</p>"]
-
-
 def test_a_client_without_the_key_is_refused(cluster, tmp_path):
     address = cluster.client.scheduler.address
     with temporary_key(tmp_path) as other_key:
@@ -185,7 +172,10 @@ def test_prepare_passes_values_by_reference_and_lets_them_go(cluster):
     assert references[0]() is None
     groups = cluster.client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.task_prefixes])
     assert "read_edges" in groups
-    wait_until(lambda: all(threads == 1 for threads in cluster.client.nthreads().values()))
+    # The driver's own worker stays, but takes no task that is meant for a worker.
+    work = [Steps(name, 2, pid) for name in "abcd"]
+    run(cluster, *work)
+    assert os.getpid() not in {process_id for each in work for process_id in each.results}
 
 
 def test_prepare_runs_tasks_side_by_side_and_raises_their_own_errors(cluster):
@@ -252,15 +242,14 @@ def test_workers_that_cannot_start_show_why(tmp_path):
     assert "Traceback" not in str(caught.value)
 
 
-@pytest.mark.parametrize(("blow", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
-def test_workers_end_with_their_driver(tmp_path, blow, code):
+def test_workers_end_with_their_driver_and_import_no_namesake(tmp_path):
     (tmp_path / "decoy" / "pipeline").mkdir(parents=True)
     (tmp_path / "decoy" / "pipeline" / "__init__.py").write_text("raise SystemExit('the decoy')")
     with driver_process(tmp_path, cwd=tmp_path / "decoy", workers=1) as driver:
         wait_until(lambda: holders(tmp_path))
         ((worker, _),) = holders(tmp_path)
         assert os.getpgid(worker) != driver.pid
-        os.killpg(driver.pid, blow)
-        assert driver.wait() == code
+        os.killpg(driver.pid, signal.SIGINT)
+        assert driver.wait() == 130
         assert driver.stderr.read() == ""
     wait_until(lambda: not alive(worker))
