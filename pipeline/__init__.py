@@ -1,1 +1,40 @@
-"""Fit exponential random graph models by Equilibrium Expectation."""
+"""Fit exponential random graph models by Equilibrium Expectation.
+
+Every worker imports this file, and so does `--help`: the slow names are imported on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from pipeline.errors import ClusterError, InputError, NoEstimateError, PipelineError, StorageError
+from pipeline.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from pipeline.api.fitting import fit
+    from pipeline.api.result import Result, load
+    from pipeline.api.tables import table
+
+__all__ = [
+    "ClusterError",
+    "InputError",
+    "NoEstimateError",
+    "PipelineError",
+    "Result",
+    "StorageError",
+    "fit",
+    "load",
+    "table",
+]
+
+_MODULES = {"fit": "fitting", "load": "result", "Result": "result", "table": "tables"}
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"pipeline.api.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -153,7 +153,7 @@ def _simulation(keys: Keys, effects: list[Effect]) -> EstimnetConfig:
     _name_file(config, "statistics", keys, "statsFile", "stats.txt")
     if keys.take("outputSimulatedNetworks"):
         _name_file(config, "network", keys, "simNetFilePrefix", "simulation")
-    for key in ("burnin", "interval"):
+    for key in ("burnin", "interval", "useTNTsampler"):
         keys.take(key)
     config.notes.append(
         "burnin, interval and the choice of sampler have no counterpart: each network is drawn "

@@ -1,0 +1,129 @@
+import csv
+import io
+import re
+from itertools import count
+
+import numpy as np
+import pytest
+from markdown_it import MarkdownIt
+
+import pipeline
+from pipeline.files import write_json
+from pipeline.store.folder import RunFolder, RunRecord
+
+AWKWARD = r"=a|b_c_ *d* <i>&amp;$x$ \input{f} 5% #1 ~^ [l](u) `e` www.a.org"
+
+
+@pytest.fixture
+def made(tmp_path):
+    """A result from `{term: (estimate, se, p)}`."""
+    numbers = count()
+
+    def make(rows, verdict="converged", se_method="fisher"):
+        folder = RunFolder(tmp_path / str(next(numbers)))
+        fixed = {term: str(row[0]) for term, row in rows.items() if row[1] is None}
+        config = {"model": {"terms": list(rows), "fixed": fixed}}
+        network = {"nodes": 1200, "edges": 88, "directed": True, "first_mode": 0, "missing": {}}
+        empty = {"token": "", "identity": {}, "observed": [], "warnings": []}
+        folder.write_record(RunRecord(config=config, labels=list(rows), network=network, **empty))
+        estimates = [
+            {"term": term, "estimate": estimate, "se": se, "p": p}
+            for term, (estimate, se, p) in rows.items()
+        ]
+        result = {"verdict": verdict, "reasons": [], "se_method": se_method, "network": network}
+        result |= {"terms": list(rows), "estimates": estimates}
+        result["covariance"] = np.diag([(se or 0) ** 2 for _, se, _ in rows.values()])
+        write_json(folder.root / "result.json", result)
+        return pipeline.load(folder.root)
+
+    return make
+
+
+@pytest.fixture
+def three(made):
+    return [
+        made({"Arc": (-4, 0.25, 1e-9), "AinS": (0.5, 0.25, 0.045)}),
+        made(
+            {"arc": (-3, 1, 0.003), "AltInStars(2)": (2e-9, 1e-8, 0.8)}
+            | {"Reciprocity": (-np.inf, None, None)},
+            "tapered",
+            "upper_bound",
+        ),
+        made({"Arc": (-9, 0.1, 0.0)}, "not_converged"),
+    ]
+
+
+def rendered(markdown):
+    """The cells that a Markdown reader shows, each of which must be plain text."""
+    rows = []
+    for token in MarkdownIt().enable(["table", "strikethrough"]).parse(markdown):
+        if token.type in ("tr_open", "paragraph_open"):
+            rows.append([])
+        elif token.type == "inline":
+            assert {child.type for child in token.children} <= {"text"}
+            rows[-1].append("".join(child.content for child in token.children))
+    return rows
+
+
+def test_markdown_aligns_terms_and_marks_doubtful_fits(three):
+    *rows, (notes,) = rendered(pipeline.table(three))
+    assert rows == [
+        ["Term", "Model 1", "Model 2†§", "Model 3‡"],
+        ["Arc", "-4.000*** (0.250)", "-3.000** (1.000)", "-9.000 (0.100)"],
+        ["AinS", "0.500* (0.250)", "2.000e-09 (1.000e-08)", ""],
+        ["Reciprocity", "", "-inf (fixed)", ""],
+        ["Nodes", "1,200", "1,200", "1,200"],
+        ["Ties", "88", "88", "88"],
+        ["Verdict", "converged", "tapered", "not converged"],
+    ]
+    assert re.search(r"\*\*\* p < 0.001\. † Tapered.* § .*upper bounds.* ‡ Not converged", notes)
+    assert "†" not in pipeline.table(three[0])
+
+
+def test_latex(three):
+    lines = pipeline.table(three, "latex").splitlines()
+    assert (lines[0], lines[-1]) == (r"\begin{tabular}{lrrr}", r"\end{tabular}")
+    assert lines[2].endswith(r"Model 2\textdagger{}\S{} & Model 3\textdaggerdbl{} \\")
+    assert lines[5:7] == [
+        r"AinS & $0.500{}^{*}$ $(0.250)$ & $2.000 \times 10^{-9}$ $(1.000 \times 10^{-8})$ &  \\",
+        r"Reciprocity &  & $-\infty$ (fixed) &  \\",
+    ]
+
+
+def test_csv_holds_numbers(three):
+    rows = list(csv.reader(io.StringIO(pipeline.table(three, "csv"))))
+    assert rows[0][:4] == ["term", "Model 1 estimate", "Model 1 se", "Model 1 stars"]
+    assert rows[1] == ["Arc", "-4.0", "0.25", "***", "-3.0", "1.0", "**", "-9.0", "0.1", ""]
+    assert rows[3][4:6] == ["'-inf", ""]
+    assert rows[-2][1::3] == ["converged", "tapered", "not converged"]
+    assert "upper bounds" in rows[-1][4]
+
+
+def test_statnets_parameters(three):
+    rows = rendered(pipeline.table(three[:1], statnet=True))
+    assert rows[1] == ["edges", "-3.000*** (0.559)"]
+    assert rows[2] == ["gwideg.fixed.0.693147180559945", "-1.000* (0.500)"]
+
+
+def test_users_text_stays_text(made):
+    term = f"Matching({AWKWARD})"
+    results = {f"{AWKWARD}\n\x1b[31m": made({term: (1, 1, 0.3)})}
+    heading = rf"{AWKWARD} \x1b[31m"
+    markdown = pipeline.table(results)
+    assert rendered(markdown)[:2] == [["Term", heading], [term, "1.000 (1.000)"]]
+    assert "$" not in markdown
+    assert "<span>&#36;</span>x" in markdown._repr_markdown_()
+    assert (
+        next(csv.reader(io.StringIO(pipeline.table(results, "csv"))))[1] == f"'{heading} estimate"
+    )
+    assert pipeline.table(results, "latex").splitlines()[4].partition(" & ")[0] == (
+        r"Matching(=a\textbar{}b\_c\_ {*}d{*} \textless{}i\textgreater{}\&amp;\$x\$ "
+        r"\textbackslash{}input\{f\} 5\% \#1 \textasciitilde{}\textasciicircum{} {[}l](u) `e` "
+        "www.a.org)"
+    )
+
+
+def test_bad_arguments(three):
+    for arguments in ([three, "html"], [[]], ["results/model"]):
+        with pytest.raises(pipeline.InputError):
+            pipeline.table(*arguments)
