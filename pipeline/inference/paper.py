@@ -85,6 +85,9 @@ def published_se(window: Window, steered: np.ndarray) -> np.ndarray:
     It is not the Fisher standard error. It grows with the run's length and shrinks with the number
     of chains. A term that is not `steered` has no statistic, and so no value.
     """
+    result = np.full(len(steered), np.nan)
+    if not steered.any():
+        return result
     n = len(window.draws)
     count, precision = n // int(np.sqrt(n)), np.zeros(steered.sum())
     for theta, dz in zip(window.theta[..., steered], window.dz[..., steered], strict=True):
@@ -92,9 +95,8 @@ def published_se(window: Window, steered: np.ndarray) -> np.ndarray:
             stats.covariance(stats.batch_means(values[None], count)) / count
             for values in (theta, dz)
         )
-        if steered.any() and not stats.degenerate_terms(of_dz).any():
+        if not stats.degenerate_terms(of_dz).any():
             precision += 1 / (of_theta + stats.inverse(of_dz)).diagonal()
-    result = np.full(len(steered), np.nan)
     result[steered] = np.where(precision > 0, precision, np.nan) ** -0.5
     return result
 

@@ -11,7 +11,7 @@ from ergm_kernels.graph import Graph
 from ergm_kernels.statistics import statistics
 from pipeline.chains.runner import Prepared, compile_sampler
 from pipeline.config.load import Config
-from pipeline.errors import NoEstimateError
+from pipeline.errors import InputError, NoEstimateError
 from pipeline.model.existence import check_has_ties, check_limits
 from pipeline.model.problem import Problem, attributes_needed, build_problem
 from pipeline.model.start import find_start
@@ -59,6 +59,11 @@ def terms_of(config: Config) -> list[ModelTerm]:
 def problem_task(config: Config, source: NetworkSource | None = None) -> Any:
     """The delayed (Problem, Reading)."""
     terms = terms_of(config)
+    if config.network.loops:  # the kernels would take a loop for an arc that never changes
+        raise InputError(
+            "Models with loops (network.loops = true, or allowLoops) are not supported. Leave "
+            "that key out, and the loops are dropped."
+        )
     needed = attributes_needed(terms, config.constraints)
     columns = list(dict.fromkeys(attribute.column for attribute in needed))
     if source is None:
