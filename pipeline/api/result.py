@@ -111,9 +111,12 @@ class Result:
     ) -> Simulation:
         """Draw independent networks from the fitted model: their `statistics` and `edges`."""
         with api_errors():
-            changes = as_changes(
-                merged(settings, {"simulate": {"networks": networks, "seed": seed}})
-            )
+            if others := set(merged(settings, {})) - {"cluster", "simulate"}:
+                raise InputError(f"simulate takes no settings of [{min(others)}].")
+            keys = merged(settings, {"simulate": {"networks": networks, "seed": seed}})
+            if others := set(keys["simulate"]) - {"networks", "seed", "max_mean_degree"}:
+                raise InputError(f"simulate.{min(others)} cannot be set: the fit settles it.")
+            changes = as_changes(keys)
             self._require_unchanged()
             # In the run folder, which a cluster's workers see.
             with tempfile.TemporaryDirectory(dir=self._run.work) as scratch:

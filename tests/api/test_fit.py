@@ -164,6 +164,12 @@ def test_a_bad_call_is_explained_and_leaves_nothing(client, scratch, arguments, 
     assert not [*(scratch / "here").iterdir(), *(scratch / "temporary").iterdir()]
 
 
+@pytest.mark.parametrize("settings", [{"simulate": {"theta": [0, 0, 0]}}, {"model": {"terms": []}}])
+def test_simulate_refuses_settings_that_it_would_ignore(by_command, settings):
+    with pytest.raises(pipeline.InputError, match=r"simulate\.theta|\[model\]"):
+        pipeline.load(by_command[0] / "out").simulate(settings=settings)
+
+
 def test_a_folder_without_a_run_is_refused(tmp_path):
     with pytest.raises(pipeline.InputError, match="not a run's folder"):
         pipeline.load(tmp_path)

@@ -1,9 +1,11 @@
 """Configs and data in EstimNetDirected's formats, through the commands."""
 
+import json
 import shutil
 from importlib import import_module
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,6 +23,8 @@ from pipeline.files import write_json
 from pipeline.output.console import Messages
 from pipeline.preprocess.encode import encode
 from pipeline.read import read_network
+from pipeline.run.in_memory import fit_in_memory
+from pipeline.run.prepare import problem_task
 from tests.networks import random_arcs, result_in
 from tests.references import reference
 
@@ -155,6 +159,21 @@ def test_convert_gives_the_same_settings(here, capsys):
     assert config_of(options).estimation.paper == PaperSettings()
 
 
+def test_loops_are_refused_while_the_samplers_cannot_toggle_them(here):
+    (here / "config.txt").write_text(f"{CONFIG} allowLoops = true")
+    with pytest.raises(InputError, match="allowLoops"):
+        call("check", "config.txt")
+
+
+def test_describe_takes_a_config(here):
+    (here / "config.txt").write_text(CONFIG)
+    assert call("describe", "config.txt") == 0
+    census = json.loads((here / "results/config/description.json").read_text())["triad_census"]
+    graph = nx.DiGraph(ARCS.tolist())
+    graph.add_nodes_from(range(N))
+    assert census == nx.triadic_census(graph)
+
+
 def test_each_kind_of_config_goes_to_its_command(here):
     (here / "fit.txt").write_text(CONFIG)
     (here / "draw.txt").write_text("numNodes = 9 structParams = {Arc = -1}")
@@ -162,6 +181,23 @@ def test_each_kind_of_config_goes_to_its_command(here):
         call("run", "draw.txt")
     with pytest.raises(InputError, match="Give it to `run`"):
         call("simulate", "fit.txt")
+
+
+@pytest.mark.parametrize("sampler", ["useTNTsampler", "useIFDsampler"])
+def test_samplers_find_the_closed_form_without_reciprocity(here, sampler):
+    arcs = np.unique(np.sort(ARCS, axis=1), axis=0) + 1
+    np.savetxt("net.txt", arcs, "%d", header=f"*vertices {N}\n*arcs", comments="")
+    (here / "config.txt").write_text(
+        f"arclistFile = net.txt forbidReciprocity = true {sampler} = true structParams = {{Arc}}"
+        " useBorisenkoUpdate = true samplerSteps = 50 EEsteps = 200"
+    )
+    words = ["run", "config.txt", "--set", "estimation.chains=1", "estimation.tolerance=0.3"]
+    config = config_of(build_parser().parse_args(words))
+    problem, _ = problem_task(config).compute(scheduler="sync")
+    fit, _ = fit_in_memory(problem, config.estimation)
+    # A pair is empty or has one of two arcs.
+    exact = np.log(len(arcs) / (N * (N - 1) / 2 - len(arcs)) / 2)
+    assert abs(fit.estimate[0] - exact) < 0.5 * fit.fisher_se[0]
 
 
 def test_a_simulation_writes_its_statistics_and_networks(here, capsys):

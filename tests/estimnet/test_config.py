@@ -6,6 +6,7 @@ from argparse import Namespace
 import pytest
 
 from pipeline.commands import convert
+from pipeline.commands.options import config_of
 from pipeline.errors import InputError
 from pipeline.estimnet.keys import Keys
 from pipeline.estimnet.syntax import is_estimnet_config, parse_config
@@ -235,6 +236,14 @@ def test_a_prefix_is_no_path(prefix):
 )
 def test_a_config_is_read_however_it_was_saved(tmp_path, saved):
     assert read(tmp_path, saved) == translated(BASE)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_model_file_saved_by_notepad_is_a_model_file(tmp_path, encoding):
+    path = tmp_path / "model.toml.txt"
+    path.write_bytes('[model]\r\nterms = ["Arc", "Matching(région)"]\r\n'.encode(encoding))
+    config = config_of(Namespace(model=path, set=[], command="run"))
+    assert config.model.terms == ["Arc", "Matching(région)"]
 
 
 def test_a_model_file_is_not_taken_for_a_config():
