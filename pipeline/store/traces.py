@@ -106,7 +106,7 @@ class TraceStore:
             "term": (np.array(self._labels), ("term",)),
         }
         every = ("chain", "draw", "term")
-        stats = {
+        stats: dict[str, tuple[np.ndarray, tuple[str, ...]]] = {
             name: (trace.extra(name), every[:2])
             for name in ("acceptance_rate", "arcs", "observed_left")
         }

@@ -29,7 +29,7 @@ class Curve:
     def thinned(self, wanted: np.ndarray) -> tuple[np.ndarray, Trace]:
         """The wanted rows that exist, and the last ones: their draws, from 1, and their values."""
         n = len(self.rows)
-        kept = np.unique(np.r_[wanted[wanted < n], max(n - 1, 0) : n]).astype(int)
+        kept = np.unique(np.r_[wanted[wanted < n], max(n - 1, 0) : n].astype(int))
         later = sorted(self.ahead)
         rows = np.vstack([self.rows[kept], *(self.ahead[draw] for draw in later)])
         return np.r_[kept + 1, later], Trace(rows)
