@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ergm_kernels.graph import IN, OUT, Graph
+from ergm_kernels.graph import IN, OUT, Graph, tie_between
 from ergm_kernels.jit import inline, inner, kernel
 from ergm_kernels.model import (
     ALWAYS,
@@ -62,7 +62,7 @@ def set_local_changes(
 @inner
 def set_changes(graph: Graph, model: Model, work: Workspace, i: int, j: int) -> int:
     """Fill `work.change` for i→j, and return the tie from i to j."""
-    tie, n_common = open_pair(graph, work, i, j)
+    tie, n_common = tie_between(graph, i, j), open_pair(graph, work, i, j)
     set_local_changes(graph, model, work.change, i, j, tie)
     add_partner_changes(graph, model, work, i, j, tie, n_common)
     return tie

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels.jit import inline, inner, kernel, prefetch
+from ergm_kernels.vectors import BLOCK_WORDS, LANES, first_lane, lanes_equal
 
 OUT, IN, BOTH = 1, 2, 3
 MAX_NODES = 2**30
+_MOST_NODES_WITH_BITS = 4096  # 4 MB of them
 
 # 32 bytes, so that one cache miss brings all of a node.
 NODE = np.dtype(
@@ -36,6 +38,8 @@ class Graph(NamedTuple):
     pool: np.ndarray  # uint32
     arcs: np.ndarray  # (capacity, 2) uint32
     header: np.ndarray  # one HEADER record
+    # Small graphs only, else empty: (nodes, 2, words) int64, a bit for each arc out and each in.
+    bits: np.ndarray
     directed: bool
 
 
@@ -58,7 +62,9 @@ def build_graph(
         arcs = arcs[np.argsort(movable, kind="stable")] if n_fixed else arcs
     listed[:n_arcs] = arcs
     header = np.array([(n_arcs, n_fixed, n_arcs, 0, 0)], HEADER)
-    graph = Graph(nodes, np.zeros(2 * n_arcs, np.uint32), listed, header, directed)
+    blocks = -(-n_nodes // (64 * BLOCK_WORDS)) if n_nodes <= _MOST_NODES_WITH_BITS else 0
+    bits = np.zeros((n_nodes, 2, blocks * BLOCK_WORDS), np.int64)
+    graph = Graph(nodes, np.zeros(2 * n_arcs, np.uint32), listed, header, bits, directed)
     _link(graph, np.zeros(n_nodes, np.int64))
     return repack(graph)
 
@@ -89,21 +95,34 @@ def repack(graph: Graph) -> Graph:
     if header["arcs"][0] >= len(arcs):
         arcs = np.zeros((len(arcs) + len(arcs) // 4 + 64, 2), np.uint32)
         arcs[: len(graph.arcs)] = graph.arcs
-    return Graph(nodes, pool, arcs, header, graph.directed)
+    return graph._replace(pool=pool, arcs=arcs)
 
 
 @inline
 def has_room(graph: Graph) -> bool:
     """Whether any one arc can be added. If not, `repack`."""
     header = graph.header[0]
-    worst_case = header.pool_used + 4 * header.largest_room + 16
+    worst_case = header.pool_used + 4 * header.largest_room + 2 * LANES
     return header.arcs < len(graph.arcs) and worst_case <= len(graph.pool)
+
+
+@inline
+def is_large(graph: Graph) -> bool:
+    """Whether the graph is beyond the processor's caches, so that prefetching pays."""
+    return len(graph.pool) > 400_000
 
 
 @inline
 def entry_at(graph: Graph, position: int) -> int:
     # An unsigned index spares numba's test for negative ones.
     return np.int64(graph.pool[np.uint64(position)])
+
+
+@inline
+def list_of(graph: Graph, node: int) -> tuple[int, int]:
+    """Where a node's list starts and ends in the pool."""
+    row = graph.nodes[np.uint64(node)]
+    return row.start, row.start + row.count
 
 
 @inline
@@ -115,10 +134,12 @@ def turned(direction: int) -> int:
 @inline
 def position_of(graph: Graph, node: int, neighbour: int) -> int:
     """Where in the pool `node` lists `neighbour`; -1 if it does not."""
-    row = graph.nodes[node]
-    for position in range(row.start, row.start + row.count):
-        if entry_at(graph, position) >> 2 == neighbour:
-            return position
+    position, end = list_of(graph, node)
+    while position < end:
+        found = lanes_equal(graph.pool, position, end - position, neighbour)
+        if found:
+            return position + first_lane(found)
+        position += LANES
     return -1
 
 
@@ -173,7 +194,16 @@ def index_of_arc(graph: Graph, i: int, j: int) -> int:
 
 
 @inline
+def _flip_bits(graph: Graph, node: int, neighbour: int, direction: int) -> None:
+    if graph.bits.shape[2]:
+        row, word = np.uint64(node), np.uint64(neighbour >> 6)
+        graph.bits[row, 0, word] ^= (direction & OUT) << (neighbour & 63)
+        graph.bits[row, 1, word] ^= (direction >> 1) << (neighbour & 63)
+
+
+@inline
 def _attach(graph: Graph, node: int, neighbour: int, direction: int, listed: bool) -> None:
+    _flip_bits(graph, node, neighbour, direction)
     row = graph.nodes[node]
     row.sent += direction & OUT
     row.received += direction >> 1
@@ -194,6 +224,7 @@ def _attach(graph: Graph, node: int, neighbour: int, direction: int, listed: boo
 
 @inline
 def _detach(graph: Graph, node: int, neighbour: int, direction: int) -> None:
+    _flip_bits(graph, node, neighbour, direction)
     row = graph.nodes[node]
     row.sent -= direction & OUT
     row.received -= direction >> 1
@@ -230,6 +261,7 @@ def _link(graph: Graph, seen_at: np.ndarray) -> None:
         row = nodes[node]
         for position in range(row.start, row.start + row.room):
             entry = entry_at(graph, position)
+            _flip_bits(graph, node, entry >> 2, entry & BOTH)
             row.sent += entry & OUT
             row.received += (entry & IN) >> 1
             if seen_at[entry >> 2] >= row.start:

@@ -16,15 +16,50 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering
 from numba.extending import intrinsic
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+class _PlainLoopsLower(Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        # Most of our loops run a few times. Unrolled or vectorised, they only mispredict more.
+        self.function.attributes.add("optsize")
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _PlainLoopsLowering(NativeLowering):
+    _name = "ergm_plain_loops_lowering"
+    lowering_class = _PlainLoopsLower
+
+
+class _PlainLoopsCompiler(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.passes = [
+            (_PlainLoopsLowering if step is NativeLowering else step, what)
+            for step, what in passes.passes
+        ]
+        passes.finalize()
+        return [passes]
+
+
 # `_nrt` is private to numba. Without it, every array in a NamedTuple is reference-counted on
 # every call. The wrappers, which only a call from Python needs, are most of the compile time.
-_INNER_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER_OPTIONS = _OPTIONS | {
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _PlainLoopsCompiler,
+}
 
 
 def source_hash(folder: Path) -> str:

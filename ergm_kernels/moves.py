@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at
+from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
 from ergm_kernels.jit import inline, inner, kernel
-from ergm_kernels.partners import Workspace, close_pair, open_pair
+from ergm_kernels.partners import Workspace, marked_position, near_and_far, open_pair
 from ergm_kernels.rng import uniform
 
 REVERSE = 0  # reverse a uniform arc
@@ -128,22 +128,15 @@ def density(
 @inner
 def _squares_closed(graph: Graph, work: Workspace, i: int, j: int) -> float:
     """The sum over paths i–a–b–j of 1 / (neighbours of a × neighbours of b), in an open pair."""
-    near, far = (j, i) if graph.nodes[j].count < graph.nodes[i].count else (i, j)
-    total, marked = 0.0, graph.nodes[far]
-    for position in range(
-        graph.nodes[near].start, graph.nodes[near].start + graph.nodes[near].count
-    ):
+    near, far, _ = near_and_far(graph, i, j)
+    total, (start, end) = 0.0, list_of(graph, near)
+    for position in range(start, end):
         a = entry_at(graph, position) >> 2
-        row = graph.nodes[a]
-        for onward in range(row.start, row.start + (0 if a == far else row.count)):
+        first, last = list_of(graph, a)
+        for onward in range(first, first if a == far else last):
             b = entry_at(graph, onward) >> 2
-            place = work.marked_at[b]
-            if (
-                b != near
-                and place < marked.count
-                and entry_at(graph, marked.start + place) >> 2 == b
-            ):
-                total += 1.0 / (row.count * float(graph.nodes[b].count))
+            if b != near and marked_position(graph, work, far, b) >= 0:
+                total += 1.0 / ((last - first) * float(graph.nodes[b].count))
     return total
 
 
@@ -164,8 +157,7 @@ def densities(
     result = np.empty((len(pairs), len(mixtures)))
     for k in range(len(pairs)):
         i, j = np.int64(pairs[k, 0]), np.int64(pairs[k, 1])
-        tie, n_common = open_pair(graph, work, i, j)
+        tie, n_common = tie_between(graph, i, j), open_pair(graph, work, i, j)
         for mixture in range(len(mixtures)):
             result[k, mixture] = density(graph, moves, mixtures[mixture], work, i, j, tie, n_common)
-        close_pair(graph, work, i, j)
     return result

@@ -2,14 +2,25 @@
 
 Every count that toggling i→j changes is a count of paths i–a–b–j that avoid the pair itself,
 so it is the same with the arc present or absent. We mark the neighbours of the far end (the one
-with more of them) and walk the lists of the near end's neighbours once.
+with more of them) and walk the lists of the near end's neighbours once. In a small graph with
+many such paths it is quicker to intersect rows of bits.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, turned
+from ergm_kernels.graph import (
+    BOTH,
+    IN,
+    OUT,
+    Graph,
+    entry_at,
+    is_large,
+    list_of,
+    position_of,
+    turned,
+)
 from ergm_kernels.jit import inline, prefetch
 from ergm_kernels.model import (
     OWN,
@@ -19,24 +30,35 @@ from ergm_kernels.model import (
     SENDERS_WITH_J,
     Model,
 )
+from ergm_kernels.vectors import (
+    BLOCK_WORDS,
+    LANES,
+    first_lane,
+    lanes_equal,
+    lanes_stamped,
+    shared_bits,
+)
 
 _FILTER_MASK = 2**14 - 1  # small enough to stay in the first-level cache
-_HITS_AT_ONCE = 1024
+_PLACES_MASK = 2**16 - 1
+_PLACE_BITS = 24
 _LOW = 2**32 - 1
-_LINE = 16  # pool entries in a cache line
+_LISTS_AHEAD = 6  # of the walk, being fetched from memory
 
 
 class Workspace(NamedTuple):
     """Scratch arrays. Side 0 is the sender's list of neighbours, side 1 the receiver's."""
 
-    maybe_marked: np.ndarray  # uint8, by the low bits of a node's number
-    marked_at: np.ndarray  # uint32 by node: its place in the marked list, if it is in it
+    # Marks carry a stamp, so that they need no clearing. Both tables are indexed by a hash of the
+    # node, and may say yes wrongly but never no.
+    stamp: np.ndarray  # (1,) int64
+    maybe_marked: np.ndarray  # uint8 stamps
+    marked_at: np.ndarray  # uint32: stamp << 24 | place in the marked list
     common: np.ndarray  # (nodes, 3) uint32: place on side 0, on side 1, and direction bits
-    hits: np.ndarray  # int64: place in the near list << 32 | entry
     # (2, nodes) by side and place. For that neighbour v, two counts of the w joined to the
     # other end as the new arc would be: those with v→w, and, 32 bits up, those with w→v.
     counts: np.ndarray
-    counted: np.ndarray  # (2, nodes + 1) uint32: the places whose counts are not zero
+    counted: np.ndarray  # (2, nodes + 1) uint32: the places that may have counts
     n_counted: np.ndarray  # (2,) int64
     change: np.ndarray  # (terms,) the change statistics of adding the arc
 
@@ -44,10 +66,10 @@ class Workspace(NamedTuple):
 def new_workspace(n_nodes: int, n_terms: int) -> Workspace:
     # Sized for a node joined to all others; pages that are never touched cost nothing.
     return Workspace(
-        np.zeros(_FILTER_MASK + 1, np.uint8),
-        np.zeros(n_nodes, np.uint32),
+        np.zeros(1, np.int64),
+        np.zeros(_FILTER_MASK + 4, np.uint8),
+        np.zeros(_PLACES_MASK + 1, np.uint32),
         np.zeros((n_nodes, 3), np.uint32),
-        np.zeros(n_nodes + _HITS_AT_ONCE + 1, np.int64),
         np.zeros((2, n_nodes), np.int64),
         np.zeros((2, n_nodes + 1), np.uint32),
         np.zeros(2, np.int64),
@@ -61,67 +83,90 @@ def look_up(model: Model, table: np.void, index: int) -> float:
 
 
 @inline
+def _place_slot(node: int) -> int:
+    return np.uint64((node ^ (node >> 16) * 40503) & _PLACES_MASK)
+
+
+@inline
+def _mark_one(work: Workspace, entry: int, place: int, stamp: int) -> None:
+    work.maybe_marked[entry >> 2 & _FILTER_MASK] = stamp
+    work.marked_at[_place_slot(entry >> 2)] = stamp << _PLACE_BITS | place & (1 << _PLACE_BITS) - 1
+
+
+@inline
 def _mark(graph: Graph, work: Workspace, node: int) -> None:
-    row = graph.nodes[node]
-    for place in range(row.count):
-        neighbour = entry_at(graph, row.start + place) >> 2
-        work.maybe_marked[neighbour & _FILTER_MASK] = 1
-        work.marked_at[neighbour] = place
+    stamp = work.stamp[0] + 1
+    if stamp > 255:
+        stamp = 1
+        for slot in range(len(work.maybe_marked)):
+            work.maybe_marked[slot] = 0
+    work.stamp[0] = stamp
+    start, end = list_of(graph, node)
+    last, a = end - start - 1, 0
+    while a <= last:
+        # Loads before stores: some processors make a load wait for every earlier store's address.
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        at_a, at_b = entry_at(graph, start + a), entry_at(graph, start + b)
+        at_c, at_d = entry_at(graph, start + c), entry_at(graph, start + d)
+        _mark_one(work, at_a, a, stamp)
+        _mark_one(work, at_b, b, stamp)
+        _mark_one(work, at_c, c, stamp)
+        _mark_one(work, at_d, d, stamp)
+        a += 4
 
 
 @inline
-def _unmark(graph: Graph, work: Workspace, node: int) -> None:
-    row = graph.nodes[node]
-    for position in range(row.start, row.start + row.count):
-        work.maybe_marked[entry_at(graph, position) >> 2 & _FILTER_MASK] = 0
+def maybe_marked(graph: Graph, work: Workspace, position: int, end: int) -> int:
+    """A mask of the entries, of the sixteen from `position`, that may be marked."""
+    return lanes_stamped(
+        graph.pool, position, end - position, work.maybe_marked, _FILTER_MASK, work.stamp[0]
+    )
 
 
 @inline
-def _marked_direction(graph: Graph, work: Workspace, marked: int, node: int) -> int:
-    """The direction bits from `marked` to `node`. Stale places are caught here, not cleared."""
-    row, place = graph.nodes[marked], work.marked_at[node]
-    if place >= row.count:
-        return 0
-    entry = entry_at(graph, row.start + place)
-    return entry & BOTH if entry >> 2 == node else 0
+def marked_position(graph: Graph, work: Workspace, marked: int, node: int) -> int:
+    """As `position_of`, for the node whose list is marked."""
+    noted = np.int64(work.marked_at[_place_slot(node)])
+    if noted >> _PLACE_BITS != work.stamp[0]:
+        return -1
+    start, end = list_of(graph, marked)
+    position = start + (noted & (1 << _PLACE_BITS) - 1)
+    if position < end and entry_at(graph, position) >> 2 == node:
+        return position
+    return position_of(graph, marked, node)
 
 
 @inline
-def _near_side(graph: Graph, i: int, j: int) -> int:
-    return 1 if graph.nodes[j].count < graph.nodes[i].count else 0
+def near_and_far(graph: Graph, i: int, j: int) -> tuple[int, int, int]:
+    """The end with fewer neighbours, the other, and the first one's side."""
+    side = np.int64(graph.nodes[np.uint64(j)].count < graph.nodes[np.uint64(i)].count)
+    return i + side * (j - i), j + side * (i - j), side
 
 
 @inline
-def open_pair(graph: Graph, work: Workspace, i: int, j: int) -> tuple[int, int]:
-    """List the common neighbours. Returns the tie from i to j, and their number.
-
-    Call `close_pair` before the graph changes.
-    """
-    side = _near_side(graph, i, j)
-    near, far = (j, i) if side else (i, j)
+def open_pair(graph: Graph, work: Workspace, i: int, j: int) -> int:
+    """Mark the far end's neighbours and list the common ones. Returns their number."""
+    near, far, side = near_and_far(graph, i, j)
+    (start, end), far_start = list_of(graph, near), list_of(graph, far)[0]
+    for position in range(start, end if is_large(graph) else start):
+        prefetch(graph.nodes, entry_at(graph, position) >> 2)
     _mark(graph, work, far)
-    row, tie, n_common = graph.nodes[near], 0, 0
-    for place in range(row.count):
-        entry = entry_at(graph, row.start + place)
-        neighbour = entry >> 2
-        prefetch(graph.nodes, neighbour)
-        tie = entry & BOTH if neighbour == far else tie
-        if work.maybe_marked[neighbour & _FILTER_MASK]:
-            from_far = _marked_direction(graph, work, far, neighbour)
-            if from_far:
-                from_near = entry & BOTH
-                work.common[n_common, side] = place
-                work.common[n_common, 1 - side] = work.marked_at[neighbour]
-                work.common[n_common, 2] = (
-                    from_far << 2 | from_near if side else from_near << 2 | from_far
-                )
+    n_common, chunk = 0, start
+    while chunk < end:
+        hits = maybe_marked(graph, work, chunk, end)
+        while hits:
+            position = chunk + first_lane(hits)
+            hits &= hits - 1
+            entry = entry_at(graph, position)
+            there = marked_position(graph, work, far, entry >> 2)
+            if there >= 0:
+                from_near, from_far = entry & BOTH, entry_at(graph, there) & BOTH
+                work.common[n_common, side] = position - start
+                work.common[n_common, 1 - side] = there - far_start
+                work.common[n_common, 2] = from_near << 2 - 2 * side | from_far << 2 * side
                 n_common += 1
-    return (turned(tie) if side else tie), n_common
-
-
-@inline
-def close_pair(graph: Graph, work: Workspace, i: int, j: int) -> None:
-    _unmark(graph, work, i if _near_side(graph, i, j) else j)
+        chunk += LANES
+    return n_common
 
 
 @inline
@@ -137,37 +182,59 @@ def _walk(
     graph: Graph, work: Workspace, near: int, far: int, side: int, n_common: int, common_only: bool
 ) -> None:
     """Count paths near–a–b–far, with `far` marked. With `common_only`, on the near side alone."""
-    start = graph.nodes[near].start
-    n_places = n_common if common_only else np.int64(graph.nodes[near].count)
-    near_needs, far_needs = (IN, OUT) if side else (OUT, IN)
+    (start, end), far_start = list_of(graph, near), list_of(graph, far)[0]
+    n_places = n_common if common_only else end - start
+    near_needs, far_needs = OUT << side, IN >> side
+    fetched = 0 if is_large(graph) else n_places
     for k in range(n_places):
+        while fetched < min(k + _LISTS_AHEAD, n_places):
+            place = np.int64(work.common[fetched, side]) if common_only else fetched
+            chunk, last = list_of(graph, entry_at(graph, start + place) >> 2)
+            for position in range(chunk, last + LANES, LANES):
+                prefetch(graph.pool, position)
+            fetched += 1
         place = np.int64(work.common[k, side]) if common_only else k
-        row = graph.nodes[entry_at(graph, start + place) >> 2]
-        prefetch(graph.pool, row.start)
-        prefetch(graph.pool, row.start + _LINE)
-    k = 0
-    while k < n_places:
-        # Gather first and sort out later: a branch on each entry would mispredict.
-        n_hits = 0
-        while k < n_places and n_hits < _HITS_AT_ONCE:
+        to_a = entry_at(graph, start + place)
+        chunk, last = list_of(graph, to_a >> 2)
+        last = chunk if to_a >> 2 == far else last
+        while chunk < last:
+            # If the pair is tied, `near` is marked, and is in every one of these lists.
+            hits = maybe_marked(graph, work, chunk, last)
+            hits &= ~lanes_equal(graph.pool, chunk, LANES, near)
+            while hits:
+                to_b = entry_at(graph, chunk + first_lane(hits))
+                hits &= hits - 1
+                there = marked_position(graph, work, far, to_b >> 2)
+                if there < 0:
+                    continue
+                from_a, from_far = to_b & BOTH, entry_at(graph, there)
+                _add_count(work, side, place, from_a * (from_far & far_needs != 0))
+                if not common_only:
+                    from_b = turned(from_a) * (to_a & near_needs != 0)
+                    _add_count(work, 1 - side, there - far_start, from_b)
+            chunk += LANES
+
+
+@inline
+def _intersect(
+    graph: Graph, work: Workspace, i: int, j: int, tie: int, n_common: int, common_only: bool
+) -> None:
+    """The same counts as the walk's, on both sides, from the graph's bits."""
+    words = graph.bits.shape[2]
+    for side in range(2):
+        end, other = (j, i) if side else (i, j)
+        (start, last), wanted = list_of(graph, end), (2 * other + 1 - side) * words
+        work.n_counted[side] = n_common if common_only else last - start
+        for k in range(work.n_counted[side]):
             place = np.int64(work.common[k, side]) if common_only else k
-            k += 1
-            a = entry_at(graph, start + place) >> 2
-            row = graph.nodes[a]
-            for position in range(row.start, row.start + (0 if a == far else row.count)):
-                entry = entry_at(graph, position)
-                work.hits[np.uint64(n_hits)] = place << 32 | entry
-                n_hits += work.maybe_marked[entry >> 2 & _FILTER_MASK]
-        for hit in range(n_hits):
-            place, entry = work.hits[hit] >> 32, work.hits[hit] & _LOW
-            b, from_a = entry >> 2, entry & BOTH
-            from_far = _marked_direction(graph, work, far, b)
-            if from_far == 0 or b == near:
-                continue
-            _add_count(work, side, place, from_a if from_far & far_needs else 0)
-            if not common_only:
-                joined = entry_at(graph, start + place) & near_needs
-                _add_count(work, 1 - side, work.marked_at[b], turned(from_a) if joined else 0)
+            entry = entry_at(graph, start + place)
+            row, counts = 2 * (entry >> 2) * words, 0
+            for word in range(0, words, BLOCK_WORDS):
+                counts += shared_bits(graph.bits, row + word, row + words + word, wanted + word)
+            counts -= (tie & OUT) * (((entry & IN) >> 1) + ((entry & OUT) << 32))  # the arc itself
+            counts *= entry >> 2 != other
+            work.counts[side, np.uint64(place)] = counts
+            work.counted[side, np.uint64(k)] = place
 
 
 @inline
@@ -221,19 +288,19 @@ def partner_gain_bound(
 def add_partner_changes(
     graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int, n_common: int
 ) -> None:
-    """Add the partner rows to `work.change`, and close the pair that `open_pair` opened."""
+    """Add the partner rows to `work.change`, after `open_pair`."""
     common_only = len(model.pair_rows) == 0
-    side = _near_side(graph, i, j)
-    near, far = (j, i) if side else (i, j)
+    near, far, side = near_and_far(graph, i, j)
     if common_only and (n_common == 0 or len(model.tie_rows) == 0):
-        _unmark(graph, work, far)
         return
-    for turn in range(2 if common_only else 1):
-        if turn:
-            near, far, side = far, near, 1 - side
-            _mark(graph, work, far)
-        _walk(graph, work, near, far, side, n_common, common_only)
-        _unmark(graph, work, far)
+    if 0 < graph.bits.shape[2] <= 3 * graph.nodes[near].count:
+        _intersect(graph, work, i, j, tie, n_common, common_only)
+    else:
+        for turn in range(2 if common_only else 1):
+            if turn:
+                near, far, side = far, near, 1 - side
+                _mark(graph, work, far)
+            _walk(graph, work, near, far, side, n_common, common_only)
     _add_pair_rows(graph, model, work, i, j, tie)
     if n_common:
         _add_tie_rows(model, work, n_common)

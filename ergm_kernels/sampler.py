@@ -37,7 +37,6 @@ from ergm_kernels.moves import CLOSE_SQUARE, CLOSE_TRIANGLE, Moves
 from ergm_kernels.partners import (
     Workspace,
     add_partner_changes,
-    close_pair,
     open_pair,
     partner_gain_bound,
 )
@@ -123,26 +122,22 @@ def _run_block(
         i, j, index = propose(graph, moves, chain, settings.sampler)
         if i == j:
             continue
-        if uses_partners:
-            tie, n_common = open_pair(graph, work, i, j)
-        else:
-            tie, n_common = tie_between(graph, i, j), 0
+        tie = tie_between(graph, i, j)
         present = tie & OUT != 0
-        sign, threshold, bound = -1.0 if present else 1.0, np.inf, 0.0
-        if not (present and index == ADD) and may_toggle(graph, rules, i, j, tie):
-            odds = hastings_odds(graph, moves, settings.sampler, work, i, j, tie, n_common)
-            threshold = np.log((1.0 - uniform(chain.rng)) * (1.0 / odds if present else odds))
-            set_local_changes(graph, model, change, i, j, tie)
+        if (present and index == ADD) or not may_toggle(graph, rules, i, j, tie):
+            continue
+        n_common = open_pair(graph, work, i, j) if uses_partners else 0
+        odds = hastings_odds(graph, moves, settings.sampler, work, i, j, tie, n_common)
+        sign = -1.0 if present else 1.0
+        threshold = np.log((1.0 - uniform(chain.rng)) * (1.0 / odds if present else odds))
+        set_local_changes(graph, model, change, i, j, tie)
+        if uses_partners:
             # The taper's quadratic part can only lower the gain, so the bound leaves it out.
+            bound = partner_gain_bound(graph, model, work, i, j, tie, n_common, slope, sign)
             for t in range(len(terms)):
                 bound += sign * slope[t] * change[t]
-            if uses_partners:
-                bound += partner_gain_bound(graph, model, work, i, j, tie, n_common, slope, sign)
-        if bound < threshold:
-            if uses_partners:
-                close_pair(graph, work, i, j)
-            continue
-        if uses_partners:
+            if bound < threshold:
+                continue
             add_partner_changes(graph, model, work, i, j, tie, n_common)
         gain = 0.0
         for t in range(len(terms)):

@@ -1,5 +1,7 @@
 """The statistics of a whole graph."""
 
+from copy import deepcopy
+
 import numpy as np
 
 from ergm_kernels.changes import set_changes, set_local_changes
@@ -26,11 +28,8 @@ def statistics(graph: Graph, model: Model) -> np.ndarray:
 
 def statistics_by_removal(graph: Graph, model: Model) -> np.ndarray:
     """Sum the change statistics while taking a copy apart: right for any term, at a walk an arc."""
-    arrays = (graph.nodes, graph.pool, graph.arcs, graph.header)
-    nodes, pool, arcs, header = (array.copy() for array in arrays)
-    work = new_workspace(len(nodes), len(model.when_empty))
-    copy = Graph(nodes, pool, arcs, header, graph.directed)
-    return model.when_empty + _take_apart(copy, model, work)
+    work = new_workspace(len(graph.nodes), len(model.when_empty))
+    return model.when_empty + _take_apart(deepcopy(graph), model, work)
 
 
 def _partner_statistics(graph: Graph, model: Model, largest: int) -> np.ndarray:

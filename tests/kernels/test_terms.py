@@ -54,11 +54,16 @@ def test_every_toggle_equals_a_recount(name, network, n_nodes, density, lam, see
         count([*arcs, pair]) - count([arc for arc in arcs if tuple(arc) != pair]) for pair in pairs
     ]
     assert changes(graph, model, pairs)[:, 0] == pytest.approx(expected, abs=1e-9)
+    as_if_large = graph._replace(bits=np.zeros((n_nodes, 2, 0), np.int64))
+    assert changes(as_if_large, model, pairs)[:, 0] == pytest.approx(expected, abs=1e-9)
 
 
-def test_terms_do_not_disturb_each_other_when_node_numbers_collide_in_the_filter():
+@pytest.mark.parametrize("stride", [2**14, 2**16 + 1, 199], ids=["filter", "places", "bits"])
+def test_long_lists_whose_node_numbers_collide_or_span_many_words(stride):
     rng, size = np.random.default_rng(1), 70
-    labels = np.array([k % 7 + 2**14 * (k // 7) for k in range(size)])
+    labels = np.array([k % 7 + stride * (k // 7) for k in range(size)])
+    if stride > 2**16:  # ten nodes to each slot of the table of places
+        labels = (np.arange(size) % 7 ^ (labels >> 16) * 40503 & 0xFFFF) | labels >> 16 << 16
     x = (rng.random((size, size)) < 0.6) * (1 - np.eye(size))
     names = [name for name, kind in TERM_KINDS.items() if kind.has_lambda and name[-1] in "TCDU"]
     terms = [Term(TERM_KINDS[name], 5.0 + k) for k, name in enumerate(names)]

@@ -1,0 +1,115 @@
+"""Operations on sixteen list entries, or 512 bits, at once.
+
+They are portable LLVM, which becomes vector instructions where the processor has them. The tests
+read sixteen entries whatever the list's length, so the pool ends in slack.
+"""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANES = 16
+BLOCK_WORDS = 8
+_WORD, _LONG = ir.IntType(32), ir.IntType(64)
+_WORDS, _BLOCK = ir.VectorType(_WORD, LANES), ir.VectorType(_LONG, BLOCK_WORDS)
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    lanes = ir.Constant(ir.VectorType(value.type, LANES), None)
+    first = builder.insert_element(lanes, value, _WORD(0))
+    return builder.shuffle_vector(first, first, ir.Constant(_WORDS, None))
+
+
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
+
+
+def _neighbours(builder: Any, pool: Any, position: Any) -> Any:
+    address = builder.bitcast(builder.gep(pool, [position]), _WORDS.as_pointer())
+    return builder.lshr(builder.load(address, align=4), _spread(builder, _WORD(2)))
+
+
+def _as_mask(builder: Any, truths: Any, count: Any) -> Any:
+    lanes = ir.Constant(_WORDS, list(range(LANES)))
+    inside = builder.icmp_signed("<", lanes, _spread(builder, builder.trunc(count, _WORD)))
+    return builder.zext(builder.bitcast(builder.and_(truths, inside), ir.IntType(LANES)), _LONG)
+
+
+@intrinsic
+def lanes_equal(typing_context: Any, pool: Any, position: Any, count: Any, node: Any) -> Any:
+    """Which of the first `count` entries from `position` are `node`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pool, position, count, node = arguments
+        found = _neighbours(builder, _data(context, builder, signature.args[0], pool), position)
+        wanted = _spread(builder, builder.trunc(node, _WORD))
+        return _as_mask(builder, builder.icmp_unsigned("==", found, wanted), count)
+
+    return numba.int64(pool, numba.int64, numba.int64, numba.int64), generate
+
+
+@intrinsic
+def lanes_stamped(
+    typing_context: Any, pool: Any, position: Any, count: Any, table: Any, low_bits: Any, stamp: Any
+) -> Any:
+    """Which of those entries have `table[neighbour & low_bits] == stamp`.
+
+    `table` is of bytes, with three to spare, since processors gather whole words.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pool, position, count, table, low_bits, stamp = arguments
+        found = _neighbours(builder, _data(context, builder, signature.args[0], pool), position)
+        slots = builder.and_(found, _spread(builder, builder.trunc(low_bits, _WORD)))
+        base = _data(context, builder, signature.args[3], table)
+        addresses = builder.gep(base, [slots], source_etype=ir.IntType(8))
+        addresses.type = ir.VectorType(base.type, LANES)  # llvmlite knows only scalar addresses
+        flags = ir.VectorType(ir.IntType(1), LANES)
+        kind = ir.FunctionType(_WORDS, [addresses.type, _WORD, flags, _WORDS])
+        name = f"llvm.masked.gather.v{LANES}i32.v{LANES}p0"
+        gather = cgutils.get_or_insert_function(builder.module, kind, name)
+        every = ir.Constant(flags, [1] * LANES)
+        words = builder.call(gather, [addresses, _WORD(1), every, ir.Constant(_WORDS, None)])
+        stamps = builder.and_(words, _spread(builder, _WORD(255)))
+        wanted = _spread(builder, builder.trunc(stamp, _WORD))
+        return _as_mask(builder, builder.icmp_unsigned("==", stamps, wanted), count)
+
+    number = numba.int64
+    return number(pool, number, number, table, number, number), generate
+
+
+@intrinsic
+def first_lane(typing_context: Any, mask: Any) -> Any:
+    """The lowest bit set in a mask that is not zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    return numba.int64(numba.int64), generate
+
+
+@intrinsic
+def shared_bits(typing_context: Any, words: Any, first: Any, second: Any, other: Any) -> Any:
+    """Count the bits that two blocks of 512 share with a third: `first`'s, and `second`'s << 32."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, block = _data(context, builder, signature.args[0], arguments[0]), _BLOCK
+        first, second, other = (
+            builder.load(builder.bitcast(builder.gep(data, [at]), block.as_pointer()), align=8)
+            for at in arguments[1:]
+        )
+        module = builder.module
+        count = cgutils.get_or_insert_function(
+            module, ir.FunctionType(block, [block]), f"llvm.ctpop.v{BLOCK_WORDS}i64"
+        )
+        total = cgutils.get_or_insert_function(
+            module, ir.FunctionType(_LONG, [block]), f"llvm.vector.reduce.add.v{BLOCK_WORDS}i64"
+        )
+        low, high = (builder.call(count, [builder.and_(bits, other)]) for bits in (first, second))
+        high = builder.shl(high, ir.Constant(block, [32] * BLOCK_WORDS))
+        return builder.call(total, [builder.add(low, high)])
+
+    return numba.int64(words, numba.int64, numba.int64, numba.int64), generate
