@@ -62,11 +62,19 @@ def build_graph(
         arcs = arcs[np.argsort(movable, kind="stable")] if n_fixed else arcs
     listed[:n_arcs] = arcs
     header = np.array([(n_arcs, n_fixed, n_arcs, 0, 0)], HEADER)
-    blocks = -(-n_nodes // (64 * BLOCK_WORDS)) if n_nodes <= _MOST_NODES_WITH_BITS else 0
-    bits = np.zeros((n_nodes, 2, blocks * BLOCK_WORDS), np.int64)
+    bits = np.zeros((n_nodes, 2, _words_of_bits(n_nodes, arcs)), np.int64)
     graph = Graph(nodes, np.zeros(2 * n_arcs, np.uint32), listed, header, bits, directed)
     _link(graph, np.zeros(n_nodes, np.int64))
     return repack(graph)
+
+
+def _words_of_bits(n_nodes: int, arcs: np.ndarray) -> int:
+    """The length of a node's row of bits: 0 unless it is short beside a typical neighbour's list."""
+    if n_nodes > _MOST_NODES_WITH_BITS:
+        return 0
+    words = -(-n_nodes // (64 * BLOCK_WORDS)) * BLOCK_WORDS
+    degrees = np.bincount(arcs.ravel().astype(np.int64))
+    return words if words == BLOCK_WORDS or words * len(arcs) < (degrees**2).sum() else 0
 
 
 def arcs_of(graph: Graph) -> np.ndarray:

@@ -22,7 +22,8 @@ _LONGEST_STEP = 2.0  # of Newton's method, in the metric of the statistics' cova
 _LEFT_AT = 2.5  # free chains whose mean is this far off, in that metric, have left
 _LEASH = 40.0  # standard deviations of the held chains
 # Free chains may take this many times what the held ones would need, or this many proposals.
-_FREE_PATIENCE, _FREE_PROPOSALS = 15, 150e6
+_FREE_PATIENCE, _FREE_PROPOSALS = 15, 100e6
+_AFFORDABLE_PROPOSALS = 100e6  # after which a tapered fit settles for less than the default
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,14 @@ def decide(evidence: Evidence) -> Decision:
         return Decision(newton.fit.judged("converged"))
     if not faults and fell_back:
         return Decision(newton.fit.judged("tapered", *_tapered_reasons(fell_back)))
+    if fell_back and _is_as_good_as_affordable(evidence, newton):
+        warning = (
+            "The chains mix slowly here, so the run stopped at a Monte Carlo error of up to "
+            f"{(newton.pooled.error / newton.fit.fisher_se).max():.2f} standard errors, which the "
+            "standard errors include. Set estimation.tolerance to insist on less."
+        )
+        fit = replace(newton.fit, warnings=(warning,))
+        return Decision(fit.judged("tapered", *_tapered_reasons(fell_back)))
     if leg.phase == "free" and (why := _why_give_up_free(evidence, newton)):
         return _fall_back(evidence, why)
     return _within_budget(evidence, newton.fit, faults, _next_plan(evidence, newton, fell_back))
@@ -136,7 +145,9 @@ def _fixed_leg(evidence: Evidence, theta: np.ndarray, draws: float, **rest: obje
 def _after_equilibrium(evidence: Evidence) -> Decision:
     plan = evidence.plan
     fit = mean_theta(evidence, len(plan.legs) - 1)
-    assert fit and fit.pooled and fit.window
+    assert fit
+    assert fit.pooled
+    assert fit.window
     drifting = fit.pooled.drifting(fit.fisher_se)
     faults = [_drift_fault(evidence, drifting)] * drifting.any().item()
     faults += filter(None, [memory_complaint(fit.window)])
@@ -206,6 +217,16 @@ def _read(evidence: Evidence, index: int) -> _Newton | None:
 
 def _drift_fault(evidence: Evidence, drifting: np.ndarray) -> str:
     return f"The estimates of {evidence.named(drifting)} are still drifting."
+
+
+def _is_as_good_as_affordable(evidence: Evidence, newton: _Newton) -> bool:
+    """Whether a slow tapered fit, of which no precision was asked, has settled well enough."""
+    settings, draws = evidence.settings, _spent(evidence.plan, "equilibrium", "held", "free")
+    spent = draws * len(evidence.chains)
+    if settings.tolerance or spent < max(_AFFORDABLE_PROPOSALS / _sweep(evidence), 4000):
+        return False
+    rough = settings.model_copy(update={"tolerance": 0.15, "max_t_ratio": 3 * settings.max_t_ratio})
+    return not _faults(replace(evidence, settings=rough), newton)
 
 
 def _faults(evidence: Evidence, newton: _Newton) -> list[str]:
@@ -287,7 +308,8 @@ def _why_give_up_free(evidence: Evidence, newton: _Newton) -> str | None:
     if spent > limit or (spent > limit / 5 and outlook > limit):
         assert newton.fit.window
         slowness = stats.effective_size(newton.fit.window.dz)
-        return f"wandered too slowly to settle, above all in {evidence.named(slowness <= 1.2 * slowness.min())}"
+        slowest = evidence.named(slowness <= 1.2 * slowness.min())
+        return f"swung too widely and slowly to settle, above all in {slowest}"
     return None
 
 

@@ -84,7 +84,8 @@ def decide(evidence: Evidence, route: str) -> Decision:
 
 def unsettled(evidence: Evidence, fit: Fit, route: str) -> list[str]:
     """What keeps the controller's mean θ from being final."""
-    assert fit.pooled and fit.window
+    assert fit.pooled
+    assert fit.window
     # Until the response is known, the regression's standard errors are nearer than the bound.
     se = (fit if fit.se_method == "response" else Fit.at_start(evidence.start)).fisher_se
     tolerance = evidence.settings.tolerance or DEFAULT_TOLERANCE[route]

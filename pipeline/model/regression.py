@@ -1,4 +1,4 @@
-"""The pseudo-likelihood: a logistic regression of arcs, against drawn non-arcs, on their changes."""
+"""The pseudo-likelihood: a logistic regression of arcs, against drawn non-arcs, on changes."""
 
 from typing import NamedTuple
 
