@@ -39,7 +39,6 @@ class Variant(Section):
     name: Annotated[str, Field(min_length=1)]
     theta: dict[str, float] = Field(default_factory=dict)  # by term: what differs
     networks: Count | None = None
-    max_t_ratio: Annotated[Positive, Field(le=0.3)] | None = None
 
 
 class StudySettings(Section):

@@ -1,9 +1,9 @@
 """The route for networks small enough to simulate at a fixed θ.
 
-The controller brings θ near the estimate. Then θ is fixed and the chains are *held* near the
-observed statistics by a taper, with Newton steps between legs. Then the taper comes off: *free*
+The controller brings θ near the estimate. Then θ is fixed, with Newton steps between legs. *Free*
 chains that reproduce the observed statistics prove the estimate and give its Fisher information.
-If they leave instead, the held estimate is the answer.
+If they leave instead, the chains are *held* near the observed statistics by a taper, which gives
+a better θ for one more try. If they leave again, the held estimate is the answer.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +20,8 @@ DEFAULT_TOLERANCE = 0.05
 _MOST_R_HAT = 1.05
 _LONGEST_STEP = 2.0  # of Newton's method, in the metric of the statistics' covariance
 _LEFT_AT = 2.5  # free chains whose mean is this far off, in that metric, have left
-_LEASH = 40.0  # standard deviations of the held chains
+_LEASH = 25.0  # in widths of the taper
+_SLOW_SWEEPS = 150  # for an effective draw, beyond which the first free chains are given up
 # Free chains may take this many times what the held ones would need, or this many proposals.
 _FREE_PATIENCE, _FREE_PROPOSALS = 15, 100e6
 _AFFORDABLE_PROPOSALS = 100e6  # after which a tapered fit settles for less than the default
@@ -34,8 +35,7 @@ class _Newton:
     pooled: Pooled
     leg: Leg
     theta: np.ndarray
-    spread: np.ndarray  # covariance of the statistics
-    distance: float  # of their mean from the observed ones, in that metric
+    distance: float  # of the mean statistics from the observed ones, in their covariance's metric
     t_ratio: np.ndarray
     effective: float  # draws, for the slowest statistic or estimate
 
@@ -142,6 +142,15 @@ def _fixed_leg(evidence: Evidence, theta: np.ndarray, draws: float, **rest: obje
     return Leg.model_validate({"theta": spread, "draws": max(int(draws), 100), **sizes, **rest})
 
 
+def _free_leg(evidence: Evidence, theta: np.ndarray, draws: float, support: float) -> Leg:
+    leash = _LEASH / np.sqrt(evidence.start.taper[evidence.start.estimated])
+    return _fixed_leg(evidence, theta, draws, phase="free", leash=leash.tolist(), support=support)
+
+
+def _first_draws(evidence: Evidence) -> float:
+    return 8 * _effective_for_step(evidence) / len(evidence.chains)
+
+
 def _after_equilibrium(evidence: Evidence) -> Decision:
     plan = evidence.plan
     fit = mean_theta(evidence, len(plan.legs) - 1)
@@ -153,9 +162,8 @@ def _after_equilibrium(evidence: Evidence) -> Decision:
     faults += filter(None, [memory_complaint(fit.window)])
     if faults and plan.legs[-1].draws < _budget(evidence) / 8:
         return _within_budget(evidence, fit, faults, plan.lengthened(2))
-    draws = max(10 * _effective_for_step(evidence) / len(evidence.chains), plan.legs[-1].draws)
-    held = _fixed_leg(evidence, fit.estimate, draws, phase="held", tapered=True)
-    return _within_budget(evidence, fit, faults, plan.then(held))
+    free = _free_leg(evidence, fit.estimate, _first_draws(evidence), support=10.0)
+    return _within_budget(evidence, fit, faults, plan.then(free))
 
 
 def _after_singular(evidence: Evidence) -> Decision:
@@ -212,7 +220,7 @@ def _read(evidence: Evidence, index: int) -> _Newton | None:
     )
     effective = min(pooled.effective_size.min(), stats.effective_size(window.dz).min())
     distance = float(np.sqrt(mean @ fisher @ mean))
-    return _Newton(fit, pooled, leg, theta, spread, distance, window.t_ratio, float(effective))
+    return _Newton(fit, pooled, leg, theta, distance, window.t_ratio, float(effective))
 
 
 def _drift_fault(evidence: Evidence, drifting: np.ndarray) -> str:
@@ -260,8 +268,10 @@ def _next_plan(evidence: Evidence, newton: _Newton, fell_back: str) -> Plan:
     plan, leg, terms = evidence.plan, newton.leg, evidence.n_estimated
     needed, wanted = _effective_for_step(evidence), _effective_wanted(evidence)
     far_off = newton.distance > 1.5 and newton.effective > 3 * terms
-    if newton.effective < needed and not far_off:
-        return plan.lengthened(float(np.clip(1.1 * needed / max(newton.effective, 1), 1.25, 3)))
+    # A short step is safe from a rougher covariance.
+    enough = needed / 2 if newton.distance < 1 else needed
+    if newton.effective < enough and not far_off:
+        return plan.lengthened(float(np.clip(1.1 * enough / max(newton.effective, 1), 1.25, 3)))
 
     # θ came from earlier draws. While these ones do not contradict them, both count.
     noise = (terms + 3 * np.sqrt(2 * terms)) * (1 / newton.effective + 1 / max(leg.support, 1e-9))
@@ -276,36 +286,35 @@ def _next_plan(evidence: Evidence, newton: _Newton, fell_back: str) -> Plan:
     if leg.phase == "held" and not fell_back:
         if newton.distance**2 - terms / newton.effective > 0.7**2:
             return plan.then(_fixed_leg(evidence, theta, leg.draws, phase="held", tapered=True))
-        leash = (_LEASH * np.sqrt(newton.spread.diagonal())).tolist()
         # The tapered model's estimate is near the plain one's, but is not the same.
-        rest = {"phase": "free", "leash": leash, "support": min(behind, 100.0)}
-        return plan.then(_fixed_leg(evidence, theta, 1.3 * draws_for(needed), **rest))
+        return plan.then(_free_leg(evidence, theta, draws_for(needed), min(behind, 100.0)))
     if share * abs(newton.t_ratio).max() > 0.75 * evidence.settings.max_t_ratio:
-        draws = draws_for(max(min(wanted, 2 * behind), needed))
+        draws = draws_for(max(min(wanted, 2.5 * behind), needed))
         moved = _fixed_leg(evidence, theta, draws, phase=leg.phase, tapered=leg.tapered)
         return plan.then(moved.model_copy(update={"leash": leg.leash, "support": behind}))
     return plan.lengthened(float(np.clip(wanted / newton.effective, 1.2, 2)))
 
 
-def _last_held(evidence: Evidence) -> _Newton:
-    index = max(k for k, leg in enumerate(evidence.plan.legs) if leg.phase == "held")
-    held = _read(evidence, index)
-    assert held  # free legs are planned only from a held leg that could be read
-    return held
+def _last_held(evidence: Evidence) -> _Newton | None:
+    held = [k for k, leg in enumerate(evidence.plan.legs) if leg.phase == "held"]
+    return _read(evidence, held[-1]) if held else None
 
 
 def _why_give_up_free(evidence: Evidence, newton: _Newton) -> str | None:
     worst = abs(newton.t_ratio) >= 0.7 * abs(newton.t_ratio).max()
     if newton.distance > _LEFT_AT and newton.effective > 3 * evidence.n_estimated:
         return f"settled far from the observed {evidence.named(worst)}"
-    held = _last_held(evidence)
-    patience = _FREE_PATIENCE * held.leg.draws / held.effective * _effective_wanted(evidence)
-    patience = max(patience, _FREE_PROPOSALS / (_sweep(evidence) * len(evidence.chains)))
-    spent = _spent(evidence.plan, "free")
+    held, chains, wanted = _last_held(evidence), len(evidence.chains), _effective_wanted(evidence)
+    limit = _SLOW_SWEEPS * wanted / chains
+    if held:
+        patience = _FREE_PATIENCE * held.leg.draws / held.effective * wanted
+        limit = min(
+            max(patience, _FREE_PROPOSALS / _sweep(evidence) / chains), _budget(evidence) / 2
+        )
     # Give up as soon as the outlook is hopeless, not only when the patience has run out.
-    outlook = newton.leg.draws * _effective_wanted(evidence) / max(newton.effective, 1)
-    limit = min(patience, _budget(evidence) / 2)
-    if spent > limit or (spent > limit / 5 and outlook > limit):
+    outlook = newton.leg.draws * wanted / max(newton.effective, 1)
+    spent = _spent(evidence.plan, "free")
+    if spent > 2 * limit or (spent > limit / 8 and outlook > limit):
         assert newton.fit.window
         slowness = stats.effective_size(newton.fit.window.dz)
         slowest = evidence.named(slowness <= 1.2 * slowness.min())
@@ -314,14 +323,19 @@ def _why_give_up_free(evidence: Evidence, newton: _Newton) -> str | None:
 
 
 def _fall_back(evidence: Evidence, why: str) -> Decision:
-    held = _last_held(evidence)
+    """From free chains to held ones: for a better θ the first time, and for good the second."""
+    index = [leg.phase for leg in evidence.plan.legs].index("equilibrium")
+    held, fit = _last_held(evidence), mean_theta(evidence, index)
+    assert fit
+    theta, draws, support, note = fit.estimate, _first_draws(evidence), 0.0, ""
+    if held:
+        fit, theta, support, note = held.fit, held.stepped(), held.effective, why
+        draws = held.leg.draws * min(_effective_wanted(evidence) / held.effective, 2)
     # What the chains ran into may outlast the taper's pull, so they start again.
-    forgetting = next(leg.draws for leg in evidence.plan.legs if leg.phase == "equilibrium")
-    rest = {"phase": "held", "tapered": True}
-    back = _fixed_leg(evidence, held.stepped(), forgetting, restart=True, note=why, **rest)
-    draws = held.leg.draws * min(_effective_wanted(evidence) / held.effective, 3)
-    leg = _fixed_leg(evidence, held.stepped(), draws, support=held.effective, **rest)
-    fit = replace(held.fit, reasons=(f"Left free, the chains {why}.",))
+    forgetting, rest = evidence.plan.legs[index].draws, {"phase": "held", "tapered": True}
+    back = _fixed_leg(evidence, theta, forgetting, restart=True, note=note, **rest)
+    leg = _fixed_leg(evidence, theta, draws, support=support, **rest)
+    fit = fit.judged("not_converged", f"Left free, the chains {why}.")
     return Decision(fit, evidence.plan.then(back).then(leg))
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import Config
 from pipeline.errors import InputError
 from pipeline.model.problem import Problem
@@ -34,7 +33,6 @@ class _Design:
     name: str
     theta: np.ndarray
     networks: int
-    settings: EstimationSettings
 
     @property
     def stream(self) -> int:
@@ -42,7 +40,7 @@ class _Design:
         return int(hashlib.sha256(self.theta.tobytes()).hexdigest()[:8], 16)
 
     def key(self, network: int) -> str:
-        return f"{self.stream:08x}-{self.settings.max_t_ratio}-{network}"
+        return f"{self.stream:08x}-{network}"
 
 
 def run_study(
@@ -53,7 +51,7 @@ def run_study(
     for warning in source.warnings:
         messages.warn(warning)
     designs, seed = _designs(config, problem, source.design.parameters.theta), seed_of(config)
-    precision = ("chains", "tolerance", "max_sweeps", "route")
+    precision = ("chains", "tolerance", "max_t_ratio", "max_sweeps", "route")
     identity = source.identity | estimation_identity(config) | {"simulate.seed": seed}
     identity |= {f"estimation.{key}": getattr(config.estimation, key) for key in precision}
     # In turn, so that a study cut short has some of every design.
@@ -68,7 +66,7 @@ def run_study(
         source.design.save(path)
         tasks: dict[str, Task] = {
             d.key(n): partial(
-                study_one, path, config.model, d.theta, d.settings, (seed, d.stream, n)
+                study_one, path, config.model, d.theta, config.estimation, (seed, d.stream, n)
             )
             for d, n in planned
             if batch.result(d.key(n)) is None
@@ -90,7 +88,7 @@ def run_study(
 
 def _designs(config: Config, problem: Problem, theta: np.ndarray) -> list[_Design]:
     network = network_kind(config.network.directed, config.network.bipartite)
-    designs = [_Design(MAIN_DESIGN, theta, config.simulate.networks, config.estimation)]
+    designs = [_Design(MAIN_DESIGN, theta, config.simulate.networks)]
     for variant in config.study.variants:
         if variant.name in (design.name for design in designs):
             raise InputError(f"study.variants: the name {variant.name!r} is taken.")
@@ -99,11 +97,7 @@ def _designs(config: Config, problem: Problem, theta: np.ndarray) -> list[_Desig
             if not value < np.inf:
                 raise InputError(f"study.variants: {term} = {value} is not a parameter value.")
             changed[position_of(term, problem.terms, network)] = max(value, FORBIDDING)
-        bound = variant.max_t_ratio or config.estimation.max_t_ratio
-        settings = config.estimation.model_copy(update={"max_t_ratio": bound})
-        designs.append(
-            _Design(variant.name, changed, variant.networks or designs[0].networks, settings)
-        )
+        designs.append(_Design(variant.name, changed, variant.networks or designs[0].networks))
     return designs
 
 
