@@ -1,6 +1,7 @@
 """Preparing the network, and matching it with what the run folder holds."""
 
 import secrets
+import threading
 
 import psutil
 
@@ -20,6 +21,9 @@ from pipeline.store.folder import RunFolder, RunRecord, stored_config
 from pipeline.store.identity import estimation_identity, model_identity, require_same
 from pipeline.words import size
 
+_SILENT_SECONDS = 8
+_STILL_PREPARING = "Reading and preparing the network. A first run also compiles the sampler."
+
 
 def set_up(
     config: Config,
@@ -33,7 +37,13 @@ def set_up(
     stored = None if fresh else folder.read_record()
     if source is None:
         fetch_missing(config.network, progress=not messages.quiet)
-    (preparation,) = cluster.prepare(preparation_task(config, source))
+    notice = threading.Timer(_SILENT_SECONDS, messages.say, [_STILL_PREPARING])
+    notice.daemon = True
+    notice.start()
+    try:
+        (preparation,) = cluster.prepare(preparation_task(config, source))
+    finally:
+        notice.cancel()
     for note in preparation.reading.notes:
         messages.say(note)
     problem, prepared = preparation.problem, preparation.prepared
