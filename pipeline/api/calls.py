@@ -1,12 +1,16 @@
-"""What the API's functions share: their arguments as settings, and errors in their terms."""
+"""What the API's functions share: settings, messages and errors."""
 
 import json
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from rich.console import Console
+
 from pipeline.errors import InputError, PipelineError, StorageError
 from pipeline.files import plain
+from pipeline.output.console import Messages
 from pipeline.words import printable
 
 Settings = Mapping[str, Mapping[str, Any]]
@@ -25,6 +29,21 @@ def merged(settings: Settings | None, arguments: Settings) -> dict[str, dict[str
                 raise InputError(f"{title}.{key} is given both as an argument and in settings.")
             keys[title][key] = value
     return keys
+
+
+def api_messages(quiet: bool) -> Messages:
+    """A notebook sets FORCE_COLOR, but cannot redraw progress bars as a terminal does."""
+    messages = Messages(quiet)
+    if sys.stderr is None or not sys.stderr.isatty():
+        messages.console = Console(
+            stderr=True,
+            force_terminal=False,
+            force_jupyter=False,
+            markup=False,
+            emoji=False,
+            highlight=False,
+        )
+    return messages
 
 
 @contextmanager

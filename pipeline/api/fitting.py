@@ -9,11 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pipeline.api.calls import Settings, api_errors, merged
+from pipeline.api.calls import Settings, api_errors, api_messages, merged
 from pipeline.api.result import Result
 from pipeline.config.load import validate
 from pipeline.errors import InputError
-from pipeline.output.console import Messages
 from pipeline.read import network_from_object
 from pipeline.run.driver import run_fit
 
@@ -87,7 +86,7 @@ def fit(
             section.setdefault("directed", network.is_directed())
         config = validate(keys, Path.cwd(), "fit")
         source = None if in_files else partial(network_from_object, network, tables, config.network)
-        messages = Messages(quiet)
+        messages = api_messages(quiet)
         run = partial(run_fit, config, messages=messages, fresh=fresh, client=client, source=source)
         if out is not None:
             run(Path(out).expanduser())

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pipeline.api.calls import Settings, api_errors, as_changes, merged
+from pipeline.api.calls import Settings, api_errors, api_messages, as_changes, merged
 from pipeline.api.statnet import in_statnet_parameters
 from pipeline.api.text import Preformatted
 from pipeline.config.model import ModelSettings
@@ -18,7 +18,6 @@ from pipeline.errors import InputError, StorageError
 from pipeline.files import load_record
 from pipeline.model.problem import Ties
 from pipeline.model.terms import ModelTerm, network_kind, parse_model
-from pipeline.output.console import Messages
 from pipeline.output.table import format_result
 from pipeline.simulate import run_simulation
 from pipeline.simulate.task import written_ids
@@ -120,7 +119,7 @@ class Result:
             self._require_unchanged()
             # In the run folder, which a cluster's workers see.
             with tempfile.TemporaryDirectory(dir=self._run.work) as scratch:
-                out, messages = Path(scratch), Messages(quiet)
+                out, messages = Path(scratch), api_messages(quiet)
                 table = run_simulation(self.folder, out, messages, changes=changes, client=client)
                 edges = self._read_networks(out / "networks", networks)
         return Simulation(pd.DataFrame(table.to_numpy(), columns=table.columns), edges)
@@ -140,7 +139,7 @@ class Result:
             changes = as_changes(merged(settings, {}))
             self._require_unchanged()
             return run_gof(
-                self.folder, Messages(quiet), changes=changes, fresh=fresh, client=client
+                self.folder, api_messages(quiet), changes=changes, fresh=fresh, client=client
             )
 
     def save(self, folder: str | os.PathLike[str]) -> None:

@@ -1,5 +1,6 @@
 """`convert`: print an EstimNetDirected config as a model file."""
 
+import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -21,8 +22,10 @@ def main(options: Namespace) -> int:
         )
     config = validate(theirs.keys, Path.cwd(), str(options.config))
     parse_model(config.model, network_kind(config.network.directed, config.network.bipartite))
-    print("# Paths are relative to this file: save it where EstimNetDirected was run.\n")
-    print(tomli_w.dumps(theirs.keys), end="")
+    heading = "# Paths are relative to this file: save it where EstimNetDirected was run.\n\n"
+    # TOML is UTF-8, whatever the terminal's encoding.
+    sys.stdout.buffer.write((heading + tomli_w.dumps(theirs.keys)).encode())
+    sys.stdout.flush()
     for note in theirs.notes:
         messages.say(note)
     messages.say(

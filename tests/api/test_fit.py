@@ -24,7 +24,7 @@ QUICK = {"estimation": {"chains": 2, "tolerance": 0.1}}
 
 @pytest.fixture(scope="module")
 def client():
-    with Client(processes=False, threads_per_worker=1, dashboard_address=None) as client:
+    with Client(processes=False, threads_per_worker=1, dashboard_address="127.0.0.1:0") as client:
         yield client
 
 
@@ -109,7 +109,8 @@ def test_a_fit_without_out_equals_the_commands_and_leaves_nothing(by_command, cl
         copy.simulate()
 
 
-def test_an_undirected_graph_with_awkward_names(client, scratch, capsys):
+def test_an_undirected_graph_with_awkward_names(client, scratch, capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")  # as in a notebook
     names = ["=1+1", "NA", "007", "a,b", *(f"n{k}" for k in range(4, N))]
     graph = nx.relabel_nodes(digraph().to_undirected(), dict(enumerate(names)))
     column = "<b>x</b>[red]"
@@ -117,7 +118,9 @@ def test_an_undirected_graph_with_awkward_names(client, scratch, capsys):
     terms = ["Edge", f"Matching({column})"]
     result = pipeline.fit(graph, terms, settings=QUICK, out="out", client=client)
     assert result.details["network"]["edges"] == graph.number_of_edges()
-    assert column in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert column in said
+    assert "\x1b" not in said
     assert "<b>" not in result._repr_html_()
 
     # Ties are independent, so the estimate is a log odds.
