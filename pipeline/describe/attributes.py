@@ -47,6 +47,6 @@ def _summary(values: pd.Series, n_first_mode: int, categorical: bool) -> dict[st
     if numbers and len(finite := values[np.isfinite(values)]):
         found |= {"min": finite.min(), "median": finite.median(), "max": finite.max()}
         found |= {"mean": finite.mean(), "sd": finite.std()}
-    if not numbers or len(counts) <= _LEVELS_SHOWN:
+    if not numbers or 0 < len(counts) <= _LEVELS_SHOWN:
         found["commonest"] = {spell(v): int(n) for v, n in counts.head(_LEVELS_SHOWN).items()}
     return found

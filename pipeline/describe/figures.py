@@ -50,7 +50,7 @@ def _tail_plot(name: str, words: str, counts: Json, tail: Json | None, limit: in
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(power_of_ten)
         axis.set_minor_formatter("")
-    axes.set(xlabel=title_of(name), ylabel="share of tied nodes with at least that")
+    axes.set(xlabel=title_of(name), ylabel="share with at least that degree")
     axes.set_title(f"{title_of(name).capitalize()}{words}")
     axes.figure.legend(loc="upper left", bbox_to_anchor=(0.15, 0.18), labelspacing=0.25)
     return axes

@@ -72,7 +72,7 @@ def simulation_notes(simulation: Simulation, tapered: bool) -> list[str]:
             f"observed one. They still hold {left:.0%} of its ties, which flatters the model."
         )
     if arrived := [chain for chain, state, _ in _arrivals(simulation) if state == "arrived"]:
-        left = np.mean([_left(chain)[chain.end // 2 :].mean() for chain in arrived])
+        left = np.mean([np.array_split(_left(chain), 2)[1].mean() for chain in arrived])
         notes.append(
             f"{counted(len(arrived), 'chain')} started from an empty graph reached the same "
             f"statistics, and {left:.0%} of the observed ties by chance."

@@ -32,6 +32,7 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, RED, BLACK = PALETTE = (
 GREY = "#777777"
 COLUMN = 3.5  # inches, which is also legible on a phone
 _LETTER = 0.062  # inches, at most, in an ordinary label
+_LONGEST_LINE = 28
 
 _STYLE = {
     "font.size": 7.5,
@@ -93,15 +94,23 @@ def new_axes(
 
 def labelled_rows(labels: Sequence[str], top: float = 0.3) -> Axes:
     """Axes with a row for each label, from y = 0 at the top."""
-    labels = [shortened(label, 32) for label in labels]
-    left = 0.2 + _LETTER * max(map(cell_len, labels))
-    axes = new_axes(0.19 * len(labels) + 0.1, left=left, top=top, width=max(COLUMN, left + 2.4))
-    axes.set_yticks(range(len(labels)), labels)
+    lines = [_in_lines(label) for label in labels]
+    left = 0.2 + _LETTER * max(cell_len(line) for label in lines for line in label)
+    height = (0.09 + 0.1 * max(map(len, lines))) * len(labels) + 0.1
+    axes = new_axes(height, left=left, top=top, width=max(COLUMN, left + 2.0))
+    axes.set_yticks(range(len(labels)), ["\n".join(label) for label in lines])
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params("y", length=0)
     axes.spines["left"].set_visible(False)
     axes.locator_params("x", nbins=6)
     return axes
+
+
+def _in_lines(label: str) -> list[str]:
+    """A long term breaks before its bracket."""
+    name, bracket, rest = label.partition("(")
+    parts = [name, bracket + rest] if bracket and len(label) > _LONGEST_LINE else [label]
+    return [shortened(part, _LONGEST_LINE) for part in parts]
 
 
 def add_legend(axes: Axes, columns: int = 4) -> None:

@@ -67,7 +67,7 @@ def interval_plot(estimates: Sequence[Mapping[str, Any]], note: str) -> Axes:
     axes.plot(strokes(lower, upper), strokes(y, y), color=BLUE, linewidth=1.3)
     for which, face, label in ((clear, BLUE, "excludes 0"), (~clear, "white", "includes 0")):
         axes.plot(value[which], y[which], "o", color=BLUE, mfc=face, ms=3.8, label=label)
-    axes.set_xlabel(f"estimate and 95% interval{note}")
+    axes.set_xlabel(f"estimate and 95% interval{note}", loc="right" if note else "center")
     add_legend(axes)
     return axes
 
@@ -81,17 +81,21 @@ def trace_plot(
 ) -> Axes:
     """A band for each column of `values`, on its own scale, with a dashed line at its level."""
     n, legend_rows = len(labels), -(-len(values) // 4) if len(values) <= len(PALETTE) else 0
-    axes = new_axes(max(0.62 * n, 1.3), left=0.68, top=0.34 + 0.14 * legend_rows)
     marks = np.array(levels, float)
     everything = np.ma.masked_invalid(np.vstack([*values.values(), marks]))
     low, high = everything.min(axis=0).filled(0), everything.max(axis=0).filled(0)
-    margin = np.maximum(0.04 * (high - low), 1e-6 * abs(high) + 1e-9)
+    margin = np.maximum(0.04 * (high - low), 1e-4 * abs(high) + 1e-9)
     low, high = low - margin, high + margin
 
     def placed(value: np.ndarray, band: Any = slice(None)) -> np.ndarray:
         share = (value - low[band]) / (high - low)[band]
         return (n - 1 - np.arange(n))[band] + (1 - _LABEL_ROOM) * share
 
+    ticks = [_ticks(*ends) for ends in zip(low, high, strict=True)]
+    texts = [f"{tick:.6g}".replace("-", "−") for band in ticks for tick in band]
+    left = 0.3 + 0.068 * max(map(len, texts), default=0)
+    axes = new_axes(max(0.62 * n, 1.3), left=left, top=0.34 + 0.14 * legend_rows)
+    axes.set_yticks(np.concatenate([placed(at, band) for band, at in enumerate(ticks)]), texts)
     end = traces.phases[-1][2]
     unit, unit_name = (1e6, "millions") if end >= 1e6 else (1e3, "thousands")
     for k, (chain, columns) in enumerate(values.items()):
@@ -103,15 +107,9 @@ def trace_plot(
     axes.plot(across, strokes(placed(marks), placed(marks)), "--", color=BLACK, linewidth=0.6)
     axes.plot(across, strokes(np.arange(n), np.arange(n)), color=GREY, linewidth=0.4)
 
-    places, texts = [], []
     for band, label in enumerate(labels):
         name = shortened(label, 40)
         axes.text(0.01 * end / unit, n - band - _LABEL_ROOM, name, va="bottom", weight="bold")
-        ticks = np.array(MaxNLocator(3, min_n_ticks=2).tick_values(low[band], high[band]))
-        ticks = ticks[(ticks >= low[band]) & (ticks <= high[band])]
-        places += placed(ticks, band).tolist()
-        texts += [f"{tick:.5g}".replace("-", "−") for tick in ticks + 0.0]
-    axes.set_yticks(places, texts)
     axes.set(xlim=(0, end / unit), ylim=(0, n), ylabel=quantity)
     axes.set_xlabel(f"proposals a chain, in {unit_name}")
     axes.locator_params("x", nbins=6)
@@ -119,6 +117,11 @@ def trace_plot(
     if legend_rows:
         add_legend(axes)
     return axes
+
+
+def _ticks(low: float, high: float) -> np.ndarray:
+    ticks = np.array(MaxNLocator(3, min_n_ticks=2).tick_values(low, high))
+    return ticks[(ticks >= low) & (ticks <= high)] + 0.0  # no −0
 
 
 def _mark_phases(axes: Axes, traces: Traces, unit: float) -> None:

@@ -37,11 +37,15 @@ def envelope_plot(summary: str, rows: Rows, note: str) -> Axes:
         x = _number_axis(axes, bins)
     width = float(np.clip(110 / (np.ptp(x) + 1), 1.0, 7.0))
     _draw_envelopes(axes, strokes(x, x), strokes(lower, upper), width)
-    axes.plot(x, mean, "_", color=BLUE, ms=width + 1, mew=0.9, label="mean")
-    _draw_observed(axes, x, observed, (observed < lower) | (observed > upper), min(width + 1, 3.2))
+    many = np.ptp(x) > _MOST_EVEN_BINS
+    marks: Any = {"linewidth": 0.7} if many else {"linestyle": "", "marker": "_", "ms": width + 1}
+    axes.plot(x, mean, color=BLUE, label="mean", **marks)
+    _draw_observed(
+        axes, x, observed, (observed < lower) | (observed > upper), min(width + 1.4, 3.2)
+    )
 
     top = max(observed.max(), upper.max(), 1)
-    if top > (2000 if summary.endswith("degree") else 100):
+    if many or top > (2000 if summary.endswith("degree") else 100):
         axes.set_yscale("symlog", linthresh=1, linscale=0.5)
         decades = int(np.log10(top)) + 1
         axes.set_yticks([0, *10.0 ** np.arange(0, decades + 1, -(-decades // 6))])
@@ -67,7 +71,8 @@ def standardised_plot(labels: Sequence[str], rows: Rows, note: str) -> Axes:
     _draw_envelopes(axes, strokes(scaled(lower), scaled(upper)), strokes(y, y), 6)
     _draw_observed(axes, scaled(observed), y, (observed < lower) | (observed > upper), 3.6)
     axes.set_xticks([-6, -4, -2, 0, 2, 4, 6], ["≤−6", "−4", "−2", "0", "2", "4", "≥6"])
-    axes.set(xlim=(-_FURTHEST - 0.4, _FURTHEST + 0.4), xlabel=f"SDs from the mean{note}")
+    axes.set_xlim(-_FURTHEST - 0.4, _FURTHEST + 0.4)
+    axes.set_xlabel(f"standard deviations from the mean{note}", loc="right")
     add_legend(axes)
     return axes
 

@@ -65,14 +65,12 @@ def methods_paragraph(
     sentences.append(
         f"{counted(len(chains), 'chain')} made {sum(c['proposals'] for c in chains):,} proposals "
         f"in all, from seed {result['seed']}"
-        + (f"; {used} entered the estimate." if used < len(chains) else ".")
+        + (f"; {used} entered the estimate." if 0 < used < len(chains) else ".")
     )
     if used > 1:
         sentences.append("The chains were pooled by their inverse Monte Carlo variances.")
-    sentences.append(
-        f"Standard errors {_STANDARD_ERRORS[result['se_method']]}"
-        + (", and include Monte Carlo error." if used else ".")
-    )
+    sentences.append(f"Standard errors {_STANDARD_ERRORS[result['se_method']]}.")
+    sentences += ["They include Monte Carlo error."] * bool(used)
     sentences.append(_outcome(result))
     if gof and gof["judged"]:
         model = "tapered model" if gof["basis"] == "tapered_model" else "fitted model"
@@ -158,14 +156,14 @@ def _default_method(result: Mapping[str, Any], phases: Collection[str]) -> list[
             "The estimate is the mean of the parameters over the second half of that phase.",
             *[f"{checked}observed statistics."] * ("check" in phases),
         ]
-    sentences.append(
-        "Newton steps then refined them, from chains at fixed parameters under a taper that keeps "
-        "the statistics near the observed ones (Fellows and Handcock 2017)"
-        + (", and lastly without it." if result["se_method"] == "fisher" else ".")
-    )
-    if result["se_method"] == "tapered" and "free" in phases:
-        sentences.append("Chains without the taper were tried, but did not give the estimate.")
-    return sentences
+    taper = "a taper that keeps the statistics near the observed ones (Fellows and Handcock 2017)"
+    steps = "Newton steps then refined them, from chains at fixed parameters"
+    if result["se_method"] == "tapered":
+        tried = "Chains without the taper were tried, but did not give the estimate."
+        return [*sentences, f"{steps} under {taper}.", *[tried] * ("free" in phases)]
+    if "held" in phases:
+        steps += f". Some ran under {taper}, but not those that gave the estimate"
+    return [*sentences, f"{steps}."]
 
 
 def _outcome(result: Mapping[str, Any]) -> str:

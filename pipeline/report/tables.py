@@ -44,7 +44,7 @@ def diagnostics_table(result: Json) -> Table:
             figure(check["drift"], row["se"]),
         ]
         for row, check in zip(result["estimates"], result["diagnostics"], strict=True)
-        if row["se"] is not None
+        if row["mc_se"] is not None
     ]
     return Table(["term", "t-ratio", "MC error", "R-hat", "effective draws", "drift"], rows)
 
@@ -84,7 +84,8 @@ def numbers_table(labels: Sequence[str], rows: Sequence[Json]) -> Table:
         for label, row in zip(labels, rows, strict=True)
     ]
     what = "model statistic" if rows[0]["summary"] == MODEL_STATISTIC else "summary"
-    return Table([what, "observed", "simulated mean", "envelope", "p"], cells)
+    header = [what, "observed", "simulated mean", "envelope"] + ["p"] * (rows[0]["p"] is not None)
+    return Table(header, [row[: len(header)] for row in cells])
 
 
 def data_facts(result: Json, config: Json) -> Facts:
