@@ -11,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 from pipeline.errors import PipelineError, StorageError
+from pipeline.interrupts import no_lost_interrupts
 from pipeline.version import __version__
 from pipeline.words import printable
 
@@ -86,7 +87,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     try:
-        status = int(import_module(f"pipeline.commands.{options.command}").main(options))
+        with no_lost_interrupts():
+            status = int(import_module(f"pipeline.commands.{options.command}").main(options))
         sys.stdout.flush()
         return status
     except PipelineError as error:

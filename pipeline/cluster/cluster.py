@@ -21,6 +21,7 @@ from pipeline.cluster.logs import dask_logging_to
 from pipeline.cluster.pool import Demand, Pool
 from pipeline.cluster.signals import uninterrupted
 from pipeline.errors import InputError, StorageError
+from pipeline.interrupts import no_lost_interrupts
 
 if TYPE_CHECKING:
     from pipeline.cluster.dashboard import Dashboard
@@ -261,7 +262,7 @@ def open_cluster(
     """
     folder = folder.resolve()
     cluster = Cluster(settings, folder, say)
-    with ExitStack() as stack:
+    with no_lost_interrupts(), ExitStack() as stack:
         with _writing_in(folder):
             folder.mkdir(parents=True, exist_ok=True)
             cancel_leftovers(folder, say)

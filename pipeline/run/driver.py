@@ -18,6 +18,8 @@ from pipeline.store.presence import present
 if TYPE_CHECKING:
     from pipeline.run.prepare import NetworkSource
 
+_MANY_ARCS = 100_000
+
 
 def run_fit(
     config: Config,
@@ -43,7 +45,8 @@ def run_fit(
 
             monitor = Monitor(cluster, presence, str(folder.root), messages)
             ledger, memory = set_up(config, source, folder, cluster, messages, fresh)
-            gc.collect()  # the network is now in the run folder; the workers need the memory
+            if ledger.start.n_arcs > _MANY_ARCS:
+                gc.collect()  # the network is now in the run folder; the workers need the memory
             fit = sample(ledger, cluster, memory, monitor, messages)
         result = ledger.result(fit)
         folder.discard_results_unlike(result)

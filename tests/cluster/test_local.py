@@ -21,6 +21,7 @@ from pipeline.cluster.keys import security_from, temporary_key
 from pipeline.cluster.signals import uninterrupted
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError, InputError, StorageError
+from pipeline.interrupts import no_lost_interrupts
 from tests.cluster.toys import (
     Steps,
     alive,
@@ -230,6 +231,26 @@ def test_an_interrupt_waits_for_the_end_of_a_delicate_step():
     finally:
         signal.signal(signal.SIGTERM, before)
     assert steps == ["finished", "interrupted"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_that_python_drops_is_sent_again(number):
+    class Doomed:
+        def __del__(self):
+            signal.raise_signal(number)
+
+    def drop_it_and_wait():
+        Doomed()
+        threading.Event().wait(30)
+
+    before = {signal.SIGINT: signal.signal(signal.SIGINT, signal.SIG_IGN)}
+    before.setdefault(number, signal.signal(number, signal.default_int_handler))
+    try:
+        with no_lost_interrupts(), pytest.raises(KeyboardInterrupt):
+            drop_it_and_wait()
+    finally:
+        for each, handler in before.items():
+            signal.signal(each, handler)
 
 
 def test_workers_that_cannot_start_show_why(tmp_path):
