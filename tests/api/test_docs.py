@@ -11,7 +11,7 @@ import pytest
 
 from pipeline.config.load import validate
 from pipeline.model.terms import network_kind, parse_model
-from tests.networks import command
+from tests.networks import command, write_model
 from tests.references import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,7 +34,11 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize("page", pages_with("python"))
 def test_the_python_blocks_run_as_one_script_without_a_main_guard(page, folder):
-    (folder / "example.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    script = "\n".join(blocks(page, "python"))
+    if "results/MODEL" in script:  # stands for any finished run
+        model = write_model(folder, ["Arc", "Reciprocity"], 30, estimation={"chains": 2})
+        assert command("run", model, "--out", folder / "results/MODEL").returncode == 0
+    (folder / "example.py").write_text(script, encoding="utf-8")
     done = subprocess.run(
         [sys.executable, "example.py"],
         cwd=folder,
