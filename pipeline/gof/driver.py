@@ -153,6 +153,12 @@ def _convergence_check(
             "to simulate afresh."
         )
     lost = len(paths) - len(networks)
+    warnings = [f"{counted(lost, 'checkpoint')} could not be read."] * bool(lost)
+    if result["method"] == "paper" and result["se_method"] != "pseudolikelihood":
+        warnings.append(
+            "These networks are from the default method, which the chains ran last for the "
+            "standard errors. They do not check the published method's own phase."
+        )
     return {
         "title": "Convergence check, on the chains' last networks",
         "basis": "convergence_check",
@@ -164,7 +170,7 @@ def _convergence_check(
             f"{np.mean(left):.0%} of its ties, so a close match may flatter the model. A poor "
             "match does show a poor model or a lack of convergence."
         ],
-        "warnings": [f"{counted(lost, 'checkpoint')} could not be read."] * bool(lost),
+        "warnings": warnings,
         "networks": len(networks),
         "tests": [],
         "rows": compare(observed, networks, _statistics(result), test=False),

@@ -69,7 +69,7 @@ def simulation_notes(simulation: Simulation, tapered: bool) -> list[str]:
         left = np.mean([_left(chain)[-1] for chain in begun])
         notes.append(
             f"Shown are the latest networks of {counted(len(begun), 'chain')} started at the "
-            f"observed one. They still hold {left:.0%} of its ties, which flatters the model."
+            f"observed one. They hold {left:.0%} of its ties, and may flatter the model."
         )
     if arrived := [chain for chain, state, _ in _arrivals(simulation) if state == "arrived"]:
         left = np.mean([np.array_split(_left(chain), 2)[1].mean() for chain in arrived])

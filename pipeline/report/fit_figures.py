@@ -67,6 +67,9 @@ def interval_plot(estimates: Sequence[Mapping[str, Any]], note: str) -> Axes:
     axes.plot(strokes(lower, upper), strokes(y, y), color=BLUE, linewidth=1.3)
     for which, face, label in ((clear, BLUE, "excludes 0"), (~clear, "white", "includes 0")):
         axes.plot(value[which], y[which], "o", color=BLUE, mfc=face, ms=3.8, label=label)
+    if max(map(abs, axes.get_xlim())) >= 1000:  # long labels need room
+        axes.locator_params("x", nbins=3)
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
     axes.set_xlabel(f"estimate and 95% interval{note}", loc="right" if note else "center")
     add_legend(axes)
     return axes

@@ -37,17 +37,21 @@ def envelope_plot(summary: str, rows: Rows, note: str) -> Axes:
         x = _number_axis(axes, bins)
     width = float(np.clip(110 / (np.ptp(x) + 1), 1.0, 7.0))
     _draw_envelopes(axes, strokes(x, x), strokes(lower, upper), width)
-    many = np.ptp(x) > _MOST_EVEN_BINS
-    marks: Any = {"linewidth": 0.7} if many else {"linestyle": "", "marker": "_", "ms": width + 1}
-    axes.plot(x, mean, color=BLUE, label="mean", **marks)
+    if many := axes.get_xscale() != "linear":
+        # The bins that no network has are empty, and the line must say so.
+        beside = np.unique(np.clip([x - 1, x, x + 1], x[0], x[-1]))
+        means = np.where(np.isin(beside, x), np.interp(beside, x, mean), 0)
+        axes.plot(beside, means, color=BLUE, linewidth=0.7, label="mean")
+    else:
+        axes.plot(x, mean, "_", color=BLUE, ms=width + 1, label="mean")
     _draw_observed(
         axes, x, observed, (observed < lower) | (observed > upper), min(width + 1.4, 3.2)
     )
 
     top = max(observed.max(), upper.max(), 1)
     if many or top > (2000 if summary.endswith("degree") else 100):
-        axes.set_yscale("symlog", linthresh=1, linscale=0.5)
         decades = int(np.log10(top)) + 1
+        axes.set_yscale("symlog", linthresh=1, linscale=max(0.5, decades / 12))
         axes.set_yticks([0, *10.0 ** np.arange(0, decades + 1, -(-decades // 6))])
         axes.yaxis.set_major_formatter(power_of_ten)
         axes.set_ylim(-0.3, 2 * top)

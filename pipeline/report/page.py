@@ -187,6 +187,7 @@ def _gof_parts(gof: Json) -> dict[str, Any]:
             )
             for name, plot in plots.items()
         ],
+        "sampled": [title_of(s) for s, rows in groups.items() if any(r["sampled"] for r in rows)],
         "judgements": tables.judgements_table(gof),
         "tables": [tables.numbers_table(*single) for single in singles.values()],
     }

@@ -14,7 +14,7 @@ from pipeline.report.canvas import drawing
 from pipeline.report.fit_figures import Traces, trace_plot
 from pipeline.store.folder import RunFolder, RunState, TrackState
 from pipeline.store.traces import TraceStore, checksum
-from tests.gof.fits import QUIET, altered, fit
+from tests.gof.fits import QUIET, altered, fit, gof_in
 from tests.networks import command, result_in
 
 pytest_plugins = ["tests.browser", "tests.gof.fits"]
@@ -104,6 +104,16 @@ def test_damaged_traces_are_named_and_a_stale_goodness_of_fit_is_left_out(run, t
     assert "missing or damaged for chain 2" in text
     assert 'id="gof"' not in text
     assert not list(out.glob("figures/gof-*"))
+
+
+def test_a_sampled_summary_is_marked(run, tmp_path):
+    out = shutil.copytree(run, tmp_path / "out")
+    assert "Estimated from a sample" not in (out / "report.html").read_text()
+    gof = gof_in(out)
+    for row in gof["rows"]:
+        row["sampled"] = row["summary"] == "geodesic_distance"
+    (out / "gof" / "result.json").write_text(json.dumps(gof))
+    assert "the bars include: geodesic distance." in write_report(out).read_text()
 
 
 def test_a_run_with_no_draws_has_a_report_that_says_so(tmp_path, client):
