@@ -94,6 +94,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except PipelineError as error:
         return _fail(f"Error: {error}", error.exit_code)
     except KeyboardInterrupt:
+        # After one that fell inside an exec(), as in making a dataclass, Python would end by the
+        # signal and not with our status. The next exec() makes it forget.
+        exec("")
         return _fail("Interrupted. Saved work is kept: the same command goes on.", INTERRUPTED)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
