@@ -77,6 +77,14 @@ def _words_of_bits(n_nodes: int, arcs: np.ndarray) -> int:
     return words if words == BLOCK_WORDS or words * len(arcs) < (degrees**2).sum() else 0
 
 
+def with_bits_if_useful(graph: Graph) -> Graph:
+    """A graph that has grown dense enough since it was built is built again, with bits."""
+    nodes, arcs = graph.nodes, arcs_of(graph)
+    if graph.bits.shape[2] or not _words_of_bits(len(nodes), arcs):
+        return graph
+    return build_graph(len(nodes), arcs, graph.directed, nodes["role"], nodes["wave"])
+
+
 def arcs_of(graph: Graph) -> np.ndarray:
     """A view of the arcs, in no useful order."""
     return graph.arcs[: graph.header["arcs"][0]].view(np.int32)

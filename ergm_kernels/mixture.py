@@ -1,8 +1,9 @@
 """Choosing the default sampler's moves and their weights.
 
 A proposal is accepted most often when its density is proportional to the model's odds of that
-arc, and the arcs of a typical network are a sample from just that density. So the weights are
-those under which the network's own arcs are most likely, each priced on the graph without it.
+arc, and the arcs of a typical network are a sample from just that density. So we find the shares
+under which the network's own arcs are most likely, each priced on the graph without it. The
+weights are their square roots: a fit waits for its slowest statistic, often that of rare arcs.
 """
 
 from collections.abc import Sequence
@@ -26,7 +27,9 @@ from ergm_kernels.moves import (
 from ergm_kernels.partners import new_workspace
 
 _LEAST_UNIFORM = 0.1  # keeps every arc within reach
-_EVEN_SHARE = 0.15  # spread over all kept moves, for networks unlike this one
+_LEAST_SHARE = 0.004  # of a move that is kept, for networks unlike this one
+# A mutual pair in a triangle is rebuilt by two moves, and the shares credit only the second.
+_LEAST_CLOSING = 0.3
 _USEFUL_CREDIT = 0.2  # a block must explain this share of the arcs that it mostly serves
 _MOST_BINARY = 6  # the rarest attributes, which mix most slowly
 
@@ -129,8 +132,11 @@ def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, two_mode: bool) -
     useful = (credit**2).sum(axis=0) > _USEFUL_CREDIT * np.maximum(credit.sum(axis=0), 1.0)
     useful |= np.isin(offered, (REVERSE, CLOSE_TRIANGLE, UNIFORM))
     weights = np.zeros(len(moves.weights))
-    weights[offered] = useful * ((1 - _EVEN_SHARE) * fit + _EVEN_SHARE / useful.sum())
+    weights[offered] = useful * np.sqrt(np.maximum(fit, _LEAST_SHARE))
+    weights /= weights.sum()
     weights[UNIFORM] = max(weights[UNIFORM], _LEAST_UNIFORM)
+    if weights[REVERSE] and weights[CLOSE_TRIANGLE]:
+        weights[CLOSE_TRIANGLE] = max(weights[CLOSE_TRIANGLE], min(weights[REVERSE], _LEAST_CLOSING))
     kept = np.flatnonzero(weights[UNIFORM + 1 :])
     weights = np.r_[weights[: UNIFORM + 1], weights[UNIFORM + 1 + kept]]
     return build_moves(graph, structural, [blocks[k] for k in kept], two_mode, weights)

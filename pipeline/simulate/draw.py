@@ -7,7 +7,7 @@ import numpy as np
 
 from ergm_kernels import chain as kernels
 from ergm_kernels.constraints import Constraints
-from ergm_kernels.graph import Graph, arcs_of, sample_of_arcs
+from ergm_kernels.graph import Graph, arcs_of, sample_of_arcs, with_bits_if_useful
 from ergm_kernels.mixture import fitted_moves
 from ergm_kernels.model import Model
 from ergm_kernels.partners import new_workspace
@@ -81,6 +81,7 @@ def draw_network(design: Design, seed: int, *stream: int) -> Drawn:
     no_probes = np.zeros((0, 2), np.int32)
     spent, length, before = 0, max(8.0 * n_nodes, 100_000), None
     while True:
+        graph = with_bits_if_useful(graph)
         sweep = max(len(arcs_of(graph)), n_nodes)
         moves = fitted_moves(
             graph, model, sample_of_arcs(graph, 2000, rng), design.ties.n_first_mode > 0
