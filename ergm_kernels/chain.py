@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+BATCH = 16  # proposals whose uniforms are drawn together
+
 # Samplers
 MIXTURE, TIE_NO_TIE, BASIC, FIXED_DENSITY = range(4)
 # Updates of θ
@@ -41,6 +43,7 @@ TALLY = np.dtype(
         for name in (
             "accepted",
             "draws",
+            "in_batch",  # proposals
             "in_block",  # proposals
             "in_draw",  # blocks
             "accepted_before",  # at the start of the draw
@@ -70,6 +73,7 @@ class Chain(NamedTuple):
     terms: np.ndarray  # TERM_STATE records
     tally: np.ndarray  # one TALLY record
     rng: np.ndarray
+    batch: np.ndarray  # (BATCH, 4) uniforms
     diffusion: np.ndarray  # (terms, terms) ½ E[Δz Δz′] per proposal, as measured so far
     factor: np.ndarray  # its Cholesky factor, regularised
 
@@ -97,4 +101,5 @@ def new_chain(theta: np.ndarray, rng: np.ndarray) -> Chain:
     terms = np.zeros(len(theta), TERM_STATE)
     terms["theta"] = terms["centre"] = theta
     square = (len(theta), len(theta))
-    return Chain(terms, np.zeros(1, TALLY), rng, np.zeros(square), np.zeros(square))
+    batch = np.zeros((BATCH, 4))
+    return Chain(terms, np.zeros(1, TALLY), rng, batch, np.zeros(square), np.zeros(square))

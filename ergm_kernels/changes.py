@@ -2,42 +2,12 @@
 
 import numpy as np
 
+from ergm_kernels.dyads import dyad_value
 from ergm_kernels.graph import IN, OUT, Graph, tie_between
 from ergm_kernels.jit import inline, inner, kernel
-from ergm_kernels.model import (
-    ALWAYS,
-    IF_OTHER_ZERO,
-    MATCH,
-    MISMATCH,
-    ONE,
-    PRODUCT,
-    RECEIVER,
-    SENDER,
-    Model,
-)
+from ergm_kernels.model import ALWAYS, IF_OTHER_ZERO, Model
 from ergm_kernels.partners import Workspace, add_partner_changes, look_up, open_pair
-
-
-@inline
-def dyad_value(model: Model, row: np.void, i: int, j: int) -> float:
-    """A dyad row's value on i→j: zero wherever it needs a missing attribute."""
-    op = row["op"]
-    if op == ONE:
-        return 1.0
-    u, v = model.attributes[i, row["column"]], model.attributes[j, row["column"]]
-    if op == MATCH:
-        return np.float64(u == v)
-    if op == MISMATCH:
-        return np.float64(abs(u - v) > 0)
-    if op == SENDER:
-        value = u
-    elif op == RECEIVER:
-        value = v
-    elif op == PRODUCT:
-        value = u * v
-    else:
-        value = abs(u - v)
-    return 0.0 if np.isnan(value) else value
+from ergm_kernels.special import add_special_changes
 
 
 @inline
@@ -51,10 +21,11 @@ def set_local_changes(
     for row in model.dyad_rows:
         change[row.term] += dyad_value(model, row, i, j) * (reciprocated >= row.mutual_only)
     sender, receiver, present = graph.nodes[i], graph.nodes[j], tie & OUT
+    # A loop counts as leaving its node first, and then arriving.
+    both_ways, loop = present * (not graph.directed or i == j), np.int64(i == j)
     for row in model.degree_rows:
         degree = receiver.received if row.at_receiver else sender.sent
-        other = receiver.sent if row.at_receiver else sender.received
-        other -= 0 if graph.directed else present
+        other = (receiver.sent + loop if row.at_receiver else np.int64(sender.received)) - both_ways
         if row.gate == ALWAYS or (other == 0) == (row.gate == IF_OTHER_ZERO):
             change[row.term] += look_up(model, row.step, degree - present)
 
@@ -62,9 +33,11 @@ def set_local_changes(
 @inner
 def set_changes(graph: Graph, model: Model, work: Workspace, i: int, j: int) -> int:
     """Fill `work.change` for i→j, and return the tie from i to j."""
-    tie, n_common = tie_between(graph, i, j), open_pair(graph, work, i, j)
+    tie = tie_between(graph, i, j)
     set_local_changes(graph, model, work.change, i, j, tie)
-    add_partner_changes(graph, model, work, i, j, tie, n_common)
+    add_special_changes(graph, model, work.scratch, work.change, i, j, tie)
+    if i != j and len(model.pair_rows) + len(model.tie_rows):
+        add_partner_changes(graph, model, work, i, j, tie, open_pair(graph, work, i, j))
     return tie
 
 

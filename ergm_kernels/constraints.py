@@ -15,6 +15,7 @@ class Constraints(NamedTuple):
     max_received: int = MAX_NODES
     no_mutual: bool = False
     snowball: bool = False
+    loops: bool = False
 
 
 @inline
@@ -56,5 +57,5 @@ def inspect_pairs(
     for k in range(len(pairs)):
         i, j = np.int64(pairs[k, 0]), np.int64(pairs[k, 1])
         ties[k] = tie_between(graph, i, j)
-        allowed[k] = i != j and may_toggle(graph, rules, i, j, ties[k])
+        allowed[k] = (i != j or rules.loops) and may_toggle(graph, rules, i, j, ties[k])
     return ties, allowed

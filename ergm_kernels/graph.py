@@ -3,6 +3,7 @@
 Each node has one list of neighbours in a shared pool. An entry is `neighbour << 2 | direction`,
 and an undirected tie sets both direction bits. Beside the pool lies a flat list of arcs, for
 drawing one uniformly, in three parts: fixed arcs, initial arcs that were never removed, the rest.
+A loop is in the flat list and in its node's degrees, but in no list of neighbours.
 """
 
 from typing import NamedTuple
@@ -24,7 +25,9 @@ NODE = np.dtype(
         ("room", "u4"),
         ("sent", "u4"),  # out-degree; both are the degree when undirected
         ("received", "u4"),
-        ("role", "u4"),  # OUT if its outgoing arcs may change, IN if its incoming ones may
+        ("role", "u2"),  # OUT if its outgoing arcs may change, IN if its incoming ones may
+        ("looped", "i1"),
+        ("second_mode", "u1"),
         ("wave", "i4"),  # of a snowball sample
     ]
 )
@@ -49,11 +52,13 @@ def build_graph(
     directed: bool = True,
     roles: np.ndarray | None = None,
     waves: np.ndarray | None = None,
+    n_first_mode: int = 0,
 ) -> Graph:
-    """A graph of `arcs`, which hold no loop or repeat. Arcs that `roles` rule out are fixed."""
+    """A graph of `arcs`, which hold no repeat. Arcs that `roles` rule out are fixed."""
     nodes = np.zeros(n_nodes, NODE)
     nodes["role"] = BOTH if roles is None else roles
     nodes["wave"] = 0 if waves is None else waves
+    nodes["second_mode"][n_first_mode or n_nodes :] = 1
     n_arcs, n_fixed = len(arcs), 0
     listed = np.zeros((n_arcs + n_arcs // 16 + 64, 2), np.uint32)
     if roles is not None:
@@ -69,7 +74,7 @@ def build_graph(
 
 
 def _words_of_bits(n_nodes: int, arcs: np.ndarray) -> int:
-    """The length of a node's row of bits: 0 unless it is short beside a typical neighbour's list."""
+    """The length of a node's row of bits: 0 unless short beside a typical neighbour's list."""
     if n_nodes > _MOST_NODES_WITH_BITS:
         return 0
     words = -(-n_nodes // (64 * BLOCK_WORDS)) * BLOCK_WORDS
@@ -82,7 +87,8 @@ def with_bits_if_useful(graph: Graph) -> Graph:
     nodes, arcs = graph.nodes, arcs_of(graph)
     if graph.bits.shape[2] or not _words_of_bits(len(nodes), arcs):
         return graph
-    return build_graph(len(nodes), arcs, graph.directed, nodes["role"], nodes["wave"])
+    n_first_mode = int(nodes["second_mode"].argmax())
+    return build_graph(len(nodes), arcs, graph.directed, nodes["role"], nodes["wave"], n_first_mode)
 
 
 def arcs_of(graph: Graph) -> np.ndarray:
@@ -161,7 +167,9 @@ def position_of(graph: Graph, node: int, neighbour: int) -> int:
 
 @inline
 def tie_between(graph: Graph, i: int, j: int) -> int:
-    """OUT if i→j, plus IN if j→i."""
+    """OUT if i→j, plus IN if j→i. A loop is OUT."""
+    if i == j:
+        return np.int64(graph.nodes[i].looped)
     from_i = graph.nodes[i].count <= graph.nodes[j].count
     position = position_of(graph, i, j) if from_i else position_of(graph, j, i)
     if position < 0:
@@ -175,6 +183,9 @@ def add_arc(graph: Graph, i: int, j: int, reciprocated: bool) -> None:
     header = graph.header[0]
     graph.arcs[header.arcs, 0], graph.arcs[header.arcs, 1] = i, j
     header.arcs += 1
+    if i == j:
+        _set_loop(graph, i, 1)
+        return
     direction = OUT if graph.directed else BOTH
     _attach(graph, i, j, direction, reciprocated)
     _attach(graph, j, i, turned(direction), reciprocated)
@@ -192,6 +203,9 @@ def remove_arc(graph: Graph, index: int) -> None:
         index = last
     header.arcs -= 1
     arcs[index, 0], arcs[index, 1] = arcs[header.arcs, 0], arcs[header.arcs, 1]
+    if i == j:
+        _set_loop(graph, i, 0)
+        return
     direction = OUT if graph.directed else BOTH
     _detach(graph, i, j, direction)
     _detach(graph, j, i, turned(direction))
@@ -207,6 +221,14 @@ def index_of_arc(graph: Graph, i: int, j: int) -> int:
         ):
             return index
     return -1
+
+
+@inline
+def _set_loop(graph: Graph, node: int, looped: int) -> None:
+    row = graph.nodes[node]
+    row.sent += looped - row.looped
+    row.received += looped - row.looped
+    row.looped = looped
 
 
 @inline
@@ -269,14 +291,17 @@ def _link(graph: Graph, seen_at: np.ndarray) -> None:
         prefetch(pool, seen_at[arcs[index + 16, 1]])  # the list has slack beyond its end
         i, j = arcs[index, 0], arcs[index, 1]
         pool[seen_at[i]] = j << 2 | direction
-        pool[seen_at[j]] = i << 2 | turned(direction)
         seen_at[i] += 1
+        pool[seen_at[j]] = i << 2 | turned(direction)
         seen_at[j] += 1
     seen_at[:] = -1
     for node in range(len(nodes)):
         row = nodes[node]
         for position in range(row.start, row.start + row.room):
             entry = entry_at(graph, position)
+            if entry >> 2 == node:
+                _set_loop(graph, node, 1)
+                continue
             _flip_bits(graph, node, entry >> 2, entry & BOTH)
             row.sent += entry & OUT
             row.received += (entry & IN) >> 1

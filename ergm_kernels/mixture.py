@@ -12,7 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels.graph import IN, OUT, Graph
-from ergm_kernels.model import DISTANCE, MATCH, PRODUCT, RECEIVER, SENDER, Model
+from ergm_kernels.model import (
+    BOTH_MATCH,
+    CROSS,
+    CROSS_EITHER_WAY,
+    DISTANCE,
+    EUCLIDEAN,
+    GREAT_CIRCLE,
+    LOG_GREAT_CIRCLE,
+    MATCH,
+    PRODUCT,
+    RECEIVER,
+    SENDER,
+    SUM,
+    Model,
+)
 from ergm_kernels.moves import (
     BY_DEGREE,
     CLOSE_SQUARE,
@@ -47,6 +61,7 @@ def build_moves(
     blocks: Sequence[Block],
     two_mode: bool = False,
     weights: np.ndarray | None = None,
+    loops: bool = False,
 ) -> Moves:
     """The given moves and the uniform one, with equal weights unless `weights` are given."""
     n_nodes, roles = len(graph.nodes), graph.nodes["role"]
@@ -77,7 +92,8 @@ def build_moves(
         weights[list(structural)] = 1.0
         weights[UNIFORM:] = [count > 0 for _, count in spans]
     unordered = not graph.directed and not two_mode
-    n_pairs = int(may_send.sum()) * int(may_receive.sum()) - int((may_send & may_receive).sum())
+    n_pairs = int(may_send.sum()) * int(may_receive.sum())
+    n_pairs -= 0 if loops else int((may_send & may_receive).sum())
     return Moves(
         weights / weights.sum(),
         np.concatenate(members),
@@ -86,6 +102,7 @@ def build_moves(
         keys,
         n_pairs // 2 if unordered else n_pairs,
         unordered,
+        loops,
     )
 
 
@@ -102,14 +119,16 @@ def structural_moves(
     return [move for move, useful in wanted.items() if useful]
 
 
-def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, two_mode: bool) -> Moves:
+def fitted_moves(
+    graph: Graph, model: Model, arcs: np.ndarray, two_mode: bool, loops: bool = False
+) -> Moves:
     """The moves that serve `arcs`, a sample of the graph's movable arcs, with their weights."""
     structural = structural_moves(
         directed=graph.directed,
         two_mode=two_mode,
         mutual=bool(model.dyad_rows["mutual_only"].any()),
-        triangles=len(model.tie_rows) > 0,
-        pairs=len(model.pair_rows) > 0,
+        triangles=len(model.tie_rows) + len(model.special_rows) > 0,
+        pairs=len(model.pair_rows) + len(model.special_rows) > 0,
         degrees=len(model.degree_rows) > 0,
     )
 
@@ -117,9 +136,14 @@ def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, two_mode: bool) -
         rows = model.dyad_rows[np.isin(model.dyad_rows["op"], ops)]
         return [model.attributes[:, column] for column in np.unique(rows["column"])]
 
-    binary = [v for v in columns(SENDER, RECEIVER, PRODUCT) if ((v == 0) | (v == 1)).all()]
-    blocks = attribute_blocks(binary, columns(MATCH), columns(DISTANCE))
-    moves = build_moves(graph, structural, blocks, two_mode)
+    binary = [v for v in columns(SENDER, RECEIVER, PRODUCT, SUM) if ((v == 0) | (v == 1)).all()]
+    categories = columns(MATCH, BOTH_MATCH)
+    if len(levels := columns(PRODUCT, CROSS, CROSS_EITHER_WAY)) > 1:  # perhaps of one category
+        categories.append(np.where(np.any(levels, axis=0), np.argmax(levels, axis=0), np.nan))
+    distances = columns(DISTANCE, GREAT_CIRCLE, LOG_GREAT_CIRCLE, EUCLIDEAN)
+    blocks = attribute_blocks(binary, categories, distances)
+    blocks += [Block(*2 * [np.arange(len(graph.nodes))])] if loops else []
+    moves = build_moves(graph, structural, blocks, two_mode, loops=loops)
     if len(arcs) == 0:
         return moves
     offered = np.flatnonzero(moves.weights)
@@ -136,10 +160,12 @@ def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, two_mode: bool) -
     weights /= weights.sum()
     weights[UNIFORM] = max(weights[UNIFORM], _LEAST_UNIFORM)
     if weights[REVERSE] and weights[CLOSE_TRIANGLE]:
-        weights[CLOSE_TRIANGLE] = max(weights[CLOSE_TRIANGLE], min(weights[REVERSE], _LEAST_CLOSING))
+        weights[CLOSE_TRIANGLE] = max(
+            weights[CLOSE_TRIANGLE], min(weights[REVERSE], _LEAST_CLOSING)
+        )
     kept = np.flatnonzero(weights[UNIFORM + 1 :])
     weights = np.r_[weights[: UNIFORM + 1], weights[UNIFORM + 1 + kept]]
-    return build_moves(graph, structural, [blocks[k] for k in kept], two_mode, weights)
+    return build_moves(graph, structural, [blocks[k] for k in kept], two_mode, weights, loops)
 
 
 def attribute_blocks(

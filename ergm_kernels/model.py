@@ -4,6 +4,7 @@
 - A degree row looks up a table by the degree of one end.
 - A partner row looks up a table by shared-partner counts, over all pairs or over ties.
 
+The few terms that fit none of these have a special row, which names a kernel of their own.
 `ergm_kernels.terms` builds these from named terms.
 """
 
@@ -13,7 +14,14 @@ import numpy as np
 
 # What a dyad row computes from the sender's value u and the receiver's value v.
 ONE, SENDER, RECEIVER, PRODUCT, MATCH, MISMATCH, DISTANCE = range(7)
-DYAD_ROW = np.dtype([("term", "u4"), ("op", "u4"), ("column", "u4"), ("mutual_only", "u4")])
+# Rarer ones, kept out of the accept loop's own code. u′ and v′ are of the row's second column.
+SUM, SIGN, EXCESS, SHORTFALL = range(7, 11)  # u + v; and sign, max(·, 0) and max(−·, 0) of u − v
+SELF, BOTH_MATCH, CROSS, CROSS_EITHER_WAY = range(11, 15)  # [i = j]; CROSS is u v′
+GREAT_CIRCLE, LOG_GREAT_CIRCLE, EUCLIDEAN = range(15, 18)
+JACCARD, COVARIATE = range(18, 20)  # here a node's value is the number of its list
+_READS = [(name, "u4") for name in ("term", "op", "column", "second", "third")]
+DYAD_ROW = np.dtype([*_READS, ("mutual_only", "u4")])
+LIST_ITEM = np.dtype([("key", "i8"), ("value", "f8")])
 
 # A table is `tables[first : last + 1]`, and keeps its last value beyond its end.
 TABLE = np.dtype([("first", "u4"), ("last", "u4")])
@@ -51,12 +59,21 @@ TIE_ROW = np.dtype(
     ]
 )
 
+# The kernels of ergm_kernels.special.
+LOOP_TIES, THREE_PATHS, LONE_TIES, CYCLE_POWER, MIXED_TRIADS, MIXED_TIES = range(6)
+LONE_MARK, LONE_MARK_PATHS, PATH_SUM, PATH_POWER, TIE_POWER = range(6, 11)
+# `modes` has OUT for the first mode's nodes, and IN for the second's.
+SPECIAL_ROW = np.dtype([*_READS, ("kind", "u2"), ("modes", "u2"), ("number", "f8")])
+
 
 class Model(NamedTuple):
     dyad_rows: np.ndarray
     degree_rows: np.ndarray
     pair_rows: np.ndarray
     tie_rows: np.ndarray
+    special_rows: np.ndarray
     tables: np.ndarray  # float64
     attributes: np.ndarray  # (nodes, columns) float64; NaN is missing
+    list_starts: np.ndarray  # int64: list k is list_items[list_starts[k] : list_starts[k + 1]]
+    list_items: np.ndarray  # sorted by key within a list
     when_empty: np.ndarray  # (terms,) the statistics of the graph with no arcs

@@ -16,6 +16,7 @@ BY_DEGREE = 3  # the sender of one uniform arc and the receiver of another
 # From here on, blocks: a uniform sender from a list, and a uniform receiver from the sender's
 # group. The first block holds every pair that may change.
 UNIFORM = 4
+NO_NODE = -1
 
 SPAN = np.dtype([("start", "i8"), ("count", "i8")])
 GROUP = np.dtype([("start", "i8"), ("count", "i8"), ("density", "f8")])
@@ -28,13 +29,24 @@ class Moves(NamedTuple):
     groups: np.ndarray  # a GROUP of receivers for each group of each block
     # (nodes, blocks, 2) int32: the group a node sends to, or -1; the group it is in, or -2.
     keys: np.ndarray
-    n_pairs: int  # in the first block, less loops; unordered when `unordered`
+    n_pairs: int  # in the first block, less loops unless `loops`; unordered when `unordered`
     unordered: bool  # undirected and one-mode: (i, j) and (j, i) propose the same tie
+    loops: bool  # blocks may propose them
 
 
 @inline
 def pick(u: float, count: int) -> int:
     return int(u * count)
+
+
+@inline
+def pick_steadily(u: float, count: int) -> int:
+    """As uniform as `pick`; but when a large `count` changes a little, the pick seldom does."""
+    if count < 2**16:
+        return pick(u, count)
+    spare = 1024 - (count & 1023)
+    place = u * (count + spare)
+    return int(place) if place < count else min(pick((place - count) / spare, count), count - 1)
 
 
 @inline
@@ -59,28 +71,39 @@ def _neighbour(graph: Graph, node: int, u: float) -> int:
 
 
 @inline
-def draw_pair(graph: Graph, moves: Moves, move: int, rng: np.ndarray) -> tuple[int, int]:
-    """The arc that a move proposes. Equal ends mean that it proposes none."""
-    first, second, n_arcs = uniform(rng), uniform(rng), graph.header[0].arcs
+def draw_pair(
+    graph: Graph, moves: Moves, move: int, first: float, second: float, third: float
+) -> tuple[int, int]:
+    """The arc that a move proposes from three uniforms, or NO_NODE twice."""
     if move >= UNIFORM:
         senders = moves.senders[move - UNIFORM]
         i = np.int64(moves.members[senders.start + pick(first, senders.count)])
         group = moves.groups[moves.keys[i, move - UNIFORM, 0]]
-        return i, np.int64(moves.members[group.start + pick(second, group.count)])
+        j = np.int64(moves.members[group.start + pick(second, group.count)])
+    else:
+        i, j = _draw_from_arcs(graph, moves, move, first, second, third)
+    return (i, j) if i != j or (moves.loops and move >= UNIFORM) else (NO_NODE, NO_NODE)
+
+
+@inline
+def _draw_from_arcs(
+    graph: Graph, moves: Moves, move: int, first: float, second: float, third: float
+) -> tuple[int, int]:
+    n_arcs = graph.header[0].arcs
     if n_arcs == 0:
         return 0, 0
-    slot = pick(first, 2 * n_arcs)
+    slot = 2 * pick_steadily(first, n_arcs)
     if move == CLOSE_TRIANGLE:
-        return _end_of_arc(graph, slot), _neighbour(graph, _end_of_arc(graph, slot ^ 1), second)
+        slot += third < 0.5
+        i, middle = _end_of_arc(graph, slot), _end_of_arc(graph, slot ^ 1)
+        return i, i if i == middle else _neighbour(graph, middle, second)
     if move == BY_DEGREE:
-        other = pick(second, 2 * n_arcs)
-        if moves.unordered:
-            return _end_of_arc(graph, slot), _end_of_arc(graph, other)
-        return _end_of_arc(graph, slot & ~1), _end_of_arc(graph, other | 1)
-    sender, receiver = _end_of_arc(graph, slot & ~1), _end_of_arc(graph, slot | 1)
+        other, ends = 2 * pick_steadily(second, n_arcs), pick(third, 4) if moves.unordered else 2
+        return _end_of_arc(graph, slot + (ends & 1)), _end_of_arc(graph, other + (ends >> 1))
+    sender, receiver = _end_of_arc(graph, slot), _end_of_arc(graph, slot + 1)
     if move == REVERSE:
         return receiver, sender
-    return _neighbour(graph, receiver, second), _neighbour(graph, sender, uniform(rng))
+    return _neighbour(graph, receiver, second), _neighbour(graph, sender, third)
 
 
 @inline
@@ -106,7 +129,7 @@ def density(
             total += same * weights[UNIFORM + block] * moves.groups[max(key, 0)].density
     present = tie & OUT
     n_arcs = graph.header[0].arcs - present
-    if n_arcs == 0:
+    if n_arcs == 0 or i == j:
         return total
     per_arc, closing = 1.0 / n_arcs, 0.0
     for k in range(n_common):
@@ -142,11 +165,14 @@ def _squares_closed(graph: Graph, work: Workspace, i: int, j: int) -> float:
 
 @kernel
 def draw_pairs(graph: Graph, moves: Moves, rng: np.ndarray, count: int) -> np.ndarray:
-    """Draws from the mixture, among them loops and arcs that exist."""
-    pairs = np.empty((count, 2), np.int32)
-    for k in range(count):
-        pairs[k, 0], pairs[k, 1] = draw_pair(graph, moves, choose_move(moves, uniform(rng)), rng)
-    return pairs
+    """The pairs that `count` draws from the mixture propose, among them arcs that exist."""
+    pairs, found = np.empty((count, 2), np.int32), 0
+    for _ in range(count):
+        move = choose_move(moves, uniform(rng))
+        i, j = draw_pair(graph, moves, move, uniform(rng), uniform(rng), uniform(rng))
+        pairs[found, 0], pairs[found, 1] = i, j
+        found += i != NO_NODE
+    return pairs[:found]
 
 
 @kernel

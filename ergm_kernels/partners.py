@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ergm_kernels.chain import BATCH
 from ergm_kernels.graph import (
     BOTH,
     IN,
@@ -61,6 +62,8 @@ class Workspace(NamedTuple):
     counted: np.ndarray  # (2, nodes + 1) uint32: the places that may have counts
     n_counted: np.ndarray  # (2,) int64
     change: np.ndarray  # (terms,) the change statistics of adding the arc
+    scratch: np.ndarray  # (3, nodes) int64, for the special rows
+    expected: np.ndarray  # (BATCH, 2) int64: the pairs that the next proposals will probably be
 
 
 def new_workspace(n_nodes: int, n_terms: int) -> Workspace:
@@ -74,6 +77,8 @@ def new_workspace(n_nodes: int, n_terms: int) -> Workspace:
         np.zeros((2, n_nodes + 1), np.uint32),
         np.zeros(2, np.int64),
         np.zeros(n_terms),
+        np.zeros((3, n_nodes), np.int64),
+        np.zeros((BATCH, 2), np.int64),
     )
 
 
@@ -241,10 +246,10 @@ def _intersect(
 def _family_sizes(graph: Graph, i: int, j: int, tie: int) -> tuple[int, int, int, int]:
     sender, receiver, forward, back = graph.nodes[i], graph.nodes[j], tie & OUT, tie >> 1
     return (
-        sender.received - back,
-        sender.sent - forward,
-        receiver.sent - back,
-        receiver.received - forward,
+        sender.received - sender.looped - back,
+        sender.sent - sender.looped - forward,
+        receiver.sent - receiver.looped - back,
+        receiver.received - receiver.looped - forward,
     )
 
 

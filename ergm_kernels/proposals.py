@@ -1,13 +1,27 @@
-"""Samplers: each says which toggle to try, and how much that choice favours an addition."""
+"""Samplers: each says which toggle to try, and how much that choice favours an addition.
+
+The uniforms that choose a proposal are drawn a batch ahead. In a graph beyond the caches, the batch
+is then tried out on the present graph, only so that its cache misses overlap.
+"""
 
 import numpy as np
 
-from ergm_kernels.chain import BASIC, FIXED_DENSITY, MIXTURE, Chain
-from ergm_kernels.graph import OUT, Graph, tie_between
-from ergm_kernels.jit import inline, inner
-from ergm_kernels.moves import UNIFORM, Moves, choose_move, density, draw_pair, pick
-from ergm_kernels.partners import Workspace
+from ergm_kernels.chain import BASIC, BATCH, FIXED_DENSITY, MIXTURE, Chain
+from ergm_kernels.graph import OUT, Graph, entry_at, is_large, list_of, tie_between
+from ergm_kernels.jit import inline, inner, prefetch
+from ergm_kernels.model import Model
+from ergm_kernels.moves import (
+    NO_NODE,
+    UNIFORM,
+    Moves,
+    choose_move,
+    density,
+    draw_pair,
+    pick_steadily,
+)
+from ergm_kernels.partners import Workspace, near_and_far
 from ergm_kernels.rng import uniform
+from ergm_kernels.vectors import LANES
 
 # In place of the index of an arc to delete:
 ADD = -1  # add the pair; if the arc exists, that is a rejection
@@ -15,31 +29,86 @@ EITHER = -2  # toggle the pair
 
 
 @inline
-def propose(graph: Graph, moves: Moves, chain: Chain, sampler: int) -> tuple[int, int, int]:
-    """A sender, a receiver and the arc's index, ADD or EITHER. Equal ends are a rejection."""
-    header, tally, u = graph.header[0], chain.tally[0], uniform(chain.rng)
-    deleting = tally.deleting != 0 if sampler == FIXED_DENSITY else u < 0.5 and sampler != BASIC
-    if deleting:
-        if header.arcs == header.fixed:
-            return 0, 0, ADD
-        index = header.fixed + pick(uniform(chain.rng), header.arcs - header.fixed)
-        return np.int64(graph.arcs[index, 0]), np.int64(graph.arcs[index, 1]), index
-    if sampler == FIXED_DENSITY:
+def propose(
+    graph: Graph, model: Model, moves: Moves, chain: Chain, work: Workspace, sampler: int
+) -> tuple[int, int, int]:
+    """A sender, a receiver and the arc's index, ADD or EITHER. NO_NODE is a rejection."""
+    tally = chain.tally[0]
+    if tally.in_batch == 0:
+        _draw_batch(graph, model, moves, chain, work, sampler)
+    k, tally.in_batch = tally.in_batch, (tally.in_batch + 1) % BATCH
+    i, j, index = _candidate(graph, moves, chain, sampler, k)
+    if sampler == FIXED_DENSITY and not tally.deleting:
         tally.additions_proposed += 1
-        i, j = _draw_absent_arc(graph, moves, chain.rng)
-    else:
-        move = choose_move(moves, 2.0 * u - 1.0) if sampler == MIXTURE else UNIFORM
-        i, j = draw_pair(graph, moves, move, chain.rng)
+        if i == NO_NODE or tie_between(graph, i, j) & OUT:
+            i, j = _draw_absent_arc(graph, moves, chain.rng)
+    return i, j, index
+
+
+@inline
+def _candidate(
+    graph: Graph, moves: Moves, chain: Chain, sampler: int, k: int
+) -> tuple[int, int, int]:
+    header, u = graph.header[0], chain.batch[np.uint64(k)]
+    if (
+        chain.tally[0].deleting != 0
+        if sampler == FIXED_DENSITY
+        else u[0] < 0.5 and sampler != BASIC
+    ):
+        if header.arcs == header.fixed:
+            return NO_NODE, NO_NODE, ADD
+        index = header.fixed + pick_steadily(u[1], header.arcs - header.fixed)
+        return np.int64(graph.arcs[index, 0]), np.int64(graph.arcs[index, 1]), index
+    move = choose_move(moves, 2.0 * u[0] - 1.0) if sampler == MIXTURE else UNIFORM
+    i, j = draw_pair(graph, moves, move, u[1], u[2], u[3])
     return i, j, EITHER if sampler == BASIC else ADD
+
+
+@inline
+def _draw_batch(
+    graph: Graph, model: Model, moves: Moves, chain: Chain, work: Workspace, sampler: int
+) -> None:
+    for k in range(BATCH):
+        u = uniform(chain.rng), uniform(chain.rng), uniform(chain.rng), uniform(chain.rng)
+        chain.batch[k, 0], chain.batch[k, 1], chain.batch[k, 2], chain.batch[k, 3] = u
+    if is_large(graph):
+        _fetch_ahead(graph, model, moves, chain, work.expected, sampler)
+
+
+@inner
+def _fetch_ahead(
+    graph: Graph, model: Model, moves: Moves, chain: Chain, pairs: np.ndarray, sampler: int
+) -> None:
+    """Each pass asks for what the next one reads. Nothing here changes the chain."""
+    for k in range(BATCH):
+        u, n_arcs = chain.batch[k], graph.header[0].arcs
+        prefetch(graph.arcs, 2 * pick_steadily(u[1], n_arcs))
+    for k in range(BATCH):
+        i, j, _ = _candidate(graph, moves, chain, sampler, k)
+        pairs[k, 0], pairs[k, 1] = max(i, 0), max(j, 0)
+    columns, keys = model.attributes.shape[1], 2 * moves.keys.shape[1]
+    for k in range(2 * BATCH):
+        node = pairs[k >> 1, k & 1]
+        prefetch(graph.nodes, node)
+        prefetch(model.attributes, node * columns)
+        prefetch(moves.keys, node * keys)
+    for k in range(2 * BATCH):
+        start, end = list_of(graph, pairs[k >> 1, k & 1])
+        for position in range(start, end + LANES, LANES):
+            prefetch(graph.pool, position)
+    for k in range(BATCH if len(model.pair_rows) and sampler == MIXTURE else 0):
+        start, end = list_of(graph, near_and_far(graph, pairs[k, 0], pairs[k, 1])[0])
+        for position in range(start, end):
+            prefetch(graph.nodes, entry_at(graph, position) >> 2)
 
 
 @inner
 def _draw_absent_arc(graph: Graph, moves: Moves, rng: np.ndarray) -> tuple[int, int]:
     while graph.header[0].arcs - graph.header[0].fixed < moves.n_pairs:
-        i, j = draw_pair(graph, moves, np.int64(UNIFORM), rng)
-        if i != j and not tie_between(graph, i, j) & OUT:
+        i, j = draw_pair(graph, moves, np.int64(UNIFORM), uniform(rng), uniform(rng), 0.0)
+        if i != NO_NODE and not tie_between(graph, i, j) & OUT:
             return i, j
-    return 0, 0
+    return NO_NODE, NO_NODE
 
 
 @inline

@@ -33,7 +33,7 @@ from ergm_kernels.graph import (
 )
 from ergm_kernels.jit import inline, inner, kernel
 from ergm_kernels.model import Model
-from ergm_kernels.moves import CLOSE_SQUARE, CLOSE_TRIANGLE, Moves
+from ergm_kernels.moves import CLOSE_SQUARE, CLOSE_TRIANGLE, NO_NODE, Moves
 from ergm_kernels.partners import (
     Workspace,
     add_partner_changes,
@@ -42,6 +42,7 @@ from ergm_kernels.partners import (
 )
 from ergm_kernels.proposals import ADD, EITHER, hastings_odds, propose
 from ergm_kernels.rng import uniform
+from ergm_kernels.special import add_special_changes
 from ergm_kernels.updates import adapt_gains, update_theta
 
 THETA_LIMIT = 1e10
@@ -119,19 +120,22 @@ def _run_block(
         if not has_room(graph):
             return False
         tally.in_block += 1
-        i, j, index = propose(graph, moves, chain, settings.sampler)
-        if i == j:
+        i, j, index = propose(graph, model, moves, chain, work, settings.sampler)
+        if i == NO_NODE:
             continue
         tie = tie_between(graph, i, j)
         present = tie & OUT != 0
         if (present and index == ADD) or not may_toggle(graph, rules, i, j, tie):
             continue
-        n_common = open_pair(graph, work, i, j) if uses_partners else 0
+        has_partners = uses_partners and i != j
+        n_common = open_pair(graph, work, i, j) if has_partners else 0
         odds = hastings_odds(graph, moves, settings.sampler, work, i, j, tie, n_common)
         sign = -1.0 if present else 1.0
         threshold = np.log((1.0 - uniform(chain.rng)) * (1.0 / odds if present else odds))
         set_local_changes(graph, model, change, i, j, tie)
-        if uses_partners:
+        if len(model.special_rows):
+            add_special_changes(graph, model, work.scratch, change, i, j, tie)
+        if has_partners:
             # The taper's quadratic part can only lower the gain, so the bound leaves it out.
             bound = partner_gain_bound(graph, model, work, i, j, tie, n_common, slope, sign)
             for t in range(len(terms)):

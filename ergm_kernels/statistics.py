@@ -19,7 +19,8 @@ def statistics(graph: Graph, model: Model) -> np.ndarray:
     """Each term's statistic, in one pass over the two-paths where that is possible."""
     largest = int(graph.nodes["count"].max())
     uses_partners = len(model.pair_rows) + len(model.tie_rows) > 0
-    if not graph.directed or (uses_partners and largest > _FIELD):
+    unusual = len(model.special_rows) > 0 or graph.nodes["looped"].any()
+    if unusual or not graph.directed or (uses_partners and largest > _FIELD):
         return statistics_by_removal(graph, model)
     growing = graph._replace(nodes=np.zeros_like(graph.nodes))
     total = model.when_empty + _sum_local_changes(graph, growing, model)

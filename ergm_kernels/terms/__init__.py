@@ -1,8 +1,13 @@
 """The table of terms. A new term is a new row in one of these modules."""
 
-from ergm_kernels.terms import attributes, closure, structure
+from ergm_kernels.terms import attributes, closure, statnet, structure, two_mode
 from ergm_kernels.terms.forms import TermKind
 
-TERM_KINDS: dict[str, TermKind] = {
-    kind.name: kind for kind in (*structure.TERMS, *closure.TERMS, *attributes.TERMS)
+SECTIONS: dict[str, tuple[TermKind, ...]] = {
+    "Density and degrees": structure.TERMS,
+    "Triangles, paths and cycles": closure.TERMS,
+    "Attributes": attributes.TERMS,
+    "Two modes": two_mode.TERMS,
+    "statnet's names": statnet.TERMS,
 }
+TERM_KINDS: dict[str, TermKind] = {kind.name: kind for kinds in SECTIONS.values() for kind in kinds}

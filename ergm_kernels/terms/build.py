@@ -1,23 +1,29 @@
 """Turning named terms into the rows and tables that the kernels read."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.graph import IN, OUT
+from ergm_kernels.graph import BOTH, IN, OUT
 from ergm_kernels.model import (
+    CROSS,
+    CROSS_EITHER_WAY,
     DEGREE_ROW,
     DYAD_ROW,
+    LIST_ITEM,
     OWN,
     PAIR_ROW,
     PATHS_FROM_I,
     PATHS_TO_J,
     RECEIVERS_WITH_I,
     SENDERS_WITH_J,
+    SPECIAL_ROW,
     TIE_ROW,
     Model,
 )
-from ergm_kernels.terms.forms import Degree, Dyad, Pairs, Term
+from ergm_kernels.terms.forms import COUNT, DECAY, Degree, Dyad, Pairs, Special, Term
 
 # For each kind of triangle, the parts that a common neighbour k of i→j can play, as
 # (part, i's direction to k, j's direction to k). In a family, k is one end of the tie that gains.
@@ -29,8 +35,22 @@ _TRIANGLE_PARTS = {
 }
 
 
-def build_model(terms: Sequence[Term], attributes: np.ndarray) -> Model:
-    """`attributes` has a row for each node, even when it has no column."""
+class Lists(NamedTuple):
+    """For a column of sets or a covariate: node i has `keys[starts[i] : starts[i + 1]]`, sorted."""
+
+    starts: np.ndarray
+    keys: np.ndarray
+    values: np.ndarray | float = 0.0
+
+
+def build_model(
+    terms: Sequence[Term],
+    attributes: np.ndarray,
+    directed: bool = True,
+    n_first_mode: int = 0,
+    lists: Mapping[int, Lists] | None = None,
+) -> Model:
+    """`attributes` has a row for each node. In a column with `lists`, it only marks the missing."""
     counts = np.arange(len(attributes) + 1, dtype=np.float64)
     tables = [np.zeros(1)]
 
@@ -40,21 +60,29 @@ def build_model(terms: Sequence[Term], attributes: np.ndarray) -> Model:
         tables.append(table[: varying[-1] + 2 if len(varying) else 1].copy())
         return first, first + len(tables[-1]) - 1
 
-    dyads, degrees, pairs, ties = [], [], [], []
+    dyads, degrees, pairs, ties, specials = [], [], [], [], []
     for index, term in enumerate(terms):
+        columns = (term.columns * 3 or (0, 0, 0))[:3]
+        number = math.exp(term.number) if term.kind.number == DECAY else term.number
         for row in term.kind.rows:
             if isinstance(row, Dyad):
+                unordered = row.op == CROSS and not directed and not n_first_mode
                 dyads.append(
-                    (index, row.op, term.columns[0] if term.columns else 0, row.mutual_only)
+                    (index, CROSS_EITHER_WAY if unordered else row.op, *columns, row.mutual_only)
                 )
                 continue
-            step = row.step(counts, term.lam)
+            if isinstance(row, Special):
+                specials.append((index, row.op, *columns, row.kind, row.modes, number))
+                continue
+            step = row.step(counts, number)
             if isinstance(row, Degree):
                 degrees.append((index, row.at_receiver, row.gate, store(step)))
             elif isinstance(row, Pairs):
-                weights = (row.paths, row.senders, row.paths, row.receivers)
+                # A tie's first-mode end has neighbours of the second mode, and so on.
+                to_j, from_i = (row.paths * bool(row.modes & mode) for mode in (IN, OUT))
+                weights = (to_j, row.senders, from_i, row.receivers)
                 pairs.append((index, store(step), step.min(), step.max(), weights))
-            else:
+            elif directed or not row.directed_only:
                 places = store(step), store(np.r_[0.0, np.cumsum(step)])
                 ties.append((index, *places, step.min(), step.max(), _triangle_weights(row.kind)))
     return Model(
@@ -62,10 +90,34 @@ def build_model(terms: Sequence[Term], attributes: np.ndarray) -> Model:
         np.array(degrees, DEGREE_ROW),
         np.array(pairs, PAIR_ROW),
         np.array(ties, TIE_ROW),
+        np.array(specials, SPECIAL_ROW),
         np.concatenate(tables),
-        np.ascontiguousarray(attributes, dtype=np.float64),
-        np.array([term.kind.per_node_when_empty * len(attributes) for term in terms]),
+        *_with_lists(np.ascontiguousarray(attributes, dtype=np.float64), lists or {}),
+        np.array([_when_empty(term, len(attributes), n_first_mode) for term in terms], float),
     )
+
+
+def _with_lists(
+    attributes: np.ndarray, lists: Mapping[int, Lists]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    attributes = attributes.copy() if lists else attributes
+    starts, items = [np.zeros(1, np.int64)], [np.zeros(0, LIST_ITEM)]
+    for k, (column, listed) in enumerate(lists.items()):
+        attributes[:, column] = (
+            0 * attributes[:, column] + np.arange(len(attributes)) + k * len(attributes)
+        )
+        starts.append(starts[-1][-1] + listed.starts[1:])
+        items.append(np.zeros(len(listed.keys), LIST_ITEM))
+        items[-1]["key"], items[-1]["value"] = listed.keys, listed.values
+    return attributes, np.concatenate(starts), np.concatenate(items)
+
+
+def _when_empty(term: Term, n_nodes: int, n_first_mode: int) -> int:
+    if term.kind.number == COUNT and term.number != 0:
+        return 0
+    return {0: 0, OUT: n_first_mode, IN: n_nodes - n_first_mode, BOTH: n_nodes}[
+        term.kind.counts_isolates
+    ]
 
 
 def _triangle_weights(kind: str) -> np.ndarray:

@@ -1,14 +1,20 @@
-"""Terms for triangles and two-paths: functions of shared partners."""
+"""Terms for triangles, paths and cycles: mostly functions of shared partners."""
 
+from ergm_kernels.model import CYCLE_POWER, THREE_PATHS
 from ergm_kernels.terms.forms import (
-    BIPARTITE,
+    ANY_NETWORK,
     DIRECTED,
+    LAMBDA,
+    NO_DIRECTION,
     UNDIRECTED,
     Pairs,
     Row,
+    Special,
     TermKind,
     Ties,
     alternating,
+    constant,
+    stars_of,
 )
 
 
@@ -21,8 +27,9 @@ def _alternating(
     aliases: tuple[str, ...] = (),
     networks: tuple[str, ...] = (DIRECTED,),
 ) -> TermKind:
+    family = "closure" if isinstance(row, Ties) else "two-paths"
     return TermKind(
-        name, meaning, formula, (row,), statnet, networks, has_lambda=True, aliases=aliases
+        name, meaning, formula, (row,), statnet, networks, (), LAMBDA, aliases, family=family
     )
 
 
@@ -106,6 +113,56 @@ TERMS = (
         "Σ_{i<j} f(L_ij)",
         Pairs(alternating, paths=1),
         "gwdsp",
-        networks=(UNDIRECTED, BIPARTITE),
+        networks=NO_DIRECTION,
+    ),
+    TermKind(
+        "TwoPaths",
+        "Two-paths, each counting alike.",
+        "Σ_{i≠j} P_ij; undirected, Σ C(d_i, 2)",
+        (Pairs(constant(1), paths=1),),
+        "twopath",
+        ANY_NETWORK,
+    ),
+    TermKind(
+        "TransitiveTriangles",
+        "Path closure, with every triangle counting alike. Often unstable.",
+        "Σ x_ij P_ij",
+        (Ties(constant(1), "T"),),
+        "ttriple",
+        family="closure",
+    ),
+    TermKind(
+        "CyclicTriangles",
+        "Cyclic closure, with every triangle counting alike.",
+        "⅓ Σ x_ij P_ji",
+        (Ties(constant(1 / 3), "C"),),
+        "ctriple",
+        family="closure",
+    ),
+    TermKind(
+        "ThreePaths",
+        "Ties join nodes of high degree.",
+        "Σ_{i<j} x_ij (d_i − 1)(d_j − 1)",
+        (Special(THREE_PATHS),),
+        "threetrail",
+        NO_DIRECTION,
+    ),
+    TermKind(
+        "FourCycles",
+        "Four-cycles, each counting alike. Often unstable.",
+        "½ Σ_{i<j} C(L_ij, 2)",
+        (Pairs(stars_of(2, weight=0.5), paths=1),),
+        "cycle(4)",
+        NO_DIRECTION,
+        family="four-cycles",
+    ),
+    TermKind(
+        "FourCyclesNodePower",
+        "Nodes lie on four-cycles, with each further one counting less.",
+        "Σ q_i^(1/λ)",
+        (Special(CYCLE_POWER),),
+        networks=NO_DIRECTION,
+        number=LAMBDA,
+        family="four-cycles",
     ),
 )

@@ -1,23 +1,36 @@
-"""How a term is written down: a name, its documentation, and rows of the kernels' three forms."""
+"""How a term is written down: a name, its documentation, and rows of the kernels' forms."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ergm_kernels.model import ALWAYS
+from ergm_kernels.graph import BOTH
+from ergm_kernels.model import ALWAYS, ONE
 
 DIRECTED, UNDIRECTED, BIPARTITE = "directed", "undirected", "bipartite"
 ANY_NETWORK = (DIRECTED, UNDIRECTED, BIPARTITE)
-BINARY, CATEGORICAL, CONTINUOUS = "binary", "categorical", "continuous"
+NO_DIRECTION = (UNDIRECTED, BIPARTITE)
+# Kinds of attribute. A covariate is of pairs of nodes.
+BINARY, CATEGORICAL, CONTINUOUS, SET, COVARIATE = (
+    "binary",
+    "categorical",
+    "continuous",
+    "set",
+    "covariate",
+)
+# Kinds of number in a term's brackets. Steps are given λ = exp(decay) for a decay.
+LAMBDA, DECAY, EXPONENT, COUNT = "λ", "decay", "exponent", "k"
+# How a term on a whole category becomes several, each on one or two of its levels.
+EACH_LEVEL, LEVELS_BUT_FIRST, CELLS_BUT_FIRST = "each level", "levels but first", "cells but first"
 
-# What a count's rise from k to k + 1 adds to the statistic, given (k, λ).
+# What a count's rise from k to k + 1 adds to the statistic, given k and the term's number.
 Step = Callable[[np.ndarray, float], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Dyad:
-    """A sum over ties, or mutual pairs, of an operation on the term's attribute."""
+    """A sum over ties, or mutual pairs, of an operation on the term's attributes."""
 
     op: int
     mutual_only: bool = False
@@ -25,7 +38,10 @@ class Dyad:
 
 @dataclass(frozen=True)
 class Degree:
-    """A sum over nodes of a function of the out-degree, or of the in-degree `at_receiver`."""
+    """A sum over nodes of a function of the out-degree, or of the in-degree `at_receiver`.
+
+    An undirected tie needs a row for each end. Of two modes, the first sends.
+    """
 
     step: Step
     at_receiver: bool
@@ -37,9 +53,10 @@ class Pairs:
     """A sum over pairs of a function of their shared partners, weighted by kind of partner."""
 
     step: Step
-    paths: float = 0.0  # i→k→j, over ordered pairs
+    paths: float = 0.0  # i→k→j, over ordered pairs; undirected, any partner of an unordered pair
     senders: float = 0.0  # k→i and k→j, over unordered pairs
     receivers: float = 0.0  # i→k and j→k, over unordered pairs
+    modes: int = BOTH  # OUT or IN: only pairs of the first mode, or of the second
 
 
 @dataclass(frozen=True)
@@ -48,9 +65,19 @@ class Ties:
 
     step: Step
     kind: str
+    directed_only: bool = False
 
 
-Row = Dyad | Degree | Pairs | Ties
+@dataclass(frozen=True)
+class Special:
+    """A kernel of `ergm_kernels.special`."""
+
+    kind: int
+    modes: int = BOTH
+    op: int = ONE
+
+
+Row = Dyad | Degree | Pairs | Ties | Special
 
 
 @dataclass(frozen=True)
@@ -62,17 +89,20 @@ class TermKind:
     statnet: str = ""
     networks: tuple[str, ...] = (DIRECTED,)
     attributes: tuple[str, ...] = ()  # the kind of each attribute that it reads
-    has_lambda: bool = False
+    number: str | None = None
     aliases: tuple[str, ...] = ()
-    per_node_when_empty: float = 0.0
+    counts_isolates: int = 0  # of these modes, if it does; with a COUNT, only when that is 0
     nonnegative: bool = True  # so that a statistic of zero is at its limit
     main_effects: tuple[str, ...] = ()  # terms without which this one is hard to read
+    family: str = ""  # shared by the terms that say the like for other kinds of network
+    per_level: str | None = None
+    needs_loops: bool = False
 
 
 @dataclass(frozen=True)
 class Term:
     kind: TermKind
-    lam: float = 2.0
+    number: float = 2.0
     columns: tuple[int, ...] = ()  # of the attribute matrix
 
 
@@ -86,3 +116,33 @@ def alternating(k: np.ndarray, lam: float) -> np.ndarray:
 def alternating_star(d: np.ndarray, lam: float) -> np.ndarray:
     """The step of h(d) = λ² (rᵈ − 1 + d/λ)."""
     return lam * (1 - alternating(d, lam))
+
+
+def constant(value: float) -> Step:
+    return lambda k, _: np.full(len(k), float(value))
+
+
+def stars(k: np.ndarray, size: float) -> np.ndarray:
+    """The step of the binomial coefficient C(k, size), which is C(k, size − 1)."""
+    step = np.full(len(k), float(size > 0))
+    for taken in range(int(size) - 1):
+        step = np.minimum(step, 1e290)  # only at degrees that no chain reaches
+        step *= np.maximum(k - taken, 0) / (taken + 1)
+    return step.round()
+
+
+def stars_of(size: int, weight: float = 1.0) -> Step:
+    return lambda k, _: weight * stars(k, size)
+
+
+def exactly(k: np.ndarray, count: float) -> np.ndarray:
+    """The step of [k = count]."""
+    return 1.0 * (k + 1 == count) - (k == count)
+
+
+def leaves_zero(k: np.ndarray, _: float) -> np.ndarray:
+    return exactly(k, 0)
+
+
+def at_both_ends(step: Step, gate: int = ALWAYS) -> tuple[Degree, Degree]:
+    return Degree(step, False, gate), Degree(step, True, gate)

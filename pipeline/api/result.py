@@ -51,7 +51,7 @@ class Result:
         self._run = RunFolder(Path(folder).expanduser())
         with api_errors():
             self.details: dict[str, Any] = self._run.read_result()
-            self._model = ModelSettings(**self._run.require_record().config["model"])
+            self._run.require_record()
         self.folder: Path = self._run.root
         self.verdict: str = self.details["verdict"]
         self.reasons: list[str] = self.details["reasons"]
@@ -161,9 +161,10 @@ class Result:
 
     def _terms(self) -> list[ModelTerm]:
         network = self.details["network"]
-        return parse_model(
-            self._model, network_kind(network["directed"], network["first_mode"] > 0)
-        )
+        rows = self.details["estimates"]
+        fixed = {row["term"]: float(row["estimate"]) for row in rows if row["se"] is None}
+        model = ModelSettings(terms=self.details["terms"], fixed=fixed)
+        return parse_model(model, network_kind(network["directed"], network["first_mode"] > 0))
 
     def _require_unchanged(self) -> None:
         if not self.folder.is_dir():

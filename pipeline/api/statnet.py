@@ -11,12 +11,24 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from ergm_kernels.terms.forms import LAMBDA
 from pipeline.model.terms import ModelTerm
 from pipeline.output.result import Z_95
 
 _SAME = {
     "Arc": "edges",
     "Edge": "edges",
+    "edges": "edges",
+    "mutual": "mutual",
+    "IsolateEdges": "isolatededges",
+    "BipartiteThreeStarsA": "b1star3",
+    "BipartiteThreeStarsB": "b2star3",
+    "BipartiteIsolatesA": "b1deg0",
+    "BipartiteIsolatesB": "b2deg0",
+    "BipartiteActivityA": "b1factor",
+    "BipartiteActivityB": "b2factor",
+    "BipartiteContinuousActivityA": "b1cov",
+    "BipartiteContinuousActivityB": "b2cov",
     "Reciprocity": "mutual",
     "Isolates": "isolates",
     "InTwoStars": "istar2",
@@ -74,8 +86,8 @@ def statnet_weights(term: ModelTerm, directed: bool, complete: bool = True) -> d
     for attribute in term.attributes:
         level = f".{attribute.level or 1}" if attribute.kind == "binary" else ""
         suffix += f".{attribute.column}{level}"
-    if term.kind.has_lambda:
-        suffix += f".fixed.{math.log(term.lam):.15g}"
+    if term.kind.number == LAMBDA:
+        suffix += f".fixed.{math.log(term.number):.15g}"
     if name in _SAME:
         return {_SAME[name] + suffix: 1.0}
     if name == "TwoPaths":
@@ -84,7 +96,7 @@ def statnet_weights(term: ModelTerm, directed: bool, complete: bool = True) -> d
         return {_HALVED[name] + suffix: 0.5}
     if name in _STARS:
         theirs, ends = _STARS[name]
-        return {theirs + suffix: -term.lam, "edges": ends * term.lam}
+        return {theirs + suffix: -term.number, "edges": ends * term.number}
     if name in _COMPLEMENTS and complete:
         theirs, whole = _COMPLEMENTS[name]
         return {theirs + suffix: -1.0, whole: 1.0}

@@ -75,6 +75,7 @@ class Runner:
     def branch_off(self, seed: int, chain: int, name: str) -> None:
         """Go on with the random stream of a side run."""
         self.chain.rng[:] = random_state(seed, chain, zlib.crc32(name.encode()))
+        self.chain.tally["in_batch"] = 0
 
     def advance(self, legs: list[Leg], most_draws: int) -> tuple[np.ndarray, Divergence | None]:
         """Sample on, to the end of the current leg at most. Returns the new rows."""

@@ -21,6 +21,7 @@ class NetworkSettings(Section):
     directed: bool = True
     bipartite: bool = False
     loops: bool = False
+    covariates: dict[str, FilePath] = Field(default_factory=dict)  # by the name edgecov gives
     edges_url: str | None = None
     nodes_url: str | None = None
     missing: MissingValues | dict[str, MissingValues] = Field(default_factory=list)

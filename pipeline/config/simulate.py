@@ -39,6 +39,7 @@ class Variant(Section):
     name: Annotated[str, Field(min_length=1)]
     theta: dict[str, float] = Field(default_factory=dict)  # by term: what differs
     networks: Count | None = None
+    max_sweeps: Count | None = None  # in place of estimation.max_sweeps
 
 
 class StudySettings(Section):

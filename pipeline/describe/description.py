@@ -12,7 +12,7 @@ from pipeline.describe.attributes import all_columns, summarise_attributes
 from pipeline.describe.tails import fit_tail
 from pipeline.errors import InputError
 from pipeline.files import plain
-from pipeline.model.problem import attributes_needed
+from pipeline.model.problem import attributes_needed, node_columns
 from pipeline.model.terms import network_kind, parse_model
 from pipeline.network import Network
 from pipeline.output.console import Messages
@@ -29,8 +29,8 @@ def describe(config: Config, messages: Messages) -> dict[str, Any]:
     terms = parse_model(config.model, kind) if config.model.terms else []
     needed = attributes_needed(terms, config.constraints)
     fetch_missing(files, progress=not messages.quiet)
-    if needed:
-        whole = read_network(files, list(dict.fromkeys(a.column for a in needed)))
+    if columns := node_columns(needed):
+        whole = read_network(files, columns)
     else:
         whole = _with_all_attributes(files, messages)
     for note in whole.notes:

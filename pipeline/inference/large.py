@@ -89,11 +89,13 @@ def unsettled(evidence: Evidence, fit: Fit, route: str) -> list[str]:
     # Until the response is known, the regression's standard errors are nearer than the bound.
     se = (fit if fit.se_method == "response" else Fit.at_start(evidence.start)).fisher_se
     tolerance = evidence.settings.tolerance or DEFAULT_TOLERANCE[route]
-    allowed = tolerance * se
+    allowed = negligible = tolerance * se
     if route == "bound" and evidence.settings.tolerance is None:
-        allowed = np.maximum(tolerance * fit.fisher_se, _NEGLIGIBLE_SHARE * abs(fit.estimate))
+        # Noise may be as large as the bound allows, but a trend would go on.
+        negligible = np.maximum(negligible, _NEGLIGIBLE_SHARE * abs(fit.estimate))
+        allowed = np.maximum(negligible, tolerance * fit.fisher_se)
     faults = []
-    if (drifting := fit.pooled.drifting(allowed)).any():
+    if (drifting := fit.pooled.drifting(negligible)).any():
         faults.append(f"The estimates of {evidence.named(drifting)} are still drifting.")
     if (rough := (fit.pooled.error > allowed) & ~drifting).any():
         faults.append(f"The Monte Carlo error of {evidence.named(rough)} is still too large.")

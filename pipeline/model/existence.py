@@ -142,6 +142,7 @@ def _gains_of_other_states(problem: Problem, graph: Graph, pairs: np.ndarray) ->
         if not problem.rules.no_mutual:
             states[BOTH] = forward + back + dyad_values(model, pairs, True)
         may_change += IN * ((roles[pairs[:, 1]] & OUT > 0) & (roles[pairs[:, 0]] & IN > 0))
+        may_change[pairs[:, 0] == pairs[:, 1]] = OUT  # a loop has no way back
     else:
         may_change *= BOTH
     observed = sum(values * (ties == state)[:, None] for state, values in states.items())

@@ -12,11 +12,12 @@ import numpy as np
 from ergm_kernels.constraints import Constraints
 from ergm_kernels.graph import BOTH, IN, MAX_NODES, OUT, Graph, build_graph
 from ergm_kernels.model import Model
-from ergm_kernels.terms.build import build_model
-from ergm_kernels.terms.forms import Term
+from ergm_kernels.terms.build import Lists, build_model
+from ergm_kernels.terms.forms import COVARIATE, Term
 from pipeline.config.model import ConstraintSettings
 from pipeline.errors import InputError
-from pipeline.model.terms import Attribute, ModelTerm
+from pipeline.model.spelling import Attribute
+from pipeline.model.terms import ModelTerm
 from pipeline.network import Network
 
 if TYPE_CHECKING:  # workers import this module, and start sooner without the readers
@@ -35,7 +36,9 @@ class Ties(NamedTuple):
 
     def graph(self) -> Graph:
         roles = None if (self.roles == BOTH).all() else self.roles
-        return build_graph(len(self.roles), self.arcs, self.directed, roles, self.waves)
+        return build_graph(
+            len(self.roles), self.arcs, self.directed, roles, self.waves, self.n_first_mode
+        )
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Problem:
         """Hashes of the data as the model sees them, whatever the files looked like."""
         parts = {
             "ties": (self.ties.arcs, self.ties.roles, self.ties.waves),
-            "attributes": (self.model.attributes,),
+            "attributes": (self.model.attributes, self.model.list_starts, self.model.list_items),
         }
         digests = {name: hashlib.sha256() for name in parts}
         for name, arrays in parts.items():
@@ -73,28 +76,40 @@ def attributes_needed(terms: Sequence[ModelTerm], limits: ConstraintSettings) ->
     return list(dict.fromkeys(needed))
 
 
+def node_columns(attributes: Sequence[Attribute]) -> list[str]:
+    return list(dict.fromkeys(a.column for a in attributes if a.kind != COVARIATE))
+
+
 def build_problem(
     network: Network,
     terms: Sequence[ModelTerm],
     encoded: Mapping[Attribute, Encoded],
     limits: ConstraintSettings,
     max_degree: int | None = None,
+    loops: bool = False,
 ) -> Problem:
     """`max_degree` bounds both degrees, beside any bound in `limits`."""
     if network.n_nodes > MAX_NODES:
         raise InputError(f"The network has {network.n_nodes:,} nodes; the limit is {MAX_NODES:,}.")
     used = list(dict.fromkeys(attribute for term in terms for attribute in term.attributes))
     attributes = np.empty((network.n_nodes, len(used)))
+    lists = {}
     for column, attribute in enumerate(used):
-        attributes[:, column] = encoded[attribute].values
+        values = encoded[attribute]
+        attributes[:, column] = values.values
+        if len(values.offsets):
+            lists[column] = Lists(values.offsets, values.members, values.weights)
     model = build_model(
-        [Term(term.kind, term.lam, tuple(map(used.index, term.attributes))) for term in terms],
+        [Term(term.kind, term.number, tuple(map(used.index, term.attributes))) for term in terms],
         attributes,
+        network.directed,
+        network.n_first_mode,
+        lists,
     )
     roles, waves = _roles_and_waves(network, encoded, limits)
     ids = network.ids.astype(str) if network.ids.dtype == object else network.ids
     ties = Ties(ids, network.arcs, roles, waves, network.directed, network.n_first_mode)
-    return Problem(terms, ties, model, _rules(network, limits, max_degree))
+    return Problem(terms, ties, model, _rules(network, limits, max_degree)._replace(loops=loops))
 
 
 def _rules(network: Network, limits: ConstraintSettings, max_degree: int | None) -> Constraints:

@@ -6,7 +6,9 @@ import numpy as np
 
 from ergm_kernels.graph import Graph, sample_of_arcs
 from ergm_kernels.mixture import fitted_moves
+from ergm_kernels.model import ONE
 from ergm_kernels.moves import Moves
+from ergm_kernels.terms.forms import Dyad
 from pipeline.model import existence
 from pipeline.model.problem import Problem
 from pipeline.model.regression import draw_sample, information_weights, regress
@@ -36,7 +38,9 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
     """Starting values, the sampler's moves, and warnings. Refuses a model with no estimate."""
     existence.check_has_ties(graph)
     arcs = sample_of_arcs(graph, _ARCS_SAMPLED, np.random.default_rng(0))
-    moves = fitted_moves(graph, problem.model, arcs, problem.ties.n_first_mode > 0)
+    moves = fitted_moves(
+        graph, problem.model, arcs, problem.ties.n_first_mode > 0, problem.rules.loops
+    )
     sample = draw_sample(problem, graph, moves, arcs)
     existence.check_independent(problem, sample)
     regression, warnings = regress(sample), []
@@ -56,9 +60,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         everywhere[estimated] = values
         return everywhere
 
-    counts_arcs = [
-        term.kind.name in ("Arc", "Edge") and term.fixed is None for term in problem.terms
-    ]
+    counts_arcs = [term.kind.rows == (Dyad(ONE),) and term.fixed is None for term in problem.terms]
     start = Start(
         theta=spread(regression.theta, np.maximum(problem.fixed, FORBIDDING)),
         estimated=estimated,

@@ -19,9 +19,10 @@ class Encoded:
     levels: list[str] = field(default_factory=list)  # what each code, or set member, stands for
     missing: int = 0  # not counting a mode on which the attribute does not exist
     warnings: list[str] = field(default_factory=list)
-    # Sets only: node i has members[offsets[i]:offsets[i + 1]], sorted.
+    # Sets and covariates only: node i has members[offsets[i]:offsets[i + 1]], sorted.
     members: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
     offsets: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    weights: np.ndarray | float = 0.0  # a covariate's value, for each member
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,16 @@ def encode(network: Network, column: str, kind: str, level: str | None = None) -
     encoders = {"binary": _binary, "categorical": _categorical, "continuous": _continuous}
     encoder = {**encoders, "set": _sets}[kind]
     return replace(encoder(data) if level is None else _indicator(data, level), missing=missing)
+
+
+def encode_covariate(network: Network, pairs: np.ndarray, values: np.ndarray) -> Encoded:
+    """Values on pairs of nodes, as each sender's list of receivers."""
+    if not network.directed:
+        pairs, values = np.r_[pairs, pairs[:, ::-1]], np.r_[values, values]
+    order = np.lexsort(pairs.T[::-1])
+    offsets = np.searchsorted(pairs[order, 0], np.arange(network.n_nodes + 1))
+    nothing_missing = np.zeros(network.n_nodes)
+    return Encoded(nothing_missing, members=pairs[order, 1], offsets=offsets, weights=values[order])
 
 
 def _count_missing(data: _Column) -> int:

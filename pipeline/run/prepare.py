@@ -9,23 +9,26 @@ from dask import delayed
 
 from ergm_kernels.graph import Graph
 from ergm_kernels.statistics import statistics
+from ergm_kernels.terms.forms import COVARIATE
 from pipeline.chains.runner import Prepared, compile_sampler
 from pipeline.config.load import Config
-from pipeline.errors import InputError, NoEstimateError
+from pipeline.errors import InputError, NoEstimateError, did_you_mean
 from pipeline.model.existence import check_has_ties, check_limits
-from pipeline.model.problem import Problem, attributes_needed, build_problem
+from pipeline.model.levels import expand_levels
+from pipeline.model.problem import Problem, attributes_needed, build_problem, node_columns
+from pipeline.model.spelling import Attribute
 from pipeline.model.start import find_start
 from pipeline.model.terms import (
-    Attribute,
     ModelTerm,
     missing_main_effects,
     network_kind,
     parse_model,
 )
 from pipeline.network import Network
-from pipeline.preprocess.encode import Encoded, encode
+from pipeline.preprocess.encode import Encoded, encode, encode_covariate
 from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
 from pipeline.read import join, read_edges, read_nodes
+from pipeline.read.pairs import read_pair_values
 from pipeline.words import counted
 
 # Gives the network, with the named attribute columns, in place of the model file's [network].
@@ -51,21 +54,30 @@ class Preparation:
 
 
 def terms_of(config: Config) -> list[ModelTerm]:
-    return parse_model(
-        config.model, network_kind(config.network.directed, config.network.bipartite)
-    )
+    """Refuses terms and constraints that do not go with the [network] section."""
+    network, limits = config.network, config.constraints
+    terms = parse_model(config.model, network_kind(network.directed, network.bipartite))
+    if network.loops and (limits.snowball or limits.citation):
+        key = "snowball" if limits.snowball else "citation"
+        raise InputError(f"network.loops and constraints.{key} cannot be combined.")
+    for term in terms:
+        if term.kind.needs_loops and not network.loops:
+            raise InputError(f"{term.label} needs loops = true in [network].")
+        for name, kind, _ in term.attributes:
+            if kind == COVARIATE and name not in network.covariates:
+                raise InputError(
+                    f"{term.label}: there is no such covariate."
+                    f"{did_you_mean(name, network.covariates)} Name its file in [network], as in\n"
+                    f'  covariates = {{ "{name}" = "pairs.csv" }}'
+                )
+    return terms
 
 
 def problem_task(config: Config, source: NetworkSource | None = None) -> Any:
     """The delayed (Problem, Reading)."""
     terms = terms_of(config)
-    if config.network.loops:  # the kernels would take a loop for an arc that never changes
-        raise InputError(
-            "Models with loops (network.loops = true, or allowLoops) are not supported. Leave "
-            "that key out, and the loops are dropped."
-        )
     needed = attributes_needed(terms, config.constraints)
-    columns = list(dict.fromkeys(attribute.column for attribute in needed))
+    columns = node_columns(needed)
     if source is None:
         edges = _task("read-edges", lambda: read_edges(config.network))
         nodes = _task("read-nodes", lambda: read_nodes(config.network, columns))
@@ -76,7 +88,9 @@ def problem_task(config: Config, source: NetworkSource | None = None) -> Any:
         network = _task("read-network", lambda: source(columns))
     pruned = _task("remove-hubs", lambda n: remove_hubs(n, config.preprocess.max_degree), network)
     encoded = [
-        _task(f"encode-attributes-{k}", lambda pair, a=attribute: encode(pair[0], *a), pruned)
+        _task(
+            f"encode-attributes-{k}", lambda pair, a=attribute: _encode(config, pair[0], a), pruned
+        )
         for k, attribute in enumerate(needed)
     ]
 
@@ -86,8 +100,11 @@ def problem_task(config: Config, source: NetworkSource | None = None) -> Any:
         # Without this bound the hubs would grow back. The published method has none.
         bounded = len(hubs.ids) > 0 and config.estimation.method == "default"
         bound = config.preprocess.max_degree if bounded else None
-        problem = build_problem(network, terms, by_attribute, config.constraints, bound)
-        return problem, _reading(network, hubs, by_attribute, terms, bound)
+        final, with_levels = expand_levels(terms, by_attribute, network)
+        problem = build_problem(
+            network, final, with_levels, config.constraints, bound, config.network.loops
+        )
+        return problem, _reading(network, hubs, by_attribute, final, bound)
 
     return _task("encode-model", assemble, pruned, *encoded)
 
@@ -109,6 +126,13 @@ def memory_of_chain(problem: Problem) -> int:
 
 def _task(name: str, function: Callable[..., Any], *inputs: Any) -> Any:
     return delayed(function)(*inputs, dask_key_name=name)
+
+
+def _encode(config: Config, network: Network, attribute: Attribute) -> Encoded:
+    if attribute.kind != COVARIATE:
+        return encode(network, *attribute)
+    path = config.network.covariates[attribute.column]
+    return encode_covariate(network, *read_pair_values(path, network, config.network))
 
 
 def _start(problem: Problem, graph: Graph) -> tuple[Prepared | NoEstimateError, list[str]]:
@@ -157,6 +181,10 @@ def _reading(
     notes.append(f"Network: {counted(network.n_nodes, 'node')}, {counted(len(network.arcs), tie)}.")
     warnings = [*network.warnings, *(w for values in encoded.values() for w in values.warnings)]
     for attribute, values in encoded.items():
+        if attribute.kind == COVARIATE:
+            listed = counted(len(values.members) // (1 if network.directed else 2), "pair")
+            notes.append(f"Covariate {attribute}: {listed} listed; the others count 0.")
+            continue
         levels = f", {counted(len(values.levels), 'level')}" * (attribute.kind == "categorical")
         notes.append(
             f"Attribute {attribute}: {attribute.kind}{levels}, {values.missing:,} missing."

@@ -84,7 +84,11 @@ def draw_network(design: Design, seed: int, *stream: int) -> Drawn:
         graph = with_bits_if_useful(graph)
         sweep = max(len(arcs_of(graph)), n_nodes)
         moves = fitted_moves(
-            graph, model, sample_of_arcs(graph, 2000, rng), design.ties.n_first_mode > 0
+            graph,
+            model,
+            sample_of_arcs(graph, 2000, rng),
+            design.ties.n_first_mode > 0,
+            design.rules.loops,
         )
         blocks = int(length / _DRAWS_A_STAGE / 1000) + 1
         settings = kernels.Settings(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.config.load import Config, apply_changes, validate
+from pipeline.errors import InputError
 from pipeline.output.console import Messages
 from pipeline.output.csv_files import write_csv
 from pipeline.simulate.batch import Task, open_batch
@@ -19,6 +20,9 @@ from pipeline.store.folder import RunFolder
 from pipeline.words import counted
 
 _OUTPUTS = ("networks", "statistics.csv")
+_OF_A_MODEL_FILE = tuple(
+    f"simulate.{key}" for key in ("theta", "nodes", "first_mode", "attributes")
+)
 
 
 def simulate(
@@ -32,11 +36,12 @@ def simulate(
 ) -> pd.DataFrame:
     """Draw networks from a model file's θ, or from the fit in a run's folder with `changes`.
 
-    Writes `networks/network_N.csv`, `networks/nodes.csv` and `statistics.csv`, and returns the last.
+    Writes `networks/network_N.csv`, `networks/nodes.csv` and `statistics.csv`; returns the last.
     """
     if isinstance(origin, Path):
         keys = RunFolder(origin).require_record().config
         keys.get("estimation", {}).pop("max_time", None)
+        _refuse_other_model(changes)
         apply_changes(keys, changes)
         config = validate(keys, Path.cwd(), str(origin))
         source = from_run(RunFolder(origin), config)
@@ -90,3 +95,13 @@ def _write_nodes(path: Path, source: Source) -> None:
         }
     rows = zip(*table.values(), strict=True)
     write_csv(path, list(table), ([None if v is pd.NA else v for v in row] for row in rows))
+
+
+def _refuse_other_model(changes: Sequence[str]) -> None:
+    for key in (change.partition("=")[0].strip() for change in changes):
+        of_the_fit = key.split(".")[0] in ("network", "preprocess", "model", "constraints")
+        if of_the_fit or key.startswith(_OF_A_MODEL_FILE):
+            raise InputError(
+                f"{key} cannot be set here: from a run folder, networks are drawn from its fit. "
+                "To change the model or θ, give simulate a model file."
+            )

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import Config
 from pipeline.errors import InputError
 from pipeline.model.problem import Problem
 from pipeline.model.start import FORBIDDING
-from pipeline.model.terms import network_kind, position_of
+from pipeline.model.terms import network_kind, position_of, settings_of
 from pipeline.output.console import Messages
 from pipeline.output.csv_files import write_csv
 from pipeline.simulate.batch import Task, open_batch
@@ -33,6 +34,7 @@ class _Design:
     name: str
     theta: np.ndarray
     networks: int
+    max_sweeps: int | None = None
 
     @property
     def stream(self) -> int:
@@ -40,7 +42,10 @@ class _Design:
         return int(hashlib.sha256(self.theta.tobytes()).hexdigest()[:8], 16)
 
     def key(self, network: int) -> str:
-        return f"{self.stream:08x}-{network}"
+        return f"{self.stream:08x}-{network}" + (f"-{self.max_sweeps}" if self.max_sweeps else "")
+
+    def estimation(self, shared: EstimationSettings) -> EstimationSettings:
+        return shared.model_copy(update={"max_sweeps": self.max_sweeps or shared.max_sweeps})
 
 
 def run_study(
@@ -62,11 +67,16 @@ def run_study(
         if network <= design.networks
     ]
     with open_batch("study", out, identity, fresh, _OUTPUTS) as batch:
-        path = batch.scratch / "design.npz"
+        path, model = batch.scratch / "design.npz", settings_of(problem.terms)
         source.design.save(path)
         tasks: dict[str, Task] = {
             d.key(n): partial(
-                study_one, path, config.model, d.theta, config.estimation, (seed, d.stream, n)
+                study_one,
+                path,
+                model,
+                d.theta,
+                d.estimation(config.estimation),
+                (seed, d.stream, n),
             )
             for d, n in planned
             if batch.result(d.key(n)) is None
@@ -97,7 +107,8 @@ def _designs(config: Config, problem: Problem, theta: np.ndarray) -> list[_Desig
             if not value < np.inf:
                 raise InputError(f"study.variants: {term} = {value} is not a parameter value.")
             changed[position_of(term, problem.terms, network)] = max(value, FORBIDDING)
-        designs.append(_Design(variant.name, changed, variant.networks or designs[0].networks))
+        networks = variant.networks or designs[0].networks
+        designs.append(_Design(variant.name, changed, networks, variant.max_sweeps))
     return designs
 
 

@@ -4,7 +4,8 @@ import pytest
 from ergm_kernels.terms.forms import TermKind
 from pipeline.api.statnet import in_statnet_parameters, statnet_weights
 from pipeline.config.model import ModelSettings
-from pipeline.model.terms import Attribute, ModelTerm, parse_model
+from pipeline.model.spelling import Attribute
+from pipeline.model.terms import ModelTerm, parse_model
 from tests.references import reference
 
 
@@ -72,7 +73,7 @@ def test_each_statistic_is_that_sum_of_statnets(name):
             stem, _, column = label.rstrip(")").partition("(")
             kind = "binary" if stem in ("Sender", "Receiver", "Interaction") else "other"
             attributes = (Attribute(column, kind),) if column else ()
-            row = TermKind(stem, "", "", (), has_lambda=bool(lam))
+            row = TermKind(stem, "", "", (), number="λ" if lam else None)
             weights = statnet_weights(ModelTerm(label, row, lam, attributes), answers["directed"])
             if not weights:
                 unmatched.add(stem)

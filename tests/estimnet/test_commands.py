@@ -159,12 +159,6 @@ def test_convert_gives_the_same_settings(here, capsys):
     assert config_of(options).estimation.paper == PaperSettings()
 
 
-def test_loops_are_refused_while_the_samplers_cannot_toggle_them(here):
-    (here / "config.txt").write_text(f"{CONFIG} allowLoops = true")
-    with pytest.raises(InputError, match="allowLoops"):
-        call("check", "config.txt")
-
-
 def test_describe_takes_a_config(here):
     (here / "config.txt").write_text(CONFIG)
     assert call("describe", "config.txt") == 0

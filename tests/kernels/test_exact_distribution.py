@@ -9,7 +9,7 @@ from scipy import stats
 from ergm_kernels import chain as chains
 from ergm_kernels.constraints import Constraints
 from ergm_kernels.graph import BOTH, IN, OUT, arcs_of, build_graph
-from ergm_kernels.mixture import attribute_blocks, build_moves, structural_moves
+from ergm_kernels.mixture import Block, attribute_blocks, build_moves, structural_moves
 from ergm_kernels.partners import new_workspace
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampler import sample
@@ -37,7 +37,13 @@ THETA = {
         "Matching": 0.5,
     },
     "undirected": {"Edge": -0.2, "AltStars": -0.2, "AltKTriangles": 0.4, "AltTwoPaths": -0.15},
-    "bipartite": {"Edge": -0.5, "Isolates": -0.4, "AltTwoPaths": 0.3, "Matching": 0.5},
+    "bipartite": {
+        "Edge": -0.5,
+        "Isolates": -0.4,
+        "AltTwoPaths": 0.3,
+        "Matching": 0.5,
+        "ThreePaths": -0.1,
+    },
 }
 GROUP = np.array([0.0, 1, 0, 1, 0, 0])
 
@@ -49,6 +55,7 @@ class Case(NamedTuple):
     constraint: str = "none"
     taper: float = 0.0
     leave_out: str = "no term"
+    loops: bool = False
 
 
 WAVES = {"directed": [0, 1, 1, 2], "undirected": [0, 1, 1, 2, 3], "bipartite": [0, 2, 2, 1, 1, 3]}
@@ -66,6 +73,9 @@ CASES = [
     Case("directed", 4, [(0, 1), (1, 2)], "degree"),
     Case("directed", 4, [(0, 1), (1, 2)], "no mutual"),
     Case("directed", 4, [(1, 0), (0, 2), (2, 1), (3, 0)], "citation"),
+    Case("directed", 3, [(0, 1), (2, 2)], loops=True),
+    Case("directed", 3, [(0, 1), (2, 2)], "degree", loops=True),
+    Case("directed", 3, [(0, 1), (2, 2)], "no mutual", loops=True),
     Case("undirected", 5, [(0, 1), (1, 2), (3, 4)]),
     Case("undirected", 5, [(0, 1), (1, 2)], "degree"),
     Case("bipartite", 6, [(0, 3), (1, 3), (1, 4)]),
@@ -80,7 +90,7 @@ def is_allowed(case, x):
     if case.constraint == "degree":
         return x.sum(1).max() <= 2 and x.sum(0).max() <= (1 if case.network == "directed" else 2)
     if case.constraint == "no mutual":
-        return not (x * x.T).any()
+        return not np.triu(x * x.T, 1).any()
     if case.constraint == "citation":
         return (x[:2] == first[:2]).all()
     if case.constraint == "snowball":
@@ -107,12 +117,14 @@ def kernel_inputs(case):
     elif case.constraint == "snowball":
         waves, rules = np.array(WAVES[case.network]), Constraints(snowball=True)
         roles[waves == waves.max()] = 0
-    graph = build_graph(n, np.array(case.start), directed, roles, waves)
+    graph = build_graph(n, np.array(case.start), directed, roles, waves, 3 * two_mode)
     structural = structural_moves(
         directed=directed, two_mode=two_mode, mutual=True, triangles=True, pairs=True, degrees=True
     )
     blocks = attribute_blocks([GROUP[:n]], [GROUP[:n]], [])
-    return graph, build_moves(graph, structural, blocks, two_mode), rules
+    blocks += [Block(np.arange(n), np.arange(n))] if case.loops else []
+    moves = build_moves(graph, structural, blocks, two_mode, loops=case.loops)
+    return graph, moves, rules._replace(loops=case.loops)
 
 
 def exact_distribution(case, theta, pairs):
@@ -139,7 +151,8 @@ def test_frequencies_match_the_exact_distribution(case):
     theta = {
         name: value for name, value in THETA[case.network].items() if case.leave_out not in name
     }
-    pairs = possible_ties(case.n_nodes, case.network, 3)
+    theta |= {"Loop": 0.4, "LoopInteraction": -0.5, "Sink": 0.3} if case.loops else {}
+    pairs = possible_ties(case.n_nodes, case.network, 3, case.loops)
     bit = np.zeros((case.n_nodes, case.n_nodes), int)
     bit[tuple(np.transpose(pairs))] = 2 ** np.arange(len(pairs))
     bit = bit if case.network == "directed" else bit + bit.T

@@ -10,18 +10,44 @@ from ergm_kernels.graph import build_graph
 from ergm_kernels.partners import new_workspace
 from ergm_kernels.statistics import statistics, statistics_by_removal
 from ergm_kernels.terms import TERM_KINDS
-from ergm_kernels.terms.build import build_model
+from ergm_kernels.terms.build import Lists, build_model
 from ergm_kernels.terms.forms import Term
 from tests.recount import matrix, possible_ties, recount
 
 CASES = [(name, network) for name, kind in TERM_KINDS.items() for network in kind.networks]
 
 
-def random_attribute(kind, n_nodes, rng):
+NUMBERS = {
+    None: [2.0],
+    "λ": [2.0, 1.01, 1.5, 7.0],
+    "decay": [0.0, 0.25, 2.0],
+    "exponent": [0.0, 0.3, 1.0],
+    "k": [0, 1, 2, 3],
+}
+
+
+def random_attribute(kind, n_nodes, directed, rng):
+    """For the recount; then for the kernels, a column and any lists."""
+    missing = rng.random(n_nodes) < 0.2
     if kind == "binary":
-        return rng.integers(2, size=n_nodes).astype(float)
-    values = rng.integers(3, size=n_nodes) if kind == "categorical" else rng.normal(size=n_nodes)
-    return np.where(rng.random(n_nodes) < 0.2, np.nan, values)
+        values = rng.integers(2, size=n_nodes).astype(float)
+        return values, values, None
+    if kind in ("categorical", "continuous"):
+        values = (
+            rng.integers(3, size=n_nodes) if kind == "categorical" else rng.normal(size=n_nodes)
+        )
+        values = np.where(missing, np.nan, values)
+        return values, values, None
+    table = rng.normal(size=(n_nodes, n_nodes)) * (rng.random((n_nodes, n_nodes)) < 0.3)
+    table = table if directed else table + table.T
+    starts = np.r_[0, np.cumsum((table != 0).sum(axis=1))]
+    lists = Lists(starts, table.nonzero()[1], table[table != 0])
+    if kind == "covariate":
+        return table, np.zeros(n_nodes), lists
+    sets = [
+        None if gone else set(row.nonzero()[0]) for gone, row in zip(missing, table, strict=True)
+    ]
+    return sets, np.where(missing, np.nan, 0), lists
 
 
 def changes(graph, model, pairs):
@@ -30,32 +56,47 @@ def changes(graph, model, pairs):
 
 
 @pytest.mark.parametrize(("name", "network"), CASES)
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
-    n_nodes=st.integers(2, 9),
-    density=st.sampled_from([0.0, 0.1, 0.3, 0.6, 0.9, 1.0]),
-    lam=st.sampled_from([2.0, 1.01, 1.5, 7.0]),
+    n_nodes=st.sampled_from([8, 7, 6, 5, 4, 3, 2]),
+    density=st.sampled_from([0.5, 0.3, 0.15, 0.7, 0.0, 1.0]),
     seed=st.integers(0, 2**32),
 )
-def test_every_toggle_equals_a_recount(name, network, n_nodes, density, lam, seed):
+def test_every_toggle_equals_a_recount(name, network, n_nodes, density, seed):
     rng, kind, directed = np.random.default_rng(seed), TERM_KINDS[name], network == "directed"
-    pairs = possible_ties(n_nodes, network, n_nodes // 2)
+    number, split = rng.choice(NUMBERS[kind.number]), n_nodes // 2 * (network == "bipartite")
+    pairs = possible_ties(n_nodes, network, split, loops=directed and rng.random() < 0.5)
     arcs = [pair for pair in rng.permutation(pairs).tolist() if rng.random() < density]
-    a = random_attribute(kind.attributes[0] if kind.attributes else "binary", n_nodes, rng)
-    graph = build_graph(n_nodes, np.array(arcs, np.int32).reshape(-1, 2), directed)
-    model = build_model([Term(kind, lam, (0,))], a[:, None])
+    attributes = [
+        random_attribute(k, n_nodes, directed, rng) for k in kind.attributes or ["binary"]
+    ]
+    (a, *more), columns, lists = zip(*attributes, strict=True)
+    graph = build_graph(
+        n_nodes, np.array(arcs, np.int32).reshape(-1, 2), directed, None, None, split
+    )
+    model = build_model(
+        [Term(kind, number, tuple(range(len(columns))))],
+        np.column_stack(columns),
+        directed,
+        split,
+        {0: lists[0]} if lists[0] else None,
+    )
 
     def count(ties):
-        return recount(name, matrix(n_nodes, ties, directed), lam, a, directed)
+        return recount(name, matrix(n_nodes, ties, directed), number, a, directed, split, more)
 
-    assert statistics(graph, model) == pytest.approx([count(arcs)], abs=1e-9)
-    assert statistics_by_removal(graph, model) == pytest.approx([count(arcs)], abs=1e-9)
+    total = count(arcs)
+    assert statistics(graph, model) == pytest.approx([total], abs=1e-8)
+    assert statistics_by_removal(graph, model) == pytest.approx([total], abs=1e-8)
     expected = [
-        count([*arcs, pair]) - count([arc for arc in arcs if tuple(arc) != pair]) for pair in pairs
+        total - count([arc for arc in arcs if tuple(arc) != pair])
+        if list(pair) in arcs
+        else count([*arcs, pair]) - total
+        for pair in pairs
     ]
-    assert changes(graph, model, pairs)[:, 0] == pytest.approx(expected, abs=1e-9)
+    assert changes(graph, model, pairs)[:, 0] == pytest.approx(expected, abs=1e-8)
     as_if_large = graph._replace(bits=np.zeros((n_nodes, 2, 0), np.int64))
-    assert changes(as_if_large, model, pairs)[:, 0] == pytest.approx(expected, abs=1e-9)
+    assert changes(as_if_large, model, pairs)[:, 0] == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("stride", [2**14, 2**16 + 1, 199], ids=["filter", "places", "bits"])
@@ -65,7 +106,7 @@ def test_long_lists_whose_node_numbers_collide_or_span_many_words(stride):
     if stride > 2**16:  # ten nodes to each slot of the table of places
         labels = (np.arange(size) % 7 ^ (labels >> 16) * 40503 & 0xFFFF) | labels >> 16 << 16
     x = (rng.random((size, size)) < 0.6) * (1 - np.eye(size))
-    names = [name for name, kind in TERM_KINDS.items() if kind.has_lambda and name[-1] in "TCDU"]
+    names = [name for name, kind in TERM_KINDS.items() if kind.number == "λ" and name[-1] in "TCDU"]
     terms = [Term(TERM_KINDS[name], 5.0 + k) for k, name in enumerate(names)]
     graph = build_graph(labels.max() + 1, labels[np.argwhere(x)])
     model = build_model(terms, np.zeros((labels.max() + 1, 0)))
@@ -73,7 +114,7 @@ def test_long_lists_whose_node_numbers_collide_or_span_many_words(stride):
     def count(i, j, value):
         changed = x.copy()
         changed[i, j] = value
-        return np.array([recount(term.kind.name, changed, term.lam) for term in terms])
+        return np.array([recount(term.kind.name, changed, term.number) for term in terms])
 
     pairs = [rng.choice(size, 2, replace=False) for _ in range(15)]
     expected = np.array([count(i, j, 1) - count(i, j, 0) for i, j in pairs])

@@ -1,0 +1,175 @@
+"""Terms under the names of statnet's `ergm`, with its statistics and signs.
+
+A name with a dot is a variant, which users may also choose as in R: `gwesp(0.25, type="ITP")`.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from ergm_kernels import model
+from ergm_kernels.graph import BOTH, IN, OUT
+from ergm_kernels.terms import attributes, closure, structure, two_mode
+from ergm_kernels.terms.forms import (
+    ANY_NETWORK,
+    BINARY,
+    BIPARTITE,
+    CELLS_BUT_FIRST,
+    COUNT,
+    COVARIATE,
+    DECAY,
+    DIRECTED,
+    EACH_LEVEL,
+    LEVELS_BUT_FIRST,
+    NO_DIRECTION,
+    UNDIRECTED,
+    Degree,
+    Dyad,
+    Pairs,
+    TermKind,
+    Ties,
+    alternating,
+    at_both_ends,
+    constant,
+    exactly,
+    stars,
+)
+
+_OURS = {
+    kind.name: kind
+    for module in (structure, closure, attributes, two_mode)
+    for kind in module.TERMS
+}
+_ONE_MODE = (DIRECTED, UNDIRECTED)
+
+
+def _as(name: str, ours: str, **changes: Any) -> TermKind:
+    """One of the other terms, under this name."""
+    kind = _OURS[ours]
+    number = DECAY if kind.number else None
+    return replace(
+        kind, name=name, statnet="", number=number, aliases=(), main_effects=(), **changes
+    )
+
+
+def _degree_terms(prefix: str, which: str, symbol: str, network: str, ends: int) -> list[TermKind]:
+    def term(name: str, meaning: str, formula: str, step: Any, **rest: Any) -> TermKind:
+        rows = at_both_ends(step) if ends == BOTH else (Degree(step, ends == IN),)
+        networks = NO_DIRECTION if ends == BOTH else (network,)
+        family = name.replace(prefix, "", 1) if name != "kstar" else "star"
+        return TermKind(name, meaning, formula, rows, networks=networks, family=family, **rest)
+
+    modes = ends if network == BIPARTITE else BOTH
+    return [
+        term(
+            f"{prefix}degree",
+            f"Nodes have {which} of exactly k.",
+            f"Σ [{symbol} = k]",
+            exactly,
+            number=COUNT,
+            counts_isolates=modes,
+        ),
+        term(
+            f"{prefix or 'k'}star",
+            f"Some nodes have {which} well above the rest.",
+            f"Σ C({symbol}, k)",
+            stars,
+            number=COUNT,
+            counts_isolates=modes,
+        ),
+        term(
+            f"gw{prefix}degree",
+            f"Nodes have {which} like each other's: the opposite sign to alternating stars.",
+            f"Σ f({symbol})",
+            alternating,
+            number=DECAY,
+        ),
+    ]
+
+
+TERMS = (
+    _as("edges", "Arc", networks=ANY_NETWORK, formula="the number of ties"),
+    _as("mutual", "Reciprocity"),
+    _as("mutual.same", "MatchingReciprocity"),
+    *_degree_terms("i", "an in-degree", "in_i", DIRECTED, IN),
+    *_degree_terms("o", "an out-degree", "out_i", DIRECTED, OUT),
+    *_degree_terms("", "a degree", "d_i", UNDIRECTED, BOTH),
+    *_degree_terms("b1", "a mode A degree", "d_i", BIPARTITE, OUT),
+    *_degree_terms("b2", "a mode B degree", "d_i", BIPARTITE, IN),
+    _as("twopath", "TwoPaths"),
+    _as("ttriple", "TransitiveTriangles"),
+    _as("ctriple", "CyclicTriangles"),
+    TermKind(
+        "triangle",
+        "Closure, with every triangle counting alike. Often unstable.",
+        "triangles; directed, ttriple + ctriple",
+        (Ties(constant(1), "T", directed_only=True), Ties(constant(1 / 3), "C")),
+        networks=_ONE_MODE,
+        aliases=("triangles",),
+        family="closure",
+    ),
+    _as("threetrail", "ThreePaths"),
+    _as("gwesp", "AltKTrianglesT", networks=_ONE_MODE, formula="AltKTrianglesT or AltKTriangles"),
+    _as("gwesp.ITP", "AltKTrianglesC"),
+    _as("gwesp.ISP", "AltKTrianglesD"),
+    _as("gwesp.OSP", "AltKTrianglesU"),
+    _as("gwdsp", "AltTwoPathsT", networks=ANY_NETWORK, formula="AltTwoPathsT or AltTwoPaths"),
+    _as("gwdsp.ITP", "AltTwoPathsT"),
+    _as(
+        "gwdsp.ISP",
+        "AltTwoPathsD",
+        rows=(Pairs(alternating, senders=2),),
+        formula="Σ_{i≠j} f(S_ij)",
+    ),
+    _as(
+        "gwdsp.OSP",
+        "AltTwoPathsU",
+        rows=(Pairs(alternating, receivers=2),),
+        formula="Σ_{i≠j} f(T_ij)",
+    ),
+    _as("gwb1dsp", "BipartiteAltKCyclesB", formula="BipartiteAltKCyclesB"),
+    _as("gwb2dsp", "BipartiteAltKCyclesA", formula="BipartiteAltKCyclesA"),
+    _as("nodematch", "Matching"),
+    _as(
+        "nodematch.diff", "Interaction", per_level=EACH_LEVEL, meaning="Homophily, level by level."
+    ),
+    _as("nodeofactor", "Sender", per_level=LEVELS_BUT_FIRST, meaning="Nodes of a level send more."),
+    _as(
+        "nodeifactor",
+        "Receiver",
+        per_level=LEVELS_BUT_FIRST,
+        meaning="Nodes of a level receive more.",
+    ),
+    _as(
+        "nodefactor",
+        "Activity",
+        networks=ANY_NETWORK,
+        per_level=LEVELS_BUT_FIRST,
+        meaning="Nodes of a level have more ties, at either end.",
+    ),
+    _as("b1factor", "BipartiteActivityA", per_level=LEVELS_BUT_FIRST),
+    _as("b2factor", "BipartiteActivityB", per_level=LEVELS_BUT_FIRST),
+    TermKind(
+        "nodemix",
+        "A mixing table: ties from one level to another.",
+        "Σ x_ij b_i b′_j",
+        (Dyad(model.CROSS),),
+        networks=ANY_NETWORK,
+        attributes=(BINARY, BINARY),
+        per_level=CELLS_BUT_FIRST,
+    ),
+    _as("nodeocov", "ContinuousSender"),
+    _as("nodeicov", "ContinuousReceiver"),
+    _as("nodecov", "Sum"),
+    _as("b1cov", "BipartiteContinuousActivityA"),
+    _as("b2cov", "BipartiteContinuousActivityB"),
+    _as("absdiff", "Diff"),
+    TermKind(
+        "edgecov",
+        "Pairs with higher values are tied.",
+        "Σ x_ij w_ij",
+        (Dyad(model.COVARIATE),),
+        networks=ANY_NETWORK,
+        attributes=(COVARIATE,),
+        nonnegative=False,
+    ),
+)

@@ -1,0 +1,95 @@
+"""The verdict on made-up traces: each fault alone must prevent `converged`."""
+
+import numpy as np
+import pytest
+
+from pipeline.chains.plan import Leg, Plan
+from pipeline.chains.trace import Trace
+from pipeline.config.estimation import EstimationSettings
+from pipeline.inference.evidence import Evidence
+from pipeline.inference.losses import with_losses
+from pipeline.inference.planner import decide
+from pipeline.model.start import Start
+
+SPREAD, WARM_UP, DRAWS = np.array([10.0, 2.0]), 40, 2000
+
+
+def decision(spoil=lambda trace: None, chains=4):
+    ones = np.ones(2)
+    start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2), ones, np.zeros((0, 2)), 1000, 0)
+    sizes = {"block": 1000, "blocks_per_draw": 1}
+    legs = [
+        Leg(phase="equilibrium", draws=WARM_UP, **sizes),
+        Leg(phase="free", draws=DRAWS, theta=[1.0, 1.0], leash=[500.0, 100.0], **sizes),
+    ]
+    rows = np.zeros((chains, WARM_UP + DRAWS, Trace.width(2)))
+    Trace(rows).theta[:] = 1.0
+    Trace(rows).dz[:] = np.random.default_rng(1).normal(size=(chains, WARM_UP + DRAWS, 2)) * SPREAD
+    spoil(Trace(rows[:, WARM_UP:]))
+    evidence = Evidence(
+        ["A", "B"], start, EstimationSettings(), Plan(legs=legs), dict(enumerate(rows)), {}
+    )
+    return decide(evidence)
+
+
+@pytest.mark.parametrize("chains", [1, 16])
+def test_the_fisher_term_enters_once_however_many_chains(chains):
+    result = decision(chains=chains)
+    assert (result.fit.verdict, result.plan) == ("converged", None)
+    assert np.sqrt(result.fit.covariance.diagonal()) == pytest.approx(1 / SPREAD, rel=0.06)
+
+
+def drift(trace):
+    trace.dz[..., 1] += np.linspace(-1, 1, DRAWS)
+
+
+def disagree(trace):
+    trace.dz[..., 0] += np.array([-6, 6, -6, 6])[:, None]
+
+
+def miss(trace):
+    trace.dz[..., 1] += 0.5
+
+
+def barely_move(trace):
+    trace.extra("untouched")[:] = trace.extra("observed_left")[:] = 0.6
+
+
+def still_forget(trace):
+    trace.extra("observed_left")[:] = np.linspace(0.5, 0.3, DRAWS)
+
+
+def escape(trace):
+    trace.dz[2, 100, 1] = 150
+    trace.extra("escaped")[2, 100:] = 1
+
+
+@pytest.mark.parametrize(
+    ("spoil", "reason"),
+    [
+        (drift, "estimates of B are still drifting"),
+        (disagree, "disagree on A"),
+        (miss, "miss the observed B"),
+        (barely_move, "hold 60% of its arcs"),
+        (still_forget, "not forgotten"),
+        (escape, "ran away from the observed B"),
+    ],
+)
+def test_a_fault_is_named_and_more_is_planned(spoil, reason):
+    result = decision(spoil)
+    assert result.fit.verdict == "not_converged"
+    assert reason in " ".join(result.fit.reasons)
+    assert result.plan.draws > WARM_UP + DRAWS
+
+
+def test_a_newton_step_goes_against_the_miss():
+    assert decision(miss).plan.legs[-1].theta == pytest.approx([1, 1 - 0.5 / 4], abs=0.02)
+
+
+def test_a_chain_with_a_singular_covariance_is_left_out_and_named():
+    def freeze(trace):
+        trace.dz[1, :, 0] = 30
+
+    fit = with_losses(decision(freeze).fit, 4, {}, {})
+    assert fit.window.chains == [0, 2, 3]
+    assert "Chain 2 was left out" in fit.warnings[0]

@@ -1,0 +1,85 @@
+"""The random stream, growth of the graph, and the compiled-code cache."""
+
+import shutil
+import subprocess
+import sys
+
+import numba
+import numpy as np
+
+from ergm_kernels import chain as chains
+from ergm_kernels.constraints import Constraints
+from ergm_kernels.graph import arcs_of, build_graph
+from ergm_kernels.mixture import fitted_moves
+from ergm_kernels.partners import new_workspace
+from ergm_kernels.rng import random_state, uniform
+from ergm_kernels.sampler import sample
+from ergm_kernels.terms import TERM_KINDS
+from ergm_kernels.terms.build import build_model
+from ergm_kernels.terms.forms import Term
+from tests.recount import matrix, recount
+from tests.references import ROOT
+
+THETA = {"Arc": -2.0, "Reciprocity": 1.0, "AltKTrianglesC": 0.1, "AltTwoPathsU": -0.02}
+
+
+def test_the_generator_is_numpys_sfc64():
+    draw = numba.njit(lambda state: [uniform(state) for _ in range(100)])
+    expected = np.random.Generator(np.random.SFC64(np.random.SeedSequence(5, spawn_key=(2,))))
+    assert draw(random_state(5, 2)) == expected.random(100).tolist()
+
+
+def grow(n_nodes, calls, max_arcs=10**6):
+    graph = build_graph(n_nodes, np.zeros((0, 2), np.int32))
+    model = build_model([Term(TERM_KINDS[name]) for name in THETA], np.zeros((n_nodes, 0)))
+    moves = fitted_moves(graph, model, arcs_of(graph), False)
+    chain = chains.new_chain(np.array(list(THETA.values())), random_state(1))
+    per_term = np.zeros(len(THETA), chains.TERM_SETTINGS)
+    per_term["leash"] = np.inf
+    probes = np.zeros((0, 2), np.int32)
+    settings = chains.Settings(
+        chains.MIXTURE, chains.NO_UPDATE, 500, 4, max_arcs, per_term, probes, np.eye(4)
+    )
+    parts = []
+    for draws in calls:
+        work = new_workspace(n_nodes, len(THETA))
+        graph, rows, status = sample(
+            graph, model, moves, Constraints(), chain, settings, work, draws
+        )
+        parts.append(rows)
+    return graph, chain, np.concatenate(parts), status
+
+
+def test_a_graph_that_outgrows_its_arrays_keeps_its_statistics():
+    graph, chain, _, _ = grow(600, [100])
+    assert len(arcs_of(graph)) > 10_000
+    x = matrix(600, arcs_of(graph))
+    assert x.sum() == len(arcs_of(graph))
+    assert np.allclose(chain.terms["dz"], [recount(name, x) for name in THETA])
+
+
+def test_how_draws_are_divided_among_calls_does_not_change_them():
+    assert np.array_equal(grow(100, [20])[2], grow(100, [1, 7, 12])[2])
+
+
+def test_an_explosion_is_stopped_within_a_block_of_the_limit():
+    graph, _, _, status = grow(600, [100], max_arcs=2000)
+    assert status == chains.ARCS_EXPLODED
+    assert 2000 < len(arcs_of(graph)) <= 2500
+
+
+def test_the_cache_is_used_and_a_changed_callee_in_another_file_is_seen(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    shutil.copy(ROOT / "ergm_kernels" / "jit.py", tmp_path)
+    caller = "from jit import kernel\nfrom callee import value\n@kernel\ndef call(): return value()"
+    (tmp_path / "caller.py").write_text(caller)
+
+    def run(value):
+        (tmp_path / "callee.py").write_text(
+            f"from jit import inner\n@inner\ndef value(): return {value}"
+        )
+        script = "from caller import call; print(call(), len(call.stats.cache_hits))"
+        words = [sys.executable, "-B", "-c", script]
+        return subprocess.check_output(words, cwd=tmp_path, text=True).split()
+
+    assert [run(1), run(1), run(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
