@@ -4,7 +4,7 @@ import numpy as np
 
 from ergm_kernels.dyads import dyad_value
 from ergm_kernels.graph import IN, OUT, Graph, tie_between
-from ergm_kernels.jit import inline, inner, kernel
+from ergm_kernels.jit import inline, inner, int64, kernel
 from ergm_kernels.model import ALWAYS, IF_OTHER_ZERO, Model
 from ergm_kernels.partners import Workspace, add_partner_changes, look_up, open_pair
 from ergm_kernels.special import add_special_changes
@@ -22,10 +22,10 @@ def set_local_changes(
         change[row.term] += dyad_value(model, row, i, j) * (reciprocated >= row.mutual_only)
     sender, receiver, present = graph.nodes[i], graph.nodes[j], tie & OUT
     # A loop counts as leaving its node first, and then arriving.
-    both_ways, loop = present * (not graph.directed or i == j), np.int64(i == j)
+    both_ways, loop = present * (not graph.directed or i == j), int64(i == j)
     for row in model.degree_rows:
         degree = receiver.received if row.at_receiver else sender.sent
-        other = (receiver.sent + loop if row.at_receiver else np.int64(sender.received)) - both_ways
+        other = (receiver.sent + loop if row.at_receiver else int64(sender.received)) - both_ways
         if row.gate == ALWAYS or (other == 0) == (row.gate == IF_OTHER_ZERO):
             change[row.term] += look_up(model, row.step, degree - present)
 
@@ -46,7 +46,7 @@ def change_statistics(graph: Graph, model: Model, work: Workspace, pairs: np.nda
     """A row of change statistics for each (sender, receiver) of `pairs`, an int32 array."""
     changes = np.empty((len(pairs), len(work.change)))
     for k in range(len(pairs)):
-        set_changes(graph, model, work, np.int64(pairs[k, 0]), np.int64(pairs[k, 1]))
+        set_changes(graph, model, work, int64(pairs[k, 0]), int64(pairs[k, 1]))
         for term in range(len(work.change)):
             changes[k, term] = work.change[term]
     return changes
@@ -59,6 +59,6 @@ def dyad_values(model: Model, pairs: np.ndarray, mutual_only: bool) -> np.ndarra
     for k in range(len(pairs)):
         for row in model.dyad_rows:
             if row.mutual_only == mutual_only:
-                i, j = np.int64(pairs[k, 0]), np.int64(pairs[k, 1])
+                i, j = int64(pairs[k, 0]), int64(pairs[k, 1])
                 values[k, row.term] += dyad_value(model, row, i, j)
     return values

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels.graph import BOTH, IN, MAX_NODES, OUT, Graph, entry_at, tie_between
-from ergm_kernels.jit import inline, inner, kernel
+from ergm_kernels.jit import inline, inner, int64, kernel
 
 
 class Constraints(NamedTuple):
@@ -55,7 +55,7 @@ def inspect_pairs(
     """Each pair's tie, and whether its arc may be toggled."""
     ties, allowed = np.empty(len(pairs), np.int64), np.empty(len(pairs), np.bool_)
     for k in range(len(pairs)):
-        i, j = np.int64(pairs[k, 0]), np.int64(pairs[k, 1])
+        i, j = int64(pairs[k, 0]), int64(pairs[k, 1])
         ties[k] = tie_between(graph, i, j)
         allowed[k] = (i != j or rules.loops) and may_toggle(graph, rules, i, j, ties[k])
     return ties, allowed

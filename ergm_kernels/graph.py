@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.jit import inline, inner, kernel, prefetch
+from ergm_kernels.jit import inline, inner, int64, kernel, prefetch, uint64
 from ergm_kernels.vectors import BLOCK_WORDS, LANES, first_lane, lanes_equal
 
 OUT, IN, BOTH = 1, 2, 3
@@ -137,13 +137,13 @@ def is_large(graph: Graph) -> bool:
 @inline
 def entry_at(graph: Graph, position: int) -> int:
     # An unsigned index spares numba's test for negative ones.
-    return np.int64(graph.pool[np.uint64(position)])
+    return int64(graph.pool[uint64(position)])
 
 
 @inline
 def list_of(graph: Graph, node: int) -> tuple[int, int]:
     """Where a node's list starts and ends in the pool."""
-    row = graph.nodes[np.uint64(node)]
+    row = graph.nodes[uint64(node)]
     return row.start, row.start + row.count
 
 
@@ -169,7 +169,7 @@ def position_of(graph: Graph, node: int, neighbour: int) -> int:
 def tie_between(graph: Graph, i: int, j: int) -> int:
     """OUT if i→j, plus IN if j→i. A loop is OUT."""
     if i == j:
-        return np.int64(graph.nodes[i].looped)
+        return int64(graph.nodes[i].looped)
     from_i = graph.nodes[i].count <= graph.nodes[j].count
     position = position_of(graph, i, j) if from_i else position_of(graph, j, i)
     if position < 0:
@@ -195,7 +195,7 @@ def add_arc(graph: Graph, i: int, j: int, reciprocated: bool) -> None:
 def remove_arc(graph: Graph, index: int) -> None:
     """Remove the arc at `index` of the flat list."""
     header, arcs = graph.header[0], graph.arcs
-    i, j = np.int64(arcs[index, 0]), np.int64(arcs[index, 1])
+    i, j = int64(arcs[index, 0]), int64(arcs[index, 1])
     if index < header.untouched_end:
         header.untouched_end -= 1
         last = header.untouched_end
@@ -234,7 +234,7 @@ def _set_loop(graph: Graph, node: int, looped: int) -> None:
 @inline
 def _flip_bits(graph: Graph, node: int, neighbour: int, direction: int) -> None:
     if graph.bits.shape[2]:
-        row, word = np.uint64(node), np.uint64(neighbour >> 6)
+        row, word = uint64(node), uint64(neighbour >> 6)
         graph.bits[row, 0, word] ^= (direction & OUT) << (neighbour & 63)
         graph.bits[row, 1, word] ^= (direction >> 1) << (neighbour & 63)
 

@@ -69,7 +69,8 @@ def build_moves(
     everyone = np.zeros(n_nodes, np.int64)
     keys = np.empty((n_nodes, len(blocks) + 1, 2), np.int32)
     members: list[np.ndarray] = []
-    spans, groups, used = [], [], 0
+    groups: list[np.ndarray] = []
+    spans, used = [], 0
     for index, block in enumerate([Block(everyone, everyone), *blocks]):
         receivers = np.flatnonzero(may_receive & (block.receivers >= 0))
         receivers = receivers[np.argsort(block.receivers[receivers], kind="stable")]

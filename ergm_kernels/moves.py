@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
-from ergm_kernels.jit import inline, inner, kernel
+from ergm_kernels.jit import inline, inner, int64, kernel, uint64
 from ergm_kernels.partners import Workspace, marked_position, near_and_far, open_pair
 from ergm_kernels.rng import uniform
 
@@ -61,7 +61,7 @@ def choose_move(moves: Moves, u: float) -> int:
 @inline
 def _end_of_arc(graph: Graph, slot: int) -> int:
     """Slots 2k and 2k + 1 are the sender and the receiver of arc k."""
-    return np.int64(graph.arcs[np.uint64(slot >> 1), slot & 1])
+    return int64(graph.arcs[uint64(slot >> 1), slot & 1])
 
 
 @inline
@@ -77,9 +77,9 @@ def draw_pair(
     """The arc that a move proposes from three uniforms, or NO_NODE twice."""
     if move >= UNIFORM:
         senders = moves.senders[move - UNIFORM]
-        i = np.int64(moves.members[senders.start + pick(first, senders.count)])
+        i = int64(moves.members[senders.start + pick(first, senders.count)])
         group = moves.groups[moves.keys[i, move - UNIFORM, 0]]
-        j = np.int64(moves.members[group.start + pick(second, group.count)])
+        j = int64(moves.members[group.start + pick(second, group.count)])
     else:
         i, j = _draw_from_arcs(graph, moves, move, first, second, third)
     return (i, j) if i != j or (moves.loops and move >= UNIFORM) else (NO_NODE, NO_NODE)
@@ -122,7 +122,7 @@ def density(
     for block in range(len(moves.senders)):
         key = moves.keys[i, block, 0]
         same = key == moves.keys[j, block, 1]
-        total += same * weights[UNIFORM + block] * moves.groups[np.uint64(max(key, 0))].density
+        total += same * weights[UNIFORM + block] * moves.groups[uint64(max(key, 0))].density
         if moves.unordered:
             key = moves.keys[j, block, 0]
             same = key == moves.keys[i, block, 1]
@@ -182,7 +182,7 @@ def densities(
     """The density of each pair under each row of weights in `mixtures`."""
     result = np.empty((len(pairs), len(mixtures)))
     for k in range(len(pairs)):
-        i, j = np.int64(pairs[k, 0]), np.int64(pairs[k, 1])
+        i, j = int64(pairs[k, 0]), int64(pairs[k, 1])
         tie, n_common = tie_between(graph, i, j), open_pair(graph, work, i, j)
         for mixture in range(len(mixtures)):
             result[k, mixture] = density(graph, moves, mixtures[mixture], work, i, j, tie, n_common)

@@ -22,7 +22,7 @@ from ergm_kernels.graph import (
     position_of,
     turned,
 )
-from ergm_kernels.jit import inline, prefetch
+from ergm_kernels.jit import inline, int64, prefetch, uint64
 from ergm_kernels.model import (
     OWN,
     PATHS_FROM_I,
@@ -84,12 +84,12 @@ def new_workspace(n_nodes: int, n_terms: int) -> Workspace:
 
 @inline
 def look_up(model: Model, table: np.void, index: int) -> float:
-    return model.tables[np.uint64(min(table["first"] + index, table["last"]))]
+    return model.tables[uint64(min(table["first"] + index, table["last"]))]
 
 
 @inline
 def _place_slot(node: int) -> int:
-    return np.uint64((node ^ (node >> 16) * 40503) & _PLACES_MASK)
+    return uint64((node ^ (node >> 16) * 40503) & _PLACES_MASK)
 
 
 @inline
@@ -131,7 +131,7 @@ def maybe_marked(graph: Graph, work: Workspace, position: int, end: int) -> int:
 @inline
 def marked_position(graph: Graph, work: Workspace, marked: int, node: int) -> int:
     """As `position_of`, for the node whose list is marked."""
-    noted = np.int64(work.marked_at[_place_slot(node)])
+    noted = int64(work.marked_at[_place_slot(node)])
     if noted >> _PLACE_BITS != work.stamp[0]:
         return -1
     start, end = list_of(graph, marked)
@@ -144,7 +144,7 @@ def marked_position(graph: Graph, work: Workspace, marked: int, node: int) -> in
 @inline
 def near_and_far(graph: Graph, i: int, j: int) -> tuple[int, int, int]:
     """The end with fewer neighbours, the other, and the first one's side."""
-    side = np.int64(graph.nodes[np.uint64(j)].count < graph.nodes[np.uint64(i)].count)
+    side = int64(graph.nodes[uint64(j)].count < graph.nodes[uint64(i)].count)
     return i + side * (j - i), j + side * (i - j), side
 
 
@@ -193,12 +193,12 @@ def _walk(
     fetched = 0 if is_large(graph) else n_places
     for k in range(n_places):
         while fetched < min(k + _LISTS_AHEAD, n_places):
-            place = np.int64(work.common[fetched, side]) if common_only else fetched
+            place = int64(work.common[fetched, side]) if common_only else fetched
             chunk, last = list_of(graph, entry_at(graph, start + place) >> 2)
             for position in range(chunk, last + LANES, LANES):
                 prefetch(graph.pool, position)
             fetched += 1
-        place = np.int64(work.common[k, side]) if common_only else k
+        place = int64(work.common[k, side]) if common_only else k
         to_a = entry_at(graph, start + place)
         chunk, last = list_of(graph, to_a >> 2)
         last = chunk if to_a >> 2 == far else last
@@ -231,15 +231,15 @@ def _intersect(
         (start, last), wanted = list_of(graph, end), (2 * other + 1 - side) * words
         work.n_counted[side] = n_common if common_only else last - start
         for k in range(work.n_counted[side]):
-            place = np.int64(work.common[k, side]) if common_only else k
+            place = int64(work.common[k, side]) if common_only else k
             entry = entry_at(graph, start + place)
             row, counts = 2 * (entry >> 2) * words, 0
             for word in range(0, words, BLOCK_WORDS):
                 counts += shared_bits(graph.bits, row + word, row + words + word, wanted + word)
             counts -= (tie & OUT) * (((entry & IN) >> 1) + ((entry & OUT) << 32))  # the arc itself
             counts *= entry >> 2 != other
-            work.counts[side, np.uint64(place)] = counts
-            work.counted[side, np.uint64(k)] = place
+            work.counts[side, uint64(place)] = counts
+            work.counted[side, uint64(k)] = place
 
 
 @inline

@@ -8,7 +8,7 @@ import numpy as np
 
 from ergm_kernels.chain import BASIC, BATCH, FIXED_DENSITY, MIXTURE, Chain
 from ergm_kernels.graph import OUT, Graph, entry_at, is_large, list_of, tie_between
-from ergm_kernels.jit import inline, inner, prefetch
+from ergm_kernels.jit import inline, inner, int64, prefetch, uint64
 from ergm_kernels.model import Model
 from ergm_kernels.moves import (
     NO_NODE,
@@ -49,7 +49,7 @@ def propose(
 def _candidate(
     graph: Graph, moves: Moves, chain: Chain, sampler: int, k: int
 ) -> tuple[int, int, int]:
-    header, u = graph.header[0], chain.batch[np.uint64(k)]
+    header, u = graph.header[0], chain.batch[uint64(k)]
     if (
         chain.tally[0].deleting != 0
         if sampler == FIXED_DENSITY
@@ -58,7 +58,7 @@ def _candidate(
         if header.arcs == header.fixed:
             return NO_NODE, NO_NODE, ADD
         index = header.fixed + pick_steadily(u[1], header.arcs - header.fixed)
-        return np.int64(graph.arcs[index, 0]), np.int64(graph.arcs[index, 1]), index
+        return int64(graph.arcs[index, 0]), int64(graph.arcs[index, 1]), index
     move = choose_move(moves, 2.0 * u[0] - 1.0) if sampler == MIXTURE else UNIFORM
     i, j = draw_pair(graph, moves, move, u[1], u[2], u[3])
     return i, j, EITHER if sampler == BASIC else ADD
@@ -105,7 +105,7 @@ def _fetch_ahead(
 @inner
 def _draw_absent_arc(graph: Graph, moves: Moves, rng: np.ndarray) -> tuple[int, int]:
     while graph.header[0].arcs - graph.header[0].fixed < moves.n_pairs:
-        i, j = draw_pair(graph, moves, np.int64(UNIFORM), uniform(rng), uniform(rng), 0.0)
+        i, j = draw_pair(graph, moves, int64(UNIFORM), uniform(rng), uniform(rng), 0.0)
         if i != NO_NODE and not tie_between(graph, i, j) & OUT:
             return i, j
     return NO_NODE, NO_NODE

@@ -31,7 +31,7 @@ from ergm_kernels.graph import (
     repack,
     tie_between,
 )
-from ergm_kernels.jit import inline, inner, kernel
+from ergm_kernels.jit import inline, inner, int64, kernel
 from ergm_kernels.model import Model
 from ergm_kernels.moves import CLOSE_SQUARE, CLOSE_TRIANGLE, NO_NODE, Moves
 from ergm_kernels.partners import (
@@ -212,7 +212,7 @@ def _end_draw(graph: Graph, chain: Chain, settings: Settings, row: np.ndarray) -
     n_probes, found = min(len(settings.probes), proposals // 64 + 8), 0
     for k in range(tally.draws * n_probes, (tally.draws + 1) * n_probes):
         probe = settings.probes[k % len(settings.probes)]
-        found += tie_between(graph, np.int64(probe[0]), np.int64(probe[1])) & OUT
+        found += tie_between(graph, int64(probe[0]), int64(probe[1])) & OUT
     extra = row[2 * n :]
     extra[ACCEPTANCE] = (tally.accepted - tally.accepted_before) / proposals
     extra[ARCS] = header.arcs

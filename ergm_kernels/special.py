@@ -9,7 +9,7 @@ import numpy as np
 from ergm_kernels import model as rows
 from ergm_kernels.dyads import dyad_value
 from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, list_of, position_of, tie_between
-from ergm_kernels.jit import inline, inner
+from ergm_kernels.jit import inline, inner, int64
 from ergm_kernels.model import Model
 
 
@@ -49,7 +49,7 @@ def _neighbour(graph: Graph, position: int) -> int:
 
 @inline
 def _degree(graph: Graph, node: int) -> int:
-    return np.int64(graph.nodes[node].count)
+    return int64(graph.nodes[node].count)
 
 
 @inner

@@ -6,7 +6,7 @@ import numpy as np
 
 from ergm_kernels.changes import set_changes, set_local_changes
 from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, remove_arc, turned
-from ergm_kernels.jit import kernel, prefetch
+from ergm_kernels.jit import int64, kernel, prefetch, uint64
 from ergm_kernels.model import OWN, PATHS_TO_J, RECEIVERS_WITH_I, SENDERS_WITH_J, Model
 from ergm_kernels.partners import Workspace, new_workspace
 
@@ -59,7 +59,7 @@ def _partner_statistics(graph: Graph, model: Model, largest: int) -> np.ndarray:
 def _take_apart(graph: Graph, model: Model, work: Workspace) -> np.ndarray:
     total = np.zeros(len(work.change))
     for index in range(graph.header[0].arcs - 1, -1, -1):
-        i, j = np.int64(graph.arcs[index, 0]), np.int64(graph.arcs[index, 1])
+        i, j = int64(graph.arcs[index, 0]), int64(graph.arcs[index, 1])
         set_changes(graph, model, work, i, j)
         for t in range(len(total)):
             total[t] += work.change[t]
@@ -116,10 +116,10 @@ def _count_partners(
         for position in range(first, last):
             w, from_u = entry_at(graph, position) >> 2, entry_at(graph, position) & BOTH
             for onward in range(cursor[w], end[w]):
-                entry = ordered[np.uint64(onward)]
+                entry = ordered[uint64(onward)]
                 before = counts[entry >> 2]
                 counts[entry >> 2] = before + increments[from_u << 2 | entry & BOTH]
-                reached[np.uint64(n_reached)] = entry >> 2
+                reached[uint64(n_reached)] = entry >> 2
                 n_reached += before == 0
         for position in range(first, last):
             v, direction = entry_at(graph, position) >> 2, entry_at(graph, position) & BOTH

@@ -23,8 +23,8 @@ class ModelSettings(Section):
 
 
 class ConstraintSettings(Section):
-    max_in_degree: int | None = Field(None, ge=1)
-    max_out_degree: int | None = Field(None, ge=1)
+    max_in_degree: int | None = Field(default=None, ge=1)
+    max_out_degree: int | None = Field(default=None, ge=1)
     mutual: bool = True  # false: never both i→j and j→i
     snowball: str | None = None  # the node column of sampling waves, from 0
     citation: str | None = None  # the node column of time periods

@@ -26,7 +26,7 @@ class NetworkSettings(Section):
     nodes_url: str | None = None
     missing: MissingValues | dict[str, MissingValues] = Field(default_factory=list)
     strict: bool = False
-    min_weight: float | None = Field(None, allow_inf_nan=False)
+    min_weight: float | None = Field(default=None, allow_inf_nan=False)
 
     source: Column | None = None
     target: Column | None = None
@@ -96,4 +96,5 @@ class NetworkSettings(Section):
 
 
 class PreprocessSettings(Section):
-    max_degree: int | None = Field(None, ge=1)  # nodes with in- or out-degree above it are dropped
+    # Nodes with an in- or out-degree above it are dropped.
+    max_degree: int | None = Field(default=None, ge=1)

@@ -62,4 +62,4 @@ def degenerate_terms(matrix: np.ndarray) -> np.ndarray:
     if not (variance > 0).all():
         return ~(variance > 0)
     values, vectors = np.linalg.eigh(matrix / np.sqrt(np.outer(variance, variance)))
-    return (abs(vectors[:, values < 1e-14]) > 0.05).any(axis=1)
+    return np.count_nonzero(abs(vectors[:, values < 1e-14]) > 0.05, axis=1) > 0

@@ -46,7 +46,7 @@ def assess(evidence: Evidence, reference: Fit | None) -> Fit | None:
         steered[evidence.start.arc_term] = False  # the sampler holds it; its dz is 0 or 1
     steered = steered[evidence.start.estimated]
     singular = np.array([_singular(dz[:, steered]) for dz in window.dz])
-    usable = ~singular.any(axis=1)
+    usable = singular.sum(axis=1) == 0
     stuck = tuple(np.array(window.chains)[~usable].tolist()) if usable.any() else ()
     window = window.only(usable) if usable.any() else window
     pooled = pool(window.theta, longest_batches=True)

@@ -51,7 +51,8 @@ def _level_codes(term: ModelTerm, values: np.ndarray, network: Network) -> list[
         cells = ((a, b) for b in second for a in first if ordered or a <= b)
         codes: list[tuple[int, ...]] = list(islice(cells, 1, MAX_TERMS + 2))
     else:
-        own = {(Dyad(SENDER),): first, (Dyad(RECEIVER),): second}.get(term.kind.rows, either)  # type: ignore[arg-type]
+        rows = term.kind.rows
+        own = first if rows == (Dyad(SENDER),) else second if rows == (Dyad(RECEIVER),) else either
         codes = [(code,) for code in own[term.kind.per_level != EACH_LEVEL :]]
     if not codes:
         raise InputError(f"{term.label} needs an attribute with two levels or more.")

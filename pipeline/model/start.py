@@ -49,7 +49,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         warnings.append(existence.separation_warning(problem, sample, regression.separation))
 
     changes, weights = sample.changes, information_weights(sample, regression.theta)
-    root = np.linalg.qr(changes * np.sqrt(weights)[:, None], mode="r")
+    root = np.asarray(np.linalg.qr(changes * np.sqrt(weights)[:, None], mode="r"))
     information = root.T @ root
     whitened = changes @ np.linalg.inv(root)
     on_arcs = (changes[sample.is_arc] ** 2).sum(axis=0) / sample.arc_share

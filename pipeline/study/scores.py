@@ -43,8 +43,9 @@ def score(fits: pd.DataFrame) -> pd.DataFrame:
             "type_2": n - significant if truth != 0 else None,
         }
         for name, count in counts.items():
-            known = count is not None and n > 0
-            rates = (count / n, *wilson_interval(count, n)) if known else (np.nan,) * 3
+            rates = (
+                (np.nan,) * 3 if count is None or not n else (count / n, *wilson_interval(count, n))
+            )
             row |= dict(zip((name, f"{name}_lower", f"{name}_upper"), rates, strict=True))
         rows.append(row | {outcome: int((group.outcome == outcome).sum()) for outcome in OUTCOMES})
     return pd.DataFrame(rows)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 import textwrap
@@ -61,3 +62,22 @@ def test_the_toml_blocks_are_model_files_or_cluster_profiles(page):
         if config.model.terms:
             network = config.network
             parse_model(config.model, network_kind(network.directed, network.bipartite))
+
+
+def test_the_page_of_terms_is_what_the_table_of_terms_gives():
+    writer = runpy.run_path(str(ROOT / "docs" / "write_terms.py"))
+    assert writer["PAGE"].read_text(encoding="utf-8") == writer["page"](), "run docs/write_terms.py"
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in [*PAGES, ROOT / "data" / "README.md"]:
+        text = page.read_text(encoding="utf-8")
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            if anchor:
+                titles = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
+                slugs = [
+                    re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
+                ]
+                assert anchor in slugs, (page.name, path, anchor)
