@@ -1,0 +1,65 @@
+"""Run the benchmarks, one after another. Leave the machine alone meanwhile."""
+
+import argparse
+import json
+import math
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command; before numpy is imported
+
+from benchmarks import million, pokec, small
+from benchmarks.measure import Row, run_pipeline
+from pipeline.output.console import columns
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help="default: all that have their peer")
+    parser.add_argument("--estimnet", type=_absolute, help="an EstimNetDirected binary")
+    parser.add_argument("--ergmx", type=_absolute, help="a Python with ergmx, networkx and pandas")
+    parser.add_argument("--models", type=_absolute, nargs="+", help="model files, for ergmx")
+    parser.add_argument("--out", type=_absolute, default=_absolute("results/benchmarks"))
+    options = parser.parse_args()
+    benchmarks: dict[str, Callable[[Path], Iterator[Row]]] = {
+        "segments": small.segments,
+        "pokec": lambda folder: pokec.against_estimnet(folder, options.estimnet),
+        "scaling": pokec.against_a_tenth,
+        "million": million.verified,
+    }
+    if options.estimnet:
+        benchmarks["paper"] = lambda folder: small.paper_models(folder, options.estimnet)
+    if options.ergmx and options.models:
+        benchmarks["ergmx"] = lambda f: small.against_ergmx(f, options.models, options.ergmx)
+    if unknown := set(options.names) - set(benchmarks):
+        parser.error(f"with these options there are {', '.join(benchmarks)}; not {unknown.pop()}")
+
+    run_pipeline("run", small.SCHOOL, options.out / "warm-up", "estimation.max_time=1")
+    for name in options.names or benchmarks:
+        saved = options.out / name / "rows.json"
+        if options.names or not saved.exists():  # so that the whole set can be resumed
+            saved.parent.mkdir(parents=True, exist_ok=True)
+            saved.write_text(json.dumps(list(benchmarks[name](saved.parent))))
+        cells = [_cells(Row(*row)) for row in json.loads(saved.read_text())]
+        print(columns([name, "ours", "other", "", "ratio"], cells, left=(0, 3)), "\n", flush=True)
+
+
+def _absolute(path: str) -> Path:
+    return Path(path).absolute()
+
+
+def _cells(row: Row) -> list[str]:
+    if row.other is None or math.isnan(row.other):
+        return [row.work, f"{row.ours:,.6g}", "", row.unit, ""]
+    return [
+        row.work,
+        f"{row.ours:,.6g}",
+        f"{row.other:,.6g}",
+        row.unit,
+        f"{row.ours / row.other:.3g}",
+    ]
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""What the benchmarks share: a row of results, and a command run under watch."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+class Row(NamedTuple):
+    work: str
+    ours: float
+    other: float | None = None  # the peer's figure, or ours at the smaller size
+    unit: str = ""
+
+
+@dataclass
+class Watched:
+    """CPU seconds are those of the whole tree of processes, and memory is resident bytes."""
+
+    seconds: float = 0.0
+    cpu: float = 0.0
+    most_memory: int = 0
+    most_memory_of_child: int = 0
+    cpu_until_sampling: float | None = None
+    cpu_by_process: dict[int, float] = field(default_factory=dict)
+
+
+def watch(command: Sequence[object], log: Path, chains: int = 0) -> Watched:
+    """Run a command in the log's folder. With `chains`, note when that many report progress."""
+    found, began = Watched(), time.monotonic()
+    with log.open("wb") as output:
+        process = psutil.Popen(
+            list(map(str, command)), cwd=log.parent, stdout=output, stderr=subprocess.STDOUT
+        )
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                _look(found, process)
+            waiting = chains and found.cpu_until_sampling is None
+            if waiting and log.read_bytes().count(b"proposals/s") >= chains:
+                found.cpu_until_sampling = found.cpu
+            time.sleep(0.05)
+    if process.returncode not in (0, 3):  # 3 is a run that max_time cut short
+        raise SystemExit(f"{command[0]} failed with status {process.returncode}; see {log}")
+    found.seconds = time.monotonic() - began
+    return found
+
+
+def _look(found: Watched, process: psutil.Process) -> None:
+    tree = [process, *process.children(recursive=True)]
+    memory = [member.memory_info().rss for member in tree]
+    found.cpu_by_process |= {member.pid: sum(member.cpu_times()[:2]) for member in tree}
+    found.cpu = sum(found.cpu_by_process.values())
+    found.most_memory = max(found.most_memory, sum(memory))
+    found.most_memory_of_child = max([found.most_memory_of_child, *memory[1:]])
+
+
+def run_pipeline(
+    verb: str, model: Path, out: Path, *changes: str, chains: int = 0, fresh: bool = True
+) -> Watched:
+    out.mkdir(parents=True, exist_ok=True)
+    command = [sys.executable, "-m", "pipeline", verb, model, "--out", out]
+    command += ["--fresh"] * (fresh and verb != "check") + ["--set", *changes] * bool(changes)
+    return watch(command, out / "benchmark.log", chains)
+
+
+def result_in(out: Path) -> dict[str, Any]:
+    return dict(json.loads((out / "result.json").read_bytes()))

@@ -1,0 +1,49 @@
+"""Simulate a million nodes, fit them with the defaults, and compare with the truth."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from benchmarks.measure import Row, Watched, result_in, run_pipeline
+
+TERMS = ["Arc", "Reciprocity", "AltInStars", "AltOutStars", "AltKTrianglesT", "Matching(group)"]
+_SMALL, _LARGE = 3000, 1_000_000
+
+
+def true_theta(n_nodes: int) -> list[float]:
+    """Shifted with the size, so that a node's ties within and outside its group stay the same."""
+    shift = math.log(n_nodes / 1000)
+    return [-4 - shift, 2.5, -1, -0.7, 0.8, 2.5 + shift]
+
+
+def verified(folder: Path) -> Iterator[Row]:
+    (small, _), (large, run) = (_fit(folder / str(size), size) for size in (_SMALL, _LARGE))
+    yield Row(
+        f"{large['network']['edges']:,} arcs: {large['verdict']}", run.seconds / 60, unit="min"
+    )
+    yield Row("memory of the whole run", run.most_memory / 1e9, unit="GB")
+    for ours, theirs, true in zip(
+        large["estimates"], small["estimates"], true_theta(_LARGE), strict=True
+    ):
+        term = ours["term"]
+        yield Row(f"{term}: estimate, and truth", ours["estimate"], true)
+        yield Row(f"{term}: error in standard errors", (ours["estimate"] - true) / ours["se"])
+        scaled = theirs["se"] * np.sqrt(_SMALL / _LARGE)
+        yield Row(f"{term}: se, and that of 3,000 nodes scaled by √N", ours["se"], scaled)
+
+
+def _fit(folder: Path, n_nodes: int) -> tuple[dict, Watched]:
+    folder.mkdir(parents=True, exist_ok=True)
+    drawn = {"theta": true_theta(n_nodes), "nodes": n_nodes}
+    files = {"edges": "drawn/networks/network_1.csv", "nodes": "drawn/networks/nodes.csv"}
+    for name, keys in (
+        ("draw", {"simulate": drawn | {"attributes": {"group": {"group_size": 300}}}}),
+        ("fit", {"network": files}),
+    ):
+        (folder / f"{name}.toml").write_text(tomli_w.dumps({"model": {"terms": TERMS}, **keys}))
+    run_pipeline("simulate", folder / "draw.toml", folder / "drawn", fresh=False)
+    run = run_pipeline("run", folder / "fit.toml", folder / "run")
+    return result_in(folder / "run"), run

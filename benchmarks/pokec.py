@@ -1,0 +1,118 @@
+"""At Pokec's size: the samplers, loading, memory and checkpoints; and the same at a tenth of it."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.estimnet import run_peer, write_inputs
+from benchmarks.measure import ROOT, Row, result_in, run_pipeline
+from benchmarks.stand_in import EDGES, POKEC_NODES, PROFILES, write_stand_in
+from pipeline.chains.plan import Plan
+from pipeline.chains.runner import Prepared, Runner
+from pipeline.chains.trace import Trace
+from pipeline.config.estimation import EstimationSettings, PaperSettings
+from pipeline.config.load import load_config
+from pipeline.inference import large, paper
+from pipeline.inference.evidence import Evidence
+from pipeline.model.problem import Problem
+from pipeline.run.prepare import preparation_task
+
+MODEL = ROOT / "pokec.toml"
+# The paper's settings for Pokec, cut short.
+_IFD = PaperSettings(sampler="ifd", aca_ee=1e-7, s_steps=100, ee_steps=3)
+_DEFAULT_PROPOSALS = 3_000_000
+_SAMPLING_SECONDS = 180
+
+
+class Rates(NamedTuple):
+    """For each CPU second."""
+
+    proposals: float
+    accepted: float
+    replaced: float  # observed arcs removed for the first time
+
+
+def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
+    files = _stand_in(folder, POKEC_NODES)
+    problem, prepared, _ = _prepare(files)
+    ifd, default = _ifd_rates(problem, prepared), _default_rates(problem, prepared)
+    theirs, load = Rates(np.nan, np.nan, np.nan), np.nan
+    if binary:
+        settings = {"useIFDsampler": True, "ACA_EE": _IFD.aca_ee, "outputAllSteps": True}
+        settings |= {"Ssteps": _IFD.s_steps, "EEsteps": _IFD.ee_steps}
+        peer = run_peer(binary, folder, write_inputs(problem, folder), **settings)
+        rate = _IFD.ee_steps * _IFD.ee_inner_steps * _IFD.sampler_steps / peer.ee_seconds
+        accepted = rate * peer.trace.AcceptanceRate[peer.trace.t >= 0].mean()
+        # Every second toggle is a deletion, and this early nearly every arc is an observed one.
+        theirs, load = Rates(rate, accepted, accepted / 2), peer.load_seconds
+    del problem, prepared
+    yield Row("IFD in both: proposals", ifd.proposals, theirs.proposals, "/s")
+    yield Row("default against IFD: proposals", default.proposals, theirs.proposals, "/s")
+    yield Row("default against IFD: accepted", default.accepted, theirs.accepted, "/s")
+    yield Row("default against IFD: arcs replaced", default.replaced, theirs.replaced, "/s")
+
+    out, limit = folder / "run", f"estimation.max_time={_SAMPLING_SECONDS}"
+    run = run_pipeline("run", MODEL, out, *files, limit, "cluster.workers=2", chains=2)
+    sampling = np.mean([chain["sampling_seconds"] for chain in result_in(out)["chains"]])
+    yield Row("from the files to two chains running", run.cpu_until_sampling or np.nan, load, "s")
+    yield Row("memory of a chain", run.most_memory_of_child / 1e9, unit="GB")
+    yield Row("memory of the whole run", run.most_memory / 1e9, unit="GB")
+    yield Row("time outside the sampler", 100 * (_SAMPLING_SECONDS / sampling - 1), unit="%")
+
+
+def against_a_tenth(folder: Path) -> Iterator[Row]:
+    figures = []
+    for n_nodes in (POKEC_NODES // 10, POKEC_NODES):
+        problem, prepared, seconds = _prepare(_stand_in(folder, n_nodes))
+        graph = problem.ties.graph()
+        arrays = [*graph, *prepared.model, *prepared.moves]
+        memory = sum(np.asarray(array).nbytes for array in arrays)
+        del graph, arrays
+        figures.append((memory / 1e6, 1e6 / _default_rates(problem, prepared).proposals, seconds))
+    names = (("a chain's arrays", "MB"), ("a proposal", "µs"), ("preprocessing", "s"))
+    for (name, unit), tenth, whole in zip(names, *figures, strict=True):
+        yield Row(f"ten times the nodes: {name}", whole, tenth, unit)
+
+
+def _stand_in(folder: Path, n_nodes: int) -> list[str]:
+    data = folder.parent / f"stand-in-{n_nodes}"
+    if not (data / PROFILES).exists():
+        write_stand_in(data, n_nodes)
+    return [f"network.edges={data / EDGES}", f"network.nodes={data / PROFILES}"]
+
+
+def _prepare(files: list[str]) -> tuple[Problem, Prepared, float]:
+    began = time.process_time()
+    preparation = preparation_task(load_config(MODEL, files)).compute(scheduler="sync")
+    return preparation.problem, preparation.prepared, time.process_time() - began
+
+
+def _evidence(problem: Problem, prepared: Prepared, settings: EstimationSettings) -> Evidence:
+    return Evidence(problem.labels, prepared.start, settings, Plan(), {}, {})
+
+
+def _ifd_rates(problem: Problem, prepared: Prepared) -> Rates:
+    plan = paper.first_plan(
+        _evidence(problem, prepared, EstimationSettings(method="paper", paper=_IFD))
+    )
+    runner = Runner.fresh(prepared, _IFD, problem.ties.graph, 1, 0)
+    runner.advance(plan.legs, _IFD.s_steps)
+    return _timed(runner, plan, _IFD.ee_steps)
+
+
+def _default_rates(problem: Problem, prepared: Prepared) -> Rates:
+    leg = large.first_leg(_evidence(problem, prepared, EstimationSettings()))
+    runner = Runner.fresh(prepared, PaperSettings(), problem.ties.graph, 1, 0)
+    return _timed(runner, Plan(legs=[leg]), round(_DEFAULT_PROPOSALS / leg.interval))
+
+
+def _timed(runner: Runner, plan: Plan, draws: int) -> Rates:
+    began = time.process_time()
+    trace = Trace(runner.advance(plan.legs, draws)[0])
+    seconds, header = time.process_time() - began, runner.graph.header[0]
+    rate = len(trace.rows) * plan.legs[-1].interval / seconds
+    replaced = runner.prepared.start.n_arcs - header["untouched_end"]
+    return Rates(rate, rate * trace.extra("acceptance_rate").mean(), replaced / seconds)

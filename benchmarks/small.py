@@ -1,0 +1,87 @@
+"""Networks of up to some thousands of nodes: time for a given Monte Carlo error."""
+
+import json
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.estimnet import run_peer, write_inputs
+from benchmarks.measure import ROOT, Row, result_in, run_pipeline, watch
+from pipeline.config.load import load_config
+from pipeline.model.problem import Problem
+from pipeline.run.in_memory import fit_in_memory
+from pipeline.run.prepare import problem_task
+from pipeline.simulate.design import from_config
+from pipeline.simulate.draw import draw_network
+
+SCHOOL = ROOT / "examples" / "school" / "model.toml"
+_PEER_RUNS = 8
+_BURN_IN = 10_000  # updates, as in the published script
+_SAMPLING_SECONDS = 20
+
+
+def paper_models(folder: Path, binary: Path) -> Iterator[Row]:
+    """The peer's Monte Carlo variance is that among its runs. Ours is the one that we report."""
+    for name in ("binary", "categorical"):
+        config = load_config(ROOT / "examples" / "paper" / f"{name}.toml")
+        source, problem = from_config(config)
+        arcs = draw_network(source.design, 1).arcs
+        problem = replace(problem, ties=problem.ties._replace(arcs=arcs))
+        began = time.process_time()
+        fit, _ = fit_in_memory(problem, config.estimation.model_copy(update={"tolerance": 0.05}))
+        assert fit.pooled
+        ours = (time.process_time() - began) * (fit.pooled.error / fit.fisher_se) ** 2
+
+        inputs = write_inputs(problem, folder)
+        runs = [run_peer(binary, folder, inputs, Ssteps=50) for _ in range(_PEER_RUNS)]
+        means = [run.trace[run.trace.t > _BURN_IN][problem.labels].mean() for run in runs]
+        seconds = np.mean([run.watched.cpu for run in runs])
+        theirs = seconds * np.var(means, axis=0, ddof=1) / fit.fisher_se**2
+        # In squared standard errors, so that terms compare.
+        yield Row(
+            f"{name} model: variance × time, each one's worst term", ours.max(), theirs.max(), "s"
+        )
+        least = (theirs / ours).argmin()
+        yield Row(
+            f"{name} model: least gain, {problem.labels[least]}", ours[least], theirs[least], "s"
+        )
+
+
+def against_ergmx(folder: Path, models: Sequence[Path], python: Path) -> Iterator[Row]:
+    """Each model names its terms as statnet does. Our tolerance is the error that ergmx reached."""
+    for model in models:
+        problem, _ = problem_task(load_config(model)).compute(scheduler="sync")
+        (folder / "network.json").write_text(json.dumps(_for_ergmx(problem)))
+        peer = watch([python, Path(__file__).with_name("ergmx_fit.py")], folder / "peer.log")
+        error = json.loads((folder / "error.json").read_text())
+        changes = f"estimation.tolerance={error}", f"estimation.max_t_ratio={min(2 * error, 0.3)}"
+        ours = run_pipeline("run", model, folder / "run", *changes)
+        verdict = result_in(folder / "run")["verdict"]
+        yield Row(f"{model.stem}, to {error:.3f} se ({verdict})", ours.cpu, peer.cpu, "s")
+
+
+def segments(folder: Path) -> Iterator[Row]:
+    changes = "estimation.tolerance=0.001", f"estimation.max_time={_SAMPLING_SECONDS}"
+    run_pipeline(
+        "run", SCHOOL, folder / "run", *changes, "estimation.chains=2", "cluster.workers=2"
+    )
+    sampling = np.mean([chain["sampling_seconds"] for chain in result_in(folder / "run")["chains"]])
+    yield Row(
+        "400 nodes: time outside the sampler", 100 * (_SAMPLING_SECONDS / sampling - 1), unit="%"
+    )
+
+
+def _for_ergmx(problem: Problem) -> dict[str, object]:
+    used = list(dict.fromkeys(a for term in problem.terms for a in term.attributes))
+    return {
+        "directed": problem.ties.directed,
+        "nodes": len(problem.ties.ids),
+        "arcs": problem.ties.arcs.tolist(),
+        "attributes": {
+            a.column: problem.model.attributes[:, k].tolist() for k, a in enumerate(used)
+        },
+        "formula": " + ".join(problem.labels),
+    }
