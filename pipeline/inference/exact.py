@@ -21,8 +21,9 @@ _MOST_R_HAT = 1.05
 _LONGEST_STEP = 2.0  # of Newton's method, in the metric of the statistics' covariance
 _LEFT_AT = 2.5  # free chains whose mean is this far off, in that metric, have left
 _LEASH = 25.0  # in widths of the taper
-_SLOW_SWEEPS = 150  # for an effective draw, beyond which the first free chains are given up
-# Free chains may take this many times what the held ones would need, or this many proposals.
+# The first free chains are given up when an effective draw takes more than both of these.
+_SLOW_SWEEPS, _SLOW_PROPOSALS = 150, 250_000
+# The second may also take this many times what the held ones would need, or this many proposals.
 _FREE_PATIENCE, _FREE_PROPOSALS = 15, 100e6
 _AFFORDABLE_PROPOSALS = 100e6  # after which a tapered fit settles for less than the default
 
@@ -305,12 +306,12 @@ def _why_give_up_free(evidence: Evidence, newton: _Newton) -> str | None:
     if newton.distance > _LEFT_AT and newton.effective > 3 * evidence.n_estimated:
         return f"settled far from the observed {evidence.named(worst)}"
     held, chains, wanted = _last_held(evidence), len(evidence.chains), _effective_wanted(evidence)
-    limit = _SLOW_SWEEPS * wanted / chains
+    cheap = _SLOW_PROPOSALS / _sweep(evidence) * wanted / chains
+    limit = max(_SLOW_SWEEPS * wanted / chains, cheap)
     if held:
         patience = _FREE_PATIENCE * held.leg.draws / held.effective * wanted
-        limit = min(
-            max(patience, _FREE_PROPOSALS / _sweep(evidence) / chains), _budget(evidence) / 2
-        )
+        affordable = max(cheap, _FREE_PROPOSALS / _sweep(evidence) / chains)
+        limit = min(max(patience, affordable), _budget(evidence) / 2)
     # Give up as soon as the outlook is hopeless, not only when the patience has run out.
     outlook = newton.leg.draws * wanted / max(newton.effective, 1)
     spent = _spent(evidence.plan, "free")
