@@ -26,6 +26,7 @@ from pipeline.read import read_network
 from pipeline.run.in_memory import fit_in_memory
 from pipeline.run.prepare import problem_task
 from tests.networks import random_arcs, result_in
+from tests.recount import possible_ties
 from tests.references import reference
 
 N = 60
@@ -157,6 +158,33 @@ def test_convert_gives_the_same_settings(here, capsys):
     assert load_config(here / "model.toml") == config_of(options)
     options.set = ["estimation.method=default"]
     assert config_of(options).estimation.paper == PaperSettings()
+
+
+@pytest.mark.parametrize(
+    ("keys", "head", "intercept", "pairs"),
+    [
+        ("allowLoops = true", "12\n*arcs", "Arc", list(np.ndindex(12, 12))),
+        ("isDirected = false", "12\n*edges", "Edge", possible_ties(12, "undirected")),
+        (
+            "isDirected = false isBipartite = true",
+            "12 5\n*edges",
+            "Edge",
+            possible_ties(12, "bipartite", 5),
+        ),
+    ],
+    ids=["loops", "undirected", "bipartite"],
+)
+def test_other_kinds_of_network_have_their_density(here, keys, head, intercept, pairs):
+    ties = "".join(f"{i + 1} {j + 1}\n" for i, j in pairs[::4])
+    (here / "net.txt").write_text(f"*vertices {head}\n{ties}")
+    (here / "config.txt").write_text(f"arclistFile = net.txt {keys} structParams = {{{intercept}}}")
+    config = config_of(
+        build_parser().parse_args(["check", "config.txt", "--set", "estimation.method=default"])
+    )
+    fit, _ = fit_in_memory(problem_task(config).compute(scheduler="sync")[0], config.estimation)
+    present = len(pairs[::4])
+    assert fit.verdict == "converged"
+    assert abs(fit.estimate[0] - np.log(present / (len(pairs) - present))) < 4 * fit.pooled.error[0]
 
 
 def test_describe_takes_a_config(here):

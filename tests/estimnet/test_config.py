@@ -5,12 +5,14 @@ from argparse import Namespace
 
 import pytest
 
+from ergm_kernels.terms import TERM_KINDS
 from pipeline.commands import convert
 from pipeline.commands.options import config_of
 from pipeline.errors import InputError
 from pipeline.estimnet.keys import Keys
 from pipeline.estimnet.syntax import is_estimnet_config, parse_config
 from pipeline.estimnet.translate import read_estimnet_config, translate
+from pipeline.model.terms import parse_terms
 from tests.references import ROOT
 
 BASE = "arclistFile = net.txt\nstructParams = {Arc, Reciprocity}\n"
@@ -84,6 +86,13 @@ def test_every_effect_is_read_in_both_kinds_of_config():
             assert config.keys["model"]["terms"] == terms
             assert list(config.headings.values()) == headings
         assert config.keys["simulate"]["theta"] == [-1.5] * len(names)
+
+
+def test_every_effect_is_a_term():
+    for names, _, _, _, term, _ in FORMS:
+        for name in names:
+            (parsed,) = parse_terms(term.replace("@", name), TERM_KINDS[name].networks[0])
+            assert parsed.kind.name == name
 
 
 def test_lists_take_their_programs_order_and_attributes_multiply():

@@ -93,3 +93,16 @@ def test_a_chain_with_a_singular_covariance_is_left_out_and_named():
     fit = with_losses(decision(freeze).fit, 4, {}, {})
     assert fit.window.chains == [0, 2, 3]
     assert "Chain 2 was left out" in fit.warnings[0]
+
+
+@pytest.mark.parametrize(("trend", "verdict"), [(0.0, "tapered"), (1.0, "not_converged")])
+def test_a_wide_bound_does_not_excuse_a_trend(trend, verdict):
+    ones, rng = np.ones(2), np.random.default_rng(1)
+    start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2) * 100, ones, ones, 10**7, 0)
+    rows = np.zeros((2, DRAWS, Trace.width(2)))
+    Trace(rows).dz[:] = rng.normal(size=(2, DRAWS, 2))  # so the bound on each error is 1
+    Trace(rows).theta[:] = 1 + rng.normal(0, 0.01, (2, DRAWS, 2))
+    Trace(rows).theta[..., 1] += np.linspace(0, trend, DRAWS)
+    plan = Plan(legs=[Leg(phase="equilibrium", draws=DRAWS, block=1000, blocks_per_draw=1)])
+    evidence = Evidence(["A", "B"], start, EstimationSettings(), plan, dict(enumerate(rows)), {})
+    assert decide(evidence).fit.verdict == verdict

@@ -8,8 +8,10 @@ from scipy import stats
 
 from pipeline.config.load import load_config
 from pipeline.errors import InputError
+from pipeline.output.console import Messages
 from pipeline.simulate.design import from_config
 from pipeline.simulate.draw import draw_network
+from pipeline.simulate.job import simulate
 from pipeline.study.scores import score, wilson_interval, with_intervals
 from tests.networks import command, write_model
 from tests.recount import matrix, recount
@@ -60,6 +62,8 @@ def test_networks_from_a_finished_run_have_the_observed_statistics_on_average(tm
         pd.read_csv(out / "estimates.csv").observed,
     )
     assert (abs(table.mean().to_numpy() - observed) < 4 * table.sem().to_numpy()).all()
+    with pytest.raises(InputError, match="drawn from its fit"):
+        simulate(out, tmp_path / "other", Messages(), changes=["simulate.theta=[-1, 0]"])
 
 
 @pytest.mark.parametrize("nodes", ["id,flag\nann,1\nbob,0\ncy,0\n", "flag\n1\n0\n0\n"])
