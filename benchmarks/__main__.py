@@ -9,7 +9,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command; before numpy is imported
 
-from benchmarks import million, pokec, small
+from benchmarks import agreement, million, pokec, small
 from benchmarks.measure import Row, run_pipeline
 from pipeline.output.console import columns
 
@@ -27,6 +27,7 @@ def main() -> None:
         "pokec": lambda folder: pokec.against_estimnet(folder, options.estimnet),
         "scaling": pokec.against_a_tenth,
         "million": million.verified,
+        "agreement": agreement.paper_method,
     }
     if options.estimnet:
         benchmarks["paper"] = lambda folder: small.paper_models(folder, options.estimnet)

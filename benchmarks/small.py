@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.estimnet import run_peer, write_inputs
 from benchmarks.measure import ROOT, Row, result_in, run_pipeline, watch
+from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import load_config
 from pipeline.model.problem import Problem
 from pipeline.run.in_memory import fit_in_memory
@@ -23,15 +24,17 @@ _BURN_IN = 10_000  # updates, as in the published script
 _SAMPLING_SECONDS = 20
 
 
+def paper_network(name: str) -> Problem:
+    source, problem = from_config(load_config(ROOT / "examples" / "paper" / f"{name}.toml"))
+    return replace(problem, ties=problem.ties._replace(arcs=draw_network(source.design, 1).arcs))
+
+
 def paper_models(folder: Path, binary: Path) -> Iterator[Row]:
     """The peer's Monte Carlo variance is that among its runs. Ours is the one that we report."""
     for name in ("binary", "categorical"):
-        config = load_config(ROOT / "examples" / "paper" / f"{name}.toml")
-        source, problem = from_config(config)
-        arcs = draw_network(source.design, 1).arcs
-        problem = replace(problem, ties=problem.ties._replace(arcs=arcs))
+        problem = paper_network(name)
         began = time.process_time()
-        fit, _ = fit_in_memory(problem, config.estimation.model_copy(update={"tolerance": 0.05}))
+        fit, _ = fit_in_memory(problem, EstimationSettings())
         assert fit.pooled
         ours = (time.process_time() - began) * (fit.pooled.error / fit.fisher_se) ** 2
 

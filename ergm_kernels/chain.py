@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-BATCH = 16  # proposals whose uniforms are drawn together
+BATCH = 16  # proposals whose uniforms are drawn together; a power of two
 
 # Samplers
 MIXTURE, TIE_NO_TIE, BASIC, FIXED_DENSITY = range(4)
@@ -73,7 +73,7 @@ class Chain(NamedTuple):
     terms: np.ndarray  # TERM_STATE records
     tally: np.ndarray  # one TALLY record
     rng: np.ndarray
-    batch: np.ndarray  # (BATCH, 4) uniforms
+    batch: np.ndarray  # four uniforms for each proposal
     diffusion: np.ndarray  # (terms, terms) ½ E[Δz Δz′] per proposal, as measured so far
     factor: np.ndarray  # its Cholesky factor, regularised
 
@@ -101,5 +101,5 @@ def new_chain(theta: np.ndarray, rng: np.ndarray) -> Chain:
     terms = np.zeros(len(theta), TERM_STATE)
     terms["theta"] = terms["centre"] = theta
     square = (len(theta), len(theta))
-    batch = np.zeros((BATCH, 4))
+    batch = np.zeros(4 * BATCH)
     return Chain(terms, np.zeros(1, TALLY), rng, batch, np.zeros(square), np.zeros(square))

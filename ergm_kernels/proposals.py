@@ -20,7 +20,7 @@ from ergm_kernels.moves import (
     pick_steadily,
 )
 from ergm_kernels.partners import Workspace, near_and_far
-from ergm_kernels.rng import uniform
+from ergm_kernels.rng import fill_uniform, uniform
 from ergm_kernels.vectors import LANES
 
 # In place of the index of an arc to delete:
@@ -36,7 +36,7 @@ def propose(
     tally = chain.tally[0]
     if tally.in_batch == 0:
         _draw_batch(graph, model, moves, chain, work, sampler)
-    k, tally.in_batch = tally.in_batch, (tally.in_batch + 1) % BATCH
+    k, tally.in_batch = tally.in_batch, tally.in_batch + 1 & BATCH - 1
     i, j, index = _candidate(graph, moves, chain, sampler, k)
     if sampler == FIXED_DENSITY and not tally.deleting:
         tally.additions_proposed += 1
@@ -46,10 +46,16 @@ def propose(
 
 
 @inline
+def _uniforms(chain: Chain, k: int) -> tuple[float, float, float, float]:
+    batch, at = chain.batch, (k & BATCH - 1) * 4
+    return batch[at], batch[at + 1], batch[at + 2], batch[at + 3]
+
+
+@inline
 def _candidate(
     graph: Graph, moves: Moves, chain: Chain, sampler: int, k: int
 ) -> tuple[int, int, int]:
-    header, u = graph.header[0], chain.batch[uint64(k)]
+    header, u = graph.header[0], _uniforms(chain, k)
     if (
         chain.tally[0].deleting != 0
         if sampler == FIXED_DENSITY
@@ -68,9 +74,7 @@ def _candidate(
 def _draw_batch(
     graph: Graph, model: Model, moves: Moves, chain: Chain, work: Workspace, sampler: int
 ) -> None:
-    for k in range(BATCH):
-        u = uniform(chain.rng), uniform(chain.rng), uniform(chain.rng), uniform(chain.rng)
-        chain.batch[k, 0], chain.batch[k, 1], chain.batch[k, 2], chain.batch[k, 3] = u
+    fill_uniform(chain.rng, chain.batch)
     if is_large(graph):
         _fetch_ahead(graph, model, moves, chain, work.expected, sampler)
 
@@ -81,8 +85,7 @@ def _fetch_ahead(
 ) -> None:
     """Each pass asks for what the next one reads. Nothing here changes the chain."""
     for k in range(BATCH):
-        u, n_arcs = chain.batch[k], graph.header[0].arcs
-        prefetch(graph.arcs, 2 * pick_steadily(u[1], n_arcs))
+        prefetch(graph.arcs, 2 * pick_steadily(_uniforms(chain, k)[1], graph.header[0].arcs))
     for k in range(BATCH):
         i, j, _ = _candidate(graph, moves, chain, sampler, k)
         pairs[k, 0], pairs[k, 1] = max(i, 0), max(j, 0)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ergm_kernels.jit import inline
+from ergm_kernels.jit import inline, int64, uint64
 
 # Shifts must be unsigned too: numba turns uint64 mixed with int64 into float64.
-_1, _3, _11, _24, _40 = (np.uint64(n) for n in (1, 3, 11, 24, 40))
+_1, _3, _11, _24, _40 = (uint64(n) for n in (1, 3, 11, 24, 40))
 
 
 def random_state(seed: int, *stream: int) -> np.ndarray:
@@ -15,12 +15,29 @@ def random_state(seed: int, *stream: int) -> np.ndarray:
 
 
 @inline
+def _step(a: int, b: int, c: int, counter: int) -> tuple[int, int, int, int, float]:
+    result = a + b + counter
+    turned = (c << _24) | (c >> _40)
+    return (
+        b ^ (b >> _11),
+        c + (c << _3),
+        turned + result,
+        counter + _1,
+        int64(result >> _11) * 2.0**-53,
+    )
+
+
+@inline
 def uniform(state: np.ndarray) -> float:
     """A uniform number in [0, 1), of 53 bits."""
+    state[0], state[1], state[2], state[3], u = _step(state[0], state[1], state[2], state[3])
+    return u
+
+
+@inline
+def fill_uniform(state: np.ndarray, out: np.ndarray) -> None:
+    """The same numbers, with the state kept in registers."""
     a, b, c, counter = state[0], state[1], state[2], state[3]
-    result = a + b + counter
-    state[0] = b ^ (b >> _11)
-    state[1] = c + (c << _3)
-    state[2] = ((c << _24) | (c >> _40)) + result
-    state[3] = counter + _1
-    return np.int64(result >> _11) * 2.0**-53
+    for k in range(len(out)):
+        a, b, c, counter, out[k] = _step(a, b, c, counter)
+    state[0], state[1], state[2], state[3] = a, b, c, counter

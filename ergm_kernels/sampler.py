@@ -33,7 +33,7 @@ from ergm_kernels.graph import (
 )
 from ergm_kernels.jit import inline, inner, int64, kernel
 from ergm_kernels.model import Model
-from ergm_kernels.moves import CLOSE_SQUARE, CLOSE_TRIANGLE, NO_NODE, Moves
+from ergm_kernels.moves import CLOSE_SQUARE, CLOSE_TRIANGLE, Moves
 from ergm_kernels.partners import (
     Workspace,
     add_partner_changes,
@@ -121,7 +121,7 @@ def _run_block(
             return False
         tally.in_block += 1
         i, j, index = propose(graph, model, moves, chain, work, settings.sampler)
-        if i == NO_NODE:
+        if i < 0 or j < 0:  # NO_NODE; put this way, it spares every later test for a negative index
             continue
         tie = tie_between(graph, i, j)
         present = tie & OUT != 0

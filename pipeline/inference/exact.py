@@ -26,6 +26,8 @@ _SLOW_SWEEPS, _SLOW_PROPOSALS = 150, 250_000
 # The second may also take this many times what the held ones would need, or this many proposals.
 _FREE_PATIENCE, _FREE_PROPOSALS = 15, 100e6
 _AFFORDABLE_PROPOSALS = 100e6  # after which a tapered fit settles for less than the default
+# Chains that drift, or are this far apart, after both of these would take hours to settle, if ever.
+_WILD_R_HAT, _SETTLING_SWEEPS, _SETTLING_PROPOSALS = 1.5, 1000, 50e6
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class _Newton:
     distance: float  # of the mean statistics from the observed ones, in their covariance's metric
     t_ratio: np.ndarray
     effective: float  # draws, for the slowest statistic or estimate
+    r_hat: np.ndarray  # of each term's statistic or estimate, whichever is larger
 
     def stepped(self, share: float = 1.0) -> np.ndarray:
         share *= min(1.0, _LONGEST_STEP / max(self.distance, 1e-12))
@@ -91,6 +94,10 @@ def decide(evidence: Evidence) -> Decision:
         )
         fit = replace(newton.fit, warnings=(warning,))
         return Decision(fit.judged("tapered", *_tapered_reasons(fell_back)))
+    if leg.phase == "held" and _has_had_long_enough(evidence, "held"):
+        drifting = newton.pooled.drifting(newton.fit.fisher_se)
+        if drifting.any() or newton.r_hat.max() > _WILD_R_HAT:
+            return _never_settles(newton.fit, faults)
     if leg.phase == "free" and (why := _why_give_up_free(evidence, newton)):
         return _fall_back(evidence, why)
     return _within_budget(evidence, newton.fit, faults, _next_plan(evidence, newton, fell_back))
@@ -161,10 +168,28 @@ def _after_equilibrium(evidence: Evidence) -> Decision:
     drifting = fit.pooled.drifting(fit.fisher_se)
     faults = [_drift_fault(evidence, drifting)] * drifting.any().item()
     faults += filter(None, [memory_complaint(fit.window)])
+    if drifting.any() and _has_had_long_enough(evidence, "equilibrium"):
+        return _never_settles(fit, faults)
     if faults and plan.legs[-1].draws < _budget(evidence) / 8:
         return _within_budget(evidence, fit, faults, plan.lengthened(2))
     free = _free_leg(evidence, fit.estimate, _first_draws(evidence), support=10.0)
     return _within_budget(evidence, fit, faults, plan.then(free))
+
+
+def _has_had_long_enough(evidence: Evidence, phase: str, share: float = 1.0) -> bool:
+    """To show signs of settling, unless the user has said how long to wait."""
+    sweeps = _spent(evidence.plan, phase) / share
+    costly = sweeps * _sweep(evidence) * len(evidence.chains) > _SETTLING_PROPOSALS
+    return costly and sweeps >= _SETTLING_SWEEPS and not evidence.settings.max_sweeps
+
+
+def _never_settles(fit: Fit, faults: list[str]) -> Decision:
+    advice = (
+        "Even held near the observed statistics, the simulated networks go on changing in ways "
+        "that the terms do not capture. Try terms for degrees or groups, another λ, or "
+        "preprocess.max_degree; or set estimation.max_sweeps to go on."
+    )
+    return Decision(fit.judged("not_converged", *faults, advice))
 
 
 def _after_singular(evidence: Evidence) -> Decision:
@@ -221,7 +246,8 @@ def _read(evidence: Evidence, index: int) -> _Newton | None:
     )
     effective = min(pooled.effective_size.min(), stats.effective_size(window.dz).min())
     distance = float(np.sqrt(mean @ fisher @ mean))
-    return _Newton(fit, pooled, leg, theta, distance, window.t_ratio, float(effective))
+    r_hat = np.maximum(pooled.r_hat, stats.split_r_hat(window.dz))
+    return _Newton(fit, pooled, leg, theta, distance, window.t_ratio, float(effective), r_hat)
 
 
 def _drift_fault(evidence: Evidence, drifting: np.ndarray) -> str:
@@ -245,9 +271,9 @@ def _faults(evidence: Evidence, newton: _Newton) -> list[str]:
     bound, faults = evidence.settings.max_t_ratio, []
     if (drifting := pooled.drifting(tolerance * se)).any():
         faults.append(_drift_fault(evidence, drifting))
-    r_hat = np.maximum(pooled.r_hat, stats.split_r_hat(newton.fit.window.dz))
-    if (apart := r_hat > _MOST_R_HAT).any():
-        faults.append(f"The chains disagree on {evidence.named(apart)} (R-hat {r_hat.max():.2f}).")
+    if (apart := newton.r_hat > _MOST_R_HAT).any():
+        worst = newton.r_hat.max()
+        faults.append(f"The chains disagree on {evidence.named(apart)} (R-hat {worst:.2f}).")
     if (off := abs(newton.t_ratio) > bound).any():
         faults.append(
             f"The simulated networks miss the observed {evidence.named(off)} "
@@ -305,6 +331,8 @@ def _why_give_up_free(evidence: Evidence, newton: _Newton) -> str | None:
     worst = abs(newton.t_ratio) >= 0.7 * abs(newton.t_ratio).max()
     if newton.distance > _LEFT_AT and newton.effective > 3 * evidence.n_estimated:
         return f"settled far from the observed {evidence.named(worst)}"
+    if (apart := newton.r_hat > _WILD_R_HAT).any() and _has_had_long_enough(evidence, "free", 0.4):
+        return f"stayed far from each other in {evidence.named(apart)}"
     held, chains, wanted = _last_held(evidence), len(evidence.chains), _effective_wanted(evidence)
     cheap = _SLOW_PROPOSALS / _sweep(evidence) * wanted / chains
     limit = max(_SLOW_SWEEPS * wanted / chains, cheap)

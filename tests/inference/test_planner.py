@@ -106,3 +106,43 @@ def test_a_wide_bound_does_not_excuse_a_trend(trend, verdict):
     plan = Plan(legs=[Leg(phase="equilibrium", draws=DRAWS, block=1000, blocks_per_draw=1)])
     evidence = Evidence(["A", "B"], start, EstimationSettings(), plan, dict(enumerate(rows)), {})
     assert decide(evidence).fit.verdict == verdict
+
+
+@pytest.mark.parametrize("max_sweeps", [None, 100_000])
+def test_a_controller_that_goes_on_drifting_ends_the_run_unless_more_is_asked(max_sweeps):
+    ones = np.ones(2)
+    start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2), ones, ones, 20_000, 0)
+    rows = np.zeros((4, DRAWS, Trace.width(2)))
+    Trace(rows).theta[:] = np.random.default_rng(1).normal(0, 0.1, (4, DRAWS, 2))
+    Trace(rows).theta[..., 0] += np.linspace(0, 2, DRAWS)
+    plan = Plan(legs=[Leg(phase="equilibrium", draws=DRAWS, block=1000, blocks_per_draw=20)])
+    settings = EstimationSettings(max_sweeps=max_sweeps)
+    result = decide(Evidence(["A", "B"], start, settings, plan, dict(enumerate(rows)), {}))
+    assert result.fit.verdict == "not_converged"
+    assert "A are still drifting" in result.fit.reasons[0]
+    assert (result.plan is None) == (max_sweeps is None)
+
+
+def test_costly_chains_that_stay_far_apart_are_held_and_then_given_up():
+    ones = np.ones(2)
+    start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2), ones, ones, 20_000, 0)
+    rows = np.zeros((4, WARM_UP + DRAWS, Trace.width(2)))
+    Trace(rows).dz[:] = np.random.default_rng(1).normal(size=(4, WARM_UP + DRAWS, 2)) * SPREAD
+    Trace(rows).dz[..., 0] += np.array([-20, 20, -20, 20])[:, None]
+
+    def after(phase):
+        sizes = {"block": 1000, "blocks_per_draw": 20, "theta": [1.0, 1.0]}
+        legs = [
+            Leg(phase="equilibrium", draws=WARM_UP, **sizes),
+            Leg(phase=phase, draws=DRAWS, **sizes),
+        ]
+        chains = dict(enumerate(rows))
+        return decide(
+            Evidence(["A", "B"], start, EstimationSettings(), Plan(legs=legs), chains, {})
+        )
+
+    assert after("free").plan.legs[-1].phase == "held"
+    end = after("held")
+    assert (end.fit.verdict, end.plan) == ("not_converged", None)
+    assert "disagree on A" in end.fit.reasons[0]
+    assert end.fit.pooled.r_hat[0] > 1.5
