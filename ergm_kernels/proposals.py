@@ -8,7 +8,7 @@ import numpy as np
 
 from ergm_kernels.chain import BASIC, BATCH, FIXED_DENSITY, MIXTURE, Chain
 from ergm_kernels.graph import OUT, Graph, entry_at, is_large, list_of, tie_between
-from ergm_kernels.jit import inline, inner, int64, prefetch, uint64
+from ergm_kernels.jit import inline, inner, int64, prefetch
 from ergm_kernels.model import Model
 from ergm_kernels.moves import (
     NO_NODE,

@@ -7,7 +7,7 @@ import numpy as np
 from ergm_kernels.changes import dyad_values
 from ergm_kernels.constraints import inspect_pairs
 from ergm_kernels.graph import BOTH, IN, OUT, Graph, arcs_of
-from ergm_kernels.terms.forms import Dyad
+from ergm_kernels.terms.forms import COVARIATE, Dyad
 from pipeline.errors import NoEstimateError
 from pipeline.model.problem import Problem
 from pipeline.model.regression import Sample
@@ -33,8 +33,8 @@ def check_limits(problem: Problem, observed: np.ndarray) -> None:
     if not np.isnan(problem.fixed).any():
         raise NoEstimateError("Every term is fixed, so there is nothing to estimate.")
     at_limit = []
-    for term, value in zip(problem.terms, observed, strict=True):
-        is_zero = term.kind.nonnegative and abs(value) < 1e-300
+    for index, (term, value) in enumerate(zip(problem.terms, observed, strict=True)):
+        is_zero = _is_never_negative(problem, index) and abs(value) < 1e-300
         if term.fixed == -np.inf and not is_zero:
             raise NoEstimateError(
                 f"{term.label} is fixed at -inf, which needs a count that is 0 in the observed "
@@ -49,6 +49,16 @@ def check_limits(problem: Problem, observed: np.ndarray) -> None:
             "the least it can be. Remove the term, or say that this never occurs by adding to "
             f"[model]:\n  fixed = {{ {keys} }}"
         )
+
+
+def _is_never_negative(problem: Problem, index: int) -> bool:
+    model, kind = problem.model, problem.terms[index].kind
+    if kind.attributes != (COVARIATE,):
+        return kind.nonnegative
+    (column,) = model.dyad_rows["column"][model.dyad_rows["term"] == index]
+    first, last = model.attributes[[0, -1], column].astype(int)
+    items = model.list_items[model.list_starts[first] : model.list_starts[last + 1]]
+    return bool((items["value"] >= 0).all())
 
 
 def check_independent(problem: Problem, sample: Sample) -> None:

@@ -66,6 +66,15 @@ def test_a_covariate_on_pairs_has_its_closed_form(tmp_path, directed):
     assert_contrasts(result, matrix(N, arcs), [possible & ~near, near])
 
 
+def test_a_covariate_fixed_at_minus_infinity_forbids_its_pairs(tmp_path):
+    barred = np.add.outer(np.arange(N), 2 * np.arange(N)) % 3 == 1
+    rows = "".join(f"{i},{j},1\n" for i, j in np.argwhere(barred))
+    (tmp_path / "barred.csv").write_text(f"source,target,value\n{rows}")
+    arcs, fixed = drawn(0.2 * ~barred), {"edgecov(barred)": -np.inf}
+    result = fit(write(tmp_path, arcs, ["edges"], fixed, covariates={"barred": "barred.csv"}))
+    assert_contrasts(result, matrix(N, arcs), [~barred & ~np.eye(N, dtype=bool)])
+
+
 def test_a_mixing_table_has_its_closed_form(tmp_path):
     arcs, levels = drawn(0.05 + 0.1 * np.equal.outer(GROUP, GROUP)), np.unique(GROUP)
     off = ~np.eye(N, dtype=bool)
