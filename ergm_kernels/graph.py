@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels.jit import inline, inner, int64, kernel, prefetch, uint64
+from ergm_kernels.model import BOTH, IN, OUT
 from ergm_kernels.vectors import BLOCK_WORDS, LANES, first_lane, lanes_equal
 
-OUT, IN, BOTH = 1, 2, 3
 MAX_NODES = 2**30
 _MOST_NODES_WITH_BITS = 4096  # 4 MB of them
 

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+OUT, IN, BOTH = 1, 2, 3  # a tie's direction bits; of two modes, the first and the second
+
 # What a dyad row computes from the sender's value u and the receiver's value v.
 ONE, SENDER, RECEIVER, PRODUCT, MATCH, MISMATCH, DISTANCE = range(7)
 # Rarer ones, kept out of the accept loop's own code. u′ and v′ are of the row's second column.

@@ -6,7 +6,7 @@ import os
 import secrets
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -97,6 +97,14 @@ def load_record(path: Path, name: str, kind: type[Record]) -> Record:
 
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    # numpy parses a header with `ast`, which in Python 3.11 can fail while another thread parses.
+    for _ in range(10):
+        with suppress(SystemError):
+            return _read_array_once(archive, name)
+    return _read_array_once(archive, name)
+
+
+def _read_array_once(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     with archive.open(name) as member:
         array = np.lib.format.read_array(member, allow_pickle=False)
         # The checksum is compared at the member's end, which a damaged shape stops short of.

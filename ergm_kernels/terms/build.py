@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.graph import BOTH, IN, OUT
 from ergm_kernels.model import (
+    BOTH,
     CROSS,
     CROSS_EITHER_WAY,
     DEGREE_ROW,
     DYAD_ROW,
+    IN,
     LIST_ITEM,
+    OUT,
     OWN,
     PAIR_ROW,
     PATHS_FROM_I,

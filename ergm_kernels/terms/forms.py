@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ergm_kernels.graph import BOTH
-from ergm_kernels.model import ALWAYS, ONE
+from ergm_kernels.model import ALWAYS, BOTH, ONE
 
 DIRECTED, UNDIRECTED, BIPARTITE = "directed", "undirected", "bipartite"
 ANY_NETWORK = (DIRECTED, UNDIRECTED, BIPARTITE)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ergm_kernels import model
-from ergm_kernels.graph import BOTH, IN, OUT
+from ergm_kernels.model import BOTH, IN, OUT
 from ergm_kernels.terms import attributes, closure, structure, two_mode
 from ergm_kernels.terms.forms import (
     ANY_NETWORK,

@@ -1,7 +1,14 @@
 """Terms for density, reciprocity and degrees."""
 
-from ergm_kernels.graph import BOTH
-from ergm_kernels.model import IF_OTHER_POSITIVE, IF_OTHER_ZERO, LONE_TIES, LOOP_TIES, ONE, SELF
+from ergm_kernels.model import (
+    BOTH,
+    IF_OTHER_POSITIVE,
+    IF_OTHER_ZERO,
+    LONE_TIES,
+    LOOP_TIES,
+    ONE,
+    SELF,
+)
 from ergm_kernels.terms.forms import (
     ANY_NETWORK,
     LAMBDA,

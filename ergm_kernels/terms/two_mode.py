@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ergm_kernels import model
-from ergm_kernels.graph import IN, OUT
+from ergm_kernels.model import IN, OUT
 from ergm_kernels.terms.forms import (
     BINARY,
     BIPARTITE,

@@ -97,7 +97,7 @@ def decide(evidence: Evidence) -> Decision:
     if leg.phase == "held" and _has_had_long_enough(evidence, "held"):
         drifting = newton.pooled.drifting(newton.fit.fisher_se)
         if drifting.any() or newton.r_hat.max() > _WILD_R_HAT:
-            return _never_settles(newton.fit, faults)
+            return _never_settles(_with_way_travelled(evidence, newton.fit), faults)
     if leg.phase == "free" and (why := _why_give_up_free(evidence, newton)):
         return _fall_back(evidence, why)
     return _within_budget(evidence, newton.fit, faults, _next_plan(evidence, newton, fell_back))
@@ -181,6 +181,21 @@ def _has_had_long_enough(evidence: Evidence, phase: str, share: float = 1.0) -> 
     sweeps = _spent(evidence.plan, phase) / share
     costly = sweeps * _sweep(evidence) * len(evidence.chains) > _SETTLING_PROPOSALS
     return costly and sweeps >= _SETTLING_SWEEPS and not evidence.settings.max_sweeps
+
+
+def _controllers_fit(evidence: Evidence) -> Fit:
+    fit = mean_theta(evidence, [leg.phase for leg in evidence.plan.legs].index("equilibrium"))
+    assert fit
+    return fit
+
+
+def _with_way_travelled(evidence: Evidence, fit: Fit) -> Fit:
+    """Chains that do not mix understate their error, so all the drift since the start counts."""
+    first = _controllers_fit(evidence)
+    assert fit.pooled
+    assert first.pooled
+    travelled = np.diag((fit.estimate - first.estimate) ** 2) + first.pooled.covariance
+    return replace(fit, pooled=replace(fit.pooled, covariance=fit.pooled.covariance + travelled))
 
 
 def _never_settles(fit: Fit, faults: list[str]) -> Decision:
@@ -354,8 +369,7 @@ def _why_give_up_free(evidence: Evidence, newton: _Newton) -> str | None:
 def _fall_back(evidence: Evidence, why: str) -> Decision:
     """From free chains to held ones: for a better θ the first time, and for good the second."""
     index = [leg.phase for leg in evidence.plan.legs].index("equilibrium")
-    held, fit = _last_held(evidence), mean_theta(evidence, index)
-    assert fit
+    held, fit = _last_held(evidence), _controllers_fit(evidence)
     theta, draws, support, note = fit.estimate, _first_draws(evidence), 0.0, ""
     if held:
         fit, theta, support, note = held.fit, held.stepped(), held.effective, why

@@ -26,6 +26,7 @@ _NEGLIGIBLE_SHARE = 0.01  # of an estimate, where only a bound on its standard e
 _RESPONSE_SWEEPS, _MOST_RESPONSE_SWEEPS = 16, 200
 _RESPONSE_TOLERANCE = 0.1  # of a variance, so half that of a standard error
 _CHECK_SWEEPS = 24
+_FEWEST_SWEEPS = 32  # the response route's θ is correlated over about a sweep, and must be batched
 
 
 def first_leg(evidence: Evidence) -> Leg:
@@ -99,6 +100,9 @@ def unsettled(evidence: Evidence, fit: Fit, route: str) -> list[str]:
         faults.append(f"The estimates of {evidence.named(drifting)} are still drifting.")
     if (rough := (fit.pooled.error > allowed) & ~drifting).any():
         faults.append(f"The Monte Carlo error of {evidence.named(rough)} is still too large.")
+    leg = evidence.plan.legs[-1]
+    if route == "response" and leg.draws * leg.interval < _FEWEST_SWEEPS * _sweep(evidence):
+        faults.append("The chains are still too short for their Monte Carlo error to be known.")
     if fit.se_method == "pseudolikelihood":
         faults.append("There are too few draws for standard errors.")
     return faults + list(filter(None, [memory_complaint(fit.window)]))

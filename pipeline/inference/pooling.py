@@ -58,6 +58,10 @@ def pool(draws: np.ndarray, longest_batches: bool = False) -> Pooled:
     widened = between > limit * np.maximum(within, 1e-300)
     variance_wanted = np.where(widened, np.maximum(between, variance), variance)
 
+    if longest_batches:  # even these may be correlated, which pairs of them would show
+        paired = batch_means(draws, count // 2).var(axis=(0, 1), ddof=1) / (chains * count / 2)
+        variance_wanted = np.maximum(variance_wanted, paired)
+
     early, late = batches[:, : count // 2], batches[:, count // 2 :]
     drift = late.mean(axis=(0, 1)) - early.mean(axis=(0, 1))
     noise = early.var(axis=(0, 1), ddof=1) + late.var(axis=(0, 1), ddof=1)

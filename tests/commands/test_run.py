@@ -12,6 +12,7 @@ from scipy import stats
 from ergm_kernels.terms import TERM_KINDS
 from pipeline.config.load import load_config
 from pipeline.errors import InputError
+from pipeline.model.terms import usage
 from pipeline.run.prepare import terms_of
 from tests.fits import fit
 from tests.networks import TERMS, command, random_arcs, result_in, write_model
@@ -123,7 +124,7 @@ def test_pokec_toml_reads_snaps_layout_and_check_counts_what_it_dropped(tmp_path
 
 def test_terms_lists_every_term():
     listed = command("terms").stdout
-    assert all(name in listed and kind.meaning in listed for name, kind in TERM_KINDS.items())
+    assert all(usage(kind) in listed and kind.meaning in listed for kind in TERM_KINDS.values())
 
 
 @pytest.mark.parametrize(

@@ -43,10 +43,11 @@ def test_the_bound_is_a_bound_and_says_so(tmp_path):
 
 def test_a_dependent_model_has_the_estimate_found_by_enumeration(tmp_path):
     names = ["Arc", "Reciprocity", "AltKTrianglesT"]
-    arcs, pairs = [(0, 1), (1, 0), (1, 2), (0, 2), (2, 3), (3, 1)], possible_ties(4)
+    arcs, pairs = [(1, 3), (2, 0), (2, 1), (2, 3), (3, 0), (3, 1), (3, 2)], possible_ties(4)
 
     def count(ties):
-        return [recount(name, matrix(4, ties)) for name in names]
+        x = matrix(4, ties)
+        return [recount(name, x) for name in names]
 
     chosen = itertools.product((0, 1), repeat=len(pairs))
     dz = np.array([count(itertools.compress(pairs, bits)) for bits in chosen]) - count(arcs)

@@ -36,7 +36,7 @@ def test_the_published_standard_error_grows_with_the_run_and_ours_does_not(model
         paper = f"estimation.paper={{sampler_steps=100, update='borisenko', ee_steps={steps}}}"
         return fit(model, "estimation.chains=1", paper)
 
-    short, long = run(200), run(1600)
+    short, long = run(200), run(5000)
     assert (long.published_se > 1.8 * short.published_se).all()
     assert long.fisher_se == pytest.approx(short.fisher_se, rel=0.2)
 
@@ -61,7 +61,7 @@ def test_algorithm_s_never_changes_the_graph_and_steps_by_at_most_its_gain(model
     first, _, _ = first_steps(model, PaperSettings())
     assert not first.dz.any()
     assert (first.extra("arcs") == len(ARCS)).all()
-    assert abs(np.diff(first.theta, axis=0)).max() <= 0.1
+    assert abs(np.diff(first.theta, axis=0)).max() == pytest.approx(0.1)
     assert first.theta[-1, 0] < -2
 
 

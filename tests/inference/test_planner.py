@@ -146,3 +146,4 @@ def test_costly_chains_that_stay_far_apart_are_held_and_then_given_up():
     assert (end.fit.verdict, end.plan) == ("not_converged", None)
     assert "disagree on A" in end.fit.reasons[0]
     assert end.fit.pooled.r_hat[0] > 1.5
+    assert end.fit.pooled.error == pytest.approx([1, 1], abs=0.05)  # the controller had θ at 0

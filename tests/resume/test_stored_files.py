@@ -4,6 +4,7 @@ import json
 import math
 import subprocess
 import sys
+from collections import namedtuple
 from typing import NamedTuple
 
 import numpy as np
@@ -127,3 +128,16 @@ def test_workers_wait_for_no_import_that_they_do_not_need(module, slow):
     script = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
     assert slow.isdisjoint(loaded)
+
+
+def test_a_parser_upset_by_another_thread_is_not_damage(tmp_path, monkeypatch):
+    Record, read = namedtuple("Record", "values"), np.lib.format.read_array
+    save_records(tmp_path / "a.npz", record=Record(np.arange(3)))
+
+    def upset_once(*arguments, **options):
+        monkeypatch.undo()
+        raise SystemError("AST constructor recursion depth mismatch")
+
+    monkeypatch.setattr(np.lib.format, "read_array", upset_once)
+    assert load_record(tmp_path / "a.npz", "record", Record).values.tolist() == [0, 1, 2]
+    assert np.lib.format.read_array is read
