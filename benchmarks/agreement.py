@@ -9,7 +9,7 @@ from benchmarks.small import paper_network
 from pipeline.config.estimation import EstimationSettings, PaperSettings
 from pipeline.run.in_memory import fit_in_memory
 
-_EE_STEPS = {"basic": 4000, "ifd": 2000, "tnt": 2000}
+_EE_STEPS = {"basic": 2000, "ifd": 1000, "tnt": 1000}
 
 
 def paper_method(folder: Path) -> Iterator[Row]:
