@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.measure import Watched, watch
 from pipeline.estimnet.pajek import Vertices, write_pajek
-from pipeline.model.problem import Problem
+from pipeline.model.problem import Problem, matrix_columns
 
 _FILES = {"binary": "binattrFile", "categorical": "catattrFile", "continuous": "contattrFile"}
 
@@ -30,7 +30,7 @@ def write_inputs(problem: Problem, folder: Path) -> str:
         problem.ties.arcs,
     )
     lines = ["arclistFile = network.net"]
-    used = list(dict.fromkeys(attribute for term in terms for attribute in term.attributes))
+    used = matrix_columns(terms)
     for kind, key in _FILES.items():
         columns = {
             a.column: problem.model.attributes[:, used.index(a)] for a in used if a.kind == kind

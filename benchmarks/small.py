@@ -12,7 +12,7 @@ from benchmarks.estimnet import run_peer, write_inputs
 from benchmarks.measure import ROOT, Row, result_in, run_pipeline, watch
 from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import load_config
-from pipeline.model.problem import Problem
+from pipeline.model.problem import Problem, matrix_columns
 from pipeline.run.in_memory import fit_in_memory
 from pipeline.run.prepare import problem_task
 from pipeline.simulate.design import from_config
@@ -78,7 +78,7 @@ def segments(folder: Path) -> Iterator[Row]:
 
 
 def _for_ergmx(problem: Problem) -> dict[str, object]:
-    used = list(dict.fromkeys(a for term in problem.terms for a in term.attributes))
+    used = matrix_columns(problem.terms)
     return {
         "directed": problem.ties.directed,
         "nodes": len(problem.ties.ids),

@@ -76,6 +76,11 @@ def attributes_needed(terms: Sequence[ModelTerm], limits: ConstraintSettings) ->
     return list(dict.fromkeys(needed))
 
 
+def matrix_columns(terms: Sequence[ModelTerm]) -> list[Attribute]:
+    """The attribute in each column of the model's attribute matrix."""
+    return list(dict.fromkeys(attribute for term in terms for attribute in term.attributes))
+
+
 def node_columns(attributes: Sequence[Attribute]) -> list[str]:
     return list(dict.fromkeys(a.column for a in attributes if a.kind != COVARIATE))
 
@@ -91,7 +96,7 @@ def build_problem(
     """`max_degree` bounds both degrees, beside any bound in `limits`."""
     if network.n_nodes > MAX_NODES:
         raise InputError(f"The network has {network.n_nodes:,} nodes; the limit is {MAX_NODES:,}.")
-    used = list(dict.fromkeys(attribute for term in terms for attribute in term.attributes))
+    used = matrix_columns(terms)
     attributes = np.empty((network.n_nodes, len(used)))
     lists = {}
     for column, attribute in enumerate(used):
