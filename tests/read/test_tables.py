@@ -218,7 +218,8 @@ def test_the_node_table_tells_a_header_from_a_tie(tmp_path):
         ("<!DOCTYPE html>\n<p>a b</p>\n", "web page"),
         (bytes(range(256)), "not text"),
     ],
-    ids=lambda value: repr(value)[:30],
+    # Archives hold the time of day, and parallel workers must agree on the names.
+    ids=lambda value: "bytes" if isinstance(value, bytes) else repr(value)[:30],
 )
 def test_what_is_unclear_or_broken_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message) as error:
