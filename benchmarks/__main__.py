@@ -25,6 +25,7 @@ def main() -> None:
     benchmarks: dict[str, Callable[[Path], Iterator[Row]]] = {
         "segments": small.segments,
         "pokec": lambda folder: pokec.against_estimnet(folder, options.estimnet),
+        "hour": pokec.for_an_hour,
         "scaling": pokec.against_a_tenth,
         "million": million.verified,
         "agreement": agreement.paper_method,

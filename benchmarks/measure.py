@@ -1,6 +1,7 @@
 """What the benchmarks share: a row of results, and a command run under watch."""
 
 import json
+import statistics
 import subprocess
 import sys
 import time
@@ -11,6 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
+
+from pipeline.store.folder import RunFolder
+from pipeline.store.presence import read_presence
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -30,12 +34,13 @@ class Watched:
     cpu: float = 0.0
     most_memory: int = 0
     most_memory_of_child: int = 0
-    cpu_until_sampling: float | None = None
+    cpu_until_running: float | None = None
+    seconds_until_running: float | None = None
     cpu_by_process: dict[int, float] = field(default_factory=dict)
 
 
 def watch(command: Sequence[object], log: Path, chains: int = 0) -> Watched:
-    """Run a command in the log's folder. With `chains`, note when that many report progress."""
+    """Run a command in the log's folder. With `chains`, note when that many are on workers."""
     found, began = Watched(), time.monotonic()
     with log.open("wb") as output:
         process = psutil.Popen(
@@ -44,10 +49,12 @@ def watch(command: Sequence[object], log: Path, chains: int = 0) -> Watched:
         while process.poll() is None:
             with suppress(psutil.Error):
                 _look(found, process)
-            waiting = chains and found.cpu_until_sampling is None
-            if waiting and log.read_bytes().count(b"proposals/s") >= chains:
-                found.cpu_until_sampling = found.cpu
-            time.sleep(0.05)
+            if chains and found.cpu_until_running is None:
+                driver = read_presence(RunFolder(log.parent).presence)
+                if driver and len(driver.running) >= chains:
+                    found.cpu_until_running = found.cpu
+                    found.seconds_until_running = time.monotonic() - began
+            time.sleep(min(0.02 + (time.monotonic() - began) / 500, 0.25))
     if process.returncode not in (0, 3):  # 3 is a run that max_time cut short
         raise SystemExit(f"{command[0]} failed with status {process.returncode}; see {log}")
     found.seconds = time.monotonic() - began
@@ -74,3 +81,9 @@ def run_pipeline(
 
 def result_in(out: Path) -> dict[str, Any]:
     return dict(json.loads((out / "result.json").read_bytes()))
+
+
+def time_outside_sampler(name: str, out: Path, max_time: float) -> Row:
+    """For a run that `max_time` ended, with a worker for each chain."""
+    sampling = statistics.mean(chain["sampling_seconds"] for chain in result_in(out)["chains"])
+    return Row(f"{name}: time outside the sampler", 100 * (max_time / sampling - 1), unit="%")

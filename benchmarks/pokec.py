@@ -8,23 +8,27 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.estimnet import run_peer, write_inputs
-from benchmarks.measure import ROOT, Row, result_in, run_pipeline
+from benchmarks.measure import ROOT, Row, result_in, run_pipeline, time_outside_sampler
 from benchmarks.stand_in import EDGES, POKEC_NODES, PROFILES, write_stand_in
+from ergm_kernels.graph import Graph
 from pipeline.chains.plan import Plan
 from pipeline.chains.runner import Prepared, Runner
+from pipeline.chains.segment import load_prepared
 from pipeline.chains.trace import Trace
 from pipeline.config.estimation import EstimationSettings, PaperSettings
 from pipeline.config.load import load_config
+from pipeline.files import load_record
 from pipeline.inference import large, paper
 from pipeline.inference.evidence import Evidence
 from pipeline.model.problem import Problem
 from pipeline.run.prepare import preparation_task
+from pipeline.store.folder import RunFolder
 
 MODEL = ROOT / "pokec.toml"
 # The paper's settings for Pokec, cut short.
 _IFD = PaperSettings(sampler="ifd", aca_ee=1e-7, s_steps=100, ee_steps=3)
 _DEFAULT_PROPOSALS = 3_000_000
-_SAMPLING_SECONDS = 180
+_HOUR = 3600
 
 
 class Rates(NamedTuple):
@@ -54,13 +58,28 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
     yield Row("default against IFD: accepted", default.accepted, theirs.accepted, "/s")
     yield Row("default against IFD: arcs replaced", default.replaced, theirs.replaced, "/s")
 
-    out, limit = folder / "run", f"estimation.max_time={_SAMPLING_SECONDS}"
-    run = run_pipeline("run", MODEL, out, *files, limit, "cluster.workers=2", chains=2)
-    sampling = np.mean([chain["sampling_seconds"] for chain in result_in(out)["chains"]])
-    yield Row("from the files to two chains running", run.cpu_until_sampling or np.nan, load, "s")
+    out, changes = folder / "run", ("estimation.max_time=10", "cluster.workers=2")
+    run = run_pipeline("run", MODEL, out, *files, *changes, chains=2)
+    began = time.process_time()  # a chain on a worker has still to read its network
+    load_prepared(RunFolder(out).prepared), load_record(RunFolder(out).prepared, "graph", Graph)
+    reading = time.process_time() - began
+    cpu, seconds = run.cpu_until_running or np.nan, run.seconds_until_running or np.nan
+    yield Row("from the files to two chains running", cpu + 2 * reading, load, "s")
+    yield Row("the same by the clock", seconds + reading, load, "s")
+
+
+def for_an_hour(folder: Path) -> Iterator[Row]:
+    out, changes = folder / "run", (f"estimation.max_time={_HOUR}", "cluster.workers=2")
+    run = run_pipeline("run", MODEL, out, *_stand_in(folder, POKEC_NODES), *changes)
+    result = result_in(out)
+    yield Row(f"the whole command ({result['verdict']})", run.seconds / 60, unit="min")
     yield Row("memory of a chain", run.most_memory_of_child / 1e9, unit="GB")
     yield Row("memory of the whole run", run.most_memory / 1e9, unit="GB")
-    yield Row("time outside the sampler", 100 * (_SAMPLING_SECONDS / sampling - 1), unit="%")
+    if run.seconds > _HOUR:
+        yield time_outside_sampler("Pokec's size", out, _HOUR)
+    for chain in result["chains"]:
+        name = f"chain {chain['chain']}"
+        yield Row(f"{name}: sweeps", chain["proposals"] / result["network"]["edges"])
 
 
 def against_a_tenth(folder: Path) -> Iterator[Row]:

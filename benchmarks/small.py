@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.estimnet import run_peer, write_inputs
-from benchmarks.measure import ROOT, Row, result_in, run_pipeline, watch
+from benchmarks.measure import ROOT, Row, result_in, run_pipeline, time_outside_sampler, watch
 from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import load_config
+from pipeline.inference.paper import BURN_IN_UPDATES
 from pipeline.model.problem import Problem, matrix_columns
 from pipeline.run.in_memory import fit_in_memory
 from pipeline.run.prepare import problem_task
@@ -20,7 +21,6 @@ from pipeline.simulate.draw import draw_network
 
 SCHOOL = ROOT / "examples" / "school" / "model.toml"
 _PEER_RUNS = 8
-_BURN_IN = 10_000  # updates, as in the published script
 _SAMPLING_SECONDS = 20
 
 
@@ -40,7 +40,7 @@ def paper_models(folder: Path, binary: Path) -> Iterator[Row]:
 
         inputs = write_inputs(problem, folder)
         runs = [run_peer(binary, folder, inputs, Ssteps=50) for _ in range(_PEER_RUNS)]
-        means = [run.trace[run.trace.t > _BURN_IN][problem.labels].mean() for run in runs]
+        means = [run.trace[run.trace.t > BURN_IN_UPDATES][problem.labels].mean() for run in runs]
         seconds = np.mean([run.watched.cpu for run in runs])
         theirs = seconds * np.var(means, axis=0, ddof=1) / fit.fisher_se**2
         # In squared standard errors, so that terms compare.
@@ -56,14 +56,16 @@ def paper_models(folder: Path, binary: Path) -> Iterator[Row]:
 def against_ergmx(folder: Path, models: Sequence[Path], python: Path) -> Iterator[Row]:
     """Each model names its terms as statnet does. Our tolerance is the error that ergmx reached."""
     for model in models:
-        problem, _ = problem_task(load_config(model)).compute(scheduler="sync")
-        (folder / "network.json").write_text(json.dumps(_for_ergmx(problem)))
+        config = load_config(model)
+        problem, _ = problem_task(config).compute(scheduler="sync")
+        (folder / "network.json").write_text(json.dumps(_for_ergmx(problem, config.model.terms)))
         peer = watch([python, Path(__file__).with_name("ergmx_fit.py")], folder / "peer.log")
         error = json.loads((folder / "error.json").read_text())
         changes = f"estimation.tolerance={error}", f"estimation.max_t_ratio={min(2 * error, 0.3)}"
         ours = run_pipeline("run", model, folder / "run", *changes)
         verdict = result_in(folder / "run")["verdict"]
         yield Row(f"{model.stem}, to {error:.3f} se ({verdict})", ours.cpu, peer.cpu, "s")
+        yield Row(f"{model.stem}, by the clock", ours.seconds, peer.seconds, "s")
 
 
 def segments(folder: Path) -> Iterator[Row]:
@@ -71,13 +73,10 @@ def segments(folder: Path) -> Iterator[Row]:
     run_pipeline(
         "run", SCHOOL, folder / "run", *changes, "estimation.chains=2", "cluster.workers=2"
     )
-    sampling = np.mean([chain["sampling_seconds"] for chain in result_in(folder / "run")["chains"]])
-    yield Row(
-        "400 nodes: time outside the sampler", 100 * (_SAMPLING_SECONDS / sampling - 1), unit="%"
-    )
+    yield time_outside_sampler("400 nodes", folder / "run", _SAMPLING_SECONDS)
 
 
-def _for_ergmx(problem: Problem) -> dict[str, object]:
+def _for_ergmx(problem: Problem, terms: Sequence[str]) -> dict[str, object]:
     used = matrix_columns(problem.terms)
     return {
         "directed": problem.ties.directed,
@@ -86,5 +85,5 @@ def _for_ergmx(problem: Problem) -> dict[str, object]:
         "attributes": {
             a.column: problem.model.attributes[:, k].tolist() for k, a in enumerate(used)
         },
-        "formula": " + ".join(problem.labels),
+        "formula": " + ".join(terms),
     }

@@ -59,18 +59,47 @@ def build_graph(
     nodes["role"] = BOTH if roles is None else roles
     nodes["wave"] = 0 if waves is None else waves
     nodes["second_mode"][n_first_mode or n_nodes :] = 1
-    n_arcs, n_fixed = len(arcs), 0
-    listed = np.zeros((n_arcs + n_arcs // 16 + 64, 2), np.uint32)
+    n_arcs = len(arcs)
+    header = np.array([(n_arcs, 0, n_arcs, 0, 0)], HEADER)
+    bits = np.zeros((n_nodes, 2, _words_of_bits(n_nodes, arcs)), np.int64)
+    bare = Graph(nodes, np.zeros(0, np.uint32), np.zeros((0, 2), np.uint32), header, bits, directed)
+    # The flat list is made last, when the memory that linking takes is free again.
+    graph = _link(bare, np.require(arcs, np.int32, "CW"))
     if roles is not None:
         movable = (roles[arcs[:, 0]] & OUT > 0) & (roles[arcs[:, 1]] & IN > 0)
-        n_fixed = n_arcs - int(movable.sum())
+        header["fixed"] = n_fixed = n_arcs - int(movable.sum())
         arcs = arcs[np.argsort(movable, kind="stable")] if n_fixed else arcs
+    listed = np.zeros((n_arcs + n_arcs // 16 + 64, 2), np.uint32)
     listed[:n_arcs] = arcs
-    header = np.array([(n_arcs, n_fixed, n_arcs, 0, 0)], HEADER)
-    bits = np.zeros((n_nodes, 2, _words_of_bits(n_nodes, arcs)), np.int64)
-    graph = Graph(nodes, np.zeros(2 * n_arcs, np.uint32), listed, header, bits, directed)
-    _link(graph, np.zeros(n_nodes, np.int64))
-    return repack(graph)
+    return graph._replace(arcs=listed)
+
+
+def sorted_arcs(arcs: np.ndarray) -> np.ndarray:
+    keys = np.sort(arcs[:, 0].astype(np.int64) << 32 | arcs[:, 1])
+    return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1).astype(np.int32)
+
+
+def _link(graph: Graph, arcs: np.ndarray) -> Graph:
+    """Give a graph without a pool its lists of neighbours, each in ascending order."""
+    arcs = arcs if _is_sorted(arcs) else sorted_arcs(arcs)
+    ends, senders = np.zeros(len(graph.nodes), np.int64), np.empty(len(arcs), np.int32)
+    _group_senders(arcs, ends, senders)
+    _merge(graph, arcs, ends, senders)
+    pool, graph.nodes["start"] = _new_pool(graph)
+    graph = graph._replace(pool=pool)
+    _merge(graph, arcs, ends, senders)
+    return graph
+
+
+def _new_pool(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """Give each list room to grow. Returns an empty pool, and where the lists go in it."""
+    count = graph.nodes["count"]
+    graph.nodes["room"] = room = count + count // 4 + 4
+    end = np.cumsum(room, dtype=np.int64)
+    used, largest = int(end[-1]), int(room.max())
+    graph.header["pool_used"], graph.header["largest_room"] = used, largest
+    end -= room
+    return np.zeros(used + used // 4 + 8 * largest + 64, np.uint32), end
 
 
 def _words_of_bits(n_nodes: int, arcs: np.ndarray) -> int:
@@ -104,17 +133,10 @@ def sample_of_arcs(graph: Graph, count: int, rng: np.random.Generator) -> np.nda
 
 def repack(graph: Graph) -> Graph:
     """The same graph in the same order, with room to grow. Takes over the old one's arrays."""
-    nodes, header = graph.nodes, graph.header
-    count = nodes["count"].astype(np.int64)
-    room = count + count // 4 + 4
-    end = np.cumsum(room)
-    used, largest = int(end[-1]), int(room.max())
-    pool = np.zeros(used + used // 4 + 8 * largest + 64, np.uint32)
-    _move_lists(graph, pool, end - room)
-    nodes["room"] = room
-    header["pool_used"], header["largest_room"] = used, largest
+    pool, starts = _new_pool(graph)
+    _move_lists(graph, pool, starts)
     arcs = graph.arcs
-    if header["arcs"][0] >= len(arcs):
+    if graph.header["arcs"][0] >= len(arcs):
         arcs = np.zeros((len(arcs) + len(arcs) // 4 + 64, 2), np.uint32)
         arcs[: len(graph.arcs)] = graph.arcs
     return graph._replace(pool=pool, arcs=arcs)
@@ -275,42 +297,57 @@ def _detach(graph: Graph, node: int, neighbour: int, direction: int) -> None:
 
 
 @kernel
-def _link(graph: Graph, seen_at: np.ndarray) -> None:
-    """Fill the neighbour lists from the flat list: scatter both ends, then merge mutual arcs."""
-    nodes, pool, arcs, n_arcs = graph.nodes, graph.pool, graph.arcs, graph.header[0].arcs
-    for index in range(n_arcs):
-        seen_at[arcs[index, 0]] += 1
-        seen_at[arcs[index, 1]] += 1
-    start = 0
-    for node in range(len(nodes)):
-        nodes[node].start, nodes[node].room = start, seen_at[node]
-        seen_at[node] = start
-        start += nodes[node].room
-    direction = OUT if graph.directed else BOTH
-    for index in range(n_arcs):
-        prefetch(pool, seen_at[arcs[index + 16, 1]])  # the list has slack beyond its end
-        i, j = arcs[index, 0], arcs[index, 1]
-        pool[seen_at[i]] = j << 2 | direction
-        seen_at[i] += 1
-        pool[seen_at[j]] = i << 2 | turned(direction)
-        seen_at[j] += 1
-    seen_at[:] = -1
-    for node in range(len(nodes)):
-        row = nodes[node]
-        for position in range(row.start, row.start + row.room):
-            entry = entry_at(graph, position)
-            if entry >> 2 == node:
-                _set_loop(graph, node, 1)
+def _is_sorted(arcs: np.ndarray) -> bool:
+    descents, before = 0, -1
+    for index in range(len(arcs)):
+        key = int64(arcs[index, 0]) << 32 | arcs[index, 1]
+        descents += key < before
+        before = key
+    return descents == 0
+
+
+@kernel
+def _group_senders(arcs: np.ndarray, ends: np.ndarray, senders: np.ndarray) -> None:
+    """A counting sort of the senders by receiver. Node v's come to lie before `ends[v]`."""
+    last = len(arcs) - 1
+    for index in range(len(arcs)):
+        prefetch(ends, int64(arcs[min(index + 32, last), 1]))
+        ends[arcs[index, 1]] += 1
+    total = 0
+    for node in range(len(ends)):
+        ends[node], total = total, total + ends[node]
+    for index in range(len(arcs)):
+        prefetch(ends, int64(arcs[min(index + 32, last), 1]))
+        prefetch(senders, ends[arcs[min(index + 16, last), 1]])
+        senders[ends[arcs[index, 1]]] = arcs[index, 0]
+        ends[arcs[index, 1]] += 1
+
+
+@kernel
+def _merge(graph: Graph, arcs: np.ndarray, ends: np.ndarray, senders: np.ndarray) -> None:
+    """Merge each node's receivers and senders into its list. With no pool yet, only count."""
+    out, into = 0, 0
+    for node in range(len(graph.nodes)):
+        row, count, sent, received, looped = graph.nodes[node], 0, 0, 0, 0
+        while True:
+            sends = out < len(arcs) and arcs[uint64(out), 0] == node
+            receiver = int64(arcs[uint64(out), 1]) if sends else MAX_NODES
+            sender = int64(senders[uint64(into)]) if into < ends[node] else MAX_NODES
+            neighbour = min(receiver, sender)
+            if neighbour == MAX_NODES:
+                break
+            direction = OUT * (receiver == neighbour) + IN * (sender == neighbour)
+            out, into = out + (direction & OUT), into + (direction >> 1)
+            direction = direction if graph.directed else BOTH
+            sent, received = sent + (direction & OUT), received + (direction >> 1)
+            if neighbour == node:
+                looped = 1
                 continue
-            _flip_bits(graph, node, entry >> 2, entry & BOTH)
-            row.sent += entry & OUT
-            row.received += (entry & IN) >> 1
-            if seen_at[entry >> 2] >= row.start:
-                pool[seen_at[entry >> 2]] |= entry
-            else:
-                seen_at[entry >> 2] = row.start + row.count
-                pool[row.start + row.count] = entry
-                row.count += 1
+            if len(graph.pool):
+                graph.pool[uint64(row.start + count)] = neighbour << 2 | direction
+                _flip_bits(graph, node, neighbour, direction)
+            count += 1
+        row.count, row.sent, row.received, row.looped = count, sent, received, looped
 
 
 @kernel

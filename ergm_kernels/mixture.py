@@ -72,15 +72,17 @@ def build_moves(
     groups: list[np.ndarray] = []
     spans, used = [], 0
     for index, block in enumerate([Block(everyone, everyone), *blocks]):
-        receivers = np.flatnonzero(may_receive & (block.receivers >= 0))
-        receivers = receivers[np.argsort(block.receivers[receivers], kind="stable")]
+        receives = may_receive & (block.receivers >= 0)
+        receivers = np.flatnonzero(receives)
         n_labels = int(max(block.senders.max(), block.receivers.max(), 0)) + 1
-        sizes = np.bincount(block.receivers[receivers], minlength=n_labels)
-        senders = np.flatnonzero(may_send & (block.senders >= 0) & (sizes[block.senders] > 0))
+        narrow = block.receivers[receivers].astype(np.min_scalar_type(n_labels))  # for a radix sort
+        receivers = receivers[np.argsort(narrow, kind="stable")]
+        sizes = np.bincount(narrow, minlength=n_labels)
+        sends = may_send & (block.senders >= 0) & (sizes > 0)[block.senders]
+        senders = np.flatnonzero(sends)
         first_key = sum(map(len, groups))
-        keys[:, index] = -1, -2
-        keys[senders, index, 0] = first_key + block.senders[senders]
-        keys[receivers, index, 1] = first_key + block.receivers[receivers]
+        keys[:, index, 0] = np.where(sends, first_key + block.senders, -1)
+        keys[:, index, 1] = np.where(receives, first_key + block.receivers, -2)
         group = np.zeros(n_labels, GROUP)
         group["start"], group["count"] = used + len(senders) + np.cumsum(sizes) - sizes, sizes
         group["density"] = 1.0 / np.maximum(len(senders) * sizes, 1)
@@ -120,10 +122,9 @@ def structural_moves(
     return [move for move, useful in wanted.items() if useful]
 
 
-def fitted_moves(
-    graph: Graph, model: Model, arcs: np.ndarray, two_mode: bool, loops: bool = False
-) -> Moves:
+def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, loops: bool = False) -> Moves:
     """The moves that serve `arcs`, a sample of the graph's movable arcs, with their weights."""
+    two_mode = bool(graph.nodes["second_mode"].any())
     structural = structural_moves(
         directed=graph.directed,
         two_mode=two_mode,

@@ -4,15 +4,23 @@ from copy import deepcopy
 
 import numpy as np
 
-from ergm_kernels.changes import set_changes, set_local_changes
-from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, remove_arc, turned
-from ergm_kernels.jit import int64, kernel, prefetch, uint64
-from ergm_kernels.model import OWN, PATHS_TO_J, RECEIVERS_WITH_I, SENDERS_WITH_J, Model
+from ergm_kernels.changes import set_changes
+from ergm_kernels.dyads import dyad_value
+from ergm_kernels.graph import BOTH, Graph, entry_at, list_of, remove_arc
+from ergm_kernels.jit import int64, kernel, prefetch
+from ergm_kernels.model import (
+    IF_OTHER_POSITIVE,
+    IF_OTHER_ZERO,
+    OWN,
+    PATHS_TO_J,
+    RECEIVERS_WITH_I,
+    SENDERS_WITH_J,
+    Model,
+)
+from ergm_kernels.partner_census import KINDS, MOST_NEIGHBOURS, partner_census
 from ergm_kernels.partners import Workspace, new_workspace
 
-_FIELD = 2**16 - 1  # a pair's four counts share 64 bits
-# The kinds of partner w of a pair (u, v), as direction bits: u's to w << 2 | v's to w.
-_KINDS = (OUT << 2 | IN, IN << 2 | OUT, IN << 2 | IN, OUT << 2 | OUT)
+_ARCS_AT_ONCE = 256  # whose attributes stay in the cache from one row to the next
 
 
 def statistics(graph: Graph, model: Model) -> np.ndarray:
@@ -20,11 +28,10 @@ def statistics(graph: Graph, model: Model) -> np.ndarray:
     largest = int(graph.nodes["count"].max())
     uses_partners = len(model.pair_rows) + len(model.tie_rows) > 0
     unusual = len(model.special_rows) > 0 or graph.nodes["looped"].any()
-    if unusual or not graph.directed or (uses_partners and largest > _FIELD):
+    if unusual or not graph.directed or (uses_partners and largest > MOST_NEIGHBOURS):
         return statistics_by_removal(graph, model)
-    growing = graph._replace(nodes=np.zeros_like(graph.nodes))
-    total = model.when_empty + _sum_local_changes(graph, growing, model)
-    return total + _partner_statistics(graph, model, largest) if uses_partners else total
+    total = model.when_empty + _dyad_statistics(graph, model) + _degree_statistics(graph, model)
+    return total + _partner_statistics(graph, model) if uses_partners else total
 
 
 def statistics_by_removal(graph: Graph, model: Model) -> np.ndarray:
@@ -33,25 +40,32 @@ def statistics_by_removal(graph: Graph, model: Model) -> np.ndarray:
     return model.when_empty + _take_apart(deepcopy(graph), model, work)
 
 
-def _partner_statistics(graph: Graph, model: Model, largest: int) -> np.ndarray:
-    increments = np.array(
-        [
-            sum((bits & kind == kind) << 16 * k for k, kind in enumerate(_KINDS))
-            for bits in range(16)
-        ]
-    )
-    pairs, ties = np.zeros((2, len(_KINDS), largest + 1), np.int64)
-    _count_partners(graph, increments, pairs, ties)
+def _table(model: Model, place: np.void, length: int) -> np.ndarray:
+    return model.tables[np.minimum(place["first"] + np.arange(length), place["last"])]
 
-    def table(place: np.void) -> np.ndarray:
-        return model.tables[np.minimum(place["first"] + np.arange(largest + 1), place["last"])]
 
+def _degree_statistics(graph: Graph, model: Model) -> np.ndarray:
+    """As if each node had sent all its arcs before it received any."""
+    sent, received = graph.nodes["sent"], graph.nodes["received"]
     total = np.zeros(len(model.when_empty))
+    for row in model.degree_rows:
+        degrees, other = (received, sent) if row["at_receiver"] else (sent, np.zeros_like(sent))
+        if row["gate"] in (IF_OTHER_ZERO, IF_OTHER_POSITIVE):
+            degrees = degrees[(other == 0) == (row["gate"] == IF_OTHER_ZERO)]
+        nodes = np.bincount(degrees, minlength=1)[1:]
+        total[row["term"]] += nodes @ np.cumsum(_table(model, row["step"], len(nodes)))
+    return total
+
+
+def _partner_statistics(graph: Graph, model: Model) -> np.ndarray:
+    pairs, ties = partner_census(graph)
+    total, length = np.zeros(len(model.when_empty)), pairs.shape[1]
     for row in model.pair_rows:
         weights = row["weight"][[PATHS_TO_J, PATHS_TO_J, SENDERS_WITH_J, RECEIVERS_WITH_I]]
-        total[row["term"]] += weights @ pairs[:, 1:] @ np.cumsum(table(row["step"]))[:-1]
+        values = np.cumsum(_table(model, row["step"], length - 1))
+        total[row["term"]] += weights @ pairs[:, 1:] @ values
     for row in model.tie_rows:
-        total[row["term"]] += row["weight"][_KINDS, OWN] @ ties @ table(row["value"])
+        total[row["term"]] += row["weight"][KINDS, OWN] @ ties @ _table(model, row["value"], length)
     return total
 
 
@@ -68,73 +82,21 @@ def _take_apart(graph: Graph, model: Model, work: Workspace) -> np.ndarray:
 
 
 @kernel
-def _sum_local_changes(graph: Graph, growing: Graph, model: Model) -> np.ndarray:
-    """Add the arcs one by one to `growing`, of which only the degrees are kept."""
-    total, change = np.zeros(len(model.when_empty)), np.zeros(len(model.when_empty))
-    for i in range(len(graph.nodes)):
-        row = graph.nodes[i]
-        for position in range(row.start, row.start + row.count):
-            prefetch(growing.nodes, entry_at(graph, position) >> 2)
-            prefetch(model.attributes, (entry_at(graph, position) >> 2) * model.attributes.shape[1])
-        for position in range(row.start, row.start + row.count):
-            j, direction = entry_at(graph, position) >> 2, entry_at(graph, position) & BOTH
-            if direction & OUT:
-                set_local_changes(growing, model, change, i, j, direction & IN if j < i else 0)
-                growing.nodes[i].sent += 1
-                growing.nodes[j].received += 1
-                for t in range(len(total)):
-                    total[t] += change[t]
+def _dyad_statistics(graph: Graph, model: Model) -> np.ndarray:
+    total, arcs, n_arcs = np.zeros(len(model.when_empty)), graph.arcs, graph.header[0].arcs
+    for first in range(0, n_arcs, _ARCS_AT_ONCE):
+        last = min(first + _ARCS_AT_ONCE, n_arcs)
+        for k in range(first, last):
+            prefetch(model.attributes, int64(arcs[k, 1]) * model.attributes.shape[1])
+        for row in model.dyad_rows:
+            part = 0.0
+            for k in range(first, first if row.mutual_only else last):
+                part += dyad_value(model, row, int64(arcs[k, 0]), int64(arcs[k, 1]))
+            total[row.term] += part
+    for row in model.dyad_rows:
+        for i in range(len(graph.nodes) if row.mutual_only else 0):
+            start, end = list_of(graph, i)
+            for position in range(start, end):
+                j, direction = entry_at(graph, position) >> 2, entry_at(graph, position) & BOTH
+                total[row.term] += ((direction == BOTH) & (j < i)) * dyad_value(model, row, i, j)
     return total
-
-
-@kernel
-def _count_partners(
-    graph: Graph, increments: np.ndarray, pairs: np.ndarray, ties: np.ndarray
-) -> None:
-    """Tabulate pairs u < v, and arcs, by their number of partners of each kind."""
-    nodes, n_nodes = graph.nodes, len(graph.nodes)
-    # Transposing sorts the lists, so that the v > u of a list are all those after u.
-    cursor, end, total = np.empty(n_nodes, np.int64), np.empty(n_nodes, np.int64), 0
-    for u in range(n_nodes):
-        cursor[u] = end[u] = total
-        total += nodes[u].count
-    ordered = np.empty(total, np.uint32)
-    for u in range(n_nodes):
-        for position in range(nodes[u].start, nodes[u].start + nodes[u].count):
-            entry = entry_at(graph, position)
-            ordered[end[entry >> 2]] = u << 2 | entry & BOTH  # as u sees the tie
-            end[entry >> 2] += 1
-    counts, reached = np.zeros(n_nodes, np.int64), np.empty(n_nodes + 1, np.uint32)
-    lone = np.zeros(16, np.int64)
-    for u in range(n_nodes):
-        first, last, n_reached = nodes[u].start, nodes[u].start + nodes[u].count, 0
-        for position in range(first, last):
-            w = entry_at(graph, position) >> 2
-            cursor[w] += 1
-            prefetch(ordered, cursor[w])
-            prefetch(ordered, cursor[w] + 16)
-        for position in range(first, last):
-            w, from_u = entry_at(graph, position) >> 2, entry_at(graph, position) & BOTH
-            for onward in range(cursor[w], end[w]):
-                entry = ordered[uint64(onward)]
-                before = counts[entry >> 2]
-                counts[entry >> 2] = before + increments[from_u << 2 | entry & BOTH]
-                reached[uint64(n_reached)] = entry >> 2
-                n_reached += before == 0
-        for position in range(first, last):
-            v, direction = entry_at(graph, position) >> 2, entry_at(graph, position) & BOTH
-            for kind in range(4 if v > u else 0):
-                count = counts[v] >> 16 * kind & _FIELD
-                ties[kind, count] += direction & OUT
-                ties[kind ^ 1 if kind < 2 else kind, count] += turned(direction) & OUT
-        for k in range(n_reached):
-            packed = counts[reached[k]]
-            counts[reached[k]] = 0
-            if packed & ~0x0001000100010001 == 0:  # most pairs: tally the pattern, unpack later
-                lone[(packed | packed >> 15 | packed >> 30 | packed >> 45) & 15] += 1
-                continue
-            for kind in range(4):
-                pairs[kind, packed >> 16 * kind & _FIELD] += 1
-    for pattern in range(1, 16):
-        for kind in range(4 if lone[pattern] else 0):
-            pairs[kind, pattern >> kind & 1] += lone[pattern]

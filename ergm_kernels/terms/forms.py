@@ -107,9 +107,10 @@ class Term:
 
 def alternating(k: np.ndarray, lam: float) -> np.ndarray:
     """The step of f(k) = λ (1 − rᵏ), with r = 1 − 1/λ."""
-    power = (1 - 1 / lam) ** k
+    ratio = 1 - 1 / lam
     # Far below the rounding error of any statistic; cutting it off keeps the table short.
-    return np.where(power < 1e-24, 0.0, power)
+    within = k <= np.log(1e-24) / np.log(ratio) if 0 < ratio < 1 else True
+    return np.power(ratio, k, out=np.zeros(np.shape(k)), where=within)
 
 
 def alternating_star(d: np.ndarray, lam: float) -> np.ndarray:

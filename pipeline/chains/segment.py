@@ -57,8 +57,8 @@ def checkpoint_path(folder: Path, name: str, draws: int) -> Path:
     return folder / f"{name}-{draws}.npz"
 
 
-def save_prepared(path: Path, prepared: Prepared, ties: Ties) -> None:
-    save_records(path, ties=ties, **prepared._asdict())
+def save_prepared(path: Path, prepared: Prepared, ties: Ties, graph: Graph) -> None:
+    save_records(path, ties=ties, graph=graph, **prepared._asdict())
 
 
 def load_prepared(path: Path) -> Prepared:
@@ -121,7 +121,7 @@ def _needed() -> Iterator[None]:
 def _restore(segment: Segment) -> Runner | None:
     def observed() -> Graph:
         with _needed():
-            return load_record(segment.prepared, "ties", Ties).graph()
+            return load_record(segment.prepared, "graph", Graph)
 
     with _needed():
         prepared = load_prepared(segment.prepared)

@@ -19,6 +19,7 @@ def main(options: Namespace) -> int:
     fetch_missing(config.network, progress=True)
     preparation = task.compute(scheduler="threads")
     problem = preparation.problem
+    assert preparation.observed is not None
     rows = list(zip(problem.labels, preparation.observed, strict=True))
     write_csv(out / "statistics.csv", ["term", "observed"], rows)
 

@@ -9,7 +9,7 @@ import tomli_w
 from pipeline.config.load import validate
 from pipeline.errors import InputError
 from pipeline.estimnet.translate import read_estimnet_config
-from pipeline.model.terms import network_kind, parse_model
+from pipeline.model.declared import terms_of
 from pipeline.output.console import Messages
 
 
@@ -21,7 +21,7 @@ def main(options: Namespace) -> int:
             "arclistFile and structParams, and no [sections]."
         )
     config = validate(theirs.keys, Path.cwd(), str(options.config))
-    parse_model(config.model, network_kind(config.network.directed, config.network.bipartite))
+    terms_of(config)
     heading = "# Paths are relative to this file: save it where EstimNetDirected was run.\n\n"
     # TOML is UTF-8, whatever the terminal's encoding.
     sys.stdout.buffer.write((heading + tomli_w.dumps(theirs.keys)).encode())

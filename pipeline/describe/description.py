@@ -12,8 +12,8 @@ from pipeline.describe.attributes import all_columns, summarise_attributes
 from pipeline.describe.tails import fit_tail
 from pipeline.errors import InputError
 from pipeline.files import plain
+from pipeline.model.declared import terms_of
 from pipeline.model.problem import attributes_needed, node_columns
-from pipeline.model.terms import network_kind, parse_model
 from pipeline.network import Network
 from pipeline.output.console import Messages
 from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
@@ -25,8 +25,7 @@ from pipeline.words import counted
 def describe(config: Config, messages: Messages) -> dict[str, Any]:
     """At the top level is the network as it would be fitted: after any hubs are removed."""
     files, seed = config.network, config.estimation.seed
-    kind = network_kind(files.directed, files.bipartite)
-    terms = parse_model(config.model, kind) if config.model.terms else []
+    terms = terms_of(config) if config.model.terms else []
     needed = attributes_needed(terms, config.constraints)
     fetch_missing(files, progress=not messages.quiet)
     if columns := node_columns(needed):

@@ -82,6 +82,7 @@ def assess_fit(
 
 def _subject(folder: RunFolder, record: RunRecord, result: Json, settings: GofSettings) -> Subject:
     seed, network = result["seed"] if settings.seed is None else settings.seed, record.network
+    assert record.observed  # there is a result
     return Subject(
         folder.prepared,
         seed,

@@ -11,7 +11,7 @@ from pipeline.inference.pooling import pool
 
 N_LEGS = 2
 MAX_T_RATIO = 0.3
-_BURN_IN_UPDATES = 10_000  # as in the published script
+BURN_IN_UPDATES = 10_000  # as in the published script
 
 
 def first_plan(evidence: Evidence) -> Plan:
@@ -37,7 +37,7 @@ def assess(evidence: Evidence, reference: Fit | None) -> Fit | None:
     """The method's estimate, with the covariance of `reference`, a fit by the default method."""
     paper = evidence.settings.paper
     # The script's burn-in; but a fifth of a longer run, and at most half of a shorter one.
-    skip = np.clip(_BURN_IN_UPDATES / (paper.ee_steps * paper.ee_inner_steps), 0.2, 0.5)
+    skip = np.clip(BURN_IN_UPDATES / (paper.ee_steps * paper.ee_inner_steps), 0.2, 0.5)
     window = evidence.window(N_LEGS - 1, float(skip))
     if len(window.draws) < stats.FEWEST_DRAWS:
         return None

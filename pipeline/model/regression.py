@@ -30,7 +30,7 @@ class Regression(NamedTuple):
 
 def draw_sample(problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray) -> Sample:
     """`arcs` and the non-arcs among some draws from `moves`, less what may not be toggled."""
-    n_draws = min(max(3 * len(arcs), 10_000), 300_000)
+    n_draws = min(max(3 * len(arcs), 10_000), 150_000)
     # Not the user's seed: the taper comes from this sample, and is part of the model.
     drawn = draw_pairs(graph, moves, random_state(0), n_draws)
     pairs = np.concatenate([arcs, drawn])

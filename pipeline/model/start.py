@@ -14,6 +14,7 @@ from pipeline.model.problem import Problem
 from pipeline.model.regression import draw_sample, information_weights, regress
 
 _ARCS_SAMPLED = 150_000
+_ARCS_FOR_MOVES = 50_000
 _ARCS_PROBED = 20_000
 # Stands for minus infinity in the kernels, where 0 × infinity would be NaN.
 FORBIDDING = -1e100
@@ -38,9 +39,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
     """Starting values, the sampler's moves, and warnings. Refuses a model with no estimate."""
     existence.check_has_ties(graph)
     arcs = sample_of_arcs(graph, _ARCS_SAMPLED, np.random.default_rng(0))
-    moves = fitted_moves(
-        graph, problem.model, arcs, problem.ties.n_first_mode > 0, problem.rules.loops
-    )
+    moves = fitted_moves(graph, problem.model, arcs[:_ARCS_FOR_MOVES], problem.rules.loops)
     sample = draw_sample(problem, graph, moves, arcs)
     existence.check_independent(problem, sample)
     regression, warnings = regress(sample), []

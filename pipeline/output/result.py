@@ -98,7 +98,7 @@ def _estimate_rows(record: RunRecord, evidence: Evidence, fit: Fit) -> list[dict
     }
     table = {"estimate": _values(evidence, fit.estimate)}
     table |= {name: evidence.everywhere(values, np.nan) for name, values in derived.items()}
-    table["observed"] = record.observed
+    table["observed"] = record.observed or [np.nan] * len(record.labels)
     if evidence.settings.method == "paper":
         published = unknown if fit.published_se is None else fit.published_se
         table["se_published"] = evidence.everywhere(published, np.nan)

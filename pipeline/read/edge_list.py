@@ -59,7 +59,11 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
     places = Places(table.name, table.unit)
     ends: tuple[list, list] = ([], [])
     weights = []
-    for block in table.blocks([source, target] if weight is None else [source, target, weight]):
+    if weight is None:
+        blocks = (table.id_blocks or table.blocks)([source, target])
+    else:
+        blocks = table.blocks([source, target, weight])
+    for block in blocks:
         places.blocks.append(block.lines)
         for gathered, cells in zip(ends, block.columns, strict=False):
             gathered.append(compact(cells))

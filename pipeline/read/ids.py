@@ -24,6 +24,8 @@ def compact(cells: pa.Array) -> np.ndarray | pa.Array:
     """A block of ids as integers if each is exactly how its integer is written, else as it is."""
     if not len(cells):
         return np.zeros(0, np.int32)
+    if pa.types.is_integer(cells.type):
+        return cells.to_numpy()
     for width in (pa.int32(), pa.int64()):
         try:
             cells[:32].cast(width)  # failing on a whole block is slow

@@ -43,6 +43,8 @@ class Table:
     unit: str = "line"
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # As `blocks` and quicker, where there is a way: plain whole numbers may come as integers.
+    id_blocks: Callable[[list[int]], Iterator[Block]] | None = None
 
     @property
     def names(self) -> list[str]:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,7 @@ from pipeline.read.table import (
 from pipeline.read.values import examples, is_number
 
 _HEAD_BYTES = 1 << 18
+_LINES_OF_LONG_FILE = 500_000
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,14 @@ class TextRows:
     header: list[str] | None
     warnings: list[str]
 
-    def parse(self, text: bytes, line: int, columns: list[int]) -> tuple[Block, int]:
+    def parse(self, text: bytes, line: int, columns: list[int], ids: bool) -> tuple[Block, int]:
         """The rows in a block of text that starts at this line, and its number of lines."""
         count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
         arrays = None
         if not self._has_comment(text) and not (self.header and self._repeats_header(text)):
-            if self.delimiter != SPACE:
+            if ids and line > _LINES_OF_LONG_FILE and (numbers := self._as_numbers(text, count)):
+                arrays = [numbers[column] for column in columns]
+            elif self.delimiter != SPACE:
                 arrays = self._parse_regular(text, count, columns)
             elif b'"' not in text:
                 if b"\t" not in text:
@@ -63,6 +67,12 @@ class TextRows:
         if arrays:
             return Block(range(line, line + count), arrays), count
         return block_of(list(self._parse_lines(text, line)), columns), count
+
+    def _as_numbers(self, text: bytes, count: int) -> list[pa.Array]:
+        from pipeline.read.digits import plain_numbers  # numba is slow to import
+
+        numbers = plain_numbers(text, self.delimiter, count, self.width)
+        return [] if numbers is None else [pa.array(column) for column in numbers.T]
 
     def _has_comment(self, text: bytes) -> bool:
         if self.comments is False or not (b"#" in text or b"%" in text):
@@ -224,18 +234,19 @@ def text_table(path: Path, settings: NetworkSettings, expected: Expected) -> Tab
         if names and expected.score([fold(name) for name in names]) > 1:
             start = replace(start, header=names)
 
-    def blocks(columns: list[int]) -> Iterator[Block]:
+    def blocks(columns: list[int], ids: bool = False) -> Iterator[Block]:
         line = 1
         for text in _whole_rows(line_blocks(path, settings.encoding)):
             if line < first_line:
                 parts = text.split(b"\n", first_line - line)
                 line, text = line + len(parts) - 1, parts[-1]
             if text:
-                block, count = parser.parse(text, line, columns)
+                block, count = parser.parse(text, line, columns, ids)
                 line += count
                 yield block
 
     table = make_table(str(path), rows, start, blocks)
+    table.id_blocks = partial(blocks, ids=True)
     # R quotes its row names. Without quotes, the column that has no name could be the last.
     if start.lacks_corner and not lines[rows[-1][0] - 1].lstrip().startswith('"'):
         table.warnings.append(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.cluster import open_cluster
 from pipeline.config.load import Config
-from pipeline.model.terms import network_kind, parse_model
+from pipeline.model.declared import terms_of
 from pipeline.output.console import Messages
 from pipeline.report import report_or_warn
 from pipeline.store.folder import RunFolder
@@ -32,7 +32,7 @@ def run_fit(
 ) -> dict[str, Any]:
     """Fit, or go on fitting, in the folder `out`. Returns the contents of result.json."""
     # A mistyped term is reported before anything is started.
-    parse_model(config.model, network_kind(config.network.directed, config.network.bipartite))
+    terms_of(config)
     folder = RunFolder(out)
     with folder.locked(), present(folder.presence) as presence:
         with open_cluster(
@@ -44,10 +44,15 @@ def run_fit(
             from pipeline.run.set_up import set_up
 
             monitor = Monitor(cluster, presence, str(folder.root), messages)
-            ledger, memory = set_up(config, source, folder, cluster, messages, fresh)
+            ledger, memory, counting = set_up(config, source, folder, cluster, messages, fresh)
             if ledger.start.n_arcs > _MANY_ARCS:
                 gc.collect()  # the network is now in the run folder; the workers need the memory
             fit = sample(ledger, cluster, memory, monitor, messages)
+        if counting:
+            if not counting.done():
+                messages.say("Still counting the observed statistics.")
+            ledger.record.observed = counting.result().tolist()
+            folder.write_record(ledger.record)
         result = ledger.result(fit)
         folder.discard_results_unlike(result)
         ledger.store.write_views(ledger.evidence(), fit)

@@ -12,7 +12,8 @@ from ergm_kernels.statistics import statistics
 from ergm_kernels.terms.forms import COVARIATE
 from pipeline.chains.runner import Prepared, compile_sampler
 from pipeline.config.load import Config
-from pipeline.errors import InputError, NoEstimateError, did_you_mean
+from pipeline.errors import NoEstimateError
+from pipeline.model.declared import terms_of
 from pipeline.model.existence import check_has_ties, check_limits
 from pipeline.model.levels import expand_levels
 from pipeline.model.problem import Problem, attributes_needed, build_problem, node_columns
@@ -22,7 +23,6 @@ from pipeline.model.terms import (
     ModelTerm,
     missing_main_effects,
     network_kind,
-    parse_model,
 )
 from pipeline.network import Network
 from pipeline.preprocess.encode import Encoded, encode, encode_covariate
@@ -33,6 +33,8 @@ from pipeline.words import counted
 
 # Gives the network, with the named attribute columns, in place of the model file's [network].
 NetworkSource = Callable[[Sequence[str]], Network]
+_Started = tuple[Prepared | NoEstimateError, list[str]]  # with its warnings
+_ARCS_SLOW_TO_COUNT = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -48,29 +50,10 @@ class Reading:
 class Preparation:
     problem: Problem
     reading: Reading
-    observed: np.ndarray
+    graph: Graph
+    observed: np.ndarray | None  # None: left to be counted while the chains run
     prepared: Prepared | NoEstimateError
     warnings: list[str]
-
-
-def terms_of(config: Config) -> list[ModelTerm]:
-    """Refuses terms and constraints that do not go with the [network] section."""
-    network, limits = config.network, config.constraints
-    terms = parse_model(config.model, network_kind(network.directed, network.bipartite))
-    if network.loops and (limits.snowball or limits.citation):
-        key = "snowball" if limits.snowball else "citation"
-        raise InputError(f"network.loops and constraints.{key} cannot be combined.")
-    for term in terms:
-        if term.kind.needs_loops and not network.loops:
-            raise InputError(f"{term.label} needs loops = true in [network].")
-        for name, kind, _ in term.attributes:
-            if kind == COVARIATE and name not in network.covariates:
-                raise InputError(
-                    f"{term.label}: there is no such covariate."
-                    f"{did_you_mean(name, network.covariates)} Name its file in [network], as in\n"
-                    f'  covariates = {{ "{name}" = "pairs.csv" }}'
-                )
-    return terms
 
 
 def problem_task(config: Config, source: NetworkSource | None = None) -> Any:
@@ -109,12 +92,18 @@ def problem_task(config: Config, source: NetworkSource | None = None) -> Any:
     return _task("encode-model", assemble, pruned, *encoded)
 
 
-def preparation_task(config: Config, source: NetworkSource | None = None) -> Any:
-    """The delayed Preparation."""
+def preparation_task(
+    config: Config, source: NetworkSource | None = None, hurry: bool = False
+) -> Any:
+    """The delayed Preparation. With `hurry`, it may lack statistics that are slow to count."""
     built = problem_task(config, source)
     graph = _task("build-graph", lambda pair: pair[0].ties.graph(), built)
-    observed = _task("observed-statistics", lambda p, g: statistics(g, p[0].model), built, graph)
     start = _task("starting-values", lambda pair, g: _start(pair[0], g), built, graph)
+
+    def count(pair: tuple[Problem, Reading], graph: Graph, start: _Started) -> np.ndarray | None:
+        return None if hurry and _can_wait(pair[0], start) else statistics(graph, pair[0].model)
+
+    observed = _task("observed-statistics", count, built, graph, start)
     return _task("check-model", _conclude, built, graph, observed, start)
 
 
@@ -135,7 +124,7 @@ def _encode(config: Config, network: Network, attribute: Attribute) -> Encoded:
     return encode_covariate(network, *read_pair_values(path, network, config.network))
 
 
-def _start(problem: Problem, graph: Graph) -> tuple[Prepared | NoEstimateError, list[str]]:
+def _start(problem: Problem, graph: Graph) -> _Started:
     try:
         start, moves, warnings = find_start(problem, graph)
     except NoEstimateError as error:
@@ -145,19 +134,31 @@ def _start(problem: Problem, graph: Graph) -> tuple[Prepared | NoEstimateError, 
     return prepared, warnings
 
 
+def _can_wait(problem: Problem, start: _Started) -> bool:
+    """Chains need no observed statistics, unless one at its limit is a reason not to run them.
+
+    Such a statistic would have separated the regression, which then refuses or warns.
+    """
+    (prepared, warnings), fixed = start, problem.fixed
+    sound = isinstance(prepared, Prepared) and not warnings
+    plain = np.isnan(fixed).any() and not np.isinf(fixed).any()
+    return bool(sound and plain and len(problem.ties.arcs) > _ARCS_SLOW_TO_COUNT)
+
+
 def _conclude(
     built: tuple[Problem, Reading],
     graph: Graph,
-    observed: np.ndarray,
-    start: tuple[Prepared | NoEstimateError, list[str]],
+    observed: np.ndarray | None,
+    start: _Started,
 ) -> Preparation:
     (problem, reading), (prepared, warnings) = built, start
     try:
         check_has_ties(graph)
-        check_limits(problem, observed)  # the plainest reason first
+        if observed is not None:
+            check_limits(problem, observed)  # the plainest reason first
     except NoEstimateError as error:
         prepared, warnings = error, []
-    return Preparation(problem, reading, observed, prepared, [*reading.warnings, *warnings])
+    return Preparation(problem, reading, graph, observed, prepared, [*reading.warnings, *warnings])
 
 
 def _reading(

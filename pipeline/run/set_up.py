@@ -2,9 +2,15 @@
 
 import secrets
 import threading
+from concurrent.futures import Future
+from functools import partial
+from typing import NamedTuple
 
+import numpy as np
 import psutil
 
+from ergm_kernels.graph import Graph
+from ergm_kernels.statistics import statistics
 from pipeline.chains.segment import load_prepared, save_prepared
 from pipeline.cluster import Cluster
 from pipeline.config.load import Config
@@ -15,6 +21,7 @@ from pipeline.model.problem import Ties
 from pipeline.model.start import Start
 from pipeline.output.console import Messages
 from pipeline.read import fetch_missing
+from pipeline.run.background import in_background
 from pipeline.run.ledger import Ledger
 from pipeline.run.prepare import NetworkSource, memory_of_chain, preparation_task
 from pipeline.store.folder import RunFolder, RunRecord, stored_config
@@ -25,6 +32,12 @@ _SILENT_SECONDS = 8
 _STILL_PREPARING = "Reading and preparing the network. A first run also compiles the sampler."
 
 
+class SetUp(NamedTuple):
+    ledger: Ledger
+    memory: int  # of a chain
+    counting: Future[np.ndarray] | None  # the observed statistics, if the record lacks them
+
+
 def set_up(
     config: Config,
     source: NetworkSource | None,
@@ -32,8 +45,8 @@ def set_up(
     cluster: Cluster,
     messages: Messages,
     fresh: bool,
-) -> tuple[Ledger, int]:
-    """The run's ledger, and the memory of a chain. The folder is touched only after every check."""
+) -> SetUp:
+    """The folder is touched only after every check."""
     stored = None if fresh else folder.read_record()
     if source is None:
         fetch_missing(config.network, progress=not messages.quiet)
@@ -41,7 +54,7 @@ def set_up(
     notice.daemon = True
     notice.start()
     try:
-        (preparation,) = cluster.prepare(preparation_task(config, source))
+        (preparation,) = cluster.prepare(preparation_task(config, source, hurry=True))
     finally:
         notice.cancel()
     for note in preparation.reading.notes:
@@ -56,12 +69,13 @@ def set_up(
     route = planner.route_of(config.estimation, prepared.start.n_arcs)
     identity = model_identity(config, problem) | estimation_identity(config)
     identity["estimation.route"] = "exact" if route == "exact" else "response or bound"
+    observed = stored.observed if stored else None
     record = RunRecord(
         token=stored.token if stored else secrets.token_hex(4),
         identity=identity,
         config=stored_config(config),
         labels=problem.labels,
-        observed=preparation.observed.tolist(),
+        observed=observed if preparation.observed is None else preparation.observed.tolist(),
         network=preparation.reading.network,
         warnings=preparation.warnings,
         foreign=folder.foreign_folders(),
@@ -75,12 +89,13 @@ def set_up(
     # Another machine's linear algebra may differ in the last bits, so the first start is kept.
     start = _stored_start(folder) if stored else None
     if start is None:
-        save_prepared(folder.prepared, prepared, problem.ties)
+        save_prepared(folder.prepared, prepared, problem.ties, preparation.graph)
     folder.write_record(record)
     ledger = Ledger(folder, record, start or prepared.start, config.estimation)
     for name in ledger.damaged:
         messages.warn(f"The stored trace of {name} is damaged; its draws are made again.")
-    return ledger, memory
+    count = partial(statistics, preparation.graph, problem.model)
+    return SetUp(ledger, memory, in_background(count) if record.observed is None else None)
 
 
 def _check_feasible(config: Config, start: Start, memory: int) -> None:
@@ -97,6 +112,7 @@ def _check_feasible(config: Config, start: Start, memory: int) -> None:
 def _stored_start(folder: RunFolder) -> Start | None:
     try:
         load_record(folder.prepared, "ties", Ties)
+        load_record(folder.prepared, "graph", Graph)
         return load_prepared(folder.prepared).start
     except DamagedFileError:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ergm_kernels import chain as kernels
 from ergm_kernels.constraints import Constraints
-from ergm_kernels.graph import Graph, arcs_of, sample_of_arcs, with_bits_if_useful
+from ergm_kernels.graph import Graph, arcs_of, sample_of_arcs, sorted_arcs, with_bits_if_useful
 from ergm_kernels.mixture import fitted_moves
 from ergm_kernels.model import Model
 from ergm_kernels.partners import new_workspace
@@ -83,13 +83,7 @@ def draw_network(design: Design, seed: int, *stream: int) -> Drawn:
     while True:
         graph = with_bits_if_useful(graph)
         sweep = max(len(arcs_of(graph)), n_nodes)
-        moves = fitted_moves(
-            graph,
-            model,
-            sample_of_arcs(graph, 2000, rng),
-            design.ties.n_first_mode > 0,
-            design.rules.loops,
-        )
+        moves = fitted_moves(graph, model, sample_of_arcs(graph, 2000, rng), design.rules.loops)
         blocks = int(length / _DRAWS_A_STAGE / 1000) + 1
         settings = kernels.Settings(
             kernels.MIXTURE,
@@ -139,6 +133,4 @@ def _agree(before: np.ndarray, after: np.ndarray) -> bool:
 
 
 def _sorted_arcs(graph: Graph, ties: Ties) -> np.ndarray:
-    arcs = arcs_of(graph) if ties.directed else np.sort(arcs_of(graph), axis=1)
-    keys = np.sort(arcs[:, 0].astype(np.int64) << 32 | arcs[:, 1])
-    return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1).astype(np.int32)
+    return sorted_arcs(arcs_of(graph) if ties.directed else np.sort(arcs_of(graph), axis=1))

@@ -37,7 +37,7 @@ class RunRecord(BaseModel):
     identity: dict[str, Any]  # what must not change when the run goes on
     config: dict[str, Any]  # of the latest invocation, with absolute paths
     labels: list[str]
-    observed: list[float]
+    observed: list[float] | None  # a large network's may be missing until there is a result
     network: dict[str, Any]
     warnings: list[str]
     # Folders that bear a result's name but were here first, and so are never deleted.

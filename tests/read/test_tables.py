@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.errors import InputError
-from pipeline.read import source
+from pipeline.read import digits, source
 from tests.read.files import (
     NAMES,
     NUMBERS,
@@ -298,3 +298,29 @@ def test_many_ties_match_a_recount(tmp_path, spread, by_sender):
     np.testing.assert_array_equal(network.ids[network.arcs], expected)
     assert network.loops_dropped == len(rows) - len(proper)
     assert network.repeats_dropped == len(proper) - len(expected)
+
+
+ODD_IDS = ["0", "007", "00", "-3", "+4", "5.0", " 6", "", "x", "999999999", "4294967297", "1 2"]
+
+
+@pytest.mark.parametrize("between", [",", "\t", " "])
+@pytest.mark.parametrize("odd", ODD_IDS)
+def test_the_quick_way_through_long_files_reads_the_same(tmp_path, monkeypatch, between, odd):
+    monkeypatch.setattr(source, "BLOCK_BYTES", 256)
+    rows = [(k % 97 + 1, 1000 + k) for k in range(400)]
+    rows[300] = (7, odd)
+
+    def outcome():
+        try:
+            return pairs(read(tmp_path, lines(rows, between)))
+        except InputError as error:
+            return str(error)
+
+    usual, taken = outcome(), []
+    plain_numbers = digits.plain_numbers
+    monkeypatch.setattr("pipeline.read.text._LINES_OF_LONG_FILE", 0)
+    monkeypatch.setattr(
+        digits, "plain_numbers", lambda *given: taken.append(plain_numbers(*given)) or taken[-1]
+    )
+    assert outcome() == usual
+    assert any(numbers is not None for numbers in taken)
