@@ -116,6 +116,7 @@ def _cautions(evidence: Evidence, fit: Fit, reference: Fit) -> tuple[str, ...]:
     elif (apart := abs(fit.estimate - reference.estimate) > reference.fisher_se).any():
         cautions.append(
             f"The estimates of {evidence.named(apart)} are more than a standard error from the "
-            "default method's. Run the paper's method longer, or use the default."
+            "default method's. Wide swings of θ bias its mean: lower comp_c (or learning_rate) and "
+            "raise ee_steps in [estimation.paper], or use the default method."
         )
     return tuple(cautions)
