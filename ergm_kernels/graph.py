@@ -64,7 +64,7 @@ def build_graph(
     bits = np.zeros((n_nodes, 2, _words_of_bits(n_nodes, arcs)), np.int64)
     bare = Graph(nodes, np.zeros(0, np.uint32), np.zeros((0, 2), np.uint32), header, bits, directed)
     # The flat list is made last, when the memory that linking takes is free again.
-    graph = _link(bare, np.require(arcs, np.int32, "CW"))
+    graph = _link(bare, np.require(arcs, np.int32, ["C", "W"]))
     if roles is not None:
         movable = (roles[arcs[:, 0]] & OUT > 0) & (roles[arcs[:, 1]] & IN > 0)
         header["fixed"] = n_fixed = n_arcs - int(movable.sum())

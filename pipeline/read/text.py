@@ -51,7 +51,9 @@ class TextRows:
     header: list[str] | None
     warnings: list[str]
 
-    def parse(self, text: bytes, line: int, columns: list[int], ids: bool) -> tuple[Block, int]:
+    def parse(
+        self, text: bytes, line: int, columns: list[int], ids: bool = False
+    ) -> tuple[Block, int]:
         """The rows in a block of text that starts at this line, and its number of lines."""
         count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
         arrays = None
