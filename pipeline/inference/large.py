@@ -95,6 +95,9 @@ def unsettled(evidence: Evidence, fit: Fit, route: str) -> list[str]:
         # Noise may be as large as the bound allows, but a trend would go on.
         negligible = np.maximum(negligible, _NEGLIGIBLE_SHARE * abs(fit.estimate))
         allowed = np.maximum(negligible, tolerance * fit.fisher_se)
+    if route == "response" and not evidence.plan.branches:
+        # The real ones are often twice as large, and then need a quarter of the draws.
+        allowed = np.full_like(se, np.inf)
     faults = []
     if (drifting := fit.pooled.drifting(negligible)).any():
         faults.append(f"The estimates of {evidence.named(drifting)} are still drifting.")

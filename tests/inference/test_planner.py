@@ -1,5 +1,7 @@
 """The verdict on made-up traces: each fault alone must prevent `converged`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -147,3 +149,19 @@ def test_costly_chains_that_stay_far_apart_are_held_and_then_given_up():
     assert "disagree on A" in end.fit.reasons[0]
     assert end.fit.pooled.r_hat[0] > 1.5
     assert end.fit.pooled.error == pytest.approx([1, 1], abs=0.05)  # the controller had θ at 0
+
+
+def test_a_rough_large_fit_measures_its_standard_errors_first_and_is_then_lengthened():
+    ones = np.ones(2)
+    start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2), ones, np.zeros((0, 2)), 4000, 0)
+    plan = Plan(legs=[Leg(phase="equilibrium", draws=400, block=1000, blocks_per_draw=1)])
+    rows, rng = np.zeros((2, 400, Trace.width(2))), np.random.default_rng(1)
+    Trace(rows).theta[:] = rng.normal(size=(2, 400, 2)) * 20 / SPREAD
+    Trace(rows).dz[:] = rng.normal(size=(2, 400, 2)) * SPREAD
+    settings = EstimationSettings(route="response")
+    evidence = Evidence(["A", "B"], start, settings, plan, dict(enumerate(rows)), {})
+    first = decide(evidence).plan
+    assert (first.draws, len(first.branches)) == (400, 4)
+    second = decide(replace(evidence, plan=first))
+    assert second.plan.draws > 400
+    assert "Monte Carlo error of A and B" in second.fit.reasons[0]
