@@ -46,12 +46,17 @@ def write_inputs(problem: Problem, folder: Path) -> str:
     return "\n".join(lines)
 
 
-def run_peer(binary: Path, folder: Path, inputs: str, **settings: object) -> PeerRun:
-    """The program times its two stages itself. The rest of its CPU time is loading."""
+def run_peer(binary: Path, folder: Path, inputs: str, **settings: object) -> PeerRun | None:
+    """None if the program gave up after Algorithm S, as it does when a term never changed.
+
+    It times its two stages itself. The rest of its CPU time is loading.
+    """
     keys = "".join(f"{key} = {value}\n" for key, value in settings.items())
     (folder / "config.txt").write_text(f"{inputs}\n{keys}")
     watched = watch([binary, "config.txt"], folder / "peer.log")
     stages = re.findall(r"Algorithm \w+ took ([\d.]+) s", (folder / "peer.log").read_text())
+    if len(stages) < 2:
+        return None
     first, second = map(float, stages)
     trace = pd.read_csv(folder / "theta_values_0.txt", sep=r"\s+")
     trace.columns = [re.sub(r"_(.*)", r"(\1)", name.removesuffix("(2)")) for name in trace]

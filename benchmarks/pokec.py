@@ -48,6 +48,8 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
         settings = {"useIFDsampler": True, "ACA_EE": _IFD.aca_ee, "outputAllSteps": True}
         settings |= {"Ssteps": _IFD.s_steps, "EEsteps": _IFD.ee_steps}
         peer = run_peer(binary, folder, write_inputs(problem, folder), **settings)
+        if peer is None:
+            raise SystemExit(f"EstimNetDirected gave up; see {folder / 'peer.log'}")
         rate = _IFD.ee_steps * _IFD.ee_inner_steps * _IFD.sampler_steps / peer.ee_seconds
         accepted = rate * peer.trace.AcceptanceRate[peer.trace.t >= 0].mean()
         # Every second toggle is a deletion, and this early nearly every arc is an observed one.
@@ -86,6 +88,7 @@ def for_an_hour(folder: Path) -> Iterator[Row]:
 
 
 def against_a_tenth(folder: Path) -> Iterator[Row]:
+    _prepare(_stand_in(folder, POKEC_NODES // 10))  # so that neither size pays for imports
     figures = []
     for n_nodes in (POKEC_NODES // 10, POKEC_NODES):
         problem, prepared, seconds = _prepare(_stand_in(folder, n_nodes))

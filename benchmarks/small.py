@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.estimnet import run_peer, write_inputs
+from benchmarks.estimnet import PeerRun, run_peer, write_inputs
 from benchmarks.measure import ROOT, Row, result_in, run_pipeline, time_outside_sampler, watch
 from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import load_config
@@ -38,8 +38,8 @@ def paper_models(folder: Path, binary: Path) -> Iterator[Row]:
         assert fit.pooled
         ours = (time.process_time() - began) * (fit.pooled.error / fit.fisher_se) ** 2
 
-        inputs = write_inputs(problem, folder)
-        runs = [run_peer(binary, folder, inputs, Ssteps=50) for _ in range(_PEER_RUNS)]
+        runs, given_up = _peer_runs(binary, folder, write_inputs(problem, folder))
+        yield Row(f"{name} model: runs that the peer gave up, left out of its time", given_up)
         means = [run.trace[run.trace.t > BURN_IN_UPDATES][problem.labels].mean() for run in runs]
         seconds = np.mean([run.watched.cpu for run in runs])
         theirs = seconds * np.var(means, axis=0, ddof=1) / fit.fisher_se**2
@@ -53,12 +53,25 @@ def paper_models(folder: Path, binary: Path) -> Iterator[Row]:
         )
 
 
+def _peer_runs(binary: Path, folder: Path, inputs: str) -> tuple[list[PeerRun], int]:
+    runs = []
+    for attempt in range(1, 10 * _PEER_RUNS):
+        if run := run_peer(binary, folder, inputs, Ssteps=50):
+            runs.append(run)
+        else:
+            time.sleep(1)  # it takes its seed from the clock
+        if len(runs) == _PEER_RUNS:
+            return runs, attempt - _PEER_RUNS
+    raise SystemExit(f"EstimNetDirected nearly always gives up; see {folder / 'peer.log'}")
+
+
 def against_ergmx(folder: Path, models: Sequence[Path], python: Path) -> Iterator[Row]:
     """Each model names its terms as statnet does. Our tolerance is the error that ergmx reached."""
     for model in models:
         config = load_config(model)
         problem, _ = problem_task(config).compute(scheduler="sync")
         (folder / "network.json").write_text(json.dumps(_for_ergmx(problem, config.model.terms)))
+        run_pipeline("run", model, folder / "run", "estimation.max_time=1")  # compiles its terms
         peer = watch([python, Path(__file__).with_name("ergmx_fit.py")], folder / "peer.log")
         error = json.loads((folder / "error.json").read_text())
         changes = f"estimation.tolerance={error}", f"estimation.max_t_ratio={min(2 * error, 0.3)}"
