@@ -9,11 +9,12 @@ from benchmarks.small import paper_network
 from pipeline.config.estimation import EstimationSettings, PaperSettings
 from pipeline.run.in_memory import fit_in_memory
 
+_EE_STEPS = 6000
 _SETTINGS = {
     # It accepts so little that θ swings widely at the usual step sizes, which biases its mean.
-    "basic": {"ee_steps": 6000, "comp_c": 0.001, "learning_rate": 0.0001},
-    "ifd": {"ee_steps": 1000, "comp_c": 0.003, "learning_rate": 0.0003},
-    "tnt": {"ee_steps": 1000, "comp_c": 0.003, "learning_rate": 0.0003},
+    "basic": {"comp_c": 0.001, "learning_rate": 0.0001},
+    "ifd": {"comp_c": 0.003, "learning_rate": 0.0003},
+    "tnt": {"comp_c": 0.003, "learning_rate": 0.0003},
 }
 
 
@@ -21,10 +22,10 @@ def paper_method(folder: Path) -> Iterator[Row]:
     problem = paper_network("binary")
     default, _ = fit_in_memory(problem, EstimationSettings())
     for sampler, update in itertools.product(_SETTINGS, ("original", "borisenko")):
-        keys = {"sampler": sampler, "update": update, **_SETTINGS[sampler]}
+        keys = {"sampler": sampler, "update": update, "ee_steps": _EE_STEPS, **_SETTINGS[sampler]}
         paper = PaperSettings.model_validate(keys)
         settings = EstimationSettings(method="paper", paper=paper, chains=1, tolerance=0.2)
         fit, _ = fit_in_memory(problem, settings)
         gap = abs(fit.estimate - default.estimate) / default.fisher_se
-        work = f"{sampler}, {update}, {paper.ee_steps} steps ({fit.verdict})"
+        work = f"{sampler}, {update} ({fit.verdict})"
         yield Row(f"{work}: largest gap, {problem.labels[gap.argmax()]}", gap.max(), unit="se")
