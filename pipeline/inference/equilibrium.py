@@ -53,7 +53,8 @@ def memory_complaint(window: Window) -> str | None:
     falling = fading.drifting(np.array([0.02]))[0] and fading.drift[0] < 0
     if window.untouched <= MOST_UNTOUCHED and not falling:
         return None
+    held = window.observed_left.mean()
     return (
-        f"The chains have not forgotten the observed network: they hold {fading.mean[0]:.0%} of "
+        f"The chains have not forgotten the observed network: they hold {held:.0%} of "
         f"its arcs and have never touched {window.untouched:.0%}, so θ may yet move."
     )

@@ -82,6 +82,12 @@ class Window:
         return np.divide(self.dz.mean(axis=(0, 1)), spread, out=unknown, where=spread > 0)
 
     @property
+    def observed_left(self) -> np.ndarray:
+        """Each chain's share of the observed arcs, near the window's end."""
+        left = self.trace.extra("observed_left")
+        return left[:, -max(left.shape[1] // 8, 1) :].mean(axis=1)
+
+    @property
     def untouched(self) -> float:
         return float(self.trace.extra("untouched")[:, -1].max())
 

@@ -137,11 +137,10 @@ def _chain(
     }
     if fit.window and fit.pooled and chain in fit.window.chains:
         k = fit.window.chains.index(chain)
-        left = fit.window.trace.extra("observed_left")[k]
         summary |= {
             "status": "used",
             "estimates": _values(evidence, fit.pooled.chain_means[k]),
             "mc_se": evidence.everywhere(fit.pooled.chain_errors[k], np.nan),
-            "observed_left": left[-max(len(left) // 8, 1) :].mean(),
+            "observed_left": fit.window.observed_left[k],
         }
     return summary
