@@ -84,7 +84,8 @@ def for_an_hour(folder: Path) -> Iterator[Row]:
         yield Row(f"{name}: sweeps", chain["proposals"] / result["network"]["edges"])
         yield Row(f"{name}: observed arcs replaced", 100 * (1 - chain["observed_left"]), unit="%")
     for term, check in zip(result["estimates"], result["diagnostics"], strict=True):
-        yield Row(f"{term['term']}: drift, and estimate", check["drift"], term["estimate"])
+        yield Row(f"{term['term']}: estimate", term["estimate"])
+        yield Row(f"{term['term']}: drift", check["drift"])
 
 
 def against_a_tenth(folder: Path) -> Iterator[Row]:
