@@ -12,7 +12,7 @@ import numpy as np
 
 from pipeline.chains.trace import Trace
 from pipeline.inference.batch_means import FEWEST_DRAWS, effective_size, split_r_hat
-from pipeline.inference.evidence import MOST_UNTOUCHED
+from pipeline.inference.forgetting import forgetting
 from pipeline.inference.pooling import pool
 
 _FEWEST_EFFECTIVE = 50  # draws in the second half of the burn-in, over all chains
@@ -77,14 +77,12 @@ def _judge(trace: Trace) -> Schedule:
         slow = varying[(effective < _FEWEST_EFFECTIVE) | (split_r_hat(dz) > _MOST_R_HAT)]
     correlation_time = late.dz[..., 0].size / max(effective.min(), 1.0)
 
-    left = pool(late.extra("observed_left")[..., None], longest_batches=True)
-    falling = left.drifting(np.array([0.02]))[0] and left.drift[0] < 0
-    remembers = bool(falling or late.extra("untouched")[:, -1].max() > MOST_UNTOUCHED)
+    memory = forgetting(late)
     # Statistics can decorrelate long before the ties do.
-    level = left.mean[0] + _MEMORY_LEFT * (1 - left.mean[0])
+    level = memory.mean_left + _MEMORY_LEFT * (1 - memory.mean_left)
     forgetting_time = int(np.argmax(trace.extra("observed_left").mean(axis=0) <= level)) + 1
     spacing = max(math.ceil(_CORRELATION_TIMES_APART * correlation_time), forgetting_time)
-    return Schedule(length, spacing, remembers, tuple(slow.tolist()))
+    return Schedule(length, spacing, memory.remembers, tuple(slow.tolist()))
 
 
 class Arrival(NamedTuple):

@@ -4,7 +4,8 @@ import numpy as np
 
 from pipeline.chains.plan import Leg, Phase
 from pipeline.inference.batch_means import FEWEST_DRAWS, covariance, degenerate_terms, inverse
-from pipeline.inference.evidence import MOST_UNTOUCHED, Evidence, Fit, Window
+from pipeline.inference.evidence import Evidence, Fit, Window
+from pipeline.inference.forgetting import forgetting
 from pipeline.inference.pooling import pool
 
 SHORTEST_HORIZON = 1000
@@ -48,13 +49,11 @@ def covariance_bound(window: Window) -> np.ndarray | None:
 
 def memory_complaint(window: Window) -> str | None:
     """A sentence, if the chains are still in the course of forgetting the observed network."""
-    left = window.trace.extra("observed_left")[..., None]
-    fading = pool(left, longest_batches=True)
-    falling = fading.drifting(np.array([0.02]))[0] and fading.drift[0] < 0
-    if window.untouched <= MOST_UNTOUCHED and not falling:
+    memory = forgetting(window.trace)
+    if not memory.remembers:
         return None
     held = window.observed_left.mean()
     return (
         f"The chains have not forgotten the observed network: they hold {held:.0%} of "
-        f"its arcs and have never touched {window.untouched:.0%}, so θ may yet move."
+        f"its arcs and have never touched {memory.untouched:.0%}, so θ may yet move."
     )

@@ -17,9 +17,6 @@ from pipeline.words import listing
 Verdict = Literal["converged", "tapered", "equilibrium", "not_converged"]
 SeMethod = Literal["fisher", "tapered", "response", "upper_bound", "pseudolikelihood"]
 
-# Chains that never once removed more of their arcs than this have not left the observed network.
-MOST_UNTOUCHED = 0.1
-
 
 @dataclass(frozen=True)
 class Evidence:
@@ -86,10 +83,6 @@ class Window:
         """Each chain's share of the observed arcs, near the window's end."""
         left = self.trace.extra("observed_left")
         return left[:, -max(left.shape[1] // 8, 1) :].mean(axis=1)
-
-    @property
-    def untouched(self) -> float:
-        return float(self.trace.extra("untouched")[:, -1].max())
 
     def only(self, kept: np.ndarray) -> "Window":
         chains = np.array(self.chains)[kept].tolist()

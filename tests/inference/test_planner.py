@@ -73,7 +73,7 @@ def escape(trace):
         (disagree, "disagree on A"),
         (miss, "miss the observed B"),
         (barely_move, "hold 60% of its arcs"),
-        (still_forget, "hold 31% of its arcs"),
+        (still_forget, "not forgotten the observed network: they hold 31% of its arcs"),
         (escape, "ran away from the observed B"),
     ],
 )
