@@ -9,7 +9,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command; before numpy is imported
 
-from benchmarks import agreement, million, pokec, small
+from benchmarks import agreement, coverage, million, panel, pokec, small
 from benchmarks.measure import Row, run_pipeline
 from pipeline.output.console import columns
 
@@ -20,18 +20,23 @@ def main() -> None:
     parser.add_argument("--estimnet", type=_absolute, help="an EstimNetDirected binary")
     parser.add_argument("--ergmx", type=_absolute, help="a Python with ergmx, networkx and pandas")
     parser.add_argument("--models", type=_absolute, nargs="+", help="model files, for ergmx")
+    parser.add_argument("--networks", type=_absolute, help="a folder of public networks, for panel")
     parser.add_argument("--out", type=_absolute, default=_absolute("results/benchmarks"))
     options = parser.parse_args()
     benchmarks: dict[str, Callable[[Path], Iterator[Row]]] = {
         "segments": small.segments,
         "pokec": lambda folder: pokec.against_estimnet(folder, options.estimnet),
-        "hour": pokec.for_an_hour,
+        "fit": pokec.whole_fit,
         "scaling": pokec.against_a_tenth,
         "million": million.verified,
+        "million-folds": million.on_folds,
+        "coverage": coverage.coverage,
         "agreement": agreement.paper_method,
     }
     if options.estimnet:
         benchmarks["paper"] = lambda folder: small.paper_models(folder, options.estimnet)
+    if options.networks:
+        benchmarks["panel"] = lambda folder: panel.fitted(folder, options.networks)
     if options.ergmx and options.models:
         benchmarks["ergmx"] = lambda f: small.against_ergmx(f, options.models, options.ergmx)
     if unknown := set(options.names) - set(benchmarks):

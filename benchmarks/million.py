@@ -19,8 +19,14 @@ def true_theta(n_nodes: int) -> list[float]:
     return [-4 - shift, 2.5, -1, -0.7, 0.8, 2.5 + shift]
 
 
-def verified(folder: Path) -> Iterator[Row]:
-    (small, _), (large, run) = (_fit(folder / str(size), size) for size in (_SMALL, _LARGE))
+def on_folds(folder: Path) -> Iterator[Row]:
+    """With as many folds as it would have, were it given up."""
+    return verified(folder.with_name("million"), "estimation.folds=512")
+
+
+def verified(folder: Path, *changes: str) -> Iterator[Row]:
+    small, _ = _fit(folder / str(_SMALL), _SMALL)
+    large, run = _fit(folder / str(_LARGE), _LARGE, *changes)
     yield Row(
         f"{large['network']['edges']:,} arcs: {large['verdict']}", run.seconds / 60, unit="min"
     )
@@ -35,7 +41,7 @@ def verified(folder: Path) -> Iterator[Row]:
         yield Row(f"{term}: se, and that of 3,000 nodes scaled by √N", ours["se"], scaled)
 
 
-def _fit(folder: Path, n_nodes: int) -> tuple[dict, Watched]:
+def _fit(folder: Path, n_nodes: int, *changes: str) -> tuple[dict, Watched]:
     folder.mkdir(parents=True, exist_ok=True)
     drawn = {"theta": true_theta(n_nodes), "nodes": n_nodes}
     files = {"edges": "drawn/networks/network_1.csv", "nodes": "drawn/networks/nodes.csv"}
@@ -45,5 +51,5 @@ def _fit(folder: Path, n_nodes: int) -> tuple[dict, Watched]:
     ):
         (folder / f"{name}.toml").write_text(tomli_w.dumps({"model": {"terms": TERMS}, **keys}))
     run_pipeline("simulate", folder / "draw.toml", folder / "drawn", fresh=False)
-    run = run_pipeline("run", folder / "fit.toml", folder / "run")
+    run = run_pipeline("run", folder / "fit.toml", folder / "run", *changes)
     return result_in(folder / "run"), run

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.estimnet import run_peer, write_inputs
-from benchmarks.measure import ROOT, Row, result_in, run_pipeline, time_outside_sampler
+from benchmarks.measure import ROOT, Row, result_in, run_pipeline
 from benchmarks.stand_in import EDGES, POKEC_NODES, PROFILES, write_stand_in
 from ergm_kernels.graph import Graph
 from pipeline.chains.plan import Plan
@@ -28,7 +28,6 @@ MODEL = ROOT / "pokec.toml"
 # The paper's settings for Pokec, cut short.
 _IFD = PaperSettings(sampler="ifd", aca_ee=1e-7, s_steps=100, ee_steps=3)
 _DEFAULT_PROPOSALS = 3_000_000
-_HOUR = 3600
 
 
 class Rates(NamedTuple):
@@ -60,7 +59,10 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
     yield Row("default against IFD: accepted", default.accepted, theirs.accepted, "/s")
     yield Row("default against IFD: arcs replaced", default.replaced, theirs.replaced, "/s")
 
-    out, changes = folder / "run", ("estimation.max_time=10", "cluster.workers=2")
+    out, changes = (
+        folder / "run",
+        ("estimation.max_time=10", "estimation.folds=1", "cluster.workers=2"),
+    )
     run = run_pipeline("run", MODEL, out, *files, *changes, chains=2)
     began = time.process_time()  # a chain on a worker has still to read its network
     load_prepared(RunFolder(out).prepared), load_record(RunFolder(out).prepared, "graph", Graph)
@@ -70,22 +72,16 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
     yield Row("the same by the clock", seconds + reading, load, "s")
 
 
-def for_an_hour(folder: Path) -> Iterator[Row]:
-    out, changes = folder / "run", (f"estimation.max_time={_HOUR}", "cluster.workers=2")
-    run = run_pipeline("run", MODEL, out, *_stand_in(folder, POKEC_NODES), *changes)
+def whole_fit(folder: Path) -> Iterator[Row]:
+    out = folder / "run"
+    run = run_pipeline("run", MODEL, out, *_stand_in(folder, POKEC_NODES), "cluster.workers=2")
     result = result_in(out)
-    yield Row(f"the whole command ({result['verdict']})", run.seconds / 60, unit="min")
-    yield Row("memory of a chain", run.most_memory_of_child / 1e9, unit="GB")
+    folds = f"{len(result['fold_estimates'])} of {result['folds']} folds"
+    yield Row(f"the whole command ({result['verdict']}, {folds})", run.seconds / 60, unit="min")
+    yield Row("memory of a worker", run.most_memory_of_child / 1e9, unit="GB")
     yield Row("memory of the whole run", run.most_memory / 1e9, unit="GB")
-    if run.seconds > _HOUR:
-        yield time_outside_sampler("Pokec's size", out, _HOUR)
-    for chain in result["chains"]:
-        name = f"chain {chain['chain']}"
-        yield Row(f"{name}: sweeps", chain["proposals"] / result["network"]["edges"])
-        yield Row(f"{name}: observed arcs replaced", 100 * (1 - chain["observed_left"]), unit="%")
-    for term, check in zip(result["estimates"], result["diagnostics"], strict=True):
-        yield Row(f"{term['term']}: estimate", term["estimate"])
-        yield Row(f"{term['term']}: drift", check["drift"])
+    for term in result["estimates"]:
+        yield Row(f"{term['term']}: estimate, and its se", term["estimate"], term["se"])
 
 
 def against_a_tenth(folder: Path) -> Iterator[Row]:

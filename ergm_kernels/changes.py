@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ergm_kernels.constraints import Constraints, inspect_pairs
 from ergm_kernels.dyads import dyad_value
 from ergm_kernels.graph import IN, OUT, Graph, tie_between
 from ergm_kernels.jit import inline, inner, int64, kernel
 from ergm_kernels.model import ALWAYS, IF_OTHER_ZERO, Model
-from ergm_kernels.partners import Workspace, add_partner_changes, look_up, open_pair
+from ergm_kernels.partners import Workspace, add_partner_changes, look_up, new_workspace, open_pair
 from ergm_kernels.special import add_special_changes
 
 
@@ -41,6 +42,34 @@ def set_changes(graph: Graph, model: Model, work: Workspace, i: int, j: int) -> 
     return tie
 
 
+@inner
+def _add_mutual_part(
+    graph: Graph, model: Model, change: np.ndarray, i: int, j: int, sign: float
+) -> None:
+    """No two-path or triad holds both arcs, so only dyad rows and gated degree rows have one."""
+    tie, sender, receiver = tie_between(graph, i, j), graph.nodes[i], graph.nodes[j]
+    for row in model.dyad_rows:
+        if row.mutual_only:
+            change[row.term] += sign * dyad_value(model, row, i, j)
+    for row in model.degree_rows:
+        degree = receiver.received if row.at_receiver else sender.sent
+        other = receiver.sent if row.at_receiver else sender.received
+        if row.gate != ALWAYS and other == tie >> 1:  # the reverse opens or shuts the gate
+            step = sign * look_up(model, row.step, degree - (tie & OUT))
+            change[row.term] += -step if row.gate == IF_OTHER_ZERO else step
+
+
+@inner
+def set_changes_of_both_arcs(graph: Graph, model: Model, work: Workspace, i: int, j: int) -> None:
+    """Fill `work.change` for i→j and j→i together, of which the graph has both or neither."""
+    for turn in range(2):
+        tie = set_changes(graph, model, work, j if turn else i, i if turn else j)
+        for term in range(len(work.change)):
+            work.change[term] += turn * work.first_change[term]
+            work.first_change[term] = work.change[term]
+    _add_mutual_part(graph, model, work.change, i, j, -1.0 if tie else 1.0)
+
+
 @kernel
 def change_statistics(graph: Graph, model: Model, work: Workspace, pairs: np.ndarray) -> np.ndarray:
     """A row of change statistics for each (sender, receiver) of `pairs`, an int32 array."""
@@ -50,6 +79,49 @@ def change_statistics(graph: Graph, model: Model, work: Workspace, pairs: np.nda
         for term in range(len(work.change)):
             changes[k, term] = work.change[term]
     return changes
+
+
+def log_odds(graph: Graph, model: Model, theta: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Of each pair's arc, given the graph outside that pair. If directed, a second row is of
+    the reverse arc."""
+    work = new_workspace(len(graph.nodes), len(theta))
+
+    def of_part(part: np.ndarray) -> np.ndarray:
+        # Not a matrix product, whose last bits may depend on the number of threads.
+        if not graph.directed:
+            return np.einsum("pt,t->p", change_statistics(graph, model, work, part), theta)[None]
+        states = states_of_dyads(graph, model, part, inspect_pairs(graph, Constraints(), part)[0])
+        forward, back, both = (np.einsum("pt,t->p", state, theta) for state in states)
+        return np.logaddexp([forward, back], both) - np.logaddexp(0, [back, forward])
+
+    return np.hstack([of_part(part) for part in np.array_split(pairs, len(pairs) // 20_000 + 1)])
+
+
+@kernel
+def mutual_changes(graph: Graph, model: Model, pairs: np.ndarray) -> np.ndarray:
+    """How much more each pair's arc changes each statistic with its reverse than without it."""
+    changes = np.zeros((len(pairs), len(model.when_empty)))
+    for k in range(len(pairs)):
+        _add_mutual_part(graph, model, changes[k], int64(pairs[k, 0]), int64(pairs[k, 1]), 1.0)
+    return changes
+
+
+def states_of_dyads(
+    graph: Graph, model: Model, pairs: np.ndarray, ties: np.ndarray
+) -> list[np.ndarray]:
+    """The statistics of directed pairs with i→j, with j→i and with both, less those with none."""
+    forward, back = changes_both_ways(graph, model, pairs)
+    mutual = mutual_changes(graph, model, pairs)
+    forward -= mutual * (ties & IN > 0)[:, None]
+    back -= mutual * (ties & OUT > 0)[:, None]
+    return [forward, back, forward + back + mutual]
+
+
+def changes_both_ways(graph: Graph, model: Model, pairs: np.ndarray) -> list[np.ndarray]:
+    # A pair's two arcs are neighbours here, so that the second finds its lists in the cache.
+    work = new_workspace(len(graph.nodes), len(model.when_empty))
+    both = change_statistics(graph, model, work, np.c_[pairs, pairs[:, ::-1]].reshape(-1, 2))
+    return [both[0::2], both[1::2]]
 
 
 @kernel

@@ -136,7 +136,7 @@ def repack(graph: Graph) -> Graph:
     pool, starts = _new_pool(graph)
     _move_lists(graph, pool, starts)
     arcs = graph.arcs
-    if graph.header["arcs"][0] >= len(arcs):
+    if graph.header["arcs"][0] + 1 >= len(arcs):
         arcs = np.zeros((len(arcs) + len(arcs) // 4 + 64, 2), np.uint32)
         arcs[: len(graph.arcs)] = graph.arcs
     return graph._replace(pool=pool, arcs=arcs)
@@ -144,10 +144,10 @@ def repack(graph: Graph) -> Graph:
 
 @inline
 def has_room(graph: Graph) -> bool:
-    """Whether any one arc can be added. If not, `repack`."""
+    """Whether any one pair's arcs can be added. If not, `repack`."""
     header = graph.header[0]
     worst_case = header.pool_used + 4 * header.largest_room + 2 * LANES
-    return header.arcs < len(graph.arcs) and worst_case <= len(graph.pool)
+    return header.arcs + 1 < len(graph.arcs) and worst_case <= len(graph.pool)
 
 
 @inline
@@ -235,7 +235,7 @@ def remove_arc(graph: Graph, index: int) -> None:
 
 @inner
 def index_of_arc(graph: Graph, i: int, j: int) -> int:
-    """A linear search, which only the basic sampler's rare deletions need."""
+    """A linear search, for the basic sampler's rare deletions and for a fold's short list."""
     for index in range(graph.header[0].arcs):
         sender, receiver = graph.arcs[index, 0], graph.arcs[index, 1]
         if (sender == i and receiver == j) or (

@@ -148,6 +148,14 @@ def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, loops: bool = Fal
     moves = build_moves(graph, structural, blocks, two_mode, loops=loops)
     if len(arcs) == 0:
         return moves
+    weights = fitted_weights(graph, moves, arcs, (REVERSE, CLOSE_TRIANGLE, UNIFORM))
+    kept = np.flatnonzero(weights[UNIFORM + 1 :])
+    weights = np.r_[weights[: UNIFORM + 1], weights[UNIFORM + 1 + kept]]
+    return build_moves(graph, structural, [blocks[k] for k in kept], two_mode, weights, loops)
+
+
+def fitted_weights(graph: Graph, moves: Moves, arcs: np.ndarray, kept: Sequence[int]) -> np.ndarray:
+    """New weights for the moves that have any. Those not `kept` get none unless they are useful."""
     offered = np.flatnonzero(moves.weights)
     work = new_workspace(len(graph.nodes), 0)
     density = densities(graph, moves, np.eye(len(moves.weights))[offered], work, arcs)
@@ -156,7 +164,7 @@ def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, loops: bool = Fal
         fit *= (density / (density @ fit)[:, None]).mean(axis=0)
     credit = density * fit / (density @ fit)[:, None]
     useful = (credit**2).sum(axis=0) > _USEFUL_CREDIT * np.maximum(credit.sum(axis=0), 1.0)
-    useful |= np.isin(offered, (REVERSE, CLOSE_TRIANGLE, UNIFORM))
+    useful |= np.isin(offered, kept)
     weights = np.zeros(len(moves.weights))
     weights[offered] = useful * np.sqrt(np.maximum(fit, _LEAST_SHARE))
     weights /= weights.sum()
@@ -165,9 +173,7 @@ def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, loops: bool = Fal
         weights[CLOSE_TRIANGLE] = max(
             weights[CLOSE_TRIANGLE], min(weights[REVERSE], _LEAST_CLOSING)
         )
-    kept = np.flatnonzero(weights[UNIFORM + 1 :])
-    weights = np.r_[weights[: UNIFORM + 1], weights[UNIFORM + 1 + kept]]
-    return build_moves(graph, structural, [blocks[k] for k in kept], two_mode, weights, loops)
+    return weights
 
 
 def attribute_blocks(

@@ -14,7 +14,8 @@ CLOSE_TRIANGLE = 1  # a uniform arc, turned either way, is (i, a); j is a unifor
 CLOSE_SQUARE = 2  # two modes: a uniform tie is (b, a); i is a neighbour of a, and j one of b
 BY_DEGREE = 3  # the sender of one uniform arc and the receiver of another
 # From here on, blocks: a uniform sender from a list, and a uniform receiver from the sender's
-# group. The first block holds every pair that may change.
+# group. The first block holds every pair that may change. On a fold, one more move follows the
+# blocks: a pair from a weighted list.
 UNIFORM = 4
 NO_NODE = -1
 
@@ -32,6 +33,9 @@ class Moves(NamedTuple):
     n_pairs: int  # in the first block, less loops unless `loops`; unordered when `unordered`
     unordered: bool  # undirected and one-mode: (i, j) and (j, i) propose the same tie
     loops: bool  # blocks may propose them
+    listed: np.ndarray = np.zeros(0, np.int64)  # sender << 32 | receiver, ascending
+    cumulative: np.ndarray = np.zeros(1)  # their chances, summed from 0 to 1
+    mutual: float = 0.0  # on a fold, the share of proposals that toggle both arcs of a pair
 
 
 @inline
@@ -70,13 +74,31 @@ def _neighbour(graph: Graph, node: int, u: float) -> int:
     return entry_at(graph, row.start + pick(u, row.count)) >> 2
 
 
+@inner
+def _last_not_above(ascending: np.ndarray, value: float) -> int:
+    """Its index, or 0 if there is none."""
+    low, length = 0, len(ascending)
+    while length > 1:
+        half = length >> 1
+        low += half * (ascending[uint64(low + half)] <= value)
+        length -= half
+    return low
+
+
 @inline
 def draw_pair(
     graph: Graph, moves: Moves, move: int, first: float, second: float, third: float
 ) -> tuple[int, int]:
     """The arc that a move proposes from three uniforms, or NO_NODE twice."""
-    if move >= UNIFORM:
+    if move == UNIFORM + len(moves.senders):
+        if len(moves.listed) == 0:
+            return NO_NODE, NO_NODE
+        key = moves.listed[_last_not_above(moves.cumulative, first)]
+        i, j = key >> 32, key & 0xFFFFFFFF
+    elif move >= UNIFORM:
         senders = moves.senders[move - UNIFORM]
+        if senders.count == 0:
+            return NO_NODE, NO_NODE
         i = int64(moves.members[senders.start + pick(first, senders.count)])
         group = moves.groups[moves.keys[i, move - UNIFORM, 0]]
         j = int64(moves.members[group.start + pick(second, group.count)])
@@ -127,6 +149,11 @@ def density(
             key = moves.keys[j, block, 0]
             same = key == moves.keys[i, block, 1]
             total += same * weights[UNIFORM + block] * moves.groups[max(key, 0)].density
+    if len(moves.listed):
+        wanted = j << 32 | i if moves.unordered and j < i else i << 32 | j
+        at = _last_not_above(moves.listed, wanted)
+        if moves.listed[at] == wanted:
+            total += weights[-1] * (moves.cumulative[at + 1] - moves.cumulative[at])
     present = tie & OUT
     n_arcs = graph.header[0].arcs - present
     if n_arcs == 0 or i == j:

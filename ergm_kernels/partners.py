@@ -62,6 +62,7 @@ class Workspace(NamedTuple):
     counted: np.ndarray  # (2, nodes + 1) uint32: the places that may have counts
     n_counted: np.ndarray  # (2,) int64
     change: np.ndarray  # (terms,) the change statistics of adding the arc
+    first_change: np.ndarray  # those of the first arc, when both of a pair are toggled
     scratch: np.ndarray  # (3, nodes) int64, for the special rows
     expected: np.ndarray  # (BATCH, 2) int64: the pairs that the next proposals will probably be
 
@@ -76,6 +77,7 @@ def new_workspace(n_nodes: int, n_terms: int) -> Workspace:
         np.zeros((2, n_nodes), np.int64),
         np.zeros((2, n_nodes + 1), np.uint32),
         np.zeros(2, np.int64),
+        np.zeros(n_terms),
         np.zeros(n_terms),
         np.zeros((3, n_nodes), np.int64),
         np.zeros((BATCH, 2), np.int64),

@@ -134,3 +134,15 @@ def hastings_odds(
     if sampler == FIXED_DENSITY:
         return (others + 1) / (moves.n_pairs - others)
     return (others + 1) * moves.groups[0].density * (2.0 if moves.unordered else 1.0)
+
+
+@inner
+def hastings_odds_of_both_arcs(
+    graph: Graph, moves: Moves, work: Workspace, i: int, j: int, tie: int
+) -> float:
+    """Either arc may be the one that is drawn. A fold's moves do not depend on the graph."""
+    others = graph.header[0].arcs - graph.header[0].fixed - 2 * (tie & OUT)
+    total, none = 0.0, int64(0)
+    for sender, receiver in ((i, j), (j, i)):
+        total += density(graph, moves, moves.weights, work, sender, receiver, none, none)
+    return (others + 2) / 2 * total

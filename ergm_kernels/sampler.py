@@ -19,8 +19,8 @@ from ergm_kernels.chain import (
     Chain,
     Settings,
 )
-from ergm_kernels.changes import set_local_changes
-from ergm_kernels.constraints import Constraints, may_toggle
+from ergm_kernels.changes import set_changes_of_both_arcs, set_local_changes
+from ergm_kernels.constraints import Constraints, may_toggle, may_toggle_reverse_too
 from ergm_kernels.graph import (
     OUT,
     Graph,
@@ -40,7 +40,7 @@ from ergm_kernels.partners import (
     open_pair,
     partner_gain_bound,
 )
-from ergm_kernels.proposals import ADD, EITHER, hastings_odds, propose
+from ergm_kernels.proposals import ADD, EITHER, hastings_odds, hastings_odds_of_both_arcs, propose
 from ergm_kernels.rng import uniform
 from ergm_kernels.special import add_special_changes
 from ergm_kernels.updates import adapt_gains, update_theta
@@ -127,14 +127,23 @@ def _run_block(
         present = tie & OUT != 0
         if (present and index == ADD) or not may_toggle(graph, rules, i, j, tie):
             continue
-        has_partners = uses_partners and i != j
+        both = moves.mutual > 0 and uniform(chain.rng) < moves.mutual
+        if both and not may_toggle_reverse_too(graph, rules, i, j, tie):
+            continue
+        has_partners = uses_partners and i != j and not both
         n_common = open_pair(graph, work, i, j) if has_partners else 0
-        odds = hastings_odds(graph, moves, settings.sampler, work, i, j, tie, n_common)
+        if both:
+            odds = hastings_odds_of_both_arcs(graph, moves, work, i, j, tie)
+        else:
+            odds = hastings_odds(graph, moves, settings.sampler, work, i, j, tie, n_common)
         sign = -1.0 if present else 1.0
         threshold = np.log((1.0 - uniform(chain.rng)) * (1.0 / odds if present else odds))
-        set_local_changes(graph, model, change, i, j, tie)
-        if len(model.special_rows):
-            add_special_changes(graph, model, work.scratch, change, i, j, tie)
+        if both:
+            set_changes_of_both_arcs(graph, model, work, i, j)
+        else:
+            set_local_changes(graph, model, change, i, j, tie)
+            if len(model.special_rows):
+                add_special_changes(graph, model, work.scratch, change, i, j, tie)
         if has_partners:
             # The taper's quadratic part can only lower the gain, so the bound leaves it out.
             bound = partner_gain_bound(graph, model, work, i, j, tie, n_common, slope, sign)
@@ -161,7 +170,17 @@ def _run_block(
             remove_arc(graph, index_of_arc(graph, i, j) if index == EITHER else index)
         else:
             add_arc(graph, i, j, tie != 0)
+        if both:
+            _toggle_reverse(graph, i, j, present)
     return True
+
+
+@inner
+def _toggle_reverse(graph: Graph, i: int, j: int, present: bool) -> None:
+    if present:
+        remove_arc(graph, index_of_arc(graph, j, i))
+    else:
+        add_arc(graph, j, i, not present)
 
 
 @inline

@@ -18,7 +18,7 @@ from ergm_kernels.model import (
     Model,
 )
 from ergm_kernels.partner_census import KINDS, MOST_NEIGHBOURS, partner_census
-from ergm_kernels.partners import Workspace, new_workspace
+from ergm_kernels.partners import Workspace, near_and_far, new_workspace
 
 _ARCS_AT_ONCE = 256  # whose attributes stay in the cache from one row to the next
 
@@ -100,3 +100,27 @@ def _dyad_statistics(graph: Graph, model: Model) -> np.ndarray:
                 j, direction = entry_at(graph, position) >> 2, entry_at(graph, position) & BOTH
                 total[row.term] += ((direction == BOTH) & (j < i)) * dyad_value(model, row, i, j)
     return total
+
+
+def two_paths_walked(graph: Graph, arcs: np.ndarray) -> float:
+    """The mean number of two-paths from an arc's end of lower degree: what a toggle costs."""
+    return float(_two_paths_from_near_ends(graph, arcs) / max(len(arcs), 1))
+
+
+@kernel
+def _two_paths_from_near_ends(graph: Graph, arcs: np.ndarray) -> int:
+    total = 0
+    for k in range(len(arcs)):
+        start, end = list_of(graph, near_and_far(graph, int64(arcs[k, 0]), int64(arcs[k, 1]))[0])
+        for position in range(start, end):
+            total += graph.nodes[entry_at(graph, position) >> 2].count
+    return total
+
+
+@kernel
+def add_to_ends(by_node: np.ndarray, pairs: np.ndarray, values: np.ndarray) -> None:
+    """Add each pair's row of values to the rows of its two nodes; a loop's only once."""
+    for k in range(len(pairs)):
+        for end in range(1 + (pairs[k, 0] != pairs[k, 1])):
+            for column in range(values.shape[1]):
+                by_node[pairs[k, end], column] += values[k, column]

@@ -84,16 +84,22 @@ def save_records(path: Path, **records: Any) -> None:
         np.savez(file, **arrays)
 
 
-def load_record(path: Path, name: str, kind: type[Record]) -> Record:
-    fields = kind._fields  # type: ignore[attr-defined]
+def load_record(path: Path, name: str, kind: type[Record], **unread: Any) -> Record:
+    """`unread` fields take the values given. One that an older file lacks takes its default."""
+    fields, defaults = kind._fields, kind._field_defaults  # type: ignore[attr-defined]
     try:
         with zipfile.ZipFile(path) as archive:
-            arrays = [_read_array(archive, f"{name}.{field}.npy") for field in fields]
+            arrays = {
+                field: _read_array(archive, member)
+                for field in fields
+                if field not in unread
+                if (member := f"{name}.{field}.npy") in archive.namelist() or field not in defaults
+            }
     except MemoryError:
         raise
     except Exception as error:  # damage to a header can raise nearly anything
         raise DamagedFileError(f"{path}: {error}") from None
-    return kind(*(array.item() if array.ndim == 0 else array for array in arrays))
+    return kind(**{key: a.item() if a.ndim == 0 else a for key, a in arrays.items()}, **unread)
 
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:

@@ -77,7 +77,8 @@ def assert_same_fit(out, reference):
     assert checksums[0] == checksums[1]
     listed = [f"{name}-{n}.npz" for name, t in tracks_in(out).items() for n in t["checkpoints"]]
     assert checkpoints_in(out) == sorted(listed)
-    assert len(listed) <= 2 * len(ours["chains"])
+    on_folds = sum(fit["folds_used"] or 0 for fit in ours["by_folds"] if fit["folds"] != 1)
+    assert len(listed) <= (on_folds or 2 * len(ours["chains"]))
     assert [*out.rglob("*.partial"), *out.rglob("*.pem"), *out.rglob("*.jobs")] == []
     wait_until(lambda: not workers_of(out))
 

@@ -18,6 +18,7 @@ from pipeline.run.driver import run_fit
 
 _CAUTIONS = {
     "tapered": "The fit is tapered: it is not shown to be that of the plain model.",
+    "composite": "The fit is on folds of the pairs.",
     "not_converged": "The fit did not converge. Do not publish its figures.",
 }
 

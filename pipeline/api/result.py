@@ -38,7 +38,7 @@ class Result:
     Attributes
     ----------
     verdict
-        "converged", "tapered", "equilibrium" or "not_converged".
+        "converged", "tapered", "composite", "mple", "equilibrium" or "not_converged".
     reasons
         Why, in sentences.
     details

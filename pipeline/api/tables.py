@@ -16,6 +16,11 @@ from pipeline.output.table import figure, stars
 _LEGEND = "Standard errors in brackets. * p < 0.05, ** p < 0.01, *** p < 0.001."
 _CAUTIONS = {
     "tapered": ("†", "Tapered: not shown to be the estimate of the plain model."),
+    "composite": (
+        "¶",
+        "Composite likelihood on folds of the pairs, with sandwich standard errors.",
+    ),
+    "mple": ("‖", "Maximum pseudo-likelihood, with sandwich standard errors."),
     "not_converged": ("‡", "Not converged: these figures are not estimates."),
     "upper_bound": ("§", "The standard errors are upper bounds."),
 }
@@ -79,6 +84,8 @@ def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) ->
     network, se_method = result.details["network"], result.details["se_method"]
     facts = {"Nodes": network["nodes"], "Ties": network["edges"]}
     facts["Verdict"] = result.verdict.replace("_", " ")
+    if result.verdict == "composite":
+        facts["Verdict"] += f", {result.details['folds']} folds"
     cautions = [_CAUTIONS[key] for key in _CAUTIONS if key in (result.verdict, se_method)]
     return _Column(name, cells, facts, cautions)
 

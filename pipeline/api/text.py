@@ -15,6 +15,8 @@ _LATEX = {
     "†": r"\textdagger{}",
     "‡": r"\textdaggerdbl{}",
     "§": r"\S{}",
+    "¶": r"\P{}",
+    "‖": r"\textbardbl{}",
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     # At the start of a row, these two would be read as part of the \\ before it.
     **{mark: f"{{{mark}}}" for mark in "[*"},

@@ -1,6 +1,7 @@
 """What the chains are asked to do. A chain's numbers depend on its seed and its legs alone."""
 
-from typing import Literal
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -45,11 +46,53 @@ class Branch(BaseModel):
     leg: Leg
 
 
+class Folds(BaseModel):
+    """A chain on each of the first `used` of some number of folds, all with the same legs."""
+
+    model_config = ConfigDict(frozen=True)
+
+    used: int
+    legs: list[Leg]
+
+
+class FoldChain(NamedTuple):
+    n_folds: int
+    number: int  # from 0
+
+
+class Pseudolikelihood(BaseModel):
+    """The regression on all pairs. Matrices are of its score, but for the last."""
+
+    model_config = ConfigDict(frozen=True)
+
+    exists: bool  # if not, the estimate and the information are the starting ones
+    complete: bool  # no pair was left out by sampling
+    tolerance: float | None  # that was asked for
+    estimate: list[float]
+    information: list[list[float]]
+    own: list[list[float]]  # the variance within dyads
+    shared: list[list[float]]  # the covariance between dyads that share a node
+    sampling: list[list[float]]  # the estimate's covariance from the sampling of pairs
+
+
 class Plan(BaseModel):
     model_config = ConfigDict(frozen=True)
 
-    legs: list[Leg] = Field(default_factory=list)  # the same for every chain
+    legs: list[Leg] = Field(default_factory=list)  # of every chain on the whole network
     branches: dict[str, Branch] = Field(default_factory=dict)
+    # Kept, since what is planned on folds must not depend on one machine's last bits.
+    pseudolikelihood: Pseudolikelihood | None = None
+    folds: dict[int, Folds] = Field(default_factory=dict)  # by their number
+
+    @cached_property
+    def fold_chains(self) -> dict[str, FoldChain]:
+        chains = [FoldChain(n, k) for n, folds in self.folds.items() for k in range(folds.used)]
+        return {chain_name(chain.number, chain.n_folds): chain for chain in chains}
+
+    def changed(self, **parts: object) -> "Plan":
+        return Plan.model_validate(
+            {name: getattr(self, name) for name in Plan.model_fields} | parts
+        )
 
     @property
     def draws(self) -> int:
@@ -59,15 +102,26 @@ class Plan(BaseModel):
         return sum(earlier.draws for earlier in self.legs[:leg])
 
     def then(self, leg: Leg) -> "Plan":
-        return Plan(legs=[*self.legs, leg], branches=self.branches)
+        return self.changed(legs=[*self.legs, leg])
 
     def lengthened(self, factor: float) -> "Plan":
-        return Plan(
-            legs=[*self.legs[:-1], self.legs[-1].lengthened(factor)], branches=self.branches
-        )
+        return self.changed(legs=[*self.legs[:-1], self.legs[-1].lengthened(factor)])
 
-    def legs_of(self, branch: Branch) -> list[Leg]:
-        """Everything that a branch runs through, from the observed network on."""
+    def own_legs(self, name: str) -> list[Leg]:
+        """The legs of the rows of a chain or a branch."""
+        if name in self.branches:
+            return [self.branches[name].leg]
+        fold = self.fold_chains.get(name)
+        return self.folds[fold.n_folds].legs if fold else self.legs
+
+    def fork(self, name: str) -> int:
+        """The draw at which those rows begin."""
+        return self.branches[name].fork if name in self.branches else 0
+
+    def legs_of(self, name: str) -> list[Leg]:
+        """Everything that it runs through, from the observed network on."""
+        if (branch := self.branches.get(name)) is None:
+            return self.own_legs(name)
         shared = [
             leg.model_copy(update={"draws": min(leg.draws, branch.fork - self.first_draw(k))})
             for k, leg in enumerate(self.legs)
@@ -76,9 +130,9 @@ class Plan(BaseModel):
         return [*shared, branch.leg]
 
 
-def chain_name(chain: int) -> str:
-    """Chains are numbered from 1 wherever a user sees them."""
-    return f"chain{chain + 1}"
+def chain_name(chain: int, n_folds: int = 1) -> str:
+    """Chains are numbered from 1 wherever a user sees them. A fold's chain has its number."""
+    return f"chain{chain + 1}" if n_folds == 1 else f"fold{chain + 1}of{n_folds}"
 
 
 def leg_at(legs: list[Leg], draw: int) -> tuple[Leg, int]:

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,6 +71,10 @@ class Runner:
     @property
     def draws(self) -> int:
         return int(self.chain.tally["draws"][0])
+
+    def checkpoint(self) -> dict[str, Any]:
+        """The records from which it can go on."""
+        return {"graph": self.graph, "chain": self.chain}
 
     def branch_off(self, seed: int, chain: int, name: str) -> None:
         """Go on with the random stream of a side run."""

@@ -17,7 +17,8 @@ from ergm_kernels.constraints import Constraints
 from ergm_kernels.graph import Graph
 from ergm_kernels.model import Model
 from ergm_kernels.moves import Moves
-from pipeline.chains.plan import Leg, leg_at
+from pipeline.chains.on_fold import runner_on_fold
+from pipeline.chains.plan import FoldChain, Leg, leg_at
 from pipeline.chains.runner import Divergence, Prepared, Runner
 from pipeline.chains.trace import Trace
 from pipeline.cluster.task import report_progress, should_stop
@@ -42,6 +43,7 @@ class Segment:
     checkpoint: Path | None  # None: begin at the observed network
     folder: Path  # for the next checkpoint
     seconds: float
+    fold: FoldChain | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,11 @@ def load_prepared(path: Path) -> Prepared:
         load_record(path, "rules", Constraints),
         load_record(path, "start", Start),
     )
+
+
+def load_graph_for_fold(path: Path) -> Graph:
+    """The observed graph without its flat list, which a fold replaces."""
+    return load_record(path, "graph", Graph, arcs=np.zeros((0, 2), np.uint32))
 
 
 def load_checkpoint(path: Path) -> tuple[Graph, Chain]:
@@ -102,13 +109,13 @@ def run_segment(segment: Segment) -> SegmentResult:
             break
     if divergence is None:
         path = checkpoint_path(segment.folder, segment.name, runner.draws)
-        save_records(path, graph=runner.graph, chain=runner.chain)
+        save_records(path, **runner.checkpoint())
     rows = np.concatenate(parts) if parts else np.empty((0, Trace.width(len(runner.chain.terms))))
     return SegmentResult(first_draw, rows, seconds, divergence)
 
 
 @contextmanager
-def _needed() -> Iterator[None]:
+def needed() -> Iterator[None]:
     try:
         yield
     except DamagedFileError as error:
@@ -120,14 +127,20 @@ def _needed() -> Iterator[None]:
 
 def _restore(segment: Segment) -> Runner | None:
     def observed() -> Graph:
-        with _needed():
+        with needed():
+            if segment.fold:
+                return load_graph_for_fold(segment.prepared)
             return load_record(segment.prepared, "graph", Graph)
 
-    with _needed():
+    with needed():
         prepared = load_prepared(segment.prepared)
-    if segment.checkpoint is None:
-        return Runner.fresh(prepared, segment.paper, observed, segment.seed, segment.chain)
+    seed, checkpoint = segment.seed, segment.checkpoint
     try:
-        return Runner(prepared, segment.paper, observed, *load_checkpoint(segment.checkpoint))
+        if segment.fold:
+            theta = segment.legs[0].theta
+            return runner_on_fold(prepared, observed, seed, segment.fold, theta, checkpoint)
+        if checkpoint is None:
+            return Runner.fresh(prepared, segment.paper, observed, seed, segment.chain)
+        return Runner(prepared, segment.paper, observed, *load_checkpoint(checkpoint))
     except DamagedFileError:
         return None

@@ -2,9 +2,11 @@
 
 from argparse import Namespace
 
+from pipeline.chains.runner import Prepared
 from pipeline.cluster import job_script
 from pipeline.commands.options import config_of, out_of
-from pipeline.inference.planner import chain_count, route_of
+from pipeline.inference.composite import default_folds, folds_used
+from pipeline.inference.planner import chain_count, may_use_folds, route_of
 from pipeline.output.console import Messages, columns
 from pipeline.output.csv_files import write_csv
 from pipeline.read import fetch_missing
@@ -26,12 +28,21 @@ def main(options: Namespace) -> int:
     print(printable("\n".join(preparation.reading.notes)), end="\n\n")
     print(columns(["term", "observed"], [(label, f"{value:,.10g}") for label, value in rows]))
     memory, n_arcs = memory_of_chain(problem), len(problem.ties.arcs)
-    chains = chain_count(config.estimation, n_arcs)
-    print(
-        f"\nA run takes the {route_of(config.estimation, n_arcs)} route with "
-        f"{counted(chains, 'chain')}. Memory: about {size(memory)} for each worker, "
-        f"{size(chains * memory)} with all chains at once."
-    )
+    if chains := chain_count(config.estimation, n_arcs):
+        print(
+            f"\nA run takes the {route_of(config.estimation, n_arcs)} route with "
+            f"{counted(chains, 'chain')}. Memory: about {size(memory)} for each worker, "
+            f"{size(chains * memory)} with all chains at once."
+        )
+    else:
+        print(
+            f"\nNo chain runs on the whole network. Memory: about {size(memory)} for each worker."
+        )
+    if isinstance(preparation.prepared, Prepared) and may_use_folds(config.estimation):
+        settings, start = config.estimation, preparation.prepared.start
+        n_folds = settings.folds or default_folds(start)
+        used = folds_used(settings, start, n_folds)
+        print(f"A fit on folds{', if needed,' * bool(chains)} uses {used} of {n_folds:,}.")
     if script := job_script(config.cluster, RunFolder(out).cluster, memory):
         print(f"\nEach worker is submitted as this job:\n\n{script}")
     for warning in preparation.warnings:

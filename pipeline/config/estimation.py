@@ -37,11 +37,20 @@ class EstimationSettings(Section):
     max_time: Duration | None = None
     max_sweeps: Count | None = None
     route: Literal["auto", "exact", "response", "bound"] = "auto"
-    method: Literal["default", "paper"] = "default"
+    method: Literal["default", "paper", "mple"] = "default"
+    folds: Count | None = None  # 1 is the whole network
+    folds_used: Annotated[Count, Field(le=1024)] | None = None
     paper: PaperSettings = PaperSettings()
 
     @model_validator(mode="after")
     def _paper_keys_need_its_method(self) -> Self:
         if self.paper != PaperSettings() and self.method != "paper":
             raise ValueError('the keys of [estimation.paper] need method = "paper"')
+        return self
+
+    @model_validator(mode="after")
+    def _folds_need_the_default_method(self) -> Self:
+        whole = self.method == "paper" and self.folds == 1
+        if self.method != "default" and (self.folds_used or (self.folds and not whole)):
+            raise ValueError(f'method = "{self.method}" takes neither folds nor folds_used')
         return self

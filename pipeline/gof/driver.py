@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.chains.plan import chain_name
+from pipeline.chains.plan import FoldChain, chain_name
 from pipeline.chains.segment import checkpoint_path
 from pipeline.cluster import open_cluster
 from pipeline.config.gof import GofSettings
@@ -17,6 +17,7 @@ from pipeline.gof.compare import FEWEST_NETWORKS, compare
 from pipeline.gof.settings import changed_config
 from pipeline.gof.simulation import Simulation, Workers
 from pipeline.gof.tasks import Found, Subject
+from pipeline.inference.composite import default_folds
 from pipeline.inference.planner import MOST_ARCS_EXACT
 from pipeline.model.start import Start
 from pipeline.output.console import Messages
@@ -46,8 +47,8 @@ def assess_fit(
     config = changed_config(folder.require_record().config, changes)
     with folder.locked():
         result, record = folder.read_result(), folder.require_record()
-        subject = _subject(folder, record, result, config.gof)
-        n_arcs = _movable_arcs(folder)
+        start = _start(folder)
+        subject, n_arcs = _subject(folder, record, result, config.gof, start), start.n_arcs
         if fresh:
             folder.remove("gof/chains", "gof/result.json", "gof.csv")
         with open_cluster(
@@ -62,7 +63,8 @@ def assess_fit(
             else:
                 usual = _NETWORKS if n_arcs <= MOST_ARCS_EXACT else _NETWORKS_IF_LARGE
                 networks = config.gof.networks or usual
-                simulation = Simulation(kept, subject, result, n_arcs, networks, clock)
+                free = n_arcs // subject.fold.n_folds if subject.fold else n_arcs
+                simulation = Simulation(kept, subject, result, free, networks, clock)
                 simulation.run(workers, messages)
                 gof = _goodness_of_fit(simulation, result, workers, observed)
         if result["verdict"] == "not_converged":
@@ -80,9 +82,18 @@ def assess_fit(
     return gof
 
 
-def _subject(folder: RunFolder, record: RunRecord, result: Json, settings: GofSettings) -> Subject:
+def _subject(
+    folder: RunFolder, record: RunRecord, result: Json, settings: GofSettings, start: Start
+) -> Subject:
+    """A fit that is not to the whole network is checked on its first fold."""
     seed, network = result["seed"] if settings.seed is None else settings.seed, record.network
     assert record.observed  # there is a result
+    n_folds = result.get("folds", 1) or default_folds(start)
+    if n_folds > 1 and settings.last_networks:
+        raise InputError(
+            "gof.last_networks needs chains on the whole network, and this fit has none. "
+            "Leave it out."
+        )
     return Subject(
         folder.prepared,
         seed,
@@ -90,12 +101,14 @@ def _subject(folder: RunFolder, record: RunRecord, result: Json, settings: GofSe
         network["directed"],
         network["first_mode"],
         record.observed,
+        FoldChain(n_folds, 0) if n_folds > 1 else None,
+        result["seed"],
     )
 
 
-def _movable_arcs(folder: RunFolder) -> int:
+def _start(folder: RunFolder) -> Start:
     try:
-        return load_record(folder.prepared, "start", Start).n_arcs
+        return load_record(folder.prepared, "start", Start)
     except DamagedFileError as error:
         raise StorageError(f"Cannot read {error}. The command `run` rebuilds it.") from None
 
@@ -111,16 +124,23 @@ def _goodness_of_fit(
     networks = [chain.history.networks[step] for chain, step in simulation.drawn()]
     settled = plan.settled and bool(networks)
     judged = settled and len(networks) >= FEWEST_NETWORKS
-    if not networks:  # a poor match is telling even so
+    fold = simulation.subject.fold
+    if not networks and not fold:  # a poor match is telling even so
         networks = workers.last_networks([c.path for c in findings.begun_chains(simulation)])
     rows = compare(observed, networks, _statistics(result), test=judged)
     tests = findings.tests_of(rows) if judged else []
     warnings = findings.simulation_warnings(simulation, result["terms"], tapered)
-    if judged:
+    if judged and not fold:  # only all folds together are centred
         warnings += findings.off_centre_warnings(rows, result, len(networks))
-    model = "tapered_model" if tapered else "model"
+    model = "fold" if fold else "tapered_model" if tapered else "model"
+    notes, prediction = findings.simulation_notes(simulation, tapered), None
+    if fold and simulation.leg.theta:
+        prediction = workers.prediction(simulation.leg.theta)
+        prediction["recovered"] = findings.share_left(simulation)
+        notes = findings.fold_notes(prediction, len(networks))
     return {
         "title": "Goodness of fit"
+        + " of one fold, given the rest" * bool(fold)
         + " of the tapered model" * tapered
         + ", not judged" * (not judged),
         "basis": model if settled else "unsettled",
@@ -128,7 +148,8 @@ def _goodness_of_fit(
         "conclusion": findings.conclusion(tests, tapered, bool(warnings))
         if judged
         else findings.why_not_judged(simulation),
-        "notes": findings.simulation_notes(simulation, tapered),
+        "notes": notes,
+        "prediction": prediction,
         "warnings": warnings,
         "networks": len(networks),
         "burn_in": plan.burn_in * simulation.leg.interval,

@@ -58,7 +58,7 @@ def simulation_notes(simulation: Simulation, tapered: bool) -> list[str]:
         "statistics near the observed ones. They say nothing of the plain model."
     ] * tapered
     if drawn:
-        left = np.mean([_left(chain)[at - 1] for chain, at in drawn])
+        left = share_left(simulation)
         chains = counted(len({chain for chain, _ in drawn}), "chain")
         notes.append(
             f"{counted(len(drawn), 'network')} came from {chains} started at the observed one, "
@@ -76,6 +76,33 @@ def simulation_notes(simulation: Simulation, tapered: bool) -> list[str]:
         notes.append(
             f"{counted(len(arrived), 'chain')} started from an empty graph reached the same "
             f"statistics, and {left:.0%} of the observed ties by chance."
+        )
+    return notes
+
+
+def share_left(simulation: Simulation) -> float | None:
+    """Of the observed ties that may change, in the networks drawn."""
+    drawn = simulation.drawn()
+    return float(np.mean([_left(chain)[at - 1] for chain, at in drawn])) if drawn else None
+
+
+def fold_notes(prediction: Json, n_networks: int) -> list[str]:
+    notes = [
+        f"Each of {counted(n_networks, 'network')} keeps the observed ties, but for one of "
+        f"{prediction['folds']:,} folds of the pairs, which the model draws again. So a poor fit "
+        "counts against the model. A good one does not show that the model could produce the "
+        "whole network, nor that it is stable when left to itself."
+    ]
+    if prediction["auc"] is not None:
+        notes.append(
+            f"Prediction: with the fold's {counted(prediction['ties'], 'tie')} hidden, the model "
+            f"ranks a tie above a pair with none {prediction['auc']:.1%} of the time (the AUC; "
+            "chance is 50%)."
+        )
+    if prediction["recovered"] is not None:
+        notes.append(
+            f"The networks that it draws hold {prediction['recovered']:.1%} of the hidden ties, "
+            f"where ties placed at random would hit {100 * prediction['density']:.2g}%."
         )
     return notes
 

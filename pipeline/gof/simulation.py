@@ -16,6 +16,7 @@ from pipeline.cluster import Cluster, Work
 from pipeline.errors import ClusterError
 from pipeline.files import PARTIAL, DamagedFileError, write_json
 from pipeline.gof import mixing
+from pipeline.gof.prediction import predict
 from pipeline.gof.tasks import (
     Found,
     History,
@@ -30,7 +31,7 @@ from pipeline.output.console import Messages
 from pipeline.run.tracks import Clock
 from pipeline.words import counted, rounded
 
-_FROM_EMPTY = 2
+_FROM_EMPTY, _ON_A_FOLD = 2, 4
 # A step is a sweep, within these bounds: a task cannot stop inside one.
 _SHORTEST_STEP, _LONGEST_STEP = 500, 500_000
 _FIRST_SWEEPS, _FIRST_PROPOSALS = 32, 100_000
@@ -121,6 +122,11 @@ class Workers:
         write_json(path, work.result)
         return dict(work.result)
 
+    def prediction(self, theta: list[float]) -> dict[str, Any]:
+        work = Once("predict-fold", partial(predict, self._subject, theta))
+        self.run([work])
+        return dict(work.result)
+
     def last_networks(self, checkpoints: Sequence[Path]) -> list[Found]:
         """The summaries of those that can be read."""
         work = [
@@ -156,12 +162,13 @@ class Simulation:
             theta=[max(float(row["estimate"]), FORBIDDING) for row in result["estimates"]],
             tapered=bool(result["taper"]),
         )
-        fitted = max(chain["proposals"] for chain in result["chains"])
+        fitted = max((chain["proposals"] for chain in result["chains"]), default=0)
         self._first = max(_FIRST_SWEEPS * sweep, _FIRST_PROPOSALS) // step
         self._most = max(_MOST_SWEEPS * sweep, _MOST_PROPOSALS, fitted) // step
 
-        count = max(len(result["chains"]), 2)
-        identity = json.dumps([self.leg.theta, self.leg.tapered, step, count, subject.observed])
+        count = _ON_A_FOLD if subject.fold else max(len(result["chains"]), 2)
+        keys = [self.leg.theta, self.leg.tapered, step, count, subject.observed]
+        identity = json.dumps(keys + list(subject.fold or ()))
         self.folder = (
             root / f"seed{subject.seed}-{hashlib.sha256(identity.encode()).hexdigest()[:8]}"
         )
@@ -170,7 +177,8 @@ class Simulation:
             SimulatedChain(self, f"observed{k + 1}", len(range(k, networks, count)))
             for k in range(count)
         ]
-        self.from_empty = [SimulatedChain(self, f"empty{k + 1}", None) for k in range(_FROM_EMPTY)]
+        empty = 0 if subject.fold else _FROM_EMPTY
+        self.from_empty = [SimulatedChain(self, f"empty{k + 1}", None) for k in range(empty)]
         self.schedule = self._plan()
 
     @property

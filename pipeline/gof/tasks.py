@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ergm_kernels.folds import fold_of
 from ergm_kernels.graph import IN, OUT, arcs_of
 from ergm_kernels.statistics import statistics
 from ergm_kernels.summaries import summarise
-from pipeline.chains.plan import Leg
+from pipeline.chains.on_fold import runner_on_fold
+from pipeline.chains.plan import FoldChain, Leg
 from pipeline.chains.runner import Prepared, Runner
-from pipeline.chains.segment import load_checkpoint, load_prepared
+from pipeline.chains.segment import load_checkpoint, load_graph_for_fold, load_prepared, needed
 from pipeline.chains.trace import Trace
 from pipeline.cluster.task import should_stop
 from pipeline.config.estimation import PaperSettings
@@ -42,6 +44,8 @@ class Subject:
     directed: bool
     n_first_mode: int
     observed: list[float]
+    fold: FoldChain | None = None  # the only pairs that are simulated
+    fit_seed: int = 0  # which drew the folds
 
     def load(self) -> tuple[Prepared, Ties]:
         try:
@@ -51,6 +55,13 @@ class Subject:
                 f"Cannot read {error}. Every worker must see the run folder at this path; if they "
                 "do, the command `run` rebuilds the file."
             ) from None
+
+    def arcs_outside_fold(self) -> np.ndarray:
+        """Those that a chain's flat list lacks."""
+        if self.fold is None:
+            return np.empty((0, 2), np.int32)
+        arcs = self.load()[1].arcs
+        return arcs[~fold_of(self.nodes, self.fit_seed, *self.fold).holds(arcs)]
 
     def summarised(self, arcs: np.ndarray, dz: np.ndarray, name: str) -> Found:
         found = summarise(
@@ -108,7 +119,7 @@ class Stretch:
 def advance(stretch: Stretch) -> History:
     began, subject, leg = time.monotonic(), stretch.subject, stretch.leg
     runner, history = _restore(stretch)
-    parts = [history.rows]
+    parts, outside = [history.rows], subject.arcs_outside_fold()
     while runner.draws < leg.draws and not history.exploded:
         stop = next((step for step in stretch.wanted if step > runner.draws), leg.draws)
         steps = min(stop - runner.draws, _PROPOSALS_AT_ONCE // leg.interval + 1)
@@ -116,15 +127,16 @@ def advance(stretch: Stretch) -> History:
         parts.append(rows)
         history.exploded = divergence is not None
         if runner.draws in stretch.wanted and not history.exploded:
+            arcs = np.r_[outside, arcs_of(runner.graph)] if subject.fold else arcs_of(runner.graph)
             history.networks[runner.draws] = subject.summarised(
-                arcs_of(runner.graph), runner.chain.terms["dz"], f"{stretch.name}-{runner.draws}"
+                arcs, runner.chain.terms["dz"], f"{stretch.name}-{runner.draws}"
             )
         if should_stop():
             return history
         if time.monotonic() - began >= stretch.seconds:
             break
     history.rows = np.concatenate(parts)
-    save_records(stretch.path, graph=runner.graph, chain=runner.chain, history=history.stored())
+    save_records(stretch.path, **runner.checkpoint(), history=history.stored())
     return history
 
 
@@ -159,16 +171,32 @@ def _restore(stretch: Stretch) -> tuple[Runner, History]:
     try:
         history = History.load(stretch.path)
         if all(step in history.networks for step in stretch.wanted if step <= len(history.rows)):
+            if subject.fold:
+                return _on_fold(stretch, stretch.path), history
             prepared = load_prepared(subject.prepared)
             graph, chain = load_checkpoint(stretch.path)
             return Runner(prepared, paper, lambda: subject.load()[1].graph(), graph, chain), history
     except DamagedFileError:
         pass
-    prepared, ties = subject.load()
-    first = emptied(ties, prepared.rules.snowball) if stretch.from_empty else ties
-    runner = Runner.fresh(prepared, paper, first.graph, subject.seed, 0)
-    runner.observed = lambda: subject.load()[1].graph()  # and the arcs need not stay in memory
+    if subject.fold:
+        runner = _on_fold(stretch, None)
+    else:
+        prepared, ties = subject.load()
+        first = emptied(ties, prepared.rules.snowball) if stretch.from_empty else ties
+        runner = Runner.fresh(prepared, paper, first.graph, subject.seed, 0)
+        runner.observed = lambda: subject.load()[1].graph()  # and the arcs need not stay in memory
     runner.branch_off(subject.seed, 0, f"gof {stretch.name}")
     if stretch.from_empty:
         runner.chain.terms["dz"] = statistics(runner.graph, prepared.model) - subject.observed
     return runner, History.empty(len(subject.observed))
+
+
+def _on_fold(stretch: Stretch, checkpoint: Path | None) -> Runner:
+    subject, theta = stretch.subject, stretch.leg.theta
+    assert subject.fold
+    with needed():
+        prepared, graph = load_prepared(subject.prepared), load_graph_for_fold(subject.prepared)
+    # No leg here starts again, so the graph is asked for once.
+    return runner_on_fold(
+        prepared, lambda: graph, subject.fit_seed, subject.fold, theta, checkpoint
+    )

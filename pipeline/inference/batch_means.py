@@ -40,12 +40,15 @@ def effective_size(draws: np.ndarray, count: int | None = None) -> np.ndarray:
     return np.divide(spread, error, out=np.zeros_like(spread), where=error > 0)
 
 
-def split_r_hat(draws: np.ndarray) -> np.ndarray:
-    """Gelman and Rubin's ratio over the halves of all chains; near 1 when they agree."""
+def split_r_hat(draws: np.ndarray, aligned: bool = False) -> np.ndarray:
+    """Gelman and Rubin's ratio over the halves of all chains; near 1 when they agree.
+
+    Chains that were `aligned` to one mean have lost the variance between them.
+    """
     chains, n, terms = draws.shape
     halves = draws[:, n % 2 :].reshape(2 * chains, n // 2, terms)
     within = halves.var(axis=1, ddof=1).mean(axis=0)
-    between = halves.mean(axis=1).var(axis=0, ddof=1)
+    between = halves.mean(axis=1).var(axis=0, ddof=chains if aligned else 1)
     ratio = np.divide(between, within, out=np.full(terms, np.inf), where=within > 0)
     return np.sqrt(1 - 1 / (n // 2) + ratio)
 

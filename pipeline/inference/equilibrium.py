@@ -49,7 +49,7 @@ def covariance_bound(window: Window) -> np.ndarray | None:
 
 def memory_complaint(window: Window) -> str | None:
     """A sentence, if the chains are still in the course of forgetting the observed network."""
-    memory = forgetting(window.trace)
+    memory = forgetting(window.aligned)
     if not memory.remembers:
         return None
     held = window.observed_left.mean()

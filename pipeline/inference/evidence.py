@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from pipeline.chains.plan import Plan
+from pipeline.chains.plan import Plan, chain_name
 from pipeline.chains.trace import Trace
 from pipeline.config.estimation import EstimationSettings
 from pipeline.inference.batch_means import inverse
@@ -14,8 +15,8 @@ from pipeline.inference.pooling import Pooled
 from pipeline.model.start import Start
 from pipeline.words import listing
 
-Verdict = Literal["converged", "tapered", "equilibrium", "not_converged"]
-SeMethod = Literal["fisher", "tapered", "response", "upper_bound", "pseudolikelihood"]
+Verdict = Literal["converged", "tapered", "composite", "mple", "equilibrium", "not_converged"]
+SeMethod = Literal["fisher", "tapered", "response", "sandwich", "upper_bound", "pseudolikelihood"]
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,25 @@ class Evidence:
     settings: EstimationSettings
     plan: Plan
     chains: Mapping[int, np.ndarray]  # the rows so far of each chain that is still in
-    branches: Mapping[str, np.ndarray]  # each side run's own rows
+    branches: Mapping[str, np.ndarray]  # the own rows of each side run, and each chain on a fold
     lost_branches: Mapping[str, str] = field(default_factory=dict)  # why, by name
+    most_diverged: bool = False  # of the chains, so that the rest prove nothing
+    n_folds: int = 1  # above 1, each chain has a fold of its own
+
+    def on_folds(self, n_folds: int, used: int) -> "Evidence":
+        """That of the chains on folds, in place of those on the whole network."""
+        nothing, folds = np.empty((0, Trace.width(len(self.labels)))), self.plan.folds.get(n_folds)
+        chains = {k: self.branches.get(chain_name(k, n_folds), nothing) for k in range(used)}
+        plan, start = Plan(legs=folds.legs if folds else []), self.start.on_folds(n_folds)
+        return Evidence(self.labels, start, self.settings, plan, chains, {}, n_folds=n_folds)
+
+    def behind(self, fit: "Fit") -> "Evidence":
+        """That of the chains which gave a fit."""
+        if fit.n_folds == 1:
+            return self
+        if fit.n_folds is None or fit.window is None:
+            return replace(self, plan=Plan(), chains={})
+        return replace(self.on_folds(fit.n_folds, len(fit.window.chains)), start=self.start)
 
     @property
     def n_estimated(self) -> int:
@@ -53,7 +71,7 @@ class Evidence:
         rows = np.array([self.chains[chain][draws.start : draws.stop] for chain in chains])
         width = Trace.width(len(self.labels))
         trace = Trace(rows.reshape(len(chains), len(draws), width))
-        return Window(leg, chains, draws, trace, self.start.estimated)
+        return Window(leg, chains, draws, trace, self.start.estimated, self.n_folds > 1)
 
 
 @dataclass(frozen=True)
@@ -63,6 +81,15 @@ class Window:
     draws: range
     trace: Trace
     estimated: np.ndarray
+    on_folds: bool = False
+
+    @cached_property
+    def aligned(self) -> Trace:
+        """Each fold has a level of its own, and only their mean counts. So all are moved to it."""
+        rows = self.trace.rows
+        if not self.on_folds:
+            return self.trace
+        return Trace(rows - rows.mean(axis=1, keepdims=True) + rows.mean(axis=(0, 1)))
 
     @property
     def theta(self) -> np.ndarray:
@@ -70,7 +97,7 @@ class Window:
 
     @property
     def dz(self) -> np.ndarray:
-        return self.trace.dz[..., self.estimated]
+        return self.aligned.dz[..., self.estimated]
 
     @property
     def t_ratio(self) -> np.ndarray:
@@ -105,15 +132,28 @@ class Fit:
     pooled: Pooled | None = None
     stuck_chains: tuple[int, ...] = ()
     published_se: np.ndarray | None = None
+    n_folds: int | None = 1  # None for the pseudo-likelihood
+    sampling: np.ndarray | None = None  # the pseudo-likelihood's Monte Carlo covariance
+    fold_estimates: np.ndarray | None = None  # (folds used, terms)
+    # The variances that come of which pairs were used, without the dependence between folds.
+    own_variance: np.ndarray | None = None
+    by_folds: tuple["Fit", ...] = ()  # the fits that settled, from the pseudo-likelihood down
+    moving: np.ndarray | None = None  # the terms on which those differ
 
     @staticmethod
     def at_start(start: Start) -> "Fit":
         return Fit(start.theta[start.estimated], inverse(start.information), "pseudolikelihood")
 
     @property
+    def monte_carlo(self) -> np.ndarray:
+        if self.pooled:
+            return self.pooled.covariance
+        return np.zeros_like(self.fisher) if self.sampling is None else self.sampling
+
+    @property
     def covariance(self) -> np.ndarray:
         """The Fisher term enters once: every chain saw the same network."""
-        return self.fisher + (self.pooled.covariance if self.pooled else 0.0)
+        return self.fisher + self.monte_carlo
 
     @property
     def fisher_se(self) -> np.ndarray:
@@ -122,8 +162,15 @@ class Fit:
     def judged(self, verdict: Verdict, *reasons: str) -> "Fit":
         return replace(self, verdict=verdict, reasons=reasons)
 
+    def unfinished(self, why: str) -> "Fit":
+        """For a run that has not ended. A fit that has settled on the way still stands."""
+        if self.verdict == "not_converged":
+            return self.judged("not_converged", why, *self.reasons)
+        return self.judged(self.verdict, *self.reasons, f"{why} This is the best fit so far.")
+
 
 @dataclass(frozen=True)
 class Decision:
     fit: Fit
     plan: Plan | None = None  # what to run next; None when the fit is final
+    needs_pseudolikelihood: bool = False  # in the plan, before anything can be decided

@@ -4,6 +4,8 @@ The controller brings θ near the estimate. Then θ is fixed, with Newton steps 
 chains that reproduce the observed statistics prove the estimate and give its Fisher information.
 If they leave instead, the chains are *held* near the observed statistics by a taper, which gives
 a better θ for one more try. If they leave again, the held estimate is the answer.
+
+Chains on folds share one θ, so they have no controller and begin held. They must end free.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +15,7 @@ import numpy as np
 from pipeline.chains.plan import Leg, Plan
 from pipeline.inference import batch_means as stats
 from pipeline.inference.equilibrium import controller_leg, mean_theta, memory_complaint
-from pipeline.inference.evidence import Decision, Evidence, Fit
+from pipeline.inference.evidence import Decision, Evidence, Fit, Window
 from pipeline.inference.pooling import Pooled, pool
 
 DEFAULT_TOLERANCE = 0.05
@@ -54,6 +56,10 @@ def first_leg(evidence: Evidence) -> Leg:
     return controller_leg(
         "equilibrium", 80 * max(sweep, 2000), sweep, sweep, theta=theta, tapered=True
     )
+
+
+def first_leg_on_folds(evidence: Evidence, theta: np.ndarray) -> Leg:
+    return _fixed_leg(evidence, theta, _first_draws(evidence), phase="held", tapered=True)
 
 
 def assess(evidence: Evidence) -> Fit | None:
@@ -104,7 +110,7 @@ def decide(evidence: Evidence) -> Decision:
 
 
 def _sweep(evidence: Evidence) -> int:
-    return max(evidence.start.n_arcs, 500)
+    return max(evidence.start.n_arcs, 500 if evidence.n_folds == 1 else 100)
 
 
 def _tolerance(evidence: Evidence) -> float:
@@ -125,6 +131,9 @@ def _budget(evidence: Evidence) -> float:
     """The draws, of about a sweep each, that one chain may make."""
     if evidence.settings.max_sweeps:
         return evidence.settings.max_sweeps
+    if evidence.n_folds > 1:  # more folds are there to try
+        sweeps = max(200.0, 1e5 / _sweep(evidence)) * max(_effective_wanted(evidence), 400)
+        return sweeps / len(evidence.chains)
     sweeps = max(200.0, 2e6 / _sweep(evidence)) * max(_effective_wanted(evidence), 400)
     return max(sweeps / len(evidence.chains), 5000)
 
@@ -147,7 +156,15 @@ def _fixed_leg(evidence: Evidence, theta: np.ndarray, draws: float, **rest: obje
     blocks = -(-_sweep(evidence) // 1000)
     sizes = {"block": _sweep(evidence) // blocks, "blocks_per_draw": blocks}
     spread = evidence.everywhere(theta, evidence.start.theta)
-    return Leg.model_validate({"theta": spread, "draws": max(int(draws), 100), **sizes, **rest})
+    draws = max(int(draws), _fewest_draws(evidence))
+    return Leg.model_validate({"theta": spread, "draws": draws, **sizes, **rest})
+
+
+def _fewest_draws(evidence: Evidence) -> int:
+    if evidence.n_folds == 1:
+        return 100
+    # A task on a fold first reads the whole network, which should not be most of its work.
+    return max(32, int(evidence.n_folds / 16 / evidence.start.cost))
 
 
 def _free_leg(evidence: Evidence, theta: np.ndarray, draws: float, support: float) -> Leg:
@@ -191,6 +208,8 @@ def _controllers_fit(evidence: Evidence) -> Fit:
 
 def _with_way_travelled(evidence: Evidence, fit: Fit) -> Fit:
     """Chains that do not mix understate their error, so all the drift since the start counts."""
+    if evidence.n_folds > 1:
+        return fit
     first = _controllers_fit(evidence)
     assert fit.pooled
     assert first.pooled
@@ -211,8 +230,7 @@ def _after_singular(evidence: Evidence) -> Decision:
     plan = evidence.plan
     fit = assess(evidence) or Fit.at_start(evidence.start)
     window = evidence.window(len(plan.legs) - 1, skip=0.1)
-    spreads = [stats.covariance(chain[None]) for chain in window.dz]
-    terms = evidence.named(np.any([stats.degenerate_terms(spread) for spread in spreads], axis=0))
+    terms = evidence.named(_frozen(window).sum(axis=0) > 0)
     if plan.legs[-1].phase == "free" and plan.legs[-1].draws > 2000:
         return _fall_back(evidence, f"froze in {terms}")
     fault = (
@@ -234,22 +252,29 @@ def _escaped(evidence: Evidence, index: int) -> np.ndarray:
     return reach >= 0.7 * reach.max()
 
 
+def _frozen(window: Window) -> np.ndarray:
+    """By chain, the terms that make its covariance singular. Folds count only all together."""
+    if window.on_folds:
+        return np.tile(stats.degenerate_terms(stats.covariance(window.dz)), (len(window.dz), 1))
+    return np.array([stats.degenerate_terms(stats.covariance(chain[None])) for chain in window.dz])
+
+
 def _read(evidence: Evidence, index: int) -> _Newton | None:
     """None when no chain's statistics have a covariance that can be inverted."""
     window, leg = evidence.window(index, skip=0.08), evidence.plan.legs[index]
     if len(window.draws) <= max(evidence.n_estimated, stats.FEWEST_DRAWS):
         return None
-    moving = np.array(
-        [not stats.degenerate_terms(stats.covariance(c[None])).any() for c in window.dz]
-    )
+    moving = _frozen(window).sum(axis=1) == 0
     if 2 * moving.sum() <= len(moving):
         return None
     stuck = tuple(np.array(window.chains)[~moving].tolist())
     window = window.only(moving)
-    spread = stats.covariance(window.dz)
+    spread, of_dz = stats.covariance(window.dz), pool(window.dz, aligned=window.on_folds)
+    if window.on_folds:  # aligning took out the Monte Carlo error of each chain's mean
+        spread += (len(window.chains) - 1) * of_dz.covariance
     fisher, theta = stats.inverse(spread), np.array(leg.theta)[evidence.start.estimated]
     draws = theta - window.dz @ fisher
-    pooled, mean = pool(draws), window.dz.mean(axis=(0, 1))
+    pooled, mean = pool(draws, aligned=window.on_folds), window.dz.mean(axis=(0, 1))
     fit = Fit(
         pooled.mean,
         fisher,
@@ -259,9 +284,9 @@ def _read(evidence: Evidence, index: int) -> _Newton | None:
         pooled=pooled,
         stuck_chains=stuck,
     )
-    effective = min(pooled.effective_size.min(), stats.effective_size(window.dz).min())
+    effective = min(pooled.effective_size.min(), of_dz.effective_size.min())
     distance = float(np.sqrt(mean @ fisher @ mean))
-    r_hat = np.maximum(pooled.r_hat, stats.split_r_hat(window.dz))
+    r_hat = np.maximum(pooled.r_hat, of_dz.r_hat)
     return _Newton(fit, pooled, leg, theta, distance, window.t_ratio, float(effective), r_hat)
 
 
@@ -332,6 +357,8 @@ def _next_plan(evidence: Evidence, newton: _Newton, fell_back: str) -> Plan:
         return plan.then(_free_leg(evidence, theta, draws_for(needed), min(behind, 100.0)))
     if share * abs(newton.t_ratio).max() > 0.75 * evidence.settings.max_t_ratio:
         draws = draws_for(max(min(wanted, 2.5 * behind), needed))
+        if evidence.n_folds > 1:  # short chains overrate their effective draws
+            draws = max(draws, 1.25 * leg.draws)
         moved = _fixed_leg(evidence, theta, draws, phase=leg.phase, tapered=leg.tapered)
         return plan.then(moved.model_copy(update={"leash": leg.leash, "support": behind}))
     return plan.lengthened(float(np.clip(wanted / newton.effective, 1.2, 2)))
@@ -368,6 +395,9 @@ def _why_give_up_free(evidence: Evidence, newton: _Newton) -> str | None:
 
 def _fall_back(evidence: Evidence, why: str) -> Decision:
     """From free chains to held ones: for a better θ the first time, and for good the second."""
+    if evidence.n_folds > 1:
+        fit = assess(evidence) or Fit.at_start(evidence.start)
+        return Decision(fit.judged("not_converged", f"Left free, the chains {why}."))
     index = [leg.phase for leg in evidence.plan.legs].index("equilibrium")
     held, fit = _last_held(evidence), _controllers_fit(evidence)
     theta, draws, support, note = fit.estimate, _first_draws(evidence), 0.0, ""

@@ -148,7 +148,7 @@ def _unstable(fit: Fit, why: str) -> Decision:
 
 
 def _with_branches(plan: Plan, branches: dict[str, Branch]) -> Plan:
-    return Plan(legs=plan.legs, branches=plan.branches | branches)
+    return plan.changed(branches=plan.branches | branches)
 
 
 def _lengthened(branch: Branch) -> Branch:

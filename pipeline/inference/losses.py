@@ -16,6 +16,8 @@ def with_losses(
     fit: Fit, n_chains: int, diverged: Mapping[int, str], failed: Mapping[int, str]
 ) -> Fit:
     """Name the chains that were left out. When most diverged, the rest prove nothing."""
+    if fit.n_folds != 1:  # it owes nothing to these chains
+        return fit
     notes = [f"Chain {c + 1} diverged and was left out: {why}." for c, why in diverged.items()]
     notes += [
         f"Chain {c + 1} was left out, as its statistics stopped varying." for c in fit.stuck_chains

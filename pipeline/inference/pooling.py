@@ -39,17 +39,21 @@ class Pooled:
         return abs(self.drift) > np.maximum(3 * self.drift_error, negligible)
 
 
-def pool(draws: np.ndarray, longest_batches: bool = False) -> Pooled:
-    """Pool (chains, draws, terms) values, each of which estimates the same vector."""
+def pool(draws: np.ndarray, longest_batches: bool = False, aligned: bool = False) -> Pooled:
+    """Pool (chains, draws, terms) values, each of which estimates the same vector.
+
+    Chains that were `aligned` to one mean count equally, and have each lost a degree of freedom.
+    """
     chains, _, terms = draws.shape
     count = fewest_batches(draws) if longest_batches else batch_count(draws)
     batches = batch_means(draws, count)
     chain_means = draws.mean(axis=1)
     own = np.array([covariance(chain[None]) for chain in batches]) / count
-    shares = _shares(own, full=count >= _BATCHES_A_TERM * terms)
+    lost = (chains * count - 1) / (chains * (count - 1)) if aligned else 1.0
+    shares = _equal(own) if aligned else _shares(own, full=count >= _BATCHES_A_TERM * terms)
     mean = np.einsum("cts,cs->t", shares, chain_means - chain_means[0]) + chain_means[0]
     # The chains run under one plan, so each has the same true error; the weights are noise to it.
-    error = np.einsum("cts,su,cvu->tv", shares, covariance(batches) / count, shares)
+    error = np.einsum("cts,su,cvu->tv", shares, covariance(batches) / count, shares) * lost
 
     variance = np.maximum(error.diagonal(), 1e-300)
     between = chain_means.var(axis=0, ddof=1) / chains if chains > 1 else np.zeros(terms)
@@ -65,7 +69,7 @@ def pool(draws: np.ndarray, longest_batches: bool = False) -> Pooled:
     early, late = batches[:, : count // 2], batches[:, count // 2 :]
     drift = late.mean(axis=(0, 1)) - early.mean(axis=(0, 1))
     noise = early.var(axis=(0, 1), ddof=1) + late.var(axis=(0, 1), ddof=1)
-    drift_variance = noise / (chains * count / 2)
+    drift_variance = noise / (chains * count / 2) * lost
     variance_wanted += np.maximum(drift**2 - 9 * drift_variance, 0)
 
     stretch = np.sqrt(variance_wanted / variance)
@@ -74,21 +78,25 @@ def pool(draws: np.ndarray, longest_batches: bool = False) -> Pooled:
         error * np.outer(stretch, stretch),
         chain_means,
         np.sqrt(np.einsum("ctt->ct", own)),
-        effective_size(draws, count),
-        split_r_hat(draws),
+        effective_size(draws, count) / lost,
+        split_r_hat(draws, aligned),
         drift,
         np.sqrt(drift_variance),
         widened,
     )
 
 
+def _equal(own: np.ndarray) -> np.ndarray:
+    chains, terms, _ = own.shape
+    return np.tile(np.eye(terms) / chains, (chains, 1, 1))
+
+
 def _shares(own: np.ndarray, full: bool) -> np.ndarray:
     """Matrix weights that sum to the identity, from each chain's Monte Carlo covariance."""
-    chains, terms, _ = own.shape
-    own = own if full else own * np.eye(terms)
+    own = own if full else own * np.eye(own.shape[1])
     shared = own.mean(axis=0)
     if degenerate_terms(shared).any():
-        return np.tile(np.eye(terms) / chains, (chains, 1, 1))
+        return _equal(own)
     # Shrinking towards the shared covariance keeps a stuck chain, whose own is tiny, from taking
     # all the weight.
     weights = np.array([inverse(0.25 * one + 0.75 * shared) for one in own])

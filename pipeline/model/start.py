@@ -8,6 +8,7 @@ from ergm_kernels.graph import Graph, sample_of_arcs
 from ergm_kernels.mixture import fitted_moves
 from ergm_kernels.model import ONE
 from ergm_kernels.moves import Moves
+from ergm_kernels.statistics import two_paths_walked
 from ergm_kernels.terms.forms import Dyad
 from pipeline.model import existence
 from pipeline.model.problem import Problem
@@ -16,6 +17,7 @@ from pipeline.model.regression import draw_sample, information_weights, regress
 _ARCS_SAMPLED = 150_000
 _ARCS_FOR_MOVES = 50_000
 _ARCS_PROBED = 20_000
+_TWO_PATHS_A_COST, _WITH_BITS = 600, 1600
 # Stands for minus infinity in the kernels, where 0 × infinity would be NaN.
 FORBIDDING = -1e100
 
@@ -33,6 +35,18 @@ class Start(NamedTuple):
     probes: np.ndarray  # observed arcs, by which to tell how many are left
     n_arcs: int  # that may change
     arc_term: int  # the estimated term that counts arcs, or -1
+    # A folder of format 1 lacks the last two.
+    cost: float = 0.0  # of a proposal, in about microseconds; from the network, not the model
+    has_partners: bool = False  # some term counts two-paths, triangles or the like
+
+    def on_folds(self, n_folds: int) -> "Start":
+        """The same for a typical fold."""
+        return self._replace(
+            taper=self.taper * n_folds,
+            information=self.information / n_folds,
+            events=self.events / n_folds,
+            n_arcs=-(-self.n_arcs // n_folds),
+        )
 
 
 def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]:
@@ -60,6 +74,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         return everywhere
 
     counts_arcs = [term.kind.rows == (Dyad(ONE),) and term.fixed is None for term in problem.terms]
+    model, two_paths = problem.model, two_paths_walked(graph, arcs[:_ARCS_PROBED])
     start = Start(
         theta=spread(regression.theta, np.maximum(problem.fixed, FORBIDDING)),
         estimated=estimated,
@@ -70,5 +85,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         probes=arcs[:_ARCS_PROBED].copy(),
         n_arcs=int(graph.header["arcs"][0] - graph.header["fixed"][0]),
         arc_term=counts_arcs.index(True) if any(counts_arcs) else -1,
+        cost=0.5 + two_paths / (_WITH_BITS if graph.bits.size else _TWO_PATHS_A_COST),
+        has_partners=len(model.pair_rows) + len(model.tie_rows) + len(model.special_rows) > 0,
     )
     return start, moves, warnings

@@ -43,11 +43,15 @@ def build_result(
             "reasons": fit.reasons,
             "warnings": [*record.warnings, *fit.warnings],
             "method": settings.method,
-            "route": route_of(settings, evidence.start.n_arcs),
+            "route": route_of(settings, evidence.start.n_arcs) if fit.n_folds == 1 else "exact",
+            "folds": fit.n_folds,
             "se_method": fit.se_method,
             "network": record.network,
             "terms": evidence.labels,
             "estimates": _estimate_rows(record, evidence, fit),
+            "fold_estimates": _fold_estimates(evidence, fit),
+            "by_folds": [_at_folds(evidence, one) for one in _series(fit)],
+            "moving_terms": _moving_terms(evidence, fit),
             "diagnostics": _diagnostics(evidence, fit),
             "covariance": covariance,
             "correlated": _correlated(evidence, fit),
@@ -87,9 +91,10 @@ def _estimate_rows(record: RunRecord, evidence: Evidence, fit: Fit) -> list[dict
     t_ratio = fit.window.t_ratio if fit.window else unknown
     if evidence.settings.paper.sampler == "ifd":  # it holds the number of arcs, which has no dz
         t_ratio[evidence.start.estimated[: evidence.start.arc_term].sum()] = np.nan
+    has_error = fit.pooled is not None or fit.sampling is not None
     derived = {
         "se": se,
-        "mc_se": fit.pooled.error if fit.pooled else unknown,
+        "mc_se": np.sqrt(fit.monte_carlo.diagonal()) if has_error else unknown,
         "z": z,
         "p": 2 * ndtr(-abs(z)),
         "lower": fit.estimate - Z_95 * se,
@@ -103,6 +108,31 @@ def _estimate_rows(record: RunRecord, evidence: Evidence, fit: Fit) -> list[dict
         published = unknown if fit.published_se is None else fit.published_se
         table["se_published"] = evidence.everywhere(published, np.nan)
     return _by_term(evidence, table)
+
+
+def _fold_estimates(evidence: Evidence, fit: Fit) -> list[dict[str, Any]]:
+    rows = np.empty(0) if fit.fold_estimates is None else fit.fold_estimates
+    return [{"fold": k + 1, "estimates": _values(evidence, row)} for k, row in enumerate(rows)]
+
+
+def _series(fit: Fit) -> Sequence[Fit]:
+    return fit.by_folds or [fit] * (fit.verdict != "not_converged")
+
+
+def _at_folds(evidence: Evidence, fit: Fit) -> dict[str, Any]:
+    own = fit.fisher.diagonal() if fit.own_variance is None else fit.own_variance
+    return {
+        "folds": fit.n_folds,
+        "folds_used": fit.n_folds if fit.fold_estimates is None else len(fit.fold_estimates),
+        "estimates": _values(evidence, fit.estimate),
+        "se": evidence.everywhere(np.sqrt(fit.covariance.diagonal()), np.nan),
+        "comparison_se": evidence.everywhere(np.sqrt(own + fit.monte_carlo.diagonal()), np.nan),
+    }
+
+
+def _moving_terms(evidence: Evidence, fit: Fit) -> list[str]:
+    labels = np.array(evidence.labels)[evidence.start.estimated]
+    return [] if fit.moving is None else labels[fit.moving].tolist()
 
 
 def _diagnostics(evidence: Evidence, fit: Fit) -> list[dict[str, Any]]:
@@ -137,9 +167,10 @@ def _chain(
     }
     if fit.window and fit.pooled and chain in fit.window.chains:
         k = fit.window.chains.index(chain)
+        own = fit.pooled.chain_means if fit.fold_estimates is None else fit.fold_estimates
         summary |= {
             "status": "used",
-            "estimates": _values(evidence, fit.pooled.chain_means[k]),
+            "estimates": _values(evidence, own[k]),
             "mc_se": evidence.everywhere(fit.pooled.chain_errors[k], np.nan),
             "observed_left": fit.window.observed_left[k],
         }

@@ -12,6 +12,9 @@ MEANINGS = {
     "converged": "Networks simulated at this estimate reproduce the observed statistics: "
     "it is the maximum likelihood estimate.",
     "tapered": "",
+    "composite": "",
+    "mple": "Report it as the maximum pseudo-likelihood estimate with sandwich standard errors, "
+    "not as maximum likelihood: it best explains each tie given all the others.",
     "equilibrium": "The published method's own criteria hold.",
     "not_converged": "Do not publish these figures.",
 }
@@ -37,9 +40,13 @@ def format_result(result: Mapping[str, Any]) -> str:
     network, verdict = result["network"], result["verdict"]
     ties = counted(network["edges"], "arc" if network["directed"] else "tie")
     used = [chain for chain in result["chains"] if chain["status"] == "used"]
-    title = f"{counted(network['nodes'], 'node')}, {ties}; {counted(len(used), 'chain')}"
+    folds = result.get("folds", 1)  # format 1 has none
+    basis = counted(len(used), "chain") if folds == 1 else f"{len(used)} of {folds or 0:,} folds"
+    title = (
+        f"{counted(network['nodes'], 'node')}, {ties}; {basis if folds else 'pseudo-likelihood'}"
+    )
     notes = ["* p < 0.05, ** p < 0.01, *** p < 0.001. The std. error includes the MC error."]
-    if used:
+    if used and folds == 1:
         shares = ", ".join(f"{chain['observed_left']:.0%}" for chain in used)
         notes.append(f"Observed arcs left in each chain: {shares}.")
     notes += [

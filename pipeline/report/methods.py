@@ -8,6 +8,9 @@ from pipeline.words import counted, listing
 
 # By the words that cite them.
 _REFERENCES = {
+    "Asuncion et al. 2010": "Asuncion AU, Liu Q, Ihler AT, Smyth P (2010). Learning with blocks: "
+    "composite likelihood and contrastive divergence. Proceedings of Machine Learning Research 9, "
+    "33–40.",
     "Borisenko et al. 2019": "Borisenko A, Byshkin M, Lomi A (2019). A simple algorithm for "
     "scalable Monte Carlo inference. arXiv:1901.00533.",
     "Byshkin et al. 2016": "Byshkin M, Stivala A, Mira A, Krause R, Robins G, Lomi A (2016). "
@@ -16,11 +19,15 @@ _REFERENCES = {
     "Byshkin et al. 2018": "Byshkin M, Stivala A, Mira A, Robins G, Lomi A (2018). Fast maximum "
     "likelihood estimation via equilibrium expectation for large network data. Scientific Reports "
     "8, 11509. doi:10.1038/s41598-018-29725-8.",
+    "Fafchamps and Gubert 2007": "Fafchamps M, Gubert F (2007). The formation of risk sharing "
+    "networks. Journal of Development Economics 83(2), 326–350.",
     "Fellows and Handcock 2017": "Fellows IE, Handcock MS (2017). Removing phase transitions from "
     "Gibbs measures. Proceedings of Machine Learning Research 54, 289–297.",
     "Stivala et al. 2020": "Stivala A, Robins G, Lomi A (2020). Exponential random graph model "
     "parameter estimation for very large directed networks. PLOS ONE 15(1), e0227804. "
     "doi:10.1371/journal.pone.0227804.",
+    "Strauss and Ikeda 1990": "Strauss D, Ikeda M (1990). Pseudolikelihood estimation for social "
+    "networks. Journal of the American Statistical Association 85(409), 204–212.",
 }
 _EE = "Equilibrium Expectation (Byshkin et al. 2018; Stivala et al. 2020)"
 _SAMPLERS = {
@@ -35,6 +42,8 @@ _STANDARD_ERRORS = {
     "model (Fellows and Handcock 2017)",
     "response": "come from the response of the parameters to small shifts in the target "
     "statistics, which measures the inverse Fisher information",
+    "sandwich": "are sandwich estimates that allow for dependence between pairs that share a node "
+    "(Fafchamps and Gubert 2007)",
     "upper_bound": "are upper bounds, from the inverse covariance of the statistics while these "
     "were held at the observed values",
     "pseudolikelihood": "are provisional: they come from the pseudo-likelihood, which ignores "
@@ -53,7 +62,11 @@ def methods_paragraph(
     chains = result["chains"]
     used = sum(chain["status"] == "used" for chain in chains)
     sentences = [_model(result), *_conditions(result, constraints)]
-    if not used:
+    if result["method"] == "mple":
+        sentences.append("Estimation was by maximum pseudo-likelihood (Strauss and Ikeda 1990).")
+        if any(row["mc_se"] for row in result["estimates"]):
+            sentences.append(f"A weighted sample of the pairs was used (seed {result['seed']}).")
+    elif not used:
         sentences.append(
             "No chain ran far enough to give an estimate, so the values shown are the maximum "
             "pseudo-likelihood estimates."
@@ -61,23 +74,26 @@ def methods_paragraph(
     elif result["method"] == "paper":
         sentences += _published_method(settings.paper, result)
     else:
-        sentences += _default_method(result, phases)
-    sentences.append(
-        f"{counted(len(chains), 'chain')} made {sum(c['proposals'] for c in chains):,} proposals "
-        f"in all, from seed {result['seed']}"
-        + (f"; {used} entered the estimate." if 0 < used < len(chains) else ".")
-    )
-    if used > 1:
+        sentences += _default_method(result, phases) if result["folds"] == 1 else _on_folds(result)
+    if chains:
+        sentences.append(
+            f"{counted(len(chains), 'chain')} made {sum(c['proposals'] for c in chains):,} "
+            f"proposals in all, from seed {result['seed']}"
+            + (f"; {used} entered the estimate." if 0 < used < len(chains) else ".")
+        )
+    if used > 1 and result["folds"] == 1:
         sentences.append("The chains were pooled by their inverse Monte Carlo variances.")
     sentences.append(f"Standard errors {_STANDARD_ERRORS[result['se_method']]}.")
-    sentences += ["They include Monte Carlo error."] * bool(used)
-    sentences.append(_outcome(result))
+    sentences += ["They include Monte Carlo error."] * any(r["mc_se"] for r in result["estimates"])
+    sentences += [] if result["verdict"] == "mple" else [_outcome(result)]
     if gof and gof["judged"]:
         model = "tapered model" if gof["basis"] == "tapered_model" else "fitted model"
         sentences.append(
             f"Goodness of fit was judged on {counted(gof['networks'], 'network')} simulated from "
             f"the {model} (seed {gof['seed']}), {gof['spacing']:,} proposals apart after a burn-in "
             f"of {gof['burn_in']:,}."
+            + " Only one fold of the pairs was simulated in them."
+            * (gof["basis"] == "fold")
         )
     return " ".join(sentences)
 
@@ -166,11 +182,30 @@ def _default_method(result: Mapping[str, Any], phases: Collection[str]) -> list[
     return [*sentences, f"{steps}."]
 
 
+def _on_folds(result: Mapping[str, Any]) -> list[str]:
+    used, folds = len(result["chains"]), result["folds"]
+    return [
+        "Estimation was by block composite likelihood (Asuncion et al. 2010). The pairs of nodes "
+        f"were split at random into {folds:,} folds, and for each of "
+        f"{'them' if used == folds else f'{used} of them'} a Metropolis-Hastings chain simulated "
+        "the fold's ties with all other pairs fixed as observed.",
+        "Newton steps from the pseudo-likelihood estimate solved the folds' summed score.",
+    ]
+
+
 def _outcome(result: Mapping[str, Any]) -> str:
     ratios = [abs(row["t_ratio"]) for row in result["estimates"] if row["t_ratio"] is not None]
     largest = f" (largest |t-ratio| {max(ratios, default=0):.2f})"
     if result["verdict"] == "not_converged":
         return "The estimation did not converge."
+    if result["verdict"] == "composite":
+        moving = (
+            f" The estimates of {listing(result['moving_terms'])} depend on the number of folds."
+        )
+        return (
+            f"The simulated folds reproduced the observed statistics on average{largest}."
+            + moving * bool(result["moving_terms"])
+        )
     if result["verdict"] == "equilibrium":
         return f"The published criteria of convergence were met{largest}."
     if result["verdict"] == "converged" and result["se_method"] == "fisher":

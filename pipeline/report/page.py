@@ -19,6 +19,7 @@ from pipeline.output.table import MEANINGS, SE_NOTES
 from pipeline.report import tables
 from pipeline.report.canvas import as_svg, drawing
 from pipeline.report.fit_figures import MOST_CHAINS, Traces, interval_plot, trace_plot
+from pipeline.report.fold_figures import by_folds_plot
 from pipeline.report.gof_figures import envelope_plot, standardised_plot
 from pipeline.report.methods import methods_paragraph, references_in
 from pipeline.store.folder import RunFolder, RunState, TrackState
@@ -27,10 +28,17 @@ from pipeline.words import printable
 
 Json = Mapping[str, Any]
 
+_BEFORE_FOLDS: dict[str, Any] = {"folds": 1, "by_folds": [], "moving_terms": []}  # format 1
 # A figure may be shown apart from the page, so it carries its own caveat.
-_VERDICT_NOTES = {"not_converged": " (not converged)", "tapered": " (tapered)"}
+_VERDICT_NOTES = {
+    "not_converged": " (not converged)",
+    "tapered": " (tapered)",
+    "composite": " (composite)",
+    "mple": " (pseudo-likelihood)",
+}
 _BASIS_NOTES = {
     "model": "",
+    "fold": " (one fold)",
     "tapered_model": " (tapered)",
     "unsettled": " (unsettled)",
     "convergence_check": " (check only)",
@@ -51,12 +59,15 @@ def write_page(root: Path) -> Path:
     folder = RunFolder(root)
     result, record, state = folder.read_result(), folder.require_record(), folder.read_state()
     settings = EstimationSettings.model_validate(record.config.get("estimation", {}))
+    result = _BEFORE_FOLDS | result
+    legs = state.plan.own_legs(chain_name(0, result["folds"] or 1))
     rows, gof = _read_rows(folder, state, result), _read_gof(folder, result)
     constraints = record.config.get("constraints", {})
     methods = methods_paragraph(result, settings, constraints, _phases_begun(state), gof)
     with drawing():
         intervals = _intervals(result)
-        traces = _traces(result, Traces.thinned(rows, state.plan.legs)) if rows else []
+        by_folds = _by_folds(result)
+        traces = _traces(result, Traces.thinned(rows, legs)) if rows else []
         gof_parts = _gof_parts(gof) if gof else {"pictures": []}
     page = _template().render(
         name=folder.root.name,
@@ -65,6 +76,8 @@ def write_page(root: Path) -> Path:
         se_note=SE_NOTES.get(result["se_method"]),
         estimates=tables.estimates_table(result),
         intervals=intervals,
+        by_folds=by_folds,
+        by_folds_table=tables.by_folds_table(result),
         traces=traces,
         most_chains=MOST_CHAINS,
         unreadable=[
@@ -80,7 +93,7 @@ def write_page(root: Path) -> Path:
         settings=tables.settings_facts(result, settings),
     )
     folder.remove(*(f"figures/{old.name}" for old in folder.root.glob("figures/gof-*.svg")))
-    for picture in [*intervals, *traces, *gof_parts["pictures"]]:
+    for picture in [*intervals, *by_folds, *traces, *gof_parts["pictures"]]:
         write_text(folder.root / "figures" / f"{picture.name}.svg", picture.svg)
     write_text(folder.root / "report.html", page)
     return folder.root / "report.html"
@@ -102,7 +115,7 @@ def _read_rows(folder: RunFolder, state: RunState, result: Json) -> dict[int, np
     """The traces that can be read and are not empty, by the number of the chain."""
     store, found = TraceStore(folder.traces, result["terms"]), {}
     for chain in range(len(result["chains"])):
-        name = chain_name(chain)
+        name = chain_name(chain, result["folds"])
         rows = store.read(name, state.tracks.get(name, TrackState()))
         if rows is not None and len(rows):
             found[chain + 1] = rows
@@ -137,6 +150,13 @@ def _intervals(result: Json) -> list[Picture]:
         return []
     plot = interval_plot(estimated, _VERDICT_NOTES.get(result["verdict"], ""))
     return [_picture("estimates", "The estimates with their 95% intervals", plot)]
+
+
+def _by_folds(result: Json) -> list[Picture]:
+    if len(result["by_folds"]) < 2:
+        return []
+    plot = by_folds_plot(result["by_folds"], result["terms"], result["moving_terms"])
+    return [_picture("by-folds", "Each estimate against the number of folds", plot)]
 
 
 def _traces(result: Json, traces: Traces) -> list[Picture]:

@@ -33,6 +33,21 @@ def estimates_table(result: Json) -> Table:
     return Table(header + ["published se"] * published, rows)
 
 
+def by_folds_table(result: Json) -> Table:
+    fits = result["by_folds"]
+    names = [f"{f['folds_used']} of {f['folds']:,} folds" if f["folds"] else "pairs" for f in fits]
+    rows = [
+        [
+            term,
+            *(figure(fit["estimates"][t], fit["comparison_se"][t]) for fit in fits),
+            "yes" * (term in result["moving_terms"]),
+        ]
+        for t, term in enumerate(result["terms"])
+        if result["estimates"][t]["se"] is not None
+    ]
+    return Table(["term", *names, "moves"], rows)
+
+
 def diagnostics_table(result: Json) -> Table:
     rows = [
         [
@@ -44,7 +59,7 @@ def diagnostics_table(result: Json) -> Table:
             figure(check["drift"], row["se"]),
         ]
         for row, check in zip(result["estimates"], result["diagnostics"], strict=True)
-        if row["mc_se"] is not None
+        if row["mc_se"] is not None and result["folds"]
     ]
     return Table(["term", "t-ratio", "MC error", "R-hat", "effective draws", "drift"], rows)
 
@@ -114,6 +129,12 @@ def data_facts(result: Json, config: Json) -> Facts:
 def settings_facts(result: Json, settings: EstimationSettings) -> Facts:
     keys = settings.model_dump(exclude={"paper"}, exclude_none=True)
     keys |= {"route": result["route"], "chains": len(result["chains"])}
+    if result["folds"] != 1:
+        del keys["route"], keys["chains"]
+    if settings.method == "mple":
+        del keys["max_t_ratio"]
+    elif result["folds"] != 1:
+        keys |= {"folds": result["folds"], "folds_used": len(result["chains"])}
     if settings.max_time:
         keys["max_time"] = duration(settings.max_time)
     if settings.method == "paper":

@@ -11,7 +11,6 @@ from pipeline.cluster import open_cluster
 from pipeline.config.load import Config
 from pipeline.model.declared import terms_of
 from pipeline.output.console import Messages
-from pipeline.report import report_or_warn
 from pipeline.store.folder import RunFolder
 from pipeline.store.presence import present
 
@@ -38,7 +37,7 @@ def run_fit(
         with open_cluster(
             config.cluster, folder.cluster, messages.say, client, preload=["pipeline.run.warm_up"]
         ) as cluster:
-            from pipeline.output.result import write_result
+            from pipeline.run.finish import keep_settled_fit, write_results
             from pipeline.run.monitor import Monitor
             from pipeline.run.rounds import sample
             from pipeline.run.set_up import set_up
@@ -47,17 +46,13 @@ def run_fit(
             ledger, memory, counting = set_up(config, source, folder, cluster, messages, fresh)
             if ledger.start.n_arcs > _MANY_ARCS:
                 gc.collect()  # the network is now in the run folder; the workers need the memory
-            fit = sample(ledger, cluster, memory, monitor, messages)
-        if counting:
-            if not counting.done():
-                messages.say("Still counting the observed statistics.")
-            ledger.record.observed = counting.result().tolist()
-            folder.write_record(ledger.record)
-        result = ledger.result(fit)
-        folder.discard_results_unlike(result)
-        ledger.store.write_views(ledger.evidence(), fit)
-        write_result(folder.root, result)
-        report_or_warn(folder.root, messages)
+            try:
+                fit = sample(ledger, cluster, memory, monitor, messages)
+            except KeyboardInterrupt:
+                cluster.release()
+                keep_settled_fit(ledger, counting, messages)
+                raise
+        result = write_results(ledger, fit, counting, messages)
     for warning in result["warnings"][len(ledger.record.warnings) :]:
         messages.warn(warning)
     return result

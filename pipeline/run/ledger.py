@@ -10,7 +10,7 @@ from pipeline.chains.segment import SegmentResult, checkpoint_path
 from pipeline.config.estimation import EstimationSettings
 from pipeline.inference.evidence import Evidence, Fit
 from pipeline.inference.losses import describe_divergence, with_losses
-from pipeline.inference.planner import chain_count
+from pipeline.inference.planner import chain_count, may_use_folds
 from pipeline.model.start import Start
 from pipeline.output.result import build_result
 from pipeline.store.folder import RunFolder, RunRecord, TrackState
@@ -19,8 +19,14 @@ from pipeline.store.traces import TraceStore, checksum
 _CHECKPOINTS_KEPT = 2
 
 
+def wanted_tracks(plan: Plan, settings: EstimationSettings, n_chains: int) -> list[str]:
+    """A folder may also hold work that was planned for other settings."""
+    whole = [*map(chain_name, range(n_chains)), *plan.branches] if n_chains else []
+    return whole + list(plan.fold_chains) * may_use_folds(settings)
+
+
 class Ledger:
-    """Reading one changes nothing on disk. A *track* is a chain or a branch, by name."""
+    """Reading one changes nothing on disk. A *track* is any chain or branch, by name."""
 
     def __init__(
         self, folder: RunFolder, record: RunRecord, start: Start, settings: EstimationSettings
@@ -35,7 +41,8 @@ class Ledger:
         self.unsaved = False
         self._first_unwritten: dict[str, int] = {}  # by track, the row
         self._superseded: set[Path] = set()  # checkpoints that the saved state may still list
-        for name in [*map(chain_name, self.chains), *self.state.plan.branches]:
+        plan = self.state.plan
+        for name in [*map(chain_name, self.chains), *plan.branches, *plan.fold_chains]:
             self._load(name)
 
     def track(self, name: str) -> TrackState:
@@ -44,19 +51,20 @@ class Ledger:
         return self.state.tracks[name]
 
     def legs(self, name: str) -> list[Leg]:
-        return self.state.legs(name)
+        return self.state.plan.legs_of(name)
 
     def fork(self, name: str) -> int:
-        return self.state.fork(name)
+        return self.state.plan.fork(name)
 
     def is_finished(self, name: str) -> bool:
         track = self.track(name)
-        planned = sum(leg.draws for leg in self.state.own_legs(name))
+        planned = sum(leg.draws for leg in self.state.plan.own_legs(name))
         return bool(track.diverged) or track.rows >= planned
 
     def unfinished(self) -> list[str]:
-        chains = [chain_name(chain) for chain in self.chains if chain not in self.failed]
-        return [name for name in [*chains, *self.state.plan.branches] if not self.is_finished(name)]
+        failed = set(map(chain_name, self.failed))
+        names = wanted_tracks(self.state.plan, self.settings, len(self.chains))
+        return [name for name in names if name not in failed and not self.is_finished(name)]
 
     def diverged(self) -> dict[int, str]:
         reasons = {chain: self.track(chain_name(chain)).diverged for chain in self.chains}
@@ -64,23 +72,27 @@ class Ledger:
 
     def evidence(self) -> Evidence:
         out, plan = {*self.failed, *self.diverged()}, self.state.plan
-        lost = {name: self.track(name).diverged for name in plan.branches}
+        lost = {name: self.track(name).diverged for name in [*plan.branches, *plan.fold_chains]}
         return Evidence(
             self.record.labels,
             self.start,
             self.settings,
             plan,
             {chain: self.rows[chain_name(chain)] for chain in self.chains if chain not in out},
-            {name: self.rows[name] for name in plan.branches},
+            {name: self.rows[name] for name in lost},
             {name: why for name, why in lost.items() if why},
+            2 * len(self.diverged()) > len(self.chains),
         )
 
     def result(self, fit: Fit) -> dict[str, Any]:
         """The contents of result.json."""
-        names = [chain_name(chain) for chain in self.chains]
-        fit = with_losses(fit, len(names), self.diverged(), self.failed)
+        fit = with_losses(fit, len(self.chains), self.diverged(), self.failed)
+        evidence, whole = self.evidence().behind(fit), fit.n_folds == 1
+        names = [
+            chain_name(k, evidence.n_folds) for k in (self.chains if whole else evidence.chains)
+        ]
         tracks, rows = [self.track(name) for name in names], [self.rows[name] for name in names]
-        return build_result(self.record, self.evidence(), fit, tracks, rows, self.failed)
+        return build_result(self.record, evidence, fit, tracks, rows, self.failed if whole else {})
 
     def follow(self, plan: Plan) -> None:
         self.state.plan, self.unsaved = plan, True
@@ -115,13 +127,15 @@ class Ledger:
         self._first_unwritten, self._superseded, self.unsaved = {}, set(), False
 
     def prune(self, finished: bool = False) -> None:
-        """Delete the checkpoints that count for nothing; when `finished`, the branches' too.
+        """Delete the checkpoints that count for nothing; call it while no task runs.
 
-        Call it while no task runs.
+        When `finished`, so do the branches', and all but the last of each fold's.
         """
         if finished:
             for name in self.state.plan.branches:
                 self.track(name).checkpoints = []
+            for name in self.state.plan.fold_chains:
+                del self.track(name).checkpoints[:-1]
             self.save()
         listed = self._superseded.union(*map(self._checkpoints_of, self.state.tracks))
         for path in set(self.folder.checkpoints(self.record).parent.glob("*/*")) - listed:

@@ -9,7 +9,7 @@ from pipeline.chains.plan import chain_name
 from pipeline.chains.trace import Trace
 from pipeline.cluster import Cluster
 from pipeline.output.console import Messages
-from pipeline.run.ledger import Ledger
+from pipeline.run.ledger import Ledger, wanted_tracks
 from pipeline.store.presence import Presence
 from pipeline.watch.page import Curve, Scene, render_page
 from pipeline.watch.tracks import TrackStatus, track_status
@@ -31,14 +31,20 @@ class Monitor:
         presence.dashboard = cluster.dashboard
 
     def refresh(self, ledger: Ledger) -> list[TrackStatus]:
-        chains = [chain_name(chain) for chain in ledger.chains]
+        plan = ledger.state.plan
+        names = wanted_tracks(plan, ledger.settings, len(ledger.chains))
+        # Only the latest number of folds is shown, as what came before it is over.
+        latest = [name for name in names if name in plan.fold_chains][-1:]
+        n_folds = plan.fold_chains[latest[0]].n_folds if latest else 1
+        used = plan.folds[n_folds].used if latest else len(ledger.chains)
+        chains = [chain_name(chain, n_folds) for chain in range(used)]
         presence = self._presence
         presence.preparing = False
         presence.running = sorted(self._cluster.running)
         presence.failed = sorted({*self._cluster.given_up, *map(chain_name, ledger.failed)})
-        tracks = [self._status(ledger, name) for name in [*chains, *ledger.state.plan.branches]]
+        tracks = [self._status(ledger, name) for name in (chains if latest else names)]
         curves = [Curve(name, ledger.rows[name], dict(self._heard[name])) for name in chains]
-        legs = ledger.state.plan.legs
+        legs = plan.folds[n_folds].legs if latest else plan.legs
         self._scene = Scene(self._scene.title, ledger.record.labels, legs, tracks, curves)
         return tracks
 

@@ -88,6 +88,10 @@ def set_up(
     folder.remove_partial_files()
     # Another machine's linear algebra may differ in the last bits, so the first start is kept.
     start = _stored_start(folder) if stored else None
+    if start and not start.cost:  # of format 1
+        start = start._replace(cost=prepared.start.cost, has_partners=prepared.start.has_partners)
+        kept = load_prepared(folder.prepared)._replace(start=start)
+        save_prepared(folder.prepared, kept, problem.ties, preparation.graph)
     if start is None:
         save_prepared(folder.prepared, prepared, problem.ties, preparation.graph)
     folder.write_record(record)
@@ -101,6 +105,11 @@ def set_up(
 def _check_feasible(config: Config, start: Start, memory: int) -> None:
     if config.estimation.paper.sampler == "ifd" and start.arc_term < 0:
         raise InputError('sampler = "ifd" needs the term Arc (Edge when undirected), not fixed.')
+    if (config.estimation.folds or 1) > max(start.n_arcs // 2, 1):
+        raise InputError(
+            f"estimation.folds is {config.estimation.folds:,}, but only {start.n_arcs:,} ties can "
+            'change. Use fewer folds, or method = "mple", which is the limit of ever more folds.'
+        )
     here = config.cluster.kind == "local" and not config.cluster.address
     if here and memory > psutil.virtual_memory().total:
         raise InputError(

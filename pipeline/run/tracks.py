@@ -34,7 +34,9 @@ class Track:
         self.name = name
         self._ledger, self._clock, self._warn = ledger, clock, warn
         branch = ledger.state.plan.branches.get(name)
-        self._chain = branch.chain if branch else [*map(chain_name, ledger.chains)].index(name)
+        self._fold = ledger.state.plan.fold_chains.get(name)
+        numbers = {chain_name(chain): chain for chain in ledger.chains}
+        self._chain = branch.chain if branch else self._fold.number if self._fold else numbers[name]
         self._fork = branch.fork if branch else None
         self._sent_from: tuple[str, int] | None = None
 
@@ -55,6 +57,7 @@ class Track:
             checkpoint=checkpoint_path(folder, *resume) if resume else None,
             folder=folder,
             seconds=self._clock.seconds(),
+            fold=self._fold,
         )
         return partial(run_segment, segment)
 

@@ -75,6 +75,11 @@ def from_run(folder: RunFolder, config: Config) -> Source:
     warnings = ["The fit is tapered, so the networks come from the tapered model."] * bool(
         taper.any()
     )
+    if result["verdict"] in ("composite", "mple"):
+        warnings.append(
+            "The fit explains some ties given the rest. Whole networks drawn from it may be far "
+            "from the observed one."
+        )
     if result["verdict"] == "not_converged":
         warnings.append("The fit did not converge, so these networks say little about the data.")
     parameters = Parameters(theta, taper, _max_arcs(config, ties))

@@ -14,13 +14,13 @@ from typing import Any, TypeVar
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, Field
 
-from pipeline.chains.plan import Leg, Plan
+from pipeline.chains.plan import Plan
 from pipeline.config.load import Config
 from pipeline.errors import InputError, StorageError
 from pipeline.files import PARTIAL, storing, write_json, write_text
 from pipeline.store.presence import read_presence
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Stored = TypeVar("Stored", bound=BaseModel)
 
 # What a finished run leaves, and what goes stale when it is extended.
@@ -69,18 +69,6 @@ class RunState(BaseModel):
 
     plan: Plan = Plan()
     tracks: dict[str, TrackState] = Field(default_factory=dict)
-
-    def legs(self, name: str) -> list[Leg]:
-        plan = self.plan
-        return plan.legs_of(plan.branches[name]) if name in plan.branches else plan.legs
-
-    def fork(self, name: str) -> int:
-        """The draw at which a track's own rows begin."""
-        return self.plan.branches[name].fork if name in self.plan.branches else 0
-
-    def own_legs(self, name: str) -> list[Leg]:
-        """The legs of a track's own rows."""
-        return [self.plan.branches[name].leg] if name in self.plan.branches else self.plan.legs
 
 
 class RunFolder:

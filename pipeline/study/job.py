@@ -59,6 +59,11 @@ def run_study(
     precision = ("chains", "tolerance", "max_t_ratio", "max_sweeps", "route")
     identity = source.identity | estimation_identity(config) | {"simulate.seed": seed}
     identity |= {f"estimation.{key}": getattr(config.estimation, key) for key in precision}
+    folds = {"folds", "folds_used"}  # only if set, so that older studies go on
+    identity |= {
+        f"estimation.{key}": value
+        for key, value in config.estimation.model_dump(include=folds, exclude_none=True).items()
+    }
     # In turn, so that a study cut short has some of every design.
     planned = [
         (design, network)

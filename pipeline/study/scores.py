@@ -5,8 +5,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 _Z = float(ndtri(0.975))
+OUTCOMES: tuple[str, ...]
 OUTCOMES = ("converged", "tapered", "equilibrium", "not_converged", "no_estimate", "exploded")
-USABLE = OUTCOMES[:3]
+OUTCOMES += ("composite", "mple")  # last, so that the other columns keep their places
+USABLE = ("converged", "tapered", "composite", "mple", "equilibrium")
 
 
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from pipeline.inference import planner
 from pipeline.model.start import Start
 from pipeline.output.console import columns
 from pipeline.output.table import format_result
-from pipeline.run.ledger import Ledger
+from pipeline.run.ledger import Ledger, wanted_tracks
 from pipeline.store.folder import FORMAT_VERSION, RunFolder, RunRecord, RunState
 from pipeline.store.presence import Presence, read_presence
 from pipeline.watch.tracks import HEADER, TrackStatus, track_status
@@ -104,7 +104,7 @@ def read_status(folder: RunFolder) -> Status:
     else:
         state, start, latest = folder.read_state(), None, {}
         chains = planner.chain_count(settings, record.network["edges"])
-    names = [*map(chain_name, range(chains)), *state.plan.branches]
+    names = wanted_tracks(state.plan, settings, chains)
     tracks = [
         track_status(state, name, _rows(state, name), latest.get(name), start, driver)
         for name in names
@@ -142,4 +142,4 @@ def _so_far(ledger: Ledger, driver: Presence | None) -> dict[str, Any]:
     lost = driver.failed if driver else []
     ledger.failed = {c: "it kept failing" for c in ledger.chains if chain_name(c) in lost}
     fit = planner.interim(ledger.evidence())
-    return ledger.result(fit.judged("not_converged", "The run has not finished.", *fit.reasons))
+    return ledger.result(fit.unfinished("The run has not finished."))

@@ -55,11 +55,12 @@ def track_status(
     rate: float | None = None,
 ) -> TrackStatus:
     """`draws` and `latest` are of the track's own rows."""
-    legs = run.own_legs(name)
+    legs = run.plan.own_legs(name)
     planned, proposals = sum(leg.draws for leg in legs), _proposals(legs, draws)
     distance = None
     if latest is not None and start is not None:
-        spread = np.sqrt(start.information.diagonal())
+        fold = run.plan.fold_chains.get(name)
+        spread = np.sqrt(start.information.diagonal() / (fold.n_folds if fold else 1))
         distance = float(abs(latest.dz[start.estimated] / spread).max())
     finished = bool(legs) and run.tracks.get(name, TrackState()).rows >= planned
     return TrackStatus(

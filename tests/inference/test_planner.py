@@ -14,6 +14,7 @@ from pipeline.inference.planner import decide
 from pipeline.model.start import Start
 
 SPREAD, WARM_UP, DRAWS = np.array([10.0, 2.0]), 40, 2000
+WHOLE = EstimationSettings(folds=1)
 
 
 def decision(spoil=lambda trace: None, chains=4):
@@ -106,7 +107,7 @@ def test_a_wide_bound_does_not_excuse_a_trend(trend, verdict):
     Trace(rows).theta[:] = 1 + rng.normal(0, 0.01, (2, DRAWS, 2))
     Trace(rows).theta[..., 1] += np.linspace(0, trend, DRAWS)
     plan = Plan(legs=[Leg(phase="equilibrium", draws=DRAWS, block=1000, blocks_per_draw=1)])
-    evidence = Evidence(["A", "B"], start, EstimationSettings(), plan, dict(enumerate(rows)), {})
+    evidence = Evidence(["A", "B"], start, WHOLE, plan, dict(enumerate(rows)), {})
     assert decide(evidence).fit.verdict == verdict
 
 
@@ -118,11 +119,14 @@ def test_a_controller_that_goes_on_drifting_ends_the_run_unless_more_is_asked(ma
     Trace(rows).theta[:] = np.random.default_rng(1).normal(0, 0.1, (4, DRAWS, 2))
     Trace(rows).theta[..., 0] += np.linspace(0, 2, DRAWS)
     plan = Plan(legs=[Leg(phase="equilibrium", draws=DRAWS, block=1000, blocks_per_draw=20)])
-    settings = EstimationSettings(max_sweeps=max_sweeps)
-    result = decide(Evidence(["A", "B"], start, settings, plan, dict(enumerate(rows)), {}))
+    settings = EstimationSettings(max_sweeps=max_sweeps, folds=1)
+    evidence = Evidence(["A", "B"], start, settings, plan, dict(enumerate(rows)), {})
+    result = decide(evidence)
     assert result.fit.verdict == "not_converged"
     assert "A are still drifting" in result.fit.reasons[0]
     assert (result.plan is None) == (max_sweeps is None)
+    by_default = decide(replace(evidence, settings=EstimationSettings(max_sweeps=max_sweeps)))
+    assert by_default.needs_pseudolikelihood == (max_sweeps is None)
 
 
 def test_costly_chains_that_stay_far_apart_are_held_and_then_given_up():
@@ -139,9 +143,7 @@ def test_costly_chains_that_stay_far_apart_are_held_and_then_given_up():
             Leg(phase=phase, draws=DRAWS, **sizes),
         ]
         chains = dict(enumerate(rows))
-        return decide(
-            Evidence(["A", "B"], start, EstimationSettings(), Plan(legs=legs), chains, {})
-        )
+        return decide(Evidence(["A", "B"], start, WHOLE, Plan(legs=legs), chains, {}))
 
     assert after("free").plan.legs[-1].phase == "held"
     end = after("held")

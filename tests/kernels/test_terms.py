@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ergm_kernels.changes import change_statistics
+from ergm_kernels.changes import change_statistics, states_of_dyads
+from ergm_kernels.constraints import Constraints, inspect_pairs
 from ergm_kernels.graph import build_graph
 from ergm_kernels.partners import new_workspace
 from ergm_kernels.statistics import statistics, statistics_by_removal
@@ -97,6 +98,11 @@ def test_every_toggle_equals_a_recount(name, network, n_nodes, density, seed):
     assert changes(graph, model, pairs)[:, 0] == pytest.approx(expected, abs=1e-8)
     as_if_large = graph._replace(bits=np.zeros((n_nodes, 2, 0), np.int64))
     assert changes(as_if_large, model, pairs)[:, 0] == pytest.approx(expected, abs=1e-8)
+    for i, j in [(0, 1), (n_nodes - 1, 0)] * directed:
+        rest, pair = [arc for arc in arcs if set(arc) != {i, j}], np.array([(i, j)], np.int32)
+        states = [count(rest + ties) for ties in ([], [(i, j)], [(j, i)], [(i, j), (j, i)])]
+        found = states_of_dyads(graph, model, pair, inspect_pairs(graph, Constraints(), pair)[0])
+        assert np.ravel(found) == pytest.approx(np.subtract(states[1:], states[0]), abs=1e-8)
 
 
 @pytest.mark.parametrize("stride", [2**14, 2**16 + 1, 199], ids=["filter", "places", "bits"])

@@ -62,7 +62,7 @@ def test_a_run_stores_no_pickle(reference):
 def test_xarray_opens_the_traces_and_their_mean_is_the_estimate(reference):
     tree = xarray.open_datatree(reference / "traces.zarr", engine="zarr", consolidated=False)
     theta = tree["posterior"]["theta"]
-    assert tree.attrs == {"format_version": 1, "terms": TERMS}
+    assert tree.attrs == {"format_version": 2, "terms": TERMS}
     assert theta.dims == ("chain", "draw", "term")
     assert list(theta["term"].values) == TERMS
     for mean, row in zip(
@@ -109,7 +109,7 @@ def test_a_stored_config_validates_again_anywhere(keys, tmp_path):
 
 def test_a_later_format_and_a_damaged_record_are_named(tmp_path):
     folder = RunFolder(tmp_path)
-    folder.write_record(record_with(Config()).model_copy(update={"format_version": 2}))
+    folder.write_record(record_with(Config()).model_copy(update={"format_version": 3}))
     with pytest.raises(InputError, match="later version"):
         folder.read_record()
     (tmp_path / "state.json").write_text('{"tracks": {"chain1": {"ro')

@@ -1,0 +1,85 @@
+"""How often the intervals of fits on folds, and of the pseudo-likelihood, hold the truth."""
+
+import json
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measure import ROOT, Row
+from pipeline.config.estimation import EstimationSettings
+from pipeline.config.load import load_config
+from pipeline.inference.evidence import Fit
+from pipeline.model.problem import Problem
+from pipeline.output.result import Z_95
+from pipeline.run.in_memory import fit_in_memory
+from pipeline.simulate.design import from_config
+from pipeline.simulate.draw import draw_network
+
+MODELS = ("binary", "categorical", "clustered")
+_NETWORKS = 200
+_ON_THE_WHOLE = 4  # of them give the standard errors of maximum likelihood
+_ROUGH = {"tolerance": 0.3, "max_t_ratio": 0.3}  # to save time; the errors include the noise
+
+
+def coverage(folder: Path, networks: int = _NETWORKS) -> Iterator[Row]:
+    with ProcessPoolExecutor() as executor:
+        work = [(model, number) for number in range(networks) for model in MODELS]
+        found = list(executor.map(partial(_kept, folder), work))
+    for k, model in enumerate(MODELS):
+        yield from _scores(model, found[k :: len(MODELS)])
+
+
+def _kept(folder: Path, work: tuple[str, int]) -> dict[str, Any]:
+    path = folder / "{}-{}.json".format(*work)
+    if not path.exists():
+        path.with_suffix(".partial").write_text(json.dumps(_fits(*work)))
+        path.with_suffix(".partial").replace(path)
+    return dict(json.loads(path.read_bytes()))
+
+
+def _fits(model: str, number: int) -> dict[str, Any]:
+    source, empty = from_config(load_config(ROOT / "examples" / "paper" / f"{model}.toml"))
+    ties = empty.ties._replace(arcs=draw_network(source.design, 1, number).arcs)
+    problem = Problem(empty.terms, ties, empty.model, empty.rules)
+
+    def fit(**keys: Any) -> Fit:
+        return fit_in_memory(problem, EstimationSettings(seed=number, **keys))[0]
+
+    # On its way to 4 folds, a fit settles on 64 and on 16.
+    on_folds = fit(folds=4, **_ROUGH)
+    fits = {f"{one.n_folds} folds": one for one in on_folds.by_folds if one.n_folds}
+    if (by_pairs := fit(method="mple")).verdict == "mple":
+        fits["mple"] = by_pairs
+    if number < _ON_THE_WHOLE and (whole := fit(folds=1, **_ROUGH)).verdict == "converged":
+        fits["whole"] = whole
+    return {
+        "terms": problem.labels,
+        "truth": source.design.parameters.theta.tolist(),
+        "moves": on_folds.moving is not None and bool(on_folds.moving.any()),
+        "fits": {
+            name: [one.estimate.tolist(), np.sqrt(one.covariance.diagonal()).tolist()]
+            for name, one in fits.items()
+        },
+    }
+
+
+def _scores(model: str, networks: list[dict[str, Any]]) -> Iterator[Row]:
+    def of_kind(name: str) -> np.ndarray:
+        return np.array([one["fits"][name] for one in networks if name in one["fits"]])
+
+    terms, truth, best = networks[0]["terms"], networks[0]["truth"], of_kind("whole")[:, 1]
+    for name in ("4 folds", "16 folds", "64 folds", "mple"):
+        estimate, se = of_kind(name).swapaxes(0, 1)
+        yield Row(f"{model}, {name}: usable fits", len(se), len(networks))
+        covered = (abs(estimate - truth) <= Z_95 * se).mean(axis=0)
+        spread = np.sqrt(((estimate - truth) ** 2).mean(axis=0))
+        for t, term in enumerate(terms):
+            yield Row(f"{model}, {name}, {term}: coverage", 100 * covered[t], unit="%")
+            work = f"{model}, {name}, {term}: RMSE, and maximum likelihood's se"
+            yield Row(work, spread[t], best[:, t].mean())
+    flagged = sum(one["moves"] for one in networks)
+    yield Row(f"{model}: some term said to move with the folds", flagged, len(networks))

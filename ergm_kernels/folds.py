@@ -1,0 +1,137 @@
+"""A graph in which only one fold of the pairs may change.
+
+Every node has a random colour, and a pair's fold is the sum of its two colours, modulo the number
+of folds. So a node's partners in a fold are the nodes of one colour. A fold's graph has every arc
+in its lists of neighbours, but only the fold's own in its flat list.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ergm_kernels.graph import (
+    IN,
+    OUT,
+    Graph,
+    add_arc,
+    arcs_of,
+    entry_at,
+    has_room,
+    list_of,
+    remove_arc,
+    repack,
+    tie_between,
+)
+from ergm_kernels.jit import inline, int64, kernel
+
+_COLOUR_STREAM = 2**32 - 1  # no chain has this number
+
+
+class Fold(NamedTuple):
+    colours: np.ndarray  # int32, by node
+    n_folds: int
+    number: int  # from 0
+
+    def holds(self, pairs: np.ndarray) -> np.ndarray:
+        return self.colours[pairs].sum(axis=1) % self.n_folds == self.number
+
+
+class FoldState(NamedTuple):
+    """All that a chain on a fold changes in its graph, down to the order."""
+
+    arcs: np.ndarray
+    n_untouched: int
+    lists: np.ndarray  # of the arcs' ends, one after another
+
+
+def fold_of(n_nodes: int, seed: int, n_folds: int, number: int) -> Fold:
+    """The colours are equally common. Fold f of K is made of folds f, f + K, … of 2K, 3K, …"""
+    # Raw bits, since numpy may change its shuffle from one version to the next.
+    bits = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(_COLOUR_STREAM,)))
+    ranks = np.sort(bits.random_raw(n_nodes) >> 30 << 30 | np.arange(n_nodes, dtype=np.uint64))
+    return Fold(((ranks & 2**30 - 1) % n_folds).astype(np.int32), n_folds, number)
+
+
+@inline
+def partner_colour(fold: Fold, node: int) -> int:
+    colour = fold.number - fold.colours[node]
+    return colour + fold.n_folds * (colour < 0)
+
+
+def empty_fold(graph: Graph, fold: Fold) -> tuple[Graph, np.ndarray]:
+    """Take out the fold's arcs that may change. Returns what is left, and those arcs.
+
+    It takes over the graph's arrays, and does not read its flat list.
+    """
+    arcs, roles = _arcs_in(graph, fold), graph.nodes["role"]
+    movable = (roles[arcs[:, 0]] & OUT > 0) & (roles[arcs[:, 1]] & IN > 0)
+    listed = np.zeros((len(arcs) + len(arcs) // 2 + 64, 2), np.uint32)
+    listed[: len(arcs)] = np.r_[arcs[~movable], arcs[movable]]
+    graph, header = graph._replace(arcs=listed), graph.header
+    header["arcs"] = len(arcs)
+    header["fixed"] = header["untouched_end"] = (~movable).sum()
+    _remove_movable_arcs(graph)
+    return graph, arcs[movable]
+
+
+def fill_fold(graph: Graph, arcs: np.ndarray) -> Graph:
+    """Give an empty fold its first arcs."""
+    done = 0
+    while (done := done + _add_arcs(graph, arcs[done:])) < len(arcs):
+        graph = repack(graph)
+    graph.header["untouched_end"] = graph.header["arcs"]
+    return graph
+
+
+def state_of_fold(graph: Graph) -> FoldState:
+    fixed = int(graph.header["fixed"][0])
+    arcs, untouched = arcs_of(graph)[fixed:], int(graph.header["untouched_end"][0]) - fixed
+    return FoldState(arcs, untouched, graph.pool[_places_of_lists(graph, arcs)])
+
+
+def restore_fold(graph: Graph, state: FoldState) -> Graph:
+    """Fill an empty fold. Its entries follow the fixed ones in each list, which never move."""
+    graph = fill_fold(graph, state.arcs)
+    graph.header["untouched_end"] = graph.header["fixed"] + state.n_untouched
+    graph.pool[_places_of_lists(graph, state.arcs)] = state.lists
+    return graph
+
+
+def _places_of_lists(graph: Graph, arcs: np.ndarray) -> np.ndarray:
+    ends = graph.nodes[np.unique(arcs)]
+    count = ends["count"].astype(np.int64)
+    return np.repeat(ends["start"] - np.cumsum(count) + count, count) + np.arange(count.sum())
+
+
+@kernel
+def _arcs_in(graph: Graph, fold: Fold) -> np.ndarray:
+    # Pages that are never touched cost nothing.
+    arcs, found = np.empty((graph.header[0].arcs + 1, 2), np.int32), 0
+    for i in range(len(graph.nodes)):
+        wanted, (start, end) = partner_colour(fold, i), list_of(graph, i)
+        if graph.nodes[i].looped and fold.colours[i] == wanted:
+            arcs[found, 0], arcs[found, 1] = i, i
+            found += 1
+        for position in range(start, end):
+            j = entry_at(graph, position) >> 2
+            if fold.colours[j] == wanted:
+                arcs[found, 0], arcs[found, 1] = i, j
+                found += entry_at(graph, position) & OUT if graph.directed else i < j
+    return arcs[:found]
+
+
+@kernel
+def _remove_movable_arcs(graph: Graph) -> None:
+    for index in range(graph.header[0].arcs - 1, graph.header[0].fixed - 1, -1):
+        remove_arc(graph, index)
+
+
+@kernel
+def _add_arcs(graph: Graph, arcs: np.ndarray) -> int:
+    """Returns how many there was room for."""
+    for k in range(len(arcs)):
+        if not has_room(graph):
+            return k
+        i, j = int64(arcs[k, 0]), int64(arcs[k, 1])
+        add_arc(graph, i, j, tie_between(graph, i, j) != 0)
+    return len(arcs)

@@ -1,0 +1,72 @@
+"""A chain that may change only one fold of the pairs. Its checkpoints hold only that fold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ergm_kernels.chain import Chain, new_chain
+from ergm_kernels.fold_moves import (
+    Proposal,
+    blocks_for_fold,
+    fitted_proposal,
+    fold_moves,
+    likely_pairs,
+)
+from ergm_kernels.folds import (
+    FoldState,
+    empty_fold,
+    fill_fold,
+    fold_of,
+    restore_fold,
+    state_of_fold,
+)
+from ergm_kernels.graph import Graph
+from ergm_kernels.rng import random_state
+from pipeline.chains.plan import FoldChain
+from pipeline.chains.runner import Prepared, Runner
+from pipeline.config.estimation import PaperSettings
+from pipeline.files import load_record
+
+
+@dataclass
+class FoldRunner(Runner):
+    proposal: Proposal
+
+    def checkpoint(self) -> dict[str, Any]:
+        return {"fold": state_of_fold(self.graph), "proposal": self.proposal, "chain": self.chain}
+
+
+def runner_on_fold(
+    prepared: Prepared,
+    whole: Callable[[], Graph],
+    seed: int,
+    place: FoldChain,
+    theta: list[float] | None,
+    checkpoint: Path | None = None,
+) -> FoldRunner:
+    """At the checkpoint; or else at the observed network, with moves that suit `theta`."""
+    model, moves, rules, start = prepared
+    graph, start = whole(), start.on_folds(place.n_folds)
+    fold = fold_of(len(graph.nodes), seed, *place)
+    graph, arcs = empty_fold(graph, fold)
+    blocks = blocks_for_fold(graph, moves, model)
+    if checkpoint:
+        graph = restore_fold(graph, load_record(checkpoint, "fold", FoldState))
+        proposal = load_record(checkpoint, "proposal", Proposal)
+        chain = load_record(checkpoint, "chain", Chain)
+    else:
+        likely = likely_pairs(graph, model, rules, fold, np.array(theta), start.n_arcs)
+        graph = fill_fold(graph, arcs)
+        proposal = fitted_proposal(graph, moves, blocks, fold, likely, arcs)
+        chain = new_chain(start.theta, random_state(seed, *place, 0))
+    probes = np.random.default_rng(0).permutation(arcs)
+    start = start._replace(probes=probes, n_arcs=max(start.n_arcs, len(arcs)))
+    on_fold = Prepared(model, fold_moves(moves, blocks, fold, proposal), rules, start)
+
+    def observed() -> Graph:
+        return fill_fold(*empty_fold(whole(), fold))
+
+    return FoldRunner(on_fold, PaperSettings(), observed, graph, chain, proposal)

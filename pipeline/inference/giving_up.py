@@ -1,0 +1,85 @@
+"""When to leave the whole network for folds.
+
+Left to run, a chain trades a real network for one that the model likes better, and θ moves for as
+long as that goes on. Some such fits do settle, so a cheap one is never cut short.
+"""
+
+import numpy as np
+
+from pipeline.chains.plan import Leg, Plan
+from pipeline.inference.batch_means import FEWEST_DRAWS
+from pipeline.inference.equilibrium import mean_theta
+from pipeline.inference.evidence import Decision, Evidence
+
+# In units of `Start.cost`, and over all chains.
+_CHEAP_SWEEP, _PATIENCE = 20_000, 80e6
+_SETTLING_SWEEPS = 80  # a chain seldom needs fewer, once θ has far to go
+_FIRST_SWEEPS = 1
+# A true model leaves θ within a few standard errors of the start, whatever the size.
+_FAR_IN_ERRORS, _FAR_IN_LOG_ODDS = 6.0, 0.1
+_CLOSE_R_HAT = 1.2
+
+
+def in_instalments(evidence: Evidence, first: Leg) -> Plan | None:
+    """A costly first leg in ever longer parts, which give the same draws. None once it is whole."""
+    legs = evidence.plan.legs
+    if not _cannot_wait(evidence) or len(legs) > 1 or evidence.plan.draws >= first.draws:
+        return None
+    shortest = max(_FIRST_SWEEPS * evidence.start.n_arcs // first.interval, 2 * FEWEST_DRAWS)
+    draws = min(max(2 * evidence.plan.draws, shortest), first.draws)
+    return evidence.plan.changed(legs=[first.model_copy(update={"draws": draws})])
+
+
+def reason(evidence: Evidence, decision: Decision) -> str | None:
+    """Why the whole network is given up, if it is."""
+    fit, plan = decision.fit, decision.plan
+    if plan is None and fit.verdict == "not_converged":
+        return f"On the whole network the fit did not converge. {fit.reasons[0]}"
+    if plan is None and fit.se_method == "upper_bound":
+        return f"On the whole network there were no standard errors. {fit.reasons[0]}"
+    if plan is None or plan.branches or not _may_be_cut_short(evidence):
+        return None
+    if not (moved := _moved(evidence)).any():
+        return None
+    last, chains = plan.legs[-1], len(evidence.chains)
+    work = sum(leg.draws * leg.interval for leg in plan.legs) * chains * evidence.start.cost
+    agree = last.phase == "free" and fit.pooled and fit.pooled.r_hat.max() < _CLOSE_R_HAT
+    settled = last.phase == "free" and evidence.plan.legs[-1].phase == "equilibrium"
+    if last.phase == "held":
+        sign = "free chains did not stay near the observed statistics"
+    elif last.phase == "equilibrium" and _cannot_wait(evidence):
+        sign = "the network is too large to wait for them to settle"
+    elif work > _PATIENCE and not (agree or settled):
+        sign = "the chains were slow to settle"
+    else:
+        return None
+    return (
+        f"Maximum likelihood was given up: on the whole network the estimates of "
+        f"{evidence.named(moved)} moved far as the chains left the observed ties behind, and "
+        f"{sign}. Set estimation.folds = 1 to insist on it."
+    )
+
+
+def _may_be_cut_short(evidence: Evidence) -> bool:
+    """Without terms for shared partners, chains settle soon on real networks too."""
+    settings, start = evidence.settings, evidence.start
+    by_default = settings.method == "default" and settings.route == "auto"
+    costly = start.has_partners and start.n_arcs * start.cost > _CHEAP_SWEEP
+    return by_default and costly and not (settings.folds or settings.max_sweeps)
+
+
+def _cannot_wait(evidence: Evidence) -> bool:
+    proposals = _SETTLING_SWEEPS * evidence.start.n_arcs * len(evidence.chains)
+    return _may_be_cut_short(evidence) and proposals * evidence.start.cost > 2 * _PATIENCE
+
+
+def _moved(evidence: Evidence) -> np.ndarray:
+    """If θ is far from its start, both surely and materially: the terms that moved most."""
+    start = evidence.start
+    fit = mean_theta(evidence, 0) if evidence.plan.legs else None
+    if fit is None:
+        return np.zeros(evidence.n_estimated, bool)
+    way = fit.estimate - start.theta[start.estimated]
+    far = max(_FAR_IN_ERRORS**2 * evidence.n_estimated, _FAR_IN_LOG_ODDS**2 * start.n_arcs)
+    errors = abs(way) / fit.fisher_se
+    return (errors >= 0.5 * errors.max()) & (way @ start.information @ way > far)

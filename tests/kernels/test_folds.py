@@ -1,0 +1,134 @@
+"""Chains on one fold, against the exact distribution of that fold given the rest."""
+
+from copy import deepcopy
+
+import numpy as np
+import pytest
+
+from ergm_kernels import fold_moves
+from ergm_kernels.constraints import possible_states
+from ergm_kernels.folds import fold_of
+from ergm_kernels.graph import BOTH, arcs_of
+from ergm_kernels.terms import TERM_KINDS
+from ergm_kernels.terms.build import build_model
+from ergm_kernels.terms.forms import Term
+from pipeline.chains.on_fold import runner_on_fold
+from pipeline.chains.plan import FoldChain, Leg
+from pipeline.chains.runner import Prepared
+from pipeline.files import save_records
+from pipeline.model.start import Start, find_start
+from tests.fits import problem_of
+from tests.kernels.test_exact_distribution import (
+    CASES,
+    GROUP,
+    THETA,
+    Case,
+    assert_fits,
+    is_allowed,
+    kernel_inputs,
+)
+from tests.networks import random_arcs, write_model
+from tests.recount import matrix, possible_ties, recount
+
+LARGER = [
+    Case("directed", 5, [(0, 1), (1, 0), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2), (0, 4), (3, 1)]),
+    Case("undirected", 6, [(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (1, 5), (2, 5)]),
+]
+FOLD_CASES = [case for case in CASES if not case.taper] + LARGER
+
+
+def name_of(case):
+    return "-".join(map(str, case[:2] + case[3:]))
+
+
+def conditional_distribution(case, theta, free):
+    """Over the graphs that differ from the first only on `free`, numbered by those pairs' bits."""
+    directed, group = case.network == "directed", GROUP[: case.n_nodes]
+    rest = [pair for pair in case.start if pair not in free]
+    weight, z = np.zeros(2 ** len(free)), np.zeros((2 ** len(free), len(theta)))
+    for number in range(len(weight)):
+        ties = rest + [pair for k, pair in enumerate(free) if number >> k & 1]
+        x = matrix(case.n_nodes, ties, directed)
+        if is_allowed(case, x):
+            z[number] = [recount(name, x, a=group, directed=directed) for name in theta]
+            weight[number] = np.exp(z[number] @ list(theta.values()))
+    observed = sum(2**k for k, pair in enumerate(free) if pair in case.start)
+    return weight / weight.sum(), z - z[observed]
+
+
+@pytest.mark.parametrize("listing", ["all pairs", "two-paths"])
+@pytest.mark.parametrize("case", FOLD_CASES, ids=name_of)
+def test_frequencies_match_the_conditional_distribution(case, listing, monkeypatch):
+    if listing == "two-paths":
+        monkeypatch.setattr(fold_moves, "_WELL_CONNECTED", 0)
+    theta = {k: v for k, v in THETA[case.network].items() if case.leave_out not in k}
+    theta |= {"Loop": 0.4, "LoopInteraction": -0.5, "Sink": 0.3} if case.loops else {}
+    values, ones = np.array(list(theta.values())), np.ones(len(theta))
+    terms = [Term(TERM_KINDS[name], columns=(0,)) for name in theta]
+    graph, moves, rules = kernel_inputs(case)
+    start = Start(values, ones > 0, ones, ones, np.eye(len(ones)), ones, ones, len(case.start), 0)
+    prepared = Prepared(build_model(terms, GROUP[: case.n_nodes, None]), moves, rules, start)
+    place = FoldChain(2, int(listing == "two-paths"))
+    colours = fold_of(case.n_nodes, 3, *place).colours
+    pairs = possible_ties(case.n_nodes, case.network, 3, case.loops)
+    free = [(i, j) for i, j in pairs if (colours[i] + colours[j]) % 2 == place.number]
+    chance, dz = conditional_distribution(case, theta, free)
+    bit = np.full((case.n_nodes, case.n_nodes), -(2**40))
+    for k, (i, j) in enumerate(free):
+        bit[i, j] = 2**k
+        bit[j, i] = bit[j, i] if case.network == "directed" else 2**k
+
+    runner = runner_on_fold(prepared, lambda: deepcopy(graph), 3, place, values.tolist())
+    if case.network == "directed":  # whether or not the fold began with a mutual pair
+        runner.prepared = runner.prepared._replace(moves=runner.prepared.moves._replace(mutual=0.4))
+    leg, seen = Leg(phase="free", draws=4000, block=201, blocks_per_draw=1), np.zeros(len(chance))
+    for _ in range(leg.draws):
+        runner.advance([leg], 1)
+        number = bit[tuple(arcs_of(runner.graph).T)].sum()
+        seen[number] += 1  # out of range if an arc is outside the fold
+    assert runner.chain.terms["dz"] == pytest.approx(dz[number], abs=1e-7)
+    assert not seen[chance == 0].any()
+    if (chance > 0).sum() > 1:
+        assert_fits(seen, chance, dz, listing)
+
+
+@pytest.mark.parametrize("case", FOLD_CASES, ids=name_of)
+def test_the_states_that_a_pair_may_take(case):
+    graph, _, rules = kernel_inputs(case)
+    directed = case.network == "directed"
+    pairs = [(i, j) for i, j in possible_ties(case.n_nodes, case.network, 3, case.loops) if i <= j]
+    _, possible = possible_states(graph, rules, np.array(pairs, np.int32))
+    for k, (i, j) in enumerate(pairs):
+        for state in range(BOTH + 1):
+            x = matrix(case.n_nodes, case.start, directed)
+            x[j, i], x[i, j] = state >> 1, state & 1
+            exists = state < 2 if i == j else directed or state in (0, BOTH)
+            assert possible[state, k] == (exists and is_allowed(case, x)), (i, j, state)
+
+
+def test_colours_are_equally_common_and_folds_nest():
+    coarse, fine = fold_of(1000, 1, 4, 3), [fold_of(1000, 1, 16, k) for k in (3, 7, 11, 15)]
+    assert np.bincount(coarse.colours).tolist() == [250] * 4
+    pairs = np.random.default_rng(1).integers(1000, size=(5000, 2))
+    assert np.array_equal(coarse.holds(pairs), np.sum([f.holds(pairs) for f in fine], axis=0))
+    assert (fold_of(1000, 2, 4, 3).colours != coarse.colours).mean() > 0.7
+
+
+@pytest.mark.parametrize("n_nodes", [60, 5000])  # with bits, and without
+def test_a_checkpoint_of_the_fold_alone_changes_no_draw(tmp_path, n_nodes):
+    terms = ["Arc", "Reciprocity", "AltKTrianglesT", "AltTwoPathsT", "AltInStars", "Diff(age)"]
+    problem, _ = problem_of(write_model(tmp_path, terms, n_nodes, random_arcs(n_nodes, 6)))
+    start, moves, _ = find_start(problem, problem.ties.graph())
+    prepared = Prepared(problem.model, moves, problem.rules, start)
+    theta = (start.theta + np.eye(len(terms))[0]).tolist()  # so that the lists outgrow their room
+    legs = [Leg(phase="free", draws=30, block=1000, blocks_per_draw=1, theta=theta)]
+
+    def runner(checkpoint=None):
+        return runner_on_fold(prepared, problem.ties.graph, 1, FoldChain(3, 1), theta, checkpoint)
+
+    unbroken, broken, parts = runner().advance(legs, 30)[0], runner(), []
+    for _ in range(5):
+        parts.append(broken.advance(legs, 6)[0])
+        save_records(tmp_path / "fold.npz", **broken.checkpoint())
+        broken = runner(tmp_path / "fold.npz")
+    assert np.array_equal(np.concatenate(parts), unbroken)
