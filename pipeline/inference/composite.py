@@ -22,9 +22,11 @@ from pipeline.model.start import Start
 _USUAL_FOLDS, _FEWEST_FOLDS, _RATIO = 16, 4, 4
 _FEWEST_ARCS = 30  # in a fold of the usual number
 _USUALLY_USED, _MOST_USED = 16, 64
-_FEWEST_EVENTS = 20  # that should inform the rarest term, in the folds used
-# The most that a sweep of one fold may cost, in units of `Start.cost`; a little more when large.
-_SWEEP_COST = 15_000
+_FEWEST_EVENTS = 6  # that should inform the rarest term, in the folds used
+# The most that a sweep of one fold may cost, in units of `Start.cost`: twice this when large.
+_SWEEP_COST = 8000
+# Beyond this many folds, reading the network is much of a task, so an early answer uses few.
+_MANY_FOLDS, _USED_EARLY = 4096, 4
 _CHEAP_SWEEP = 3000  # of all the folds used
 _MOST_TOLERANCE = 0.2  # which adds 2% to a standard error
 _MOVED = 3.0  # standard errors
@@ -34,16 +36,22 @@ def default_folds(start: Start) -> int:
     """The fewest folds, of 4, 16, 32, 64 and so on, that are quick. The model plays no part."""
     if start.n_arcs < _USUAL_FOLDS * _FEWEST_ARCS:
         return _FEWEST_FOLDS
-    affordable = _SWEEP_COST * max(start.n_arcs / 100_000, 1) ** 0.1
+    affordable = _SWEEP_COST * np.clip(np.sqrt(start.n_arcs / 100_000), 1, 2)
     return max(_USUAL_FOLDS, 2 ** math.ceil(math.log2(start.n_arcs * start.cost / affordable)))
 
 
 def folds_used(settings: EstimationSettings, start: Start, n_folds: int) -> int:
     """The first so many. More than the usual are used for a rare term, or where all are cheap."""
-    used = max(_USUALLY_USED, math.ceil(_FEWEST_EVENTS * n_folds / start.events.min()))
-    if n_folds == settings.folds and default_folds(start) <= _USUAL_FOLDS:
+    used, is_wanted = _USUALLY_USED, n_folds == (settings.folds or default_folds(start))
+    if is_wanted and default_folds(start) <= _USUAL_FOLDS:
         used = n_folds
-    return min(settings.folds_used or min(used, _MOST_USED), n_folds)
+    if not is_wanted and n_folds > _MANY_FOLDS:
+        used = _USED_EARLY
+    for_rare_terms = math.ceil(_FEWEST_EVENTS * n_folds / start.events.min())
+    used = min(max(used, for_rare_terms), _MOST_USED if is_wanted else _MOST_USED // 2)
+    if settings.folds_used:
+        used = settings.folds_used if is_wanted else min(settings.folds_used, used)
+    return min(used, n_folds)
 
 
 def decide(evidence: Evidence, why: Sequence[str] = ()) -> Decision:
@@ -107,7 +115,10 @@ def _climb(evidence: Evidence) -> tuple[list[Fit], list[Fit], Decision | None]:
     for n_folds in [*numbers, last_resort]:
         if n_folds == last_resort and (settled or settings.folds):
             break
-        theta = settled[-1].estimate if settled else np.array(found.estimate)
+        # The pseudo-likelihood has seen more pairs, so it is the better start unless contradicted.
+        by_pairs = _by_pseudolikelihood(evidence, found)
+        moved = settled and (not found.exists or _apart(settled[-1], by_pairs).any())
+        theta = settled[-1].estimate if moved else by_pairs.estimate
         decision = _decide_on(evidence, n_folds, theta)
         if decision.plan is not None:
             return settled, failed, decision
@@ -234,9 +245,6 @@ def _composite(evidence: Evidence, settled: list[Fit], *reasons: str) -> Fit:
 
 
 def _apart(fit: Fit, other: Fit) -> np.ndarray:
-    """Both are of one network, so what the sandwich adds moves them alike, and does not count."""
-    assert fit.own_variance is not None
-    assert other.own_variance is not None
-    variance = np.maximum(fit.own_variance, other.own_variance)
-    variance = variance + (fit.monte_carlo + other.monte_carlo).diagonal()
+    """The two share their data, so their difference varies no more than the vaguer one does."""
+    variance = np.maximum(fit.comparison_variance, other.comparison_variance)
     return abs(fit.estimate - other.estimate) > _MOVED * np.sqrt(variance)

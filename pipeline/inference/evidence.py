@@ -17,6 +17,7 @@ from pipeline.words import listing
 
 Verdict = Literal["converged", "tapered", "composite", "mple", "equilibrium", "not_converged"]
 SeMethod = Literal["fisher", "tapered", "response", "sandwich", "upper_bound", "pseudolikelihood"]
+_MOST_DEPENDENCE = 4
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ class Fit:
     n_folds: int | None = 1  # None for the pseudo-likelihood
     sampling: np.ndarray | None = None  # the pseudo-likelihood's Monte Carlo covariance
     fold_estimates: np.ndarray | None = None  # (folds used, terms)
-    # The variances that come of which pairs were used, without the dependence between folds.
+    # The variances without the dependence between folds, or between the pseudo-likelihood's pairs.
     own_variance: np.ndarray | None = None
     by_folds: tuple["Fit", ...] = ()  # the fits that settled, from the pseudo-likelihood down
     moving: np.ndarray | None = None  # the terms on which those differ
@@ -158,6 +159,17 @@ class Fit:
     @property
     def fisher_se(self) -> np.ndarray:
         return np.sqrt(self.fisher.diagonal())
+
+    @property
+    def comparison_variance(self) -> np.ndarray:
+        """For setting it beside a fit to the same network on another number of folds.
+
+        Most of what the sandwich adds on a real network is due to its hubs, and moves both alike.
+        """
+        variance = self.fisher.diagonal()
+        if self.own_variance is not None:
+            variance = np.minimum(variance, _MOST_DEPENDENCE * self.own_variance)
+        return variance + self.monte_carlo.diagonal()
 
     def judged(self, verdict: Verdict, *reasons: str) -> "Fit":
         return replace(self, verdict=verdict, reasons=reasons)

@@ -132,7 +132,7 @@ def _budget(evidence: Evidence) -> float:
     if evidence.settings.max_sweeps:
         return evidence.settings.max_sweeps
     if evidence.n_folds > 1:  # more folds are there to try
-        sweeps = max(200.0, 1e5 / _sweep(evidence)) * max(_effective_wanted(evidence), 400)
+        sweeps = max(100.0, 1e5 / _sweep(evidence)) * max(_effective_wanted(evidence), 400)
         return sweeps / len(evidence.chains)
     sweeps = max(200.0, 2e6 / _sweep(evidence)) * max(_effective_wanted(evidence), 400)
     return max(sweeps / len(evidence.chains), 5000)
@@ -164,7 +164,7 @@ def _fewest_draws(evidence: Evidence) -> int:
     if evidence.n_folds == 1:
         return 100
     # A task on a fold first reads the whole network, which should not be most of its work.
-    return max(32, int(evidence.n_folds / 16 / evidence.start.cost))
+    return max(32, int(evidence.n_folds / 64 / evidence.start.cost))
 
 
 def _free_leg(evidence: Evidence, theta: np.ndarray, draws: float, support: float) -> Leg:
@@ -351,7 +351,8 @@ def _next_plan(evidence: Evidence, newton: _Newton, fell_back: str) -> Plan:
         return leg.draws * min(effective / newton.effective, 4)
 
     if leg.phase == "held" and not fell_back:
-        if newton.distance**2 - terms / newton.effective > 0.7**2:
+        near = 0.7 if evidence.n_folds == 1 else 1.5  # a fold's dz is more nearly linear in θ
+        if newton.distance**2 - terms / newton.effective > near**2:
             return plan.then(_fixed_leg(evidence, theta, leg.draws, phase="held", tapered=True))
         # The tapered model's estimate is near the plain one's, but is not the same.
         return plan.then(_free_leg(evidence, theta, draws_for(needed), min(behind, 100.0)))

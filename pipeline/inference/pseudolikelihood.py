@@ -193,6 +193,9 @@ def _log_chances(dyads: Dyads, theta: np.ndarray) -> np.ndarray:
 
 def _in_order(calls: Iterable[Callable[[], Value]], threads: int) -> Iterator[Value]:
     """Unlike an executor's `map`, it keeps only a few results, and an interrupt ends it at once."""
+    if threads == 1:
+        yield from (call() for call in calls)
+        return
     with ThreadPoolExecutor(threads) as executor:
         running: deque[Future[Value]] = deque()
         for call in calls:

@@ -120,13 +120,12 @@ def _series(fit: Fit) -> Sequence[Fit]:
 
 
 def _at_folds(evidence: Evidence, fit: Fit) -> dict[str, Any]:
-    own = fit.fisher.diagonal() if fit.own_variance is None else fit.own_variance
     return {
         "folds": fit.n_folds,
         "folds_used": fit.n_folds if fit.fold_estimates is None else len(fit.fold_estimates),
         "estimates": _values(evidence, fit.estimate),
         "se": evidence.everywhere(np.sqrt(fit.covariance.diagonal()), np.nan),
-        "comparison_se": evidence.everywhere(np.sqrt(own + fit.monte_carlo.diagonal()), np.nan),
+        "comparison_se": evidence.everywhere(np.sqrt(fit.comparison_variance), np.nan),
     }
 
 

@@ -33,22 +33,23 @@ in_fold <- outer(colours, colours, "+") %% 4 == 0 & !diag(length(colours))
 free <- network(in_fold * 1, directed = TRUE)
 terms <- c(directed, "nodematch('class')", "absdiff('score')")
 long <- control.ergm(
-  MCMC.interval = 2048, MCMC.samplesize = 6000, MCMLE.effectiveSize = NULL,
-  MCMLE.termination = "none", MCMLE.maxit = 2
+  MCMC.interval = 2048, MCMC.samplesize = 4000, MCMLE.effectiveSize = NULL,
+  MCMLE.termination = "none", MCMLE.maxit = 3
 )
+
+# The check that the estimate exists takes far longer than the regression.
+mple <- function(...) figures(..., estimate = "MPLE", control = control.ergm(MPLE.check = FALSE))
 
 public <- commandArgs(trailingOnly = TRUE)[1]
 found <- list(
   ergm = as.character(packageVersion("ergm")),
   fold = figures(terms, school, constraints = ~ fixallbut(free), control = long),
   mple = list(
-    school = figures(terms, school, estimate = "MPLE"),
-    netscience = figures(
-      undirected, read_network(file.path(public, "netscience"), FALSE), estimate = "MPLE"
-    ),
-    polblogs = figures(
+    school = mple(terms, school),
+    netscience = mple(undirected, read_network(file.path(public, "netscience"), FALSE)),
+    polblogs = mple(
       c(directed, weighted("gwodegree"), "nodematch('conservative')"),
-      read_network(file.path(public, "polblogs"), TRUE), estimate = "MPLE"
+      read_network(file.path(public, "polblogs"), TRUE)
     )
   )
 )
