@@ -21,7 +21,7 @@ def true_theta(n_nodes: int) -> list[float]:
 
 def on_folds(folder: Path) -> Iterator[Row]:
     """With as many folds as it would have, were it given up."""
-    return verified(folder.with_name("million"), "estimation.folds=512")
+    return verified(folder.with_name("million"), "estimation.folds=256")
 
 
 def verified(folder: Path, *changes: str) -> Iterator[Row]:

@@ -82,8 +82,7 @@ def change_statistics(graph: Graph, model: Model, work: Workspace, pairs: np.nda
 
 
 def log_odds(graph: Graph, model: Model, theta: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Of each pair's arc, given the graph outside that pair. If directed, a second row is of
-    the reverse arc."""
+    """A row for the pairs' arcs, given the graph outside each pair, and one for any reverses."""
     work = new_workspace(len(graph.nodes), len(theta))
 
     def of_part(part: np.ndarray) -> np.ndarray:
@@ -92,7 +91,8 @@ def log_odds(graph: Graph, model: Model, theta: np.ndarray, pairs: np.ndarray) -
             return np.einsum("pt,t->p", change_statistics(graph, model, work, part), theta)[None]
         states = states_of_dyads(graph, model, part, inspect_pairs(graph, Constraints(), part)[0])
         forward, back, both = (np.einsum("pt,t->p", state, theta) for state in states)
-        return np.logaddexp([forward, back], both) - np.logaddexp(0, [back, forward])
+        either = np.logaddexp([forward, back], both) - np.logaddexp(0, [back, forward])
+        return np.where(part[:, 0] == part[:, 1], forward, either)
 
     return np.hstack([of_part(part) for part in np.array_split(pairs, len(pairs) // 20_000 + 1)])
 

@@ -22,6 +22,7 @@ from ergm_kernels.moves import GROUP, REVERSE, SPAN, UNIFORM, Moves
 # For each of the fold's arcs: the two-paths, and the pairs of well-connected nodes, to try.
 _TWO_PATHS, _WELL_CONNECTED = 100, 32
 _MOST_LISTED = 32  # for each of the fold's arcs
+_MOST_ARCS_LISTED_FOR = 50_000  # which bounds the list's memory
 _LEAST_ENDS = 0.3  # of all arcs' ends; well-connected nodes that hold fewer are not worth trying
 _ARCS_FOR_WEIGHTS = 5000
 _MOST_ARCS_SEARCHED = 100_000  # for the reverse of an arc, in the flat list
@@ -51,14 +52,15 @@ def likely_pairs(
     empty: Graph, model: Model, rules: Constraints, fold: Fold, theta: np.ndarray, n_arcs: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """`Moves.listed` and `Moves.cumulative`, for a fold that usually has `n_arcs`."""
-    keys = np.unique(_candidates(empty, model, fold, max(n_arcs, 20)))
+    n_arcs = min(max(n_arcs, 20), _MOST_ARCS_LISTED_FOR)
+    keys = np.unique(_candidates(empty, model, fold, n_arcs))
     pairs = np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1).astype(np.int32)
     chance = expit(log_odds(empty, model, theta, pairs)).ravel()
     if empty.directed:
         keys, pairs = np.r_[keys, keys << 32 | keys >> 32], np.concatenate([pairs, pairs[:, ::-1]])
     ties, allowed = inspect_pairs(empty, rules, np.ascontiguousarray(pairs))
     chance *= allowed & (ties & OUT == 0)
-    kept = np.argsort(-chance, kind="stable")[: _MOST_LISTED * max(n_arcs, 20)]
+    kept = np.argsort(-chance, kind="stable")[: _MOST_LISTED * n_arcs]
     kept = kept[chance[kept] > 1e-12]
     kept = kept[np.argsort(keys[kept])]
     cumulative = np.r_[0.0, np.cumsum(chance[kept])]

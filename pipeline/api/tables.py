@@ -18,7 +18,7 @@ _CAUTIONS = {
     "tapered": ("†", "Tapered: not shown to be the estimate of the plain model."),
     "composite": (
         "¶",
-        "Composite likelihood on folds of the pairs, with sandwich standard errors.",
+        "Composite likelihood, on random folds of the pairs.",
     ),
     "mple": ("‖", "Maximum pseudo-likelihood, with sandwich standard errors."),
     "not_converged": ("‡", "Not converged: these figures are not estimates."),

@@ -176,14 +176,18 @@ def _pooled(evidence: Evidence, fit: Fit, n_folds: int) -> Fit:
     if fit.window is None or fit.pooled is None:
         return replace(Fit.at_start(evidence.start), reasons=fit.reasons, n_folds=n_folds)
     used, shared = len(fit.window.chains), np.array(found.shared)
+    offsets = fit.window.trace.dz[..., evidence.start.estimated].mean(axis=1)
+    estimates = fit.estimate - (offsets - offsets.mean(axis=0)) @ fit.fisher
+    fit = replace(fit, n_folds=n_folds, fold_estimates=estimates)
+    if not found.exists:  # a mean varies no more than one of its parts, however they depend
+        return replace(fit, se_method="upper_bound")
     information = used * inverse(fit.fisher)
     # A fold's score is about this multiple of the whole pseudo-likelihood's, pair for pair.
     factor = information @ inverse(np.array(found.information))
     # Dependence within a fold is in its information already. The rest runs between the folds.
     between = (1 - 1 / used) * factor @ shared @ factor.T
     covariance = sandwich(information, information + between)
-    offsets = fit.window.trace.dz[..., evidence.start.estimated].mean(axis=1)
-    estimates = fit.estimate - (offsets - offsets.mean(axis=0)) @ fit.fisher
+    assert fit.pooled
     excess = np.zeros(len(covariance))
     if used > 1 and shared.any():  # hubs can make folds differ by more than the model allows
         expected = fit.fisher.diagonal() + used * fit.pooled.covariance.diagonal()
@@ -195,8 +199,6 @@ def _pooled(evidence: Evidence, fit: Fit, n_folds: int) -> Fit:
         fit,
         fisher=covariance * np.outer(stretch, stretch),
         se_method="sandwich",
-        n_folds=n_folds,
-        fold_estimates=estimates,
         own_variance=fit.fisher.diagonal() / used + excess,
     )
 

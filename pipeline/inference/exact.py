@@ -46,7 +46,8 @@ class _Newton:
     r_hat: np.ndarray  # of each term's statistic or estimate, whichever is larger
 
     def stepped(self, share: float = 1.0) -> np.ndarray:
-        share *= min(1.0, _LONGEST_STEP / max(self.distance, 1e-12))
+        longest = _LONGEST_STEP * (2 if self.fit.window and self.fit.window.on_folds else 1)
+        share *= min(1.0, longest / max(self.distance, 1e-12))
         return self.theta + share * (self.fit.estimate - self.theta)
 
 
@@ -356,7 +357,8 @@ def _next_plan(evidence: Evidence, newton: _Newton, fell_back: str) -> Plan:
             return plan.then(_fixed_leg(evidence, theta, leg.draws, phase="held", tapered=True))
         # The tapered model's estimate is near the plain one's, but is not the same.
         return plan.then(_free_leg(evidence, theta, draws_for(needed), min(behind, 100.0)))
-    if share * abs(newton.t_ratio).max() > 0.75 * evidence.settings.max_t_ratio:
+    margin = 0.75 if evidence.n_folds == 1 else 0.5
+    if share * abs(newton.t_ratio).max() > margin * evidence.settings.max_t_ratio:
         draws = draws_for(max(min(wanted, 2.5 * behind), needed))
         if evidence.n_folds > 1:  # short chains overrate their effective draws
             draws = max(draws, 1.25 * leg.draws)

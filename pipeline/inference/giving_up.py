@@ -22,11 +22,11 @@ _CLOSE_R_HAT = 1.2
 
 def in_instalments(evidence: Evidence, first: Leg) -> Plan | None:
     """A costly first leg in ever longer parts, which give the same draws. None once it is whole."""
-    legs = evidence.plan.legs
-    if not _cannot_wait(evidence) or len(legs) > 1 or evidence.plan.draws >= first.draws:
+    done = evidence.plan.draws
+    if evidence.settings.method != "default" or done >= first.draws:
         return None
     shortest = max(_FIRST_SWEEPS * evidence.start.n_arcs // first.interval, 2 * FEWEST_DRAWS)
-    draws = min(max(2 * evidence.plan.draws, shortest), first.draws)
+    draws = min(max(2 * done, shortest), first.draws) if _cannot_wait(evidence) else first.draws
     return evidence.plan.changed(legs=[first.model_copy(update={"draws": draws})])
 
 

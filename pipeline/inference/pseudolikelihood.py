@@ -8,7 +8,7 @@ simulation.
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations_with_replacement
 from typing import TypeVar
@@ -87,8 +87,10 @@ def _record(
     rows = (model.degree_rows, model.pair_rows, model.tie_rows, model.special_rows)
     dependent = any(map(len, rows))
     within_dyads = dependent or (sample.by_arc and model.dyad_rows["mutual_only"].any())
-    information = sums.information if exists else start.information
-    bread = inverse(information)
+    if not exists:
+        nothing = np.zeros_like(start.information)
+        sums = replace(sums, information=start.information, shared=nothing, sampling=nothing)
+    information, bread = sums.information, inverse(sums.information)
     return Pseudolikelihood(
         exists=exists,
         complete=sample.is_complete,

@@ -83,7 +83,10 @@ def methods_paragraph(
         )
     if used > 1 and result["folds"] == 1:
         sentences.append("The chains were pooled by their inverse Monte Carlo variances.")
-    sentences.append(f"Standard errors {_STANDARD_ERRORS[result['se_method']]}.")
+    errors = _STANDARD_ERRORS[result["se_method"]]
+    if result["se_method"] == "upper_bound" and result["folds"] != 1:
+        errors = "are upper bounds, being those of a single fold"
+    sentences.append(f"Standard errors {errors}.")
     sentences += ["They include Monte Carlo error."] * any(r["mc_se"] for r in result["estimates"])
     sentences += [] if result["verdict"] == "mple" else [_outcome(result)]
     if gof and gof["judged"]:

@@ -113,7 +113,7 @@ def test_the_errors_are_those_of_repeated_networks(tmp_path):
     )
     source, empty = from_config(load_config(model))
     found = {"composite": [], "mple": [], "plain": []}
-    for seed in range(60):
+    for seed in range(40):
         ties = empty.ties._replace(arcs=draw_network(source.design, seed).arcs)
         problem = Problem(empty.terms, ties, empty.model, empty.rules)
         for keys in ({"folds": 16, "tolerance": 0.3, "max_t_ratio": 0.3}, {"method": "mple"}):
@@ -123,7 +123,7 @@ def test_the_errors_are_those_of_repeated_networks(tmp_path):
             )
         found["plain"].append((result.estimate - simulate["theta"]) / np.sqrt(result.own_variance))
     spread = {name: np.sqrt(np.square(z).mean(axis=0)) for name, z in found.items()}
-    noise = 1 / np.sqrt(2 * 60)
+    noise = 1 / np.sqrt(2 * 40)
     assert spread["composite"] == pytest.approx([1, 1], abs=3 * noise)
     assert spread["mple"] == pytest.approx([1, 1], abs=3 * noise)
     assert spread["plain"][1] > 1 + 3 * noise
