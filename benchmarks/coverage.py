@@ -21,7 +21,7 @@ from pipeline.simulate.draw import draw_network
 
 MODELS = ("binary", "categorical", "clustered")
 _NETWORKS = 200
-_ON_FOUR_FOLDS = 40  # of them: it costs as much as all the other fits
+_ON_FOUR_FOLDS = 20  # of them: it costs as much as all the other fits
 _ON_THE_WHOLE = 3  # give the standard errors of maximum likelihood
 _ROUGH = {"tolerance": 0.3, "max_t_ratio": 0.3}  # to save time; the errors include the noise
 

@@ -22,7 +22,7 @@ from pipeline.model.start import Start
 _USUAL_FOLDS, _FEWEST_FOLDS, _RATIO = 16, 4, 4
 _FEWEST_ARCS = 30  # in a fold of the usual number
 _USUALLY_USED, _MOST_USED = 16, 64
-_FEWEST_EVENTS = 6  # that should inform the rarest term, in the folds used
+_FEWEST_EVENTS = 12  # that should inform the rarest term, in the folds used
 # The most that a sweep of one fold may cost, in units of `Start.cost`: twice this when large.
 _SWEEP_COST = 8000
 # Beyond this many folds, reading the network is much of a task, so an early answer uses few.
