@@ -21,8 +21,7 @@ from pipeline.simulate.draw import draw_network
 
 MODELS = ("binary", "categorical", "clustered")
 _NETWORKS = 200
-_ON_FOUR_FOLDS = 20  # of them: it costs as much as all the other fits
-_ON_THE_WHOLE = 3  # give the standard errors of maximum likelihood
+_ON_THE_WHOLE = 3  # of them give the standard errors of maximum likelihood
 _ROUGH = {"tolerance": 0.3, "max_t_ratio": 0.3}  # to save time; the errors include the noise
 
 
@@ -50,8 +49,8 @@ def _fits(model: str, number: int) -> dict[str, Any]:
     def fit(**keys: Any) -> Fit:
         return fit_in_memory(problem, EstimationSettings(seed=number, **keys))[0]
 
-    # On its way to these folds, a fit settles on 64 and on 16.
-    on_folds = fit(folds=4 if number < _ON_FOUR_FOLDS else 16, **_ROUGH)
+    # On its way to 4 folds, a fit settles on 64 and on 16.
+    on_folds = fit(folds=4, **_ROUGH)
     fits = {f"{one.n_folds} folds": one for one in on_folds.by_folds if one.n_folds}
     if (by_pairs := fit(method="mple")).verdict == "mple":
         fits["mple"] = by_pairs
@@ -74,9 +73,8 @@ def _scores(model: str, networks: list[dict[str, Any]]) -> Iterator[Row]:
 
     terms, truth, best = networks[0]["terms"], networks[0]["truth"], of_kind("whole")[:, 1]
     for name in ("4 folds", "16 folds", "64 folds", "mple"):
-        tried = _ON_FOUR_FOLDS if name == "4 folds" else len(networks)
         estimate, se = of_kind(name).swapaxes(0, 1)
-        yield Row(f"{model}, {name}: usable fits", len(se), min(len(networks), tried))
+        yield Row(f"{model}, {name}: usable fits", len(se), len(networks))
         covered = (abs(estimate - truth) <= Z_95 * se).mean(axis=0)
         spread = np.sqrt(((estimate - truth) ** 2).mean(axis=0))
         for t, term in enumerate(terms):

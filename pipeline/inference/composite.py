@@ -76,7 +76,8 @@ def decide(evidence: Evidence, why: Sequence[str] = ()) -> Decision:
         if settled
         else "Remove or fix the terms named, try a smaller λ, or raise estimation.folds_used."
     )
-    reasons = (*why, f"The fit on {wanted:,} folds did not settle.", *last.reasons, advice)
+    reasons = [*why, f"The fit on {wanted:,} folds did not settle.", *last.reasons]
+    reasons += [advice] * bool(settled or not settings.max_sweeps)
     return Decision(last.judged("not_converged", *reasons))
 
 

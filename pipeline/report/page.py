@@ -77,7 +77,7 @@ def write_page(root: Path) -> Path:
         estimates=tables.estimates_table(result),
         intervals=intervals,
         by_folds=by_folds,
-        by_folds_table=tables.by_folds_table(result),
+        by_folds_table=tables.by_folds_table(result) if by_folds else None,
         traces=traces,
         most_chains=MOST_CHAINS,
         unreadable=[
