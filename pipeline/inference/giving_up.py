@@ -44,12 +44,16 @@ def reason(evidence: Evidence, decision: Decision) -> str | None:
     last, chains = plan.legs[-1], len(evidence.chains)
     work = sum(leg.draws * leg.interval for leg in plan.legs) * chains * evidence.start.cost
     agree = last.phase == "free" and fit.pooled and fit.pooled.r_hat.max() < _CLOSE_R_HAT
-    settled = last.phase == "free" and evidence.plan.legs[-1].phase == "equilibrium"
+    is_first_trial = last.phase == "free" and evidence.plan.legs[-1].phase == "equilibrium"
+    drifting = fit.pooled and fit.pooled.drifting(fit.fisher_se).any()
+    sweeps = evidence.plan.draws * last.interval / evidence.start.n_arcs
     if last.phase == "held":
         sign = "free chains did not stay near the observed statistics"
     elif last.phase == "equilibrium" and _cannot_wait(evidence):
         sign = "the network is too large to wait for them to settle"
-    elif work > _PATIENCE and not (agree or settled):
+    elif last.phase == "equilibrium" and sweeps >= 0.95 * _SETTLING_SWEEPS and drifting:
+        sign = f"θ was still drifting after {sweeps:.0f} sweeps"
+    elif work > _PATIENCE and not (agree or is_first_trial):
         sign = "the chains were slow to settle"
     else:
         return None

@@ -39,7 +39,7 @@ def run(n_arcs, trend, cost=5.0, has_partners=True, **keys):
     return decision, sweeps, evidence
 
 
-@pytest.mark.parametrize(("n_arcs", "most_sweeps"), [(20_000, 200), (95_000, 8), (800_000, 4)])
+@pytest.mark.parametrize(("n_arcs", "most_sweeps"), [(20_000, 80), (95_000, 8), (800_000, 4)])
 def test_estimates_that_move_far_end_a_costly_fit_early(n_arcs, most_sweeps):
     decision, sweeps, _ = run(n_arcs, trend=0.05, cost=6.0)
     assert decision.needs_pseudolikelihood
