@@ -111,7 +111,7 @@ def _estimate_rows(record: RunRecord, evidence: Evidence, fit: Fit) -> list[dict
 
 
 def _fold_estimates(evidence: Evidence, fit: Fit) -> list[dict[str, Any]]:
-    rows = np.empty(0) if fit.fold_estimates is None else fit.fold_estimates
+    rows: list[np.ndarray] = [] if fit.fold_estimates is None else list(fit.fold_estimates)
     return [{"fold": k + 1, "estimates": _values(evidence, row)} for k, row in enumerate(rows)]
 
 
