@@ -5,7 +5,7 @@ from argparse import Namespace
 from pipeline.chains.runner import Prepared
 from pipeline.cluster import job_script
 from pipeline.commands.options import config_of, out_of
-from pipeline.inference.composite import default_folds, folds_used
+from pipeline.inference.composite import folds_used, wanted_folds
 from pipeline.inference.planner import chain_count, may_use_folds, route_of
 from pipeline.output.console import Messages, columns
 from pipeline.output.csv_files import write_csv
@@ -40,7 +40,7 @@ def main(options: Namespace) -> int:
         )
     if isinstance(preparation.prepared, Prepared) and may_use_folds(config.estimation):
         settings, start = config.estimation, preparation.prepared.start
-        n_folds = settings.folds or default_folds(start)
+        n_folds = wanted_folds(settings, start)
         used = folds_used(settings, start, n_folds)
         print(f"A fit on folds{', if needed,' * bool(chains)} uses {used} of {n_folds:,}.")
     if script := job_script(config.cluster, RunFolder(out).cluster, memory):

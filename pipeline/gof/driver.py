@@ -133,11 +133,12 @@ def _goodness_of_fit(
     if judged and not fold:  # only all folds together are centred
         warnings += findings.off_centre_warnings(rows, result, len(networks))
     model = "fold" if fold else "tapered_model" if tapered else "model"
-    notes, prediction = findings.simulation_notes(simulation, tapered), None
     if fold and simulation.leg.theta:
         prediction = workers.prediction(simulation.leg.theta)
         prediction["recovered"] = findings.share_left(simulation)
         notes = findings.fold_notes(prediction, len(networks))
+    else:
+        notes, prediction = findings.simulation_notes(simulation, tapered), None
     return {
         "title": "Goodness of fit"
         + " of one fold, given the rest" * bool(fold)

@@ -11,7 +11,7 @@ from ergm_kernels.folds import empty_fold, fill_fold, fold_of
 from ergm_kernels.graph import OUT
 from ergm_kernels.moves import draw_pairs
 from ergm_kernels.rng import random_state
-from pipeline.chains.segment import load_graph_for_fold, needed
+from pipeline.chains.segment import load_graph_for_fold, load_prepared, needed
 from pipeline.gof.tasks import Subject
 
 _PAIRS_DRAWN = 50_000
@@ -22,9 +22,9 @@ def predict(subject: Subject, theta: list[float]) -> dict[str, Any]:
     from scipy.stats import rankdata  # slow to import
 
     assert subject.fold
-    (model, moves, rules, start), _ = subject.load()
     fold = fold_of(subject.nodes, subject.fit_seed, *subject.fold)
     with needed():
+        model, moves, rules, start = load_prepared(subject.prepared)
         graph, hidden = empty_fold(load_graph_for_fold(subject.prepared), fold)
     drawn = draw_pairs(graph, uniform_moves(moves, fold), random_state(subject.seed), _PAIRS_DRAWN)
     drawn = drawn[inspect_pairs(graph, rules, drawn)[1]]

@@ -40,9 +40,13 @@ def default_folds(start: Start) -> int:
     return max(_USUAL_FOLDS, 2 ** math.ceil(math.log2(start.n_arcs * start.cost / affordable)))
 
 
+def wanted_folds(settings: EstimationSettings, start: Start) -> int:
+    return settings.folds or default_folds(start)
+
+
 def folds_used(settings: EstimationSettings, start: Start, n_folds: int) -> int:
     """The first so many. More than the usual are used for a rare term, or where all are cheap."""
-    used, is_wanted = _USUALLY_USED, n_folds == (settings.folds or default_folds(start))
+    used, is_wanted = _USUALLY_USED, n_folds == wanted_folds(settings, start)
     if is_wanted and default_folds(start) <= _USUAL_FOLDS:
         used = n_folds
     if not is_wanted and n_folds > _MANY_FOLDS:
@@ -65,7 +69,7 @@ def decide(evidence: Evidence, why: Sequence[str] = ()) -> Decision:
     settled, failed, pending = _climb(evidence)
     if pending:
         return pending
-    wanted = _wanted(evidence)
+    wanted = wanted_folds(settings, evidence.start)
     if settled and (settled[-1].n_folds == wanted or not settings.folds):
         faults = [f"With {fit.n_folds:,} folds: {fit.reasons[0]}" for fit in failed]
         missed = faults if settled[-1].n_folds != wanted else []
@@ -99,7 +103,7 @@ def _numbers_of_folds(evidence: Evidence) -> list[int]:
 
     The last is tried only if all before it failed.
     """
-    numbers = [_wanted(evidence)]
+    numbers = [wanted_folds(evidence.settings, evidence.start)]
     is_large_enough = evidence.start.n_arcs >= _USUAL_FOLDS * _FEWEST_ARCS
     while len(numbers) < 2 or (numbers[0] <= _USUAL_FOLDS and is_large_enough):
         numbers.insert(0, _RATIO * numbers[0])
@@ -112,12 +116,12 @@ def _climb(evidence: Evidence) -> tuple[list[Fit], list[Fit], Decision | None]:
     assert found
     settled: list[Fit] = []
     failed: list[Fit] = []
+    by_pairs = _by_pseudolikelihood(evidence, found)
     *numbers, last_resort = _numbers_of_folds(evidence)
     for n_folds in [*numbers, last_resort]:
         if n_folds == last_resort and (settled or settings.folds):
             break
         # The pseudo-likelihood has seen more pairs, so it is the better start unless contradicted.
-        by_pairs = _by_pseudolikelihood(evidence, found)
         moved = settled and (not found.exists or _apart(settled[-1], by_pairs).any())
         theta = settled[-1].estimate if moved else by_pairs.estimate
         decision = _decide_on(evidence, n_folds, theta)
@@ -160,14 +164,10 @@ def _tolerance(evidence: Evidence, n_folds: int, used: int) -> float:
     """
     settings, start, usual = evidence.settings, evidence.start, exact.DEFAULT_TOLERANCE
     most = min(usual * math.sqrt(used), _MOST_TOLERANCE)
-    if settings.tolerance or n_folds != _wanted(evidence):
+    if settings.tolerance or n_folds != wanted_folds(settings, start):
         return settings.tolerance or most
     sweep = start.n_arcs * start.cost * used / n_folds
     return min(usual * math.sqrt(max(sweep / _CHEAP_SWEEP, 1)), most)
-
-
-def _wanted(evidence: Evidence) -> int:
-    return evidence.settings.folds or default_folds(evidence.start)
 
 
 def _pooled(evidence: Evidence, fit: Fit, n_folds: int) -> Fit:

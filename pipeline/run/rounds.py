@@ -64,7 +64,6 @@ def _add_pseudolikelihood(ledger: Ledger, decision: Decision, messages: Messages
     path = ledger.folder.prepared
     with needed():
         prepared, graph = load_prepared(path), load_record(path, "graph", Graph)
-    prepared = prepared._replace(start=ledger.start)
     found = maximise(prepared, graph, ledger.settings, min(CPU_COUNT, _MOST_THREADS))
     ledger.follow(ledger.state.plan.changed(pseudolikelihood=found))
     ledger.save()
