@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.measure import Row
 from benchmarks.small import paper_network
 from pipeline.config.estimation import EstimationSettings, PaperSettings
-from pipeline.run.in_memory import fit_in_memory
+from pipeline.workflows.fit.rounds import fit_in_memory
 
 _EE_STEPS = 6000
 _SETTINGS = {

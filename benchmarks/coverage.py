@@ -12,12 +12,12 @@ import numpy as np
 from benchmarks.measure import ROOT, Row
 from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import load_config
-from pipeline.inference.evidence import Fit
-from pipeline.model.problem import Problem
-from pipeline.output.result import Z_95
-from pipeline.run.in_memory import fit_in_memory
-from pipeline.simulate.design import from_config
-from pipeline.simulate.draw import draw_network
+from pipeline.preprocess.model.problem import Problem
+from pipeline.reduce.draws import Fit
+from pipeline.store.result import Z_95
+from pipeline.workflows.fit.rounds import fit_in_memory
+from pipeline.workflows.simulate.design import from_config
+from pipeline.workflows.simulate.draw import draw_network
 
 MODELS = ("binary", "categorical", "clustered")
 _NETWORKS = 200

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import Watched, watch
-from pipeline.estimnet.pajek import Vertices, write_pajek
-from pipeline.model.problem import Problem, matrix_columns
+from pipeline.interface.estimnet.pajek import Vertices, write_pajek
+from pipeline.preprocess.model.problem import Problem, matrix_columns
 
 _FILES = {"binary": "binattrFile", "categorical": "catattrFile", "continuous": "contattrFile"}
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import psutil
 
 from pipeline.store.folder import RunFolder
-from pipeline.store.presence import read_presence
+from pipeline.store.heartbeat import read_heartbeat
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -50,7 +50,7 @@ def watch(command: Sequence[object], log: Path, chains: int = 0) -> Watched:
             with suppress(psutil.Error):
                 _look(found, process)
             if chains and found.cpu_until_running is None:
-                driver = read_presence(RunFolder(log.parent).presence)
+                driver = read_heartbeat(RunFolder(log.parent).heartbeat)
                 if driver and len(driver.running) >= chains:
                     found.cpu_until_running = found.cpu
                     found.seconds_until_running = time.monotonic() - began

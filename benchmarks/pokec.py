@@ -10,18 +10,17 @@ import numpy as np
 from benchmarks.estimnet import run_peer, write_inputs
 from benchmarks.measure import ROOT, Row, result_in, run_pipeline
 from benchmarks.stand_in import EDGES, POKEC_NODES, PROFILES, write_stand_in
-from ergm_kernels.graph import Graph
-from pipeline.chains.plan import Plan
-from pipeline.chains.runner import Prepared, Runner
-from pipeline.chains.segment import load_prepared
+from pipeline.chains.checkpoints import InFiles
+from pipeline.chains.runner import Runner
+from pipeline.chains.schedule import Schedule
 from pipeline.chains.trace import Trace
 from pipeline.config.estimation import EstimationSettings, PaperSettings
 from pipeline.config.load import load_config
-from pipeline.files import load_record
-from pipeline.inference import large, paper
-from pipeline.inference.evidence import Evidence
-from pipeline.model.problem import Problem
-from pipeline.run.prepare import preparation_task
+from pipeline.preprocess.graph import preparation_task
+from pipeline.preprocess.model.problem import Problem
+from pipeline.preprocess.model.start import Prepared
+from pipeline.reduce import large, paper
+from pipeline.reduce.draws import Draws
 from pipeline.store.folder import RunFolder
 
 MODEL = ROOT / "pokec.toml"
@@ -65,7 +64,8 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
     )
     run = run_pipeline("run", MODEL, out, *files, *changes, chains=2)
     began = time.process_time()  # a chain on a worker has still to read its network
-    load_prepared(RunFolder(out).prepared), load_record(RunFolder(out).prepared, "graph", Graph)
+    files_of_run = InFiles(RunFolder(out).prepared, out)
+    files_of_run.prepared(), files_of_run.graph()
     reading = time.process_time() - began
     cpu, seconds = run.cpu_until_running or np.nan, run.seconds_until_running or np.nan
     yield Row("from the files to two chains running", cpu + 2 * reading, load, "s")
@@ -112,29 +112,29 @@ def _prepare(files: list[str]) -> tuple[Problem, Prepared, float]:
     return preparation.problem, preparation.prepared, time.process_time() - began
 
 
-def _evidence(problem: Problem, prepared: Prepared, settings: EstimationSettings) -> Evidence:
-    return Evidence(problem.labels, prepared.start, settings, Plan(), {}, {})
+def _drawn(problem: Problem, prepared: Prepared, settings: EstimationSettings) -> Draws:
+    return Draws(problem.labels, prepared.start, settings, Schedule(), {}, {})
 
 
 def _ifd_rates(problem: Problem, prepared: Prepared) -> Rates:
-    plan = paper.first_plan(
-        _evidence(problem, prepared, EstimationSettings(method="paper", paper=_IFD))
+    schedule = paper.first_schedule(
+        _drawn(problem, prepared, EstimationSettings(method="paper", paper=_IFD))
     )
     runner = Runner.fresh(prepared, _IFD, problem.ties.graph, 1, 0)
-    runner.advance(plan.legs, _IFD.s_steps)
-    return _timed(runner, plan, _IFD.ee_steps)
+    runner.advance(schedule.stages, _IFD.s_steps)
+    return _timed(runner, schedule, _IFD.ee_steps)
 
 
 def _default_rates(problem: Problem, prepared: Prepared) -> Rates:
-    leg = large.first_leg(_evidence(problem, prepared, EstimationSettings()))
+    stage = large.first_stage(_drawn(problem, prepared, EstimationSettings()))
     runner = Runner.fresh(prepared, PaperSettings(), problem.ties.graph, 1, 0)
-    return _timed(runner, Plan(legs=[leg]), round(_DEFAULT_PROPOSALS / leg.interval))
+    return _timed(runner, Schedule(stages=[stage]), round(_DEFAULT_PROPOSALS / stage.interval))
 
 
-def _timed(runner: Runner, plan: Plan, draws: int) -> Rates:
+def _timed(runner: Runner, schedule: Schedule, draws: int) -> Rates:
     began = time.process_time()
-    trace = Trace(runner.advance(plan.legs, draws)[0])
+    trace = Trace(runner.advance(schedule.stages, draws)[0])
     seconds, header = time.process_time() - began, runner.graph.header[0]
-    rate = len(trace.rows) * plan.legs[-1].interval / seconds
+    rate = len(trace.rows) * schedule.stages[-1].interval / seconds
     replaced = runner.prepared.start.n_arcs - header["untouched_end"]
     return Rates(rate, rate * trace.extra("acceptance_rate").mean(), replaced / seconds)

@@ -12,12 +12,12 @@ from benchmarks.estimnet import PeerRun, run_peer, write_inputs
 from benchmarks.measure import ROOT, Row, result_in, run_pipeline, time_outside_sampler, watch
 from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import load_config
-from pipeline.inference.paper import BURN_IN_UPDATES
-from pipeline.model.problem import Problem, matrix_columns
-from pipeline.run.in_memory import fit_in_memory
-from pipeline.run.prepare import problem_task
-from pipeline.simulate.design import from_config
-from pipeline.simulate.draw import draw_network
+from pipeline.preprocess.graph import problem_task
+from pipeline.preprocess.model.problem import Problem, matrix_columns
+from pipeline.reduce.paper import BURN_IN_UPDATES
+from pipeline.workflows.fit.rounds import fit_in_memory
+from pipeline.workflows.simulate.design import from_config
+from pipeline.workflows.simulate.draw import draw_network
 
 SCHOOL = ROOT / "examples" / "school" / "model.toml"
 _PEER_RUNS = 8

@@ -49,7 +49,7 @@ TALLY = np.dtype(
             "accepted_before",  # at the start of the draw
             "additions_proposed",  # in this block
             "deleting",  # the fixed-density sampler's turn
-            "escaped",  # a statistic has passed its leash
+            "escaped",  # a statistic has passed its max_deviation
             "blocks_measured",  # for the diffusion matrix
         )
     ]
@@ -59,7 +59,7 @@ TERM_SETTINGS = np.dtype(
         ("estimated", "?"),
         ("scale", "f8"),  # a typical change statistic, so that limits on θ have no units
         ("goal", "f8"),  # the controller's target approaches this
-        ("leash", "f8"),  # |dz| beyond this turns on the taper below
+        ("max_deviation", "f8"),  # |dz| beyond this turns on the taper below
         ("rescue_taper", "f8"),
     ],
     align=True,
@@ -87,7 +87,7 @@ class Settings(NamedTuple):
     terms: np.ndarray  # TERM_SETTINGS records
     probes: np.ndarray  # (k, 2) int32: observed arcs, in random order, to look for
     diffusion_guess: np.ndarray
-    arcs_leash: float = np.inf  # as a term's leash, for the number of arcs
+    escape_arcs: float = np.inf  # more arcs than this count as passing a max_deviation
     horizon: float = 1.0  # the controller's time constant T, in proposals
     # The paper's method
     step_size: float = 0.0  # ACA_S, ACA_EE or learningRate

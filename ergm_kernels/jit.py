@@ -8,6 +8,7 @@ function, and of this file. A kernel must therefore call only kernels of its own
 import hashlib
 import inspect
 import os
+import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -17,10 +18,6 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
-from numba.core.typed_passes import NativeLowering
 from numba.extending import intrinsic
 from platformdirs import user_cache_path
 
@@ -30,41 +27,57 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 int64 = cast(Callable[[Any], int], np.int64)
 uint64 = cast(Callable[[Any], int], np.uint64)
 
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
-class _PlainLoopsLower(Lower):
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        # Most of our loops run a few times. Unrolled or vectorised, they only mispredict more.
-        self.function.attributes.add("optsize")
+def _private_options() -> dict[str, Any]:
+    """Options for inner functions that rest on numba's private interfaces. No result changes."""
+    from numba.core.compiler import CompilerBase, DefaultPassBuilder
+    from numba.core.compiler_machinery import register_pass
+    from numba.core.cpu import CPUTargetOptions
+    from numba.core.lowering import Lower
+    from numba.core.typed_passes import NativeLowering
+
+    class PlainLoopsLower(Lower):
+        def pre_lower(self) -> None:
+            usual_pre_lower(self)
+            # Most of our loops run a few times. Unrolled or vectorised, they only mispredict more.
+            self.function.attributes.add("optsize")
+
+    @register_pass(mutates_CFG=True, analysis_only=False)
+    class PlainLoopsLowering(NativeLowering):
+        _name = "ergm_plain_loops_lowering"
+        lowering_class = PlainLoopsLower
+
+    class PlainLoopsCompiler(CompilerBase):
+        def define_pipelines(self) -> list[Any]:
+            passes = usual_passes(self.state)
+            passes.passes = [
+                (PlainLoopsLowering if step is NativeLowering else step, what)
+                for step, what in passes.passes
+            ]
+            passes.finalize()
+            return [passes]
+
+    # Looked up now, so that a missing one is found here and not in the middle of a compilation.
+    usual_pre_lower, usual_passes = Lower.pre_lower, DefaultPassBuilder.define_nopython_pipeline
+    # Without `_nrt`, every array in a NamedTuple is reference-counted on every call. The wrappers,
+    # which only a call from Python needs, are most of the compile time.
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    for name in options:
+        getattr(CPUTargetOptions, name)
+    return options | {"pipeline_class": PlainLoopsCompiler}
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _PlainLoopsLowering(NativeLowering):
-    _name = "ergm_plain_loops_lowering"
-    lowering_class = _PlainLoopsLower
-
-
-class _PlainLoopsCompiler(CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.passes = [
-            (_PlainLoopsLowering if step is NativeLowering else step, what)
-            for step, what in passes.passes
-        ]
-        passes.finalize()
-        return [passes]
-
-
-# `_nrt` is private to numba. Without it, every array in a NamedTuple is reference-counted on
-# every call. The wrappers, which only a call from Python needs, are most of the compile time.
-_INNER_OPTIONS = _OPTIONS | {
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": _PlainLoopsCompiler,
-}
+try:
+    _INNER_OPTIONS = _OPTIONS | _private_options()
+except (ImportError, AttributeError, TypeError) as error:
+    _INNER_OPTIONS = dict(_OPTIONS)
+    warnings.warn(
+        f"numba {numba.__version__} lacks an interface that ergm-pipeline uses for speed "
+        f"({error}). Results are the same, but come more slowly.",
+        stacklevel=1,
+    )
 
 
 def source_hash(folder: Path) -> str:

@@ -204,11 +204,11 @@ def _end_block(graph: Graph, chain: Chain, settings: Settings, scratch: np.ndarr
         term.theta_sum += term.theta - term.theta_before
         term.theta_squares += (term.theta - term.theta_before) ** 2
         term.dz_before = term.dz
-        if abs(term.dz) > setting.leash:
+        if abs(term.dz) > setting.max_deviation:
             tally.escaped = 1
         if setting.estimated and not abs(term.theta * setting.scale) <= THETA_LIMIT:
             status = THETA_DIVERGED
-    if graph.header[0].arcs > settings.arcs_leash:
+    if graph.header[0].arcs > settings.escape_arcs:
         tally.escaped = 1
     if tally.escaped:
         for t in range(len(chain.terms)):

@@ -3,8 +3,8 @@
 #     sbatch jobs/driver.sbatch MODEL.toml [--set section.key=value ...]
 # If it runs out of time, submit it again: the run goes on from its checkpoints.
 #
-# The driver reads the network, so give it memory for that. With kind = "local" the chains
-# run here too: then ask for a core, and memory, for each.
+# The driver needs little memory. With kind = "local" the workers run here too: then ask for a
+# core, and memory, for each.
 #SBATCH --job-name=ergm-driver
 #SBATCH --output=ergm-driver-%j.log
 #SBATCH --ntasks=1

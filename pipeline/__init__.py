@@ -10,9 +10,9 @@ from pipeline.errors import ClusterError, InputError, NoEstimateError, PipelineE
 from pipeline.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from pipeline.api.fitting import fit
-    from pipeline.api.result import Result, load
-    from pipeline.api.tables import table
+    from pipeline.interface.api.fitting import fit
+    from pipeline.interface.api.result import Result, load
+    from pipeline.interface.api.tables import table
 
 __all__ = [
     "ClusterError",
@@ -33,7 +33,7 @@ if not TYPE_CHECKING:  # or a type checker would accept any name
     def __getattr__(name: str) -> object:
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"pipeline.api.{_MODULES[name]}"), name)
+        return getattr(import_module(f"pipeline.interface.api.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import secrets
+import time
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,6 +17,8 @@ from pipeline.errors import StorageError
 
 Record = TypeVar("Record")
 PARTIAL = ".partial"
+# What a finished run leaves, and what goes stale when it is extended.
+RESULTS = ("result.json", "estimates.csv", "report.html", "figures", "gof", "gof.csv")
 
 
 class DamagedFileError(Exception):
@@ -34,6 +37,26 @@ def storing(path: Path) -> Iterator[None]:
         ) from None
 
 
+def rename(path: Path, target: Path) -> None:
+    # Windows refuses while any program, such as `status` or a virus scanner, reads the target.
+    for _ in range(20):
+        with suppress(PermissionError):
+            return os.replace(path, target)
+        time.sleep(0.05)
+    os.replace(path, target)
+
+
+def opened(path: Path) -> IO[bytes]:
+    """For reading a file that another machine may just have written."""
+    try:
+        return path.open("rb")
+    except OSError:
+        # NFS remembers for a minute that a name was absent or another file's, unless asked anew.
+        with suppress(OSError):
+            os.listdir(path.parent)
+        return path.open("rb")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is complete."""
@@ -43,7 +66,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         try:
             with partial.open("wb") as file:
                 yield file
-            os.replace(partial, path)
+            rename(partial, path)
         finally:
             partial.unlink(missing_ok=True)
 
@@ -88,7 +111,7 @@ def load_record(path: Path, name: str, kind: type[Record], **unread: Any) -> Rec
     """`unread` fields take the values given. One that an older file lacks takes its default."""
     fields, defaults = kind._fields, kind._field_defaults  # type: ignore[attr-defined]
     try:
-        with zipfile.ZipFile(path) as archive:
+        with opened(path) as file, zipfile.ZipFile(file) as archive:
             arrays = {
                 field: _read_array(archive, member)
                 for field in fields

@@ -4,8 +4,8 @@ import numpy as np
 import tomli_w
 
 from pipeline.config.load import load_config
-from pipeline.run.in_memory import fit_in_memory
-from pipeline.run.prepare import problem_task
+from pipeline.preprocess.graph import problem_task
+from pipeline.workflows.fit.rounds import fit_in_memory
 from tests.references import reference
 
 

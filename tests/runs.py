@@ -113,9 +113,9 @@ class Driver:
         return os.pread(self._log.fileno(), 1 << 20, 0).decode()
 
     @property
-    def presence(self):
-        presence = read_json(self.out / "work" / "driver.json")
-        return presence if presence.get("pid") == self.process.pid else {}
+    def heartbeat(self):
+        heartbeat = read_json(self.out / "work" / "driver.json")
+        return heartbeat if heartbeat.get("pid") == self.process.pid else {}
 
     def wait_for(self, condition):
         deadline = time.monotonic() + 180
@@ -145,7 +145,7 @@ class Driver:
             worker.resume()
 
     def freeze_workers(self):
-        """Stop the workers in their tracks. Returns them, once the run is seen to stand still."""
+        """Stop the workers in their chains. Returns them, once the run is seen to stand still."""
         workers = workers_of(self.out)
         for worker in workers:
             worker.suspend()
@@ -153,7 +153,7 @@ class Driver:
 
         def stands_still():
             when = (self.out / "work" / "driver.json").stat().st_mtime_ns
-            signs[when] = (self.presence["running"], saved_draws(self.out))
+            signs[when] = (self.heartbeat["running"], saved_draws(self.out))
             last = list(signs.values())[1:][-2:]
             return len(last) == 2 and last[0] == last[1] and last[0][0]
 

@@ -1,8 +1,6 @@
 """A chain that may change only one fold of the pairs. Its checkpoints hold only that fold."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,10 +23,11 @@ from ergm_kernels.folds import (
 )
 from ergm_kernels.graph import Graph
 from ergm_kernels.rng import random_state
-from pipeline.chains.plan import FoldChain
-from pipeline.chains.runner import Prepared, Runner
+from pipeline.chains.checkpoints import Checkpoint, Checkpoints
+from pipeline.chains.runner import Runner
+from pipeline.chains.schedule import FoldChain
 from pipeline.config.estimation import PaperSettings
-from pipeline.files import load_record
+from pipeline.preprocess.model.start import Prepared
 
 
 @dataclass
@@ -40,23 +39,22 @@ class FoldRunner(Runner):
 
 
 def runner_on_fold(
-    prepared: Prepared,
-    whole: Callable[[], Graph],
+    store: Checkpoints,
     seed: int,
     place: FoldChain,
     theta: list[float] | None,
-    checkpoint: Path | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> FoldRunner:
     """At the checkpoint; or else at the observed network, with moves that suit `theta`."""
-    model, moves, rules, start = prepared
-    graph, start = whole(), start.on_folds(place.n_folds)
+    model, moves, rules, start = store.prepared()
+    graph, start = store.graph(for_fold=True), start.on_folds(place.n_folds)
     fold = fold_of(len(graph.nodes), seed, *place)
     graph, arcs = empty_fold(graph, fold)
     blocks = blocks_for_fold(graph, moves, model)
     if checkpoint:
-        graph = restore_fold(graph, load_record(checkpoint, "fold", FoldState))
-        proposal = load_record(checkpoint, "proposal", Proposal)
-        chain = load_record(checkpoint, "chain", Chain)
+        graph = restore_fold(graph, store.load(checkpoint, "fold", FoldState))
+        proposal = store.load(checkpoint, "proposal", Proposal)
+        chain = store.load(checkpoint, "chain", Chain)
     else:
         likely = likely_pairs(graph, model, rules, fold, np.array(theta), start.n_arcs)
         graph = fill_fold(graph, arcs)
@@ -67,6 +65,6 @@ def runner_on_fold(
     on_fold = Prepared(model, fold_moves(moves, blocks, fold, proposal), rules, start)
 
     def observed() -> Graph:
-        return fill_fold(*empty_fold(whole(), fold))
+        return fill_fold(*empty_fold(store.graph(for_fold=True), fold))
 
     return FoldRunner(on_fold, PaperSettings(), observed, graph, chain, proposal)

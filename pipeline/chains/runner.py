@@ -1,37 +1,27 @@
-"""A chain in memory: it turns legs into the kernels' settings, and samples."""
+"""A chain in memory: it turns stages into the kernels' settings, and samples."""
 
+import time
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ergm_kernels import chain as kernels
 from ergm_kernels.chain import Chain, Settings, new_chain
-from ergm_kernels.constraints import Constraints
 from ergm_kernels.graph import Graph
-from ergm_kernels.model import Model
-from ergm_kernels.moves import Moves
 from ergm_kernels.partners import new_workspace
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampler import THETA_LIMIT, sample
-from pipeline.chains.plan import Leg, leg_at
+from pipeline.chains.schedule import Stage, stage_at
 from pipeline.config.estimation import PaperSettings
-from pipeline.model.start import Start
+from pipeline.preprocess.model.start import Prepared
 
 _SAMPLERS = {"basic": kernels.BASIC, "ifd": kernels.FIXED_DENSITY, "tnt": kernels.TIE_NO_TIE}
 _CONTROLLED = ("equilibrium", "response")
 _PAPERS = ("algorithm_s", "paper")
-
-
-class Prepared(NamedTuple):
-    """What all chains of a run share."""
-
-    model: Model
-    moves: Moves
-    rules: Constraints
-    start: Start
+_SECONDS_AT_ONCE, _FIRST_RATE = 0.5, 100_000.0
 
 
 class Divergence(NamedTuple):
@@ -53,6 +43,7 @@ class Runner:
     observed: Callable[[], Graph]  # builds a new graph of the observed network
     graph: Graph
     chain: Chain
+    max_arcs: int | None = field(default=None, kw_only=True)  # in place of `most_arcs`
 
     @staticmethod
     def fresh(
@@ -67,6 +58,13 @@ class Runner:
 
     def __post_init__(self) -> None:
         self._work = new_workspace(len(self.graph.nodes), len(self.chain.terms))
+        self.divergence: Divergence | None = None
+        self.seconds, self._proposals = 0.0, 0  # of sampling, since it was made
+
+    @property
+    def rate(self) -> float:
+        """Proposals a second."""
+        return self._proposals / self.seconds if self._proposals else _FIRST_RATE
 
     @property
     def draws(self) -> int:
@@ -76,35 +74,49 @@ class Runner:
         """The records from which it can go on."""
         return {"graph": self.graph, "chain": self.chain}
 
-    def branch_off(self, seed: int, chain: int, name: str) -> None:
+    def take_own_stream(self, seed: int, chain: int, name: str) -> None:
         """Go on with the random stream of a side run."""
         self.chain.rng[:] = random_state(seed, chain, zlib.crc32(name.encode()))
         self.chain.tally["in_batch"] = 0
 
-    def advance(self, legs: list[Leg], most_draws: int) -> tuple[np.ndarray, Divergence | None]:
-        """Sample on, to the end of the current leg at most. Returns the new rows."""
-        leg, place = leg_at(legs, self.draws)
+    def run(self, stages: list[Stage], pauses: Iterable[int] = ()) -> Iterator[np.ndarray]:
+        """The rows to the end of the stages, or until it diverges: a moment's worth at a time.
+
+        It also yields at the end of each stage, and at each draw in `pauses`, which ascend.
+        """
+        for stop in (*pauses, sum(stage.draws for stage in stages)):
+            while self.draws < stop and not self.divergence:
+                interval, began = stage_at(stages, self.draws)[0].interval, time.perf_counter()
+                most = min(int(self.rate * _SECONDS_AT_ONCE / interval) + 1, stop - self.draws)
+                rows, self.divergence = self.advance(stages, most)
+                self.seconds += time.perf_counter() - began
+                self._proposals += len(rows) * interval
+                yield rows
+
+    def advance(self, stages: list[Stage], most_draws: int) -> tuple[np.ndarray, Divergence | None]:
+        """Sample on, to the end of the current stage at most. Returns the new rows."""
+        stage, place = stage_at(stages, self.draws)
         if place == 0:
-            self._begin(leg)
-            if leg.phase == "paper" and (stuck := self._hand_over_from_algorithm_s()):
+            self._begin(stage)
+            if stage.phase == "paper" and (stuck := self._hand_over_from_algorithm_s()):
                 return np.empty((0, 2 * len(self.chain.terms) + kernels.N_EXTRA_COLUMNS)), stuck
         model, moves, rules, _ = self.prepared
-        draws = min(most_draws, leg.draws - place)
+        draws = min(most_draws, stage.draws - place)
         self.graph, rows, status = sample(
-            self.graph, model, moves, rules, self.chain, self._settings(leg), self._work, draws
+            self.graph, model, moves, rules, self.chain, self._settings(stage), self._work, draws
         )
         return rows, None if status == kernels.DONE else self._divergence(status)
 
-    def _begin(self, leg: Leg) -> None:
+    def _begin(self, stage: Stage) -> None:
         terms, start = self.chain.terms, self.prepared.start
-        if leg.restart:
+        if stage.restart:
             self.graph = self.observed()
             terms["dz"] = 0.0
-        if leg.theta is not None:
-            terms["theta"] = terms["centre"] = leg.theta
-        terms["taper"] = start.taper if leg.tapered else 0.0
+        if stage.theta is not None:
+            terms["theta"] = terms["centre"] = stage.theta
+        terms["taper"] = start.taper if stage.tapered else 0.0
         self.chain.tally["escaped"] = self.chain.tally["deleting"] = 0
-        if leg.phase in _PAPERS and self.paper.sampler == "ifd":
+        if stage.phase in _PAPERS and self.paper.sampler == "ifd":
             # Arc carries the auxiliary parameter V, which starts each stage at 0.
             absent = max(self.prepared.moves.n_pairs - start.n_arcs, 1)
             terms["theta"][start.arc_term] = -np.log(absent / (start.n_arcs + 1))
@@ -121,36 +133,38 @@ class Runner:
             return Divergence("Algorithm S never changed a statistic", still)
         return None
 
-    def _settings(self, leg: Leg) -> Settings:
+    def _settings(self, stage: Stage) -> Settings:
         start, paper = self.prepared.start, self.paper
         terms = np.zeros(len(start.theta), kernels.TERM_SETTINGS)
         terms["estimated"], terms["scale"] = start.estimated, start.scale
-        terms["goal"], terms["leash"] = leg.goal or 0.0, np.inf
-        if leg.leash:
-            terms["leash"][start.estimated] = leg.leash
+        terms["goal"], terms["max_deviation"] = stage.goal or 0.0, np.inf
+        if stage.max_deviation:
+            terms["max_deviation"][start.estimated] = stage.max_deviation
         terms["rescue_taper"] = start.taper
         guess = np.zeros((len(terms), len(terms)))
         guess[np.ix_(start.estimated, start.estimated)] = start.information / (4 * start.n_arcs)
         n_fixed = int(self.graph.header["fixed"][0])
         settings = Settings(
             kernels.MIXTURE,
-            kernels.CONTROLLER if leg.phase in _CONTROLLED else kernels.NO_UPDATE,
-            leg.block,
-            leg.blocks_per_draw,
-            n_fixed + most_arcs(start.n_arcs),
+            kernels.CONTROLLER if stage.phase in _CONTROLLED else kernels.NO_UPDATE,
+            stage.block,
+            stage.blocks_per_draw,
+            self.max_arcs or n_fixed + most_arcs(start.n_arcs),
             terms,
             start.probes,
             guess,
-            n_fixed + (start.n_arcs + most_arcs(start.n_arcs)) / 2 if leg.leash else np.inf,
-            leg.horizon,
+            n_fixed + (start.n_arcs + most_arcs(start.n_arcs)) / 2
+            if stage.max_deviation
+            else np.inf,
+            stage.horizon,
         )
-        if leg.phase not in _PAPERS:
+        if stage.phase not in _PAPERS:
             return settings
         update, step_size = {
             "algorithm_s": (kernels.ALGORITHM_S, paper.aca_s),
             "original": (kernels.ORIGINAL_EE, paper.aca_ee),
             "borisenko": (kernels.BORISENKO, paper.learning_rate),
-        }[paper.update if leg.phase == "paper" else leg.phase]
+        }[paper.update if stage.phase == "paper" else stage.phase]
         return settings._replace(
             sampler=_SAMPLERS[paper.sampler],
             update=update,
@@ -173,5 +187,5 @@ class Runner:
 
 def compile_sampler(prepared: Prepared, graph: Graph) -> None:
     """Put the sampler in the disk cache, so that no worker compiles it. `graph` is not changed."""
-    leg = Leg(phase="free", draws=1, block=1, blocks_per_draw=1)
-    Runner.fresh(prepared, PaperSettings(), lambda: graph, 0, 0).advance([leg], 0)
+    stage = Stage(phase="free", draws=1, block=1, blocks_per_draw=1)
+    Runner.fresh(prepared, PaperSettings(), lambda: graph, 0, 0).advance([stage], 0)

@@ -1,11 +1,4 @@
-"""Runs sequences of tasks on local processes, batch jobs or a running Dask scheduler.
+"""Where tasks run: in this process, on local workers, in batch jobs, or on a running scheduler.
 
-It knows nothing of ERGMs. Importing it imports neither Dask nor pydantic, to start workers sooner.
+It knows nothing of ERGMs. Workers import it, so this file imports nothing.
 """
-
-from pipeline.cluster.batch import job_script
-from pipeline.cluster.cluster import Cluster, open_cluster
-from pipeline.cluster.dispatch import Work
-from pipeline.cluster.task import report_progress, should_stop
-
-__all__ = ["Cluster", "Work", "job_script", "open_cluster", "report_progress", "should_stop"]

@@ -1,100 +1,70 @@
-"""Workers as SLURM or PBS jobs, one to a job."""
-
-from __future__ import annotations
+"""Workers as SLURM or PBS jobs, one to a job: their states, and that none is left behind."""
 
 import hashlib
-import math
 import os
 import re
 import secrets
-import shlex
+import socket
 import sys
 import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from pipeline.cluster.keys import key_file_in
 from pipeline.cluster.logs import last_lines
-from pipeline.cluster.pool import ONE_THREAD, Member, Pool, checkout, quoted
+from pipeline.cluster.pool import Member, Pool, quoted
 from pipeline.cluster.queues import QUEUES, Queue
-from pipeline.errors import ClusterError
-
-if TYPE_CHECKING:
-    from pipeline.config.cluster import ClusterSettings
+from pipeline.cluster.worker import networks
+from pipeline.config.cluster import ClusterSettings
+from pipeline.errors import ClusterError, InputError, did_you_mean
 
 # Python, Dask and the compiled kernels, before any task.
 _WORKER_BYTES = 600_000_000
 _MEMORY_MARGIN = 1.25
+_REFUSED_REQUEST = (
+    "\nIf the site refuses a line of that script, leave it out, as with "
+    'cluster.job_directives_skip = ["--mem"], or for PBS give your own cluster.resource_spec.'
+)
 
 
 def job_script(settings: ClusterSettings, folder: Path, task_memory: int) -> str | None:
     """The script of a worker's job, or None if no job would be submitted."""
     if settings.kind == "local":
         return None
-    return _script(settings, folder.resolve(), task_memory, "ergm", "worker1", "tls://HOST:PORT")
+    from pipeline.cluster.jobqueue import CLUSTERS
+
+    options = _job_options(settings, folder.resolve(), "ergm", task_memory)
+    options["interface"] = settings.interface
+    return CLUSTERS[settings.kind][1]("tls://HOST:PORT", "worker1", **options).job_script()
 
 
-def _header(settings: ClusterSettings, task_memory: int, job_name: str) -> str:
-    from unittest.mock import patch
+def _job_options(
+    settings: ClusterSettings, folder: Path, name: str, task_memory: int
+) -> dict[str, Any]:
+    from pipeline.cluster.jobqueue import job_options  # a local run has no use for dask-jobqueue
 
-    import dask
+    memory = int(settings.memory or _WORKER_BYTES + _MEMORY_MARGIN * task_memory)
+    return job_options(settings, folder, name, memory)
 
-    # The import would write into the user's home folder, and make Ctrl-C exit with status 0.
-    with patch("dask.config.ensure_file"), patch("signal.signal"):
-        from dask_jobqueue.pbs import PBSJob
-        from dask_jobqueue.slurm import SLURMJob
 
-    minutes, seconds = divmod(math.ceil(settings.walltime), 60)
-    # A directive that sets the same resource replaces ours; schedulers refuse to have both.
-    replaced = {"--mem=": r"--mem\b", "select=": r"\b(select|nodes)="}
-    given = " ".join(settings.directives)
-    with dask.config.set({f"jobqueue.{settings.kind}.log-directory": None}):
-        job = {"slurm": SLURMJob, "pbs": PBSJob}[settings.kind](
-            job_name=job_name,
-            queue=settings.queue,
-            account=settings.account,
-            cores=1,
-            processes=1,
-            memory=int(settings.memory or _WORKER_BYTES + _MEMORY_MARGIN * task_memory),
-            walltime=f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
-            job_extra_directives=list(settings.directives),
-            job_directives_skip=[
-                ours for ours, theirs in replaced.items() if re.search(theirs, given)
-            ],
+def _listening_host(interface: str | None) -> str:
+    """The one address on which workers reach the driver. Dask's default is every network."""
+    if interface is None:
+        try:
+            return socket.gethostbyname(socket.gethostname())
+        except OSError:
+            raise ClusterError(
+                f"This machine's name, {socket.gethostname()}, has no address. "
+                "Set cluster.interface to the network that the compute nodes share with it."
+            ) from None
+    if interface not in (hosts := networks()):
+        raise InputError(
+            f"cluster.interface: this machine has no network {interface!r}, only "
+            f"{', '.join(hosts)}.{did_you_mean(interface, hosts)}"
         )
-    return job.job_header
-
-
-def _script(
-    settings: ClusterSettings,
-    folder: Path,
-    task_memory: int,
-    job_name: str,
-    worker: str,
-    address: str,
-) -> str:
-    # dask-jobqueue writes only the header: it would put paths into the rest unquoted.
-    command = [sys.executable, "-P", "-m", "pipeline.cluster.worker", worker]
-    command += [str(key_file_in(folder)), "--address", address]
-    lines = [
-        # A login shell, because that is where `module` is defined.
-        "#!/bin/bash -l" if settings.setup else "#!/bin/bash",
-        _header(settings, task_memory, job_name),
-        "",
-        f"exec >>{shlex.quote(str(folder / 'logs' / f'{worker}.log'))} 2>&1",
-        f"cd {shlex.quote(str(Path.cwd()))}",
-        *settings.setup,
-        "export " + " ".join(f"{name}={value}" for name, value in ONE_THREAD.items()),
-        *(
-            f'export PYTHONPATH={shlex.quote(root)}"${{PYTHONPATH:+:$PYTHONPATH}}"'
-            for root in checkout()
-        ),
-        f"exec {shlex.join(command)}",
-    ]
-    return "\n".join(lines) + "\n"
+    return hosts[interface]
 
 
 def _name_prefix(folder: Path) -> str:
@@ -102,15 +72,13 @@ def _name_prefix(folder: Path) -> str:
     return "ergm-" + hashlib.sha256(os.fsencode(folder)).hexdigest()[:4]
 
 
-def _cancel_all(queue: Queue, job_name: str) -> list[str]:
-    """Cancels by name, not by recorded ids, which may since have been given to other jobs."""
-    ids = list(queue.jobs(job_name))
+def _cancel_all(queue: Queue, job_name: str, known: list[str]) -> list[str]:
+    ids = list(queue.jobs(job_name, known))
     if ids:
         try:
             queue.cancel(ids)
         except ClusterError:
-            # qdel fails over a job that has just ended by itself.
-            if queue.jobs(job_name):
+            if queue.jobs(job_name, ids):
                 raise
     return ids
 
@@ -122,7 +90,8 @@ def cancel_leftovers(folder: Path, say: Callable[[str], None]) -> None:
         if not named:
             continue
         try:
-            ids = _cancel_all(QUEUES[named[1]], named[2])
+            known = re.findall(r"(?m)^\d+\S*$", record.read_text(errors="replace"))
+            ids = _cancel_all(QUEUES[named[1]], named[2], known)
         except ClusterError as error:
             say(f"An earlier run may have left jobs named {named[2]}. {error}")
             continue
@@ -137,16 +106,31 @@ class BatchPool(Pool):
         self._settings, self._folder = settings, folder
         self._queue = QUEUES[settings.kind]
         self._job_name = _name_prefix(folder) + secrets.token_hex(3)  # PBS allows 15 characters.
-        # An empty file, which no crash or full disk can leave half written.
+        # Its name is what counts; the ids in it save PBS a search.
         self._record = folder / f"{settings.kind}-{self._job_name}.jobs"
         self._may_have_jobs = False
-        self._address = ""
         self._ids: dict[str, str] = {}
         self._submitted_at = self._polled_at = 0.0
         self._awaited = "their jobs have been submitted"
 
-    def serve(self, address: str) -> None:
-        self._address = address
+    def make_cluster(self, security: Any, scheduler_options: dict[str, Any]) -> Any:
+        from pipeline.cluster.jobqueue import CLUSTERS, site_setting
+
+        kind, interface = self._settings.kind, self._settings.interface
+        site = site_setting(kind, "scheduler-options") or {}
+        site = {key.replace("-", "_"): value for key, value in site.items()}
+        host = None if interface else site.get("host")
+        own = interface or site.get("interface") or site_setting(kind, "interface")
+        reached = {key: site[key] for key in ("port", "contact_address") if key in site}
+        cluster_class, job_class = CLUSTERS[kind]
+        return cluster_class(
+            job_cls=job_class,
+            security=security,
+            silence_logs=False,
+            interface=interface,
+            scheduler_options=scheduler_options | reached | {"host": host or _listening_host(own)},
+            **self._worker_options(0),
+        )
 
     def limit(self, task_memory: int) -> int:
         return self._settings.workers or sys.maxsize
@@ -157,9 +141,12 @@ class BatchPool(Pool):
     def release(self) -> None:
         if not self._may_have_jobs:
             return
-        # By name, to catch a job that was submitted just as the driver was interrupted.
+        self.cluster.sync(self.cluster.scale_down, [])  # waits for a submission under way
+        for name, job in self.cluster.workers.items():
+            if job.job_id:
+                self._ids[name], job.job_id = job.job_id, None  # one command cancels all
         try:
-            _cancel_all(self._queue, self._job_name)
+            _cancel_all(self._queue, self._job_name, list(self._ids.values()))
             cleared = True
         except ClusterError as error:
             cleared = not self._ids  # Then the same fault has refused every submission.
@@ -168,31 +155,26 @@ class BatchPool(Pool):
         if cleared:
             with suppress(OSError):
                 self._record.unlink()
-        self.members.clear()
+        super().release()
         self._may_have_jobs = False
 
     def _outgrown(self, member: Member, task_memory: int) -> bool:
         return not self._settings.memory and task_memory > _MEMORY_MARGIN * member.task_memory
 
+    def _worker_options(self, task_memory: int) -> dict[str, Any]:
+        return _job_options(self._settings, self._folder, self._job_name, task_memory)
+
     def _start(self, name: str, task_memory: int) -> None:
-        script = self._logs / f"{name}.sh"
-        script.write_text(
-            _script(self._settings, self._folder, task_memory, self._job_name, name, self._address),
-            encoding="utf-8",
-            errors="surrogateescape",  # Paths need not be UTF-8.
-        )
         self._record.touch()
         self._may_have_jobs = True
         try:
-            self._ids[name] = self._queue.submit(script, self._job_name)
+            super()._start(name, task_memory)
         except ClusterError as error:
-            raise ClusterError(f"The job {script} was not accepted. {error}") from None
-        self._submitted_at = time.monotonic()
-
-    def _stop(self, names: list[str]) -> None:
-        # Most have ended already, and release() finds any that this misses.
-        with suppress(ClusterError):
-            self._queue.cancel([self._ids[name] for name in names])
+            about_request = re.search(r"(?i)\bmem|select|resource", str(error).partition("\n")[2])
+            raise ClusterError(f"{error}{_REFUSED_REQUEST * bool(about_request)}") from None
+        self._ids[name], self._submitted_at = self.cluster.workers[name].job_id, time.monotonic()
+        with self._record.open("a") as record:
+            print(self._ids[name], file=record)
 
     def _ended(self, names: list[str]) -> list[str]:
         # Soon after a submission, then ever more rarely: the scheduler serves many users.
@@ -200,7 +182,7 @@ class BatchPool(Pool):
         if time.monotonic() < max(self._polled_at, self._submitted_at) + pause:
             return []
         try:
-            live = self._queue.jobs(self._job_name)
+            live = self._queue.jobs(self._job_name, [self._ids[name] for name in names])
         except ClusterError as error:
             self._awaited = f"the state of their jobs is unknown. {error}".removesuffix(".")
             return []

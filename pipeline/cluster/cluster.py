@@ -1,7 +1,5 @@
 """Opens a cluster of any kind, and runs work on it."""
 
-from __future__ import annotations
-
 import math
 import pickle
 import secrets
@@ -9,56 +7,61 @@ import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import urljoin
 
+from pipeline.cluster import scheduler
 from pipeline.cluster.batch import BatchPool, cancel_leftovers
-from pipeline.cluster.dispatch import Dispatcher, Inbox, Shown, Work, WorkerInfo
-from pipeline.cluster.keys import temporary_key
+from pipeline.cluster.dashboard import Dashboard
+from pipeline.cluster.dispatch import Dispatcher, Inbox
+from pipeline.cluster.keys import security_from, temporary_key
 from pipeline.cluster.local import LocalPool
 from pipeline.cluster.logs import dask_logging_to
 from pipeline.cluster.pool import Demand, Pool
+from pipeline.cluster.scheduler import WorkerInfo
 from pipeline.cluster.signals import uninterrupted
+from pipeline.cluster.work import Executor, Work
+from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import InputError, StorageError
 from pipeline.interrupts import no_lost_interrupts
-
-if TYPE_CHECKING:
-    from pipeline.cluster.dashboard import Dashboard
-    from pipeline.cluster.prepare import DriverThreads
-    from pipeline.config.cluster import ClusterSettings
 
 _TICK_SECONDS = 0.2
 # How long a small round holds on to the jobs of a larger one before it.
 _SPARE_SECONDS = 300
+# Started before the amount of work is known: a large machine need not start one per core.
+_EARLY_WORKERS = 4
 
 
-class Cluster:
+class Cluster(Executor):
     """Made by `open_cluster`."""
+
+    _dispatcher: Dispatcher
 
     def __init__(self, settings: ClusterSettings, folder: Path, say: Callable[[str], None]) -> None:
         self.client: Any = None
         self.dashboard: str | None = None
-        # For `tick` to read: the sequences that have a task on a worker, and those given up.
-        self.running: set[str] = set()
-        self.given_up: dict[str, str] = {}
         self._settings, self._folder, self._say = settings, folder, say
-        self._inbox, self._shown = Inbox(), Shown()
-        self._topic = secrets.token_hex(4)
+        self._inbox, self._expected = Inbox(), 0
         self._roster: Callable[[], Mapping[str, WorkerInfo]] = dict
         self._on_progress: Callable[[dict[str, Any]], None] = lambda news: None
         # These are None on someone else's scheduler.
         self._pool: Pool | None = None
         self._pages: Dashboard | None = None
-        self._threads: DriverThreads | None = None
 
-    def prepare(self, *delayed: Any) -> tuple[Any, ...]:
-        """Computes `dask.delayed` tasks on threads of this process, copying nothing."""
-        import dask
+    @property
+    def is_local(self) -> bool:
+        return isinstance(self._pool, LocalPool)
 
-        if self._threads is None:
-            return dask.compute(*delayed, scheduler="threads")
-        return self._threads.compute(delayed)
+    @property
+    def running(self) -> set[str]:
+        """The sequences that have a task on a worker."""
+        return self._dispatcher.running
+
+    @property
+    def given_up(self) -> Mapping[str, str]:
+        return self._dispatcher.given_up
 
     def run(
         self,
@@ -68,40 +71,25 @@ class Cluster:
         more_to_come: bool = False,
         tick: Callable[[], None] | None = None,
     ) -> dict[str, str]:
-        """Runs the sequences side by side to their ends. Returns why any were given up, by name.
-
-        With `more_to_come`, jobs are kept for the next call. `tick` is called a few times a second.
-        """
-        work = list(work)
-        dispatcher = Dispatcher(
-            self.client,
-            work,
-            inbox=self._inbox,
-            shown=self._shown,
-            topic=self._topic,
-            retries=self._settings.retries,
-            say=self._say,
-        )
-        self.given_up = dispatcher.given_up
-        notice = WaitingNotice(self._say)
+        work, dispatcher, notice = list(work), self._dispatcher, WaitingNotice(self._say)
+        dispatcher.begin(work)
+        expected, self._expected = self._expected, 0
         started = next_tick = time.monotonic()
         try:
             while True:
                 workers = self._roster()
                 dispatcher.write_off_lost(workers)
-                keep = dispatcher.unfinished
+                keep = wanted = dispatcher.unfinished and max(dispatcher.unfinished, expected)
                 if more_to_come:
-                    keep = len(work) - len(dispatcher.given_up)
+                    keep = max(keep, len(work) - len(dispatcher.given_up))
                     if self._pool and time.monotonic() < started + _SPARE_SECONDS:
                         keep = max(keep, len(self._pool.members))
-                demand = Demand(dispatcher.unfinished, keep, task_memory)
-                workers = self._provide(workers, dispatcher, demand)
+                workers = self._provide(workers, Demand(wanted, keep, task_memory))
                 if not dispatcher.unfinished:
                     logs = f" (logs in {self._folder / 'logs'})" if self._pool else ""
                     return {name: why + logs for name, why in dispatcher.given_up.items()}
                 dispatcher.fill(workers, self._settings.workers)
                 if time.monotonic() >= next_tick:
-                    self.running = dispatcher.running
                     if tick:
                         tick()
                     dispatcher.drop_finished()
@@ -110,12 +98,15 @@ class Cluster:
                 if dispatcher.unfinished:
                     self._inbox.handle(timeout=next_tick - time.monotonic())
         finally:
-            self.running = set()
             dispatcher.cancel()
+
+    def expect(self, sequences: int) -> None:
+        """The next `run` also asks for workers for so many later ones, which queue meanwhile."""
+        self._expected = min(sequences, _EARLY_WORKERS)
 
     def release(self) -> None:
         """Lets all workers go. A later `run` starts new ones."""
-        self._shown.keep_only()
+        self._dispatcher.forget()
         if self._pool:
             self._pool.release()
 
@@ -134,12 +125,12 @@ class Cluster:
         return urljoin(self._pages.address, route)
 
     def _provide(
-        self, workers: Mapping[str, WorkerInfo], dispatcher: Dispatcher, demand: Demand
+        self, workers: Mapping[str, WorkerInfo], demand: Demand
     ) -> Mapping[str, WorkerInfo]:
         """Fits the pool to the demand, and returns the workers that may be given tasks."""
         if self._pool is None:
             return workers
-        addresses = dispatcher.busy
+        addresses = self._dispatcher.busy
         busy = {info.name for address, info in workers.items() if address in addresses}
         with _writing_in(self._folder):
             self._pool.adjust({info.name for info in workers.values()}, busy, demand)
@@ -155,16 +146,13 @@ class Cluster:
         return (f"{missing} of {asked} workers", self._pool.awaited()) if missing else ("", "")
 
     def _join(self, stack: ExitStack, client: Any) -> None:
-        from pipeline.cluster.scheduler import PolledRoster, connect
-
         if client is None:
             stack.enter_context(dask_logging_to(self._folder / "dask.log"))
-            client = connect(self._settings)
+            client = scheduler.connect(self._settings)
             stack.callback(client.close)
         elif client.status != "running" or client.asynchronous:
             raise InputError("The Dask client must be connected, and not asynchronous.")
-        self.client, self._roster = client, PolledRoster(client)
-        stack.callback(self.release)
+        self.client, self._roster = client, scheduler.PolledRoster(client)
         with suppress(KeyError):
             self.dashboard = client.dashboard_link or None
         if self.dashboard:
@@ -175,41 +163,35 @@ class Cluster:
         shutil.rmtree(folder / "logs", ignore_errors=True)
         (folder / "logs").mkdir(exist_ok=True)
         key_file = stack.enter_context(temporary_key(folder))
-        if settings.kind == "local":
-            self._pool = local = LocalPool(settings, folder, self._say, preload)
-            stack.callback(self.release)
-            local.start_early()
-        else:
-            self._pool = BatchPool(settings, folder, self._say)
-
-        # Only now, so that the workers import Dask at the same time.
-        from pipeline.cluster.dashboard import Dashboard
-        from pipeline.cluster.prepare import DriverThreads
-        from pipeline.cluster.scheduler import Roster, listening_host, own_scheduler
-
         stack.enter_context(dask_logging_to(folder / "dask.log"))
-        self._roster = roster = Roster(self._inbox.wake)
-        host = listening_host(settings)
-        scheduler, self.client = stack.enter_context(own_scheduler(host, key_file, roster))
-        self._threads = DriverThreads(self.client, key_file, self._shown)
-        stack.callback(self._threads.close)
-        stack.callback(self.release)  # Workers go before their scheduler does.
-        self._pool.serve(scheduler.address)
-        self._pages = Dashboard(scheduler)
+        self._pool = pool = (
+            LocalPool(settings, folder, self._say, preload)
+            if settings.kind == "local"
+            else BatchPool(settings, folder, self._say)
+        )
+        self._roster = roster = scheduler.Roster(self._inbox.wake)
+        options = scheduler.scheduler_options(key_file, roster)
+        make = partial(pool.make_cluster, security_from(key_file), options)
+        pool.cluster, self.client = stack.enter_context(scheduler.running(make))
+        self._pages = Dashboard(pool.cluster.scheduler)
         self.dashboard = self._pages.address
         self._say(f"Dashboard: {self.dashboard}")
         if settings.kind != "local":
             self._say(f"To see it from your own computer: {self._pages.tunnel()}")
 
-    def _listen_for_progress(self, stack: ExitStack) -> None:
+    def _dispatch(self, stack: ExitStack) -> None:
+        topic, retries = secrets.token_hex(4), self._settings.retries
+
         def relay(event: tuple[float, bytes]) -> None:
             self._inbox.put(lambda: self._on_progress(pickle.loads(event[1])))
 
         def unsubscribe() -> None:
             if self.client.status == "running":
-                self.client.unsubscribe_topic(self._topic)
+                self.client.unsubscribe_topic(topic)
 
-        self.client.subscribe_topic(self._topic, relay)
+        self._dispatcher = Dispatcher(self.client, self._inbox, topic, retries, self._say)
+        stack.callback(self.release)  # Workers go before their scheduler does.
+        self.client.subscribe_topic(topic, relay)
         stack.callback(unsubscribe)
 
 
@@ -270,8 +252,11 @@ def open_cluster(
                 cluster._join(stack, client)
             else:
                 cluster._start(stack, preload)
-        cluster._listen_for_progress(stack)
+        cluster._dispatch(stack)
         try:
+            if isinstance(pool := cluster._pool, LocalPool):
+                with _writing_in(folder):
+                    pool.grow(min(pool.size, _EARLY_WORKERS), task_memory=0)
             yield cluster
         finally:
             with uninterrupted():

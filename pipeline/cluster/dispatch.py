@@ -1,43 +1,31 @@
-"""Hands each free worker thread the next task, and tries again after failures."""
+"""Hands each free worker thread the next task, and tries again after failures.
+
+Dask's own retries blame every task that waits on a dead worker, and count a job's walltime against
+a healthy chain. So each task is tied to a thread that is free, and only the driver tries again.
+"""
 
 import asyncio
-import itertools
-import pickle
+import errno
 import queue
 import secrets
 import time
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, field
+from typing import Any
 
 import cloudpickle
+import dask
+from distributed import KilledWorker
 
-from pipeline.cluster.task import Outcome, describe, execute
+from pipeline.cluster.scheduler import WorkerInfo
+from pipeline.cluster.task import describe, execute
+from pipeline.cluster.work import Task, Work, is_graph
+from pipeline.errors import PipelineError, StorageError
 
 _LOST = "its worker died, or its job was cancelled or ran out of time or memory"
-_SHOWN_TASKS, _SHOWN_BYTES = 200, 20_000_000  # by worker
-
-_Fetched = tuple[Outcome, int]  # and its size in bytes
-
-
-class Work(Protocol):
-    """A sequence of tasks, of which one runs at a time."""
-
-    @property
-    def name(self) -> str: ...
-
-    def next_task(self) -> Callable[[], Any] | None:
-        """The task to run now, or None when finished. Asking must change nothing."""
-
-    def completed(self, result: Any) -> None:
-        """Takes the task's result, in the driver's thread."""
-
-
-class WorkerInfo(NamedTuple):
-    name: str
-    threads: int
+_MOST_HELD = 200
 
 
 @dataclass
@@ -46,6 +34,7 @@ class _Sequence:
     failures: int = 0
     address: str = ""
     future: Any = None
+    inputs: list[Any] = field(default_factory=list)  # the futures that `future` depends on
 
 
 class Inbox:
@@ -71,45 +60,22 @@ class Inbox:
             self._calls.get()()
 
 
-class Shown:
-    """Holds the latest results, because the dashboard's bars count only tasks that are held."""
-
-    def __init__(self) -> None:
-        self._held: dict[str, deque[tuple[Any, int]]] = defaultdict(deque)
-
-    def add(self, address: str, future: Any, size: int) -> None:
-        held = self._held[address]
-        held.append((future, size))
-        while len(held) > _SHOWN_TASKS or sum(size for _, size in held) > _SHOWN_BYTES:
-            held.popleft()
-
-    def keep_only(self, addresses: Collection[str] = ()) -> None:
-        """Dask would want to compute again what a lost worker held."""
-        for address in self._held.keys() - addresses:
-            del self._held[address]
-
-
 class Dispatcher:
-    """Each task is tied to a thread that is free, so a dead worker takes down only what it ran."""
-
     def __init__(
-        self,
-        client: Any,
-        work: Iterable[Work],
-        *,
-        inbox: Inbox,
-        shown: Shown,
-        topic: str,
-        retries: int,
-        say: Callable[[str], None],
+        self, client: Any, inbox: Inbox, topic: str, retries: int, say: Callable[[str], None]
     ) -> None:
         self._client, self._inbox, self._topic = client, inbox, topic
-        self._shown, self._retries, self._say = shown, retries, say
-        self._waiting = deque(_Sequence(each) for each in work if each.next_task() is not None)
-        self._flying: dict[Future[_Fetched], _Sequence] = {}
-        self._keys = (f"{number}.{secrets.token_hex(8)}" for number in itertools.count(1))
+        self._retries, self._say = retries, say
+        self._waiting: deque[_Sequence] = deque()
+        self._flying: dict[Future[Any], _Sequence] = {}
+        # By name, the latest finished task: for others to depend on, and the dashboard to show.
+        self._held: dict[str, Any] = {}
         self._last_told: dict[str, float] = {}
         self.given_up: dict[str, str] = {}
+
+    def begin(self, work: Iterable[Work]) -> None:
+        self._waiting = deque(_Sequence(each) for each in work if each.next_task() is not None)
+        self.given_up = {}
 
     @property
     def unfinished(self) -> int:
@@ -124,11 +90,15 @@ class Dispatcher:
         return Counter(sequence.address for sequence in self._flying.values())
 
     def write_off_lost(self, workers: Mapping[str, WorkerInfo]) -> None:
-        self._shown.keep_only(workers.keys())
+        """A lost input is no failure: the task reads the same from the run folder."""
+        self._held = {name: f for name, f in self._held.items() if f.status == "finished"}
         for fetch, sequence in list(self._flying.items()):
-            if sequence.address not in workers and not fetch.done():
-                del self._flying[fetch]
-                self._failed(sequence, _LOST)
+            if fetch.done():
+                continue
+            if sequence.address not in workers:
+                self._failed(self._withdrawn(fetch), _LOST)
+            elif any(future.status != "finished" for future in sequence.inputs):
+                self._waiting.appendleft(self._withdrawn(fetch))
 
     def fill(self, workers: Mapping[str, WorkerInfo], limit: int | None) -> None:
         free = Counter({address: info.threads for address, info in workers.items()}) - self.busy
@@ -136,12 +106,10 @@ class Dispatcher:
             sequence = self._waiting.popleft()
             if (task := sequence.work.next_task()) is None:
                 continue
-            # The worker it had last may still hold its data.
-            address = sequence.address
-            if address not in free:
-                address = max(free, key=free.__getitem__)
-            free -= Counter([address])
-            self._submit(sequence, task, address)
+            if sequence.address not in free:
+                sequence.address = max(free, key=free.__getitem__)
+            free -= Counter([sequence.address])
+            self._submit(sequence, task)
 
     def drop_finished(self) -> None:
         """A sequence can finish while it waits, as when time runs out."""
@@ -149,53 +117,65 @@ class Dispatcher:
             self._waiting.popleft()
 
     def cancel(self) -> None:
-        while self._flying:
-            self._flying.popitem()[1].future.release()
+        self._waiting.clear()
+        for fetch in list(self._flying):
+            self._withdrawn(fetch)
 
-    def _submit(self, sequence: _Sequence, task: Callable[[], Any], address: str) -> None:
-        # The dashboard groups tasks by what comes before the first hyphen.
-        key = f"{sequence.work.name.replace('-', '_')}-{next(self._keys)}"
-        sequence.address = address
-        sequence.future = self._client.submit(
-            execute, cloudpickle.dumps(task), key, self._topic, key=key, workers=[address]
-        )
+    def forget(self) -> None:
+        self._held = {}
+
+    def _submit(self, sequence: _Sequence, task: Task) -> None:
+        client, here = self._client, [sequence.address]
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+            if is_graph(task):  # all on one worker, so that no network is sent to another
+                sequence.future = client.compute(task, optimize_graph=False, workers=here)
+            else:
+                # The dashboard groups tasks by what comes before the first hyphen.
+                key = f"{sequence.work.name.replace('-', '_')}-0{secrets.token_hex(8)}"
+                sequence.inputs = [self._held[n] for n in sequence.work.after if n in self._held]
+                arguments = cloudpickle.dumps(task), key, self._topic, *sequence.inputs
+                sequence.future = client.submit(execute, *arguments, key=key, workers=here)
+        # Not future.result(): it would block for ever if the worker died holding the result.
         fetch = asyncio.run_coroutine_threadsafe(
-            self._fetch(sequence.future), self._client.loop.asyncio_loop
+            self._gather(sequence.future), client.loop.asyncio_loop
         )
         self._flying[fetch] = sequence
         fetch.add_done_callback(lambda _: self._inbox.put(lambda: self._landed(fetch)))
 
-    async def _fetch(self, future: Any) -> _Fetched:
-        # Not future.result(): it would block for ever if the worker died holding the result.
-        from distributed import KilledWorker
+    async def _gather(self, future: Any) -> Any:
+        return await self._client.gather(future, asynchronous=True)
 
+    def _withdrawn(self, fetch: Future[Any]) -> _Sequence:
+        sequence = self._flying.pop(fetch)
+        sequence.future.release()
+        sequence.future, sequence.inputs = None, []
+        return sequence
+
+    def _landed(self, fetch: Future[Any]) -> None:
+        if fetch not in self._flying:
+            return
         try:
-            pickled = await self._client.gather(future, asynchronous=True)
-            return pickle.loads(pickled), len(pickled)
-        except KilledWorker:
-            return Outcome(failure=_LOST), 0
+            result = fetch.result()
+        except PipelineError:
+            raise
         except Exception as error:
-            return Outcome(failure=describe(error)), 0
-
-    def _landed(self, fetch: Future[_Fetched]) -> None:
-        sequence = self._flying.pop(fetch, None)
-        if sequence is None:
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise StorageError(f"The disk is full: {error}") from None
+            why = _LOST if isinstance(error, KilledWorker) else describe(error)
+            self._failed(self._withdrawn(fetch), why)
             return
-        outcome, size = (Outcome(failure="cancelled"), 0) if fetch.cancelled() else fetch.result()
-        if outcome.error is not None:
-            raise outcome.error
-        if outcome.failure is not None:
-            self._failed(sequence, outcome.failure)
-            return
-        self._shown.add(sequence.address, sequence.future, size)
-        sequence.future = None
-        sequence.failures = 0
-        sequence.work.completed(outcome.result)
+        sequence = self._flying.pop(fetch)
+        for name in filter(self._held.__contains__, [*sequence.work.after, sequence.work.name]):
+            self._held[name] = self._held.pop(name)  # what is in use goes last
+        self._held[sequence.work.name] = sequence.future
+        if len(self._held) > _MOST_HELD:
+            del self._held[next(iter(self._held))]
+        sequence.future, sequence.inputs, sequence.failures = None, [], 0
+        sequence.work.completed(result)
         if sequence.work.next_task() is not None:
             self._waiting.append(sequence)
 
     def _failed(self, sequence: _Sequence, why: str) -> None:
-        sequence.future.release()
         sequence.failures += 1
         name = sequence.work.name
         if sequence.failures > self._retries:

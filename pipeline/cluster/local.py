@@ -1,6 +1,4 @@
-"""Workers as child processes of the driver."""
-
-from __future__ import annotations
+"""Workers as child processes of the driver, on Dask's `LocalCluster`."""
 
 import os
 import subprocess
@@ -8,19 +6,54 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import psutil
+from dask.system import CPU_COUNT
+from distributed import LocalCluster, Status
+from distributed.deploy.spec import ProcessInterface
+from distributed.system import MEMORY_LIMIT
 
-from pipeline.cluster.keys import key_file_in
+from pipeline.cluster.keys import LOOPBACK, key_file_in
 from pipeline.cluster.logs import last_lines
-from pipeline.cluster.pool import ONE_THREAD, Pool, checkout, quoted
+from pipeline.cluster.pool import ONE_THREAD, Pool, checkout, quoted, worker_module
+from pipeline.config.cluster import ClusterSettings
 
-if TYPE_CHECKING:
-    from pipeline.config.cluster import ClusterSettings
 
-# Started before the amount of work is known: a large machine need not start one per core.
-_EARLY_WORKERS = 4
+class WorkerProcess(ProcessInterface):
+    """In place of Dask's nanny, which reruns a user's script that has no `__main__` guard."""
+
+    def __init__(
+        self, scheduler: str, name: str, folder: Path, preload: Sequence[str], **_: Any
+    ) -> None:
+        super().__init__()
+        # -P keeps a folder named "pipeline" in the working directory from being imported.
+        self._command = [sys.executable, "-P", "-m", *worker_module(name, key_file_in(folder))]
+        self._command += [scheduler, "--preload", *preload]
+        self._log = folder / "logs" / f"{name}.log"
+        self.process: subprocess.Popen[bytes] | None = None
+
+    async def start(self) -> None:
+        self.status = Status.failed  # or Dask would try again whenever the cluster changes
+        path = os.pathsep.join([*checkout(), *filter(None, [os.environ.get("PYTHONPATH")])])
+        with self._log.open("wb") as log:
+            self.process = subprocess.Popen(
+                self._command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": path},
+                # Out of reach of the terminal's Ctrl-C, on POSIX and on Windows.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        await super().start()
+
+    async def close(self) -> None:
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+        await super().close()
 
 
 class LocalPool(Pool):
@@ -31,32 +64,31 @@ class LocalPool(Pool):
         say: Callable[[str], None],
         preload: Sequence[str],
     ) -> None:
-        from dask.system import CPU_COUNT
-
         super().__init__(folder / "logs", say)
-        self._size = settings.workers or CPU_COUNT
-        self._memory = settings.memory
-        self._arguments = [str(key_file_in(folder)), "--preload", *preload]
-        self._processes: dict[str, subprocess.Popen[bytes]] = {}
-        self._address: str | None = None
+        self.size, self._memory = settings.workers or CPU_COUNT, settings.memory
+        self._options = {"folder": folder, "preload": preload}
         self._limits: dict[int, int] = {}
 
-    def start_early(self) -> None:
-        self.grow(min(self._size, _EARLY_WORKERS), task_memory=0)
-
-    def serve(self, address: str) -> None:
-        self._address = address
-        for process in self._processes.values():
-            self._tell_address(process)
+    def make_cluster(self, security: Any, scheduler_options: dict[str, Any]) -> LocalCluster:
+        return LocalCluster(
+            n_workers=0,
+            threads_per_worker=1,
+            worker_class=WorkerProcess,
+            host=LOOPBACK,
+            security=security,
+            silence_logs=False,
+            scheduler_kwargs=scheduler_options,
+            **self._options,
+        )
 
     def limit(self, task_memory: int) -> int:
         each = self._memory or max(task_memory, 1)
         if each not in self._limits:
             room = self._room()
-            fit = min(self._size, max(1, room // each))
-            if fit < self._size and fit not in self._limits.values():
+            fit = min(self.size, max(1, room // each))
+            if fit < self.size and fit not in self._limits.values():
                 self._say(
-                    f"Using at most {fit} of {self._size} workers: "
+                    f"Using at most {fit} of {self.size} workers: "
                     f"each needs {each / 1e9:.1f} GB, and {room / 1e9:.1f} GB is free."
                 )
             self._limits[each] = fit
@@ -67,55 +99,21 @@ class LocalPool(Pool):
 
     def _room(self) -> int:
         """Memory for the workers: what is free and what they hold, within any cgroup's limit."""
-        from distributed.system import MEMORY_LIMIT
-
         held = 0
-        for process in self._processes.values():
+        for process in map(self._process, self.members):
             with suppress(psutil.Error):
                 held += psutil.Process(process.pid).memory_info().rss
         allowed = MEMORY_LIMIT - psutil.Process().memory_info().rss
         return min(psutil.virtual_memory().available + held, allowed)
 
-    def _start(self, name: str, task_memory: int) -> None:
-        # -P keeps a folder named "pipeline" in the working directory from being imported.
-        command = [sys.executable, "-P", "-m", "pipeline.cluster.worker", name, *self._arguments]
-        path = os.pathsep.join([*checkout(), *filter(None, [os.environ.get("PYTHONPATH")])])
-        with self.log_file(name).open("wb") as log:
-            self._processes[name] = process = subprocess.Popen(
-                command,
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env=os.environ | ONE_THREAD | {"PYTHONPATH": path},
-                # Out of reach of the terminal's Ctrl-C, on POSIX and on Windows.
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
-        self._tell_address(process)
-
-    def _tell_address(self, process: subprocess.Popen[bytes]) -> None:
-        if self._address and process.stdin:
-            with suppress(OSError):  # A worker that has died is found by _ended.
-                process.stdin.write(f"{self._address}\n".encode())
-
-    def release(self) -> None:
-        super().release()
-        # An interrupt can fall between starting a process and enrolling it.
-        self._stop(list(self._processes))
-
-    def _stop(self, names: list[str]) -> None:
-        processes = [self._processes.pop(name) for name in names if name in self._processes]
-        for process in processes:
-            process.kill()
-        for process in processes:
-            process.communicate()
+    def _process(self, name: str) -> subprocess.Popen[bytes]:
+        return self.cluster.workers[name].process
 
     def _ended(self, names: list[str]) -> list[str]:
-        return [name for name in names if self._processes[name].poll() is not None]
+        return [name for name in names if self._process(name).poll() is not None]
 
     def _false_start_message(self, name: str) -> str:
-        code, log = self._processes[name].returncode, self.log_file(name)
+        code, log = self._process(name).returncode, self.log_file(name)
         return f"Workers end as they start, with exit code {code}. See {log}" + quoted(
             last_lines(log)
         )

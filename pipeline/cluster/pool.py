@@ -1,4 +1,8 @@
-"""Keeps as many workers as there is work for, whether they are processes or batch jobs."""
+"""Keeps as many workers as there is work for, on one of Dask's clusters.
+
+Dask's `scale` never replaces a cancelled job. Its `adapt` does, but waits for ever, without a word,
+on jobs that are refused or that die as they start.
+"""
 
 import itertools
 import sysconfig
@@ -7,6 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pipeline
 from pipeline.cluster.logs import last_lines
@@ -26,6 +31,11 @@ ONE_THREAD = dict.fromkeys(
 _FALSE_STARTS_ALLOWED = 3
 _PAUSE_AFTER_TROUBLE = 120.0
 _STARTING_SECONDS_PER_TURN = 0.2
+
+
+def worker_module(name: str, key_file: Path) -> list[str]:
+    """What follows `python -P -m`, up to the scheduler's address."""
+    return ["pipeline.cluster.worker", name, str(key_file), "--address"]
 
 
 def checkout() -> list[str]:
@@ -52,6 +62,7 @@ class Member:
 
 class Pool(ABC):
     def __init__(self, logs: Path, say: Callable[[str], None]) -> None:
+        self.cluster: Any = None  # what `make_cluster` gave
         self.members: dict[str, Member] = {}
         self._logs = logs
         self._say = say
@@ -61,8 +72,8 @@ class Pool(ABC):
         self._warned = False
 
     @abstractmethod
-    def serve(self, address: str) -> None:
-        """Learns the scheduler's address."""
+    def make_cluster(self, security: Any, scheduler_options: dict[str, Any]) -> Any:
+        """With no workers yet."""
 
     @abstractmethod
     def limit(self, task_memory: int) -> int:
@@ -73,18 +84,14 @@ class Pool(ABC):
         """What the workers that have not connected are waiting for."""
 
     @abstractmethod
-    def _start(self, name: str, task_memory: int) -> None:
-        """Raises ClusterError when refused."""
-
-    @abstractmethod
-    def _stop(self, names: list[str]) -> None: ...
-
-    @abstractmethod
     def _ended(self, names: list[str]) -> list[str]:
         """Those of these unconnected workers that are known to have ended."""
 
     @abstractmethod
     def _false_start_message(self, name: str) -> str: ...
+
+    def _worker_options(self, task_memory: int) -> dict[str, Any]:
+        return {}
 
     def _outgrown(self, member: Member, task_memory: int) -> bool:
         return False
@@ -117,7 +124,26 @@ class Pool(ABC):
             self.members[name] = Member(self._false_starts, task_memory)
 
     def release(self) -> None:
-        self._remove(list(self.members))
+        """Also of a worker that was being started when an interrupt came."""
+        if self.cluster.worker_spec or self.cluster.workers:
+            self._stop(list(self.cluster.worker_spec))
+        self.members.clear()
+
+    def _start(self, name: str, task_memory: int) -> None:
+        async def start() -> None:
+            usual = self.cluster.new_spec
+            options = usual["options"] | self._worker_options(task_memory)
+            self.cluster.worker_spec[name] = usual | {"options": options}
+            try:
+                await self.cluster
+            except (ClusterError, OSError):
+                await self.cluster.scale_down([name])
+                raise
+
+        self.cluster.sync(start)
+
+    def _stop(self, names: list[str]) -> None:
+        self.cluster.sync(self.cluster.scale_down, names)
 
     def _remove(self, names: list[str]) -> None:
         if names:

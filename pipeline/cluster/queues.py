@@ -1,11 +1,19 @@
-"""The commands of SLURM and PBS. A run's jobs share a random name, by which they are found."""
+"""What dask-jobqueue never asks SLURM or PBS: which of our jobs live, and why they wait.
 
+A run's jobs share a random name. An id counts only with it, since ids are used again.
+"""
+
+import getpass
 import os
 import re
+import shutil
 import subprocess
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from pipeline.cluster.pool import quoted
 from pipeline.errors import ClusterError
@@ -13,7 +21,8 @@ from pipeline.errors import ClusterError
 _ANSWER_SECONDS = 120
 
 
-def _call(*command: str, cwd: Path | None = None) -> str:
+def call(*command: str, cwd: Path | None = None, harmless: str | None = None) -> str:
+    """Its output. A failure is raised, unless each line of its complaint matches `harmless`."""
     # A user's SQUEUE_ and SCANCEL_ defaults could hide jobs, or ask for confirmation.
     env = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
     try:
@@ -32,83 +41,106 @@ def _call(*command: str, cwd: Path | None = None) -> str:
         raise ClusterError(f"Cannot run {command[0]} on this machine: {error.strerror}.") from None
     except subprocess.TimeoutExpired:
         raise ClusterError(f"{command[0]} gave no answer in {_ANSWER_SECONDS} s.") from None
-    if done.returncode:
+    complaints = list(filter(None, done.stderr.splitlines()))
+    if done.returncode and not (harmless and all(re.search(harmless, c) for c in complaints)):
         words = (done.stderr + done.stdout).strip().splitlines()
         raise ClusterError(f"{command[0]} failed with exit code {done.returncode}:{quoted(words)}")
-    return done.stdout
+    return f"{done.stdout}\n{done.stderr}"
 
 
 class Queue(ABC):
     """Every method raises ClusterError, with the scheduler's words, when a command fails."""
 
-    @abstractmethod
-    def submit(self, script: Path, name: str) -> str:
-        """Returns the job's id. The scheduler's own output goes beside the script, as .out."""
+    id_pattern: str  # in the answer to a submission; an id keeps its server
 
     @abstractmethod
-    def jobs(self, name: str) -> dict[str, str | None]:
+    def submit_options(self, name: str, output: str | None) -> list[str]:
+        """On the command line, where no directive can override them."""
+
+    @abstractmethod
+    def jobs(self, name: str, ids: Collection[str]) -> dict[str, str | None]:
         """The live jobs of this name, by id: why each waits, or None if it runs."""
 
     @abstractmethod
-    def cancel(self, ids: list[str]) -> None: ...
-
-
-def _output(script: Path) -> str:
-    # SLURM reads these characters as patterns, even in the working directory's name. The
-    # script redirects its own output, so only the scheduler's remarks are lost.
-    return os.devnull if re.search(r"[%\\]", str(script.parent)) else f"{script.stem}.out"
-
-
-def _job_id(pattern: str, answer: str) -> str:
-    if found := re.search(pattern, answer, flags=re.M):
-        return found[1]
-    raise ClusterError(f"The scheduler's answer holds no job id:{quoted(answer.splitlines())}")
+    def cancel(self, ids: Collection[str]) -> None:
+        """A job that has ended is no fault."""
 
 
 class Slurm(Queue):
-    def submit(self, script: Path, name: str) -> str:
-        options = ("--parsable", f"--job-name={name}", f"--output={_output(script)}")
-        return _job_id(r"^(\d+)(;.*)?$", _call("sbatch", *options, script.name, cwd=script.parent))
+    id_pattern = r"(?m)^(?P<job_id>\d+(;\S+)?)$"  # with --clusters, as in 123;name
 
-    def jobs(self, name: str) -> dict[str, str | None]:
-        listing = _call("squeue", "-ah", f"--user={os.getuid()}", f"--name={name}", "-o%i|%t|%r")
-        rows = re.findall(r"^(\d+)\|(\w+)\|(.*)$", listing, flags=re.M)
-        return {
-            job: None if state == "R" else "no reason given yet" if reason == "None" else reason
-            for job, state, reason in rows
-            if state != "CG"
-        }
+    def submit_options(self, name: str, output: str | None) -> list[str]:
+        return ["--parsable", f"--job-name={name}", *[f"--output={output}"] * bool(output)]
 
-    def cancel(self, ids: list[str]) -> None:
-        _call("scancel", "--quiet", *ids)
+    def jobs(self, name: str, ids: Collection[str]) -> dict[str, str | None]:
+        live = {}
+        for suffix, option in _clusters(ids).items():
+            own = f"--user={psutil.Process().uids().real}", f"--name={name}"
+            listing = call("squeue", "-ah", *own, "-o%i|%t|%r", *option)
+            for job, state, reason in re.findall(r"^(\d+)\|(\w+)\|(.*)$", listing, flags=re.M):
+                why = "no reason given yet" if reason == "None" else reason
+                if state != "CG":
+                    live[job + suffix] = None if state == "R" else why
+        return live
+
+    def cancel(self, ids: Collection[str]) -> None:
+        for suffix, option in _clusters(ids).items():
+            numbers = [_number(job) for job in ids if job == _number(job) + suffix]
+            call("scancel", "--quiet", *option, *numbers)
 
 
 class Pbs(Queue):
-    def submit(self, script: Path, name: str) -> str:
-        options = ("-N", name, "-j", "oe", "-o", _output(script))
-        return _job_id(r"^(\d+)(\.\S+)?$", _call("qsub", *options, script.name, cwd=script.parent))
+    """OpenPBS, PBS Professional and Torque."""
 
-    def jobs(self, name: str) -> dict[str, str | None]:
-        # Columns: id, name, user, time used, state, queue.
-        rows = re.findall(rf"^(\d+)\S*\s+{name}\s.*\s([A-Z])\s+\S+\s*$", _call("qstat"), flags=re.M)
-        live = {job: state for job, state in rows if state not in "CEFX"}
-        waiting = [job for job, state in live.items() if state != "R"]
-        # One job's reason stands for all, to spare the server.
-        comment = self._comment(waiting[0]) if waiting else None
-        return {
-            job: None if state == "R" else comment or ("held" if state == "H" else "queued")
-            for job, state in live.items()
-        }
+    id_pattern = r"(?m)^(?P<job_id>\d+(\.\S+)?)$"
+    _ENDED = "Unknown Job Id|Job has finished|Request invalid for state of job|nonexistent job id"
 
-    def cancel(self, ids: list[str]) -> None:
-        _call("qdel", *ids)
+    def submit_options(self, name: str, output: str | None) -> list[str]:
+        # Without -S, some sites give the script to the user's login shell, which may be csh.
+        return ["-N", name, "-S", "/bin/bash", *["-j", "oe", "-o", str(output)] * bool(output)]
 
-    def _comment(self, job: str) -> str | None:
-        with suppress(ClusterError):
-            details = _call("qstat", "-f", job).replace("\n\t", "")
-            if found := re.search(r"^\s*comment = (.+)$", details, flags=re.M):
-                return found[1].strip()
-        return None
+    def jobs(self, name: str, ids: Collection[str]) -> dict[str, str | None]:
+        if not ids and shutil.which("qselect"):
+            found = call("qselect", "-u", getpass.getuser(), "-N", name)
+            ids = [job["job_id"] for job in re.finditer(self.id_pattern, found)]
+        if not ids:
+            return {}
+        # Given whole ids, qstat follows a job to another server. Only -f cuts no id or name.
+        listing = call("qstat", "-f", *ids, harmless=self._ENDED)
+        whole, live = {_number(job): job for job in ids}, {}
+        for block in re.split(r"(?m)^Job Id:\s*", listing)[1:]:
+            state = _attribute(block, "job_state")
+            is_ours = _number(block) in whole and _attribute(block, "Job_Name") == name
+            if is_ours and state not in ("C", "E", "F", "X"):
+                why = _attribute(block, "comment") or ("held" if state == "H" else "queued")
+                live[whole[_number(block)]] = None if state == "R" else why
+        return live
+
+    def cancel(self, ids: Collection[str]) -> None:
+        call("qdel", *ids, harmless=self._ENDED)
+
+
+def is_torque() -> bool:
+    """The others answer "pbs_version = …"."""
+    with suppress(ClusterError):
+        return bool(re.search(r"(?mi)^version: \d", call("qstat", "--version")))
+    return False
+
+
+def _number(job: str) -> str:
+    return re.split(r"\D", job, maxsplit=1)[0]
+
+
+def _clusters(ids: Collection[str]) -> dict[str, list[str]]:
+    """By what follows an id's number, the option that reaches its cluster."""
+    suffixes = sorted({job.removeprefix(_number(job)) for job in ids} or {""})
+    return {suffix: [f"--clusters={suffix[1:]}"] * bool(suffix) for suffix in suffixes}
+
+
+def _attribute(block: str, name: str) -> str:
+    """PBS indents one with four spaces, and goes on after a tab. SLURM's qstat indents by a tab."""
+    found = re.search(rf"(?m)^(?: +{name} = (.*(?:\n\t.*)*)|\t{name} = (.*))", block)
+    return (found[1] or found[2] or "").replace("\n\t", "").strip() if found else ""
 
 
 QUEUES: dict[str, Queue] = {"slurm": Slurm(), "pbs": Pbs()}

@@ -1,26 +1,21 @@
 """The Dask scheduler: one inside the driver's process, or someone else's."""
 
-import asyncio
-import socket
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
-import psutil
-from distributed import Client, Scheduler, SchedulerPlugin, Security
-from distributed.utils import LoopRunner, sync
+from distributed import Client, SchedulerPlugin, Security
 
-from pipeline.cluster.dispatch import WorkerInfo
-from pipeline.cluster.keys import LOOPBACK, security_from
+from pipeline.cluster.keys import LOOPBACK
 from pipeline.cluster.signals import uninterrupted
 from pipeline.cluster.task import describe
 from pipeline.cluster.worker import LEAN
 from pipeline.config.cluster import ClusterSettings
-from pipeline.errors import ClusterError, InputError, did_you_mean
+from pipeline.errors import ClusterError, InputError
 
 _ANSWER_SECONDS = 60
 _CONFIG = LEAN | {
@@ -35,6 +30,11 @@ _CONFIG = LEAN | {
     "distributed.scheduler.contact-address": None,
     "distributed.scheduler.work-stealing": False,
 }
+
+
+class WorkerInfo(NamedTuple):
+    name: str
+    threads: int
 
 
 class _Client(Client):
@@ -91,71 +91,38 @@ class PolledRoster:
         raise ClusterError(f"Lost the connection to the scheduler at {self._address}.")
 
 
-def listening_host(settings: ClusterSettings) -> str:
-    """The one address on which workers reach the driver."""
-    if settings.kind == "local":
-        return LOOPBACK
-    if settings.interface is None:
-        try:
-            return socket.gethostbyname(socket.gethostname())
-        except OSError:
-            raise ClusterError(
-                f"This machine's name, {socket.gethostname()}, has no address. "
-                "Set cluster.interface to the network that the compute nodes share with it."
-            ) from None
-    hosts = {
-        name: address.address
-        for name, addresses in psutil.net_if_addrs().items()
-        for address in reversed(addresses)
-        if address.family == socket.AF_INET
+def scheduler_options(key_file: Path, roster: Roster) -> dict[str, Any]:
+    return {
+        "dashboard": False,  # dashboard.py adds it when it is first visited.
+        "dashboard_address": f"{LOOPBACK}:8787",  # Dask's default is every network.
+        "allowed_failures": 0,  # The driver decides what to try again.
+        "local_directory": str(key_file.parent),
+        "plugins": [roster],
     }
-    if settings.interface not in hosts:
-        raise InputError(
-            f"cluster.interface: this machine has no network {settings.interface!r}, only "
-            f"{', '.join(hosts)}.{did_you_mean(settings.interface, hosts)}"
-        )
-    return hosts[settings.interface]
 
 
 @contextmanager
-def own_scheduler(host: str, key_file: Path, roster: Roster) -> Iterator[tuple[Any, Any]]:
-    """A scheduler on a thread of this process, and a client of it."""
-    security = security_from(key_file)
-
-    async def start() -> Any:
-        with dask.config.set(_CONFIG), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Port .* is already in use")
-            return await Scheduler(
-                host=host,
-                protocol="tls",
-                security=security,
-                dashboard=False,  # dashboard.py adds it when it is first visited.
-                dashboard_address=f"{LOOPBACK}:8787",
-                allowed_failures=0,  # The driver decides what to try again.
-                local_directory=str(key_file.parent),
-                plugins=[roster],
-            )
-
+def running(make_cluster: Callable[[], Any]) -> Iterator[tuple[Any, Any]]:
+    """One of Dask's clusters, whose scheduler is on a thread of this process, and a client."""
     with ExitStack() as stack:
         with uninterrupted():
-            runner = LoopRunner()
-            runner.start()
-            stack.callback(runner.stop)
             try:
-                scheduler = sync(runner.loop, start)
+                with dask.config.set(_CONFIG), warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Port .* is already in use")
+                    cluster = make_cluster()
             except (OSError, RuntimeError) as error:
-                reason = describe(error.__cause__ or error)
-                raise ClusterError(f"Cannot start a scheduler on {host}. {reason}") from None
-            stack.callback(_close, runner.loop, scheduler)
-            client = _connect(scheduler.address, security, loop=runner.loop)
+                raise ClusterError(f"Cannot start a scheduler. {error}") from None
+            stack.callback(_close, cluster)
+            scheduler = cluster.scheduler
+            client = _connect(scheduler.address, cluster.security, loop=cluster.loop)
             stack.callback(client.close)
             client.scheduler_comm.interval = scheduler.client_comms[client.id].interval = 0
-        yield scheduler, client
+        yield cluster, client
 
 
-def _close(loop: Any, scheduler: Any) -> None:
-    with suppress(asyncio.TimeoutError):
-        sync(loop, scheduler.close, callback_timeout=10)
+def _close(cluster: Any) -> None:
+    with suppress(TimeoutError):
+        cluster.close(timeout=10)
 
 
 def connect(settings: ClusterSettings) -> Any:

@@ -1,32 +1,18 @@
 """What surrounds a task on its worker."""
 
-import errno
-import logging
 import pickle
 from contextvars import ContextVar
-from dataclasses import dataclass
-from typing import Any
-
-from pipeline.errors import PipelineError, StorageError
+from typing import Any, NamedTuple
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """A task's result, or why it may be tried again, or the error that ends the run."""
-
-    result: Any = None
-    failure: str | None = None
-    error: PipelineError | None = None
-
-
-@dataclass(frozen=True)
-class _Running:
+class _Running(NamedTuple):
     worker: Any
     key: str
     topic: str
 
 
 _running: ContextVar[_Running | None] = ContextVar("running", default=None)
+_begun: set[str] = set()
 
 
 def report_progress(news: dict[str, Any]) -> None:
@@ -50,24 +36,16 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".removesuffix(": ")
 
 
-def execute(pickled_task: bytes, key: str, topic: str) -> bytes:
-    """Returns a pickled Outcome. A task or result that cannot travel is a failure too."""
-    import cloudpickle
+def execute(pickled_task: bytes, key: str, topic: str, *after: Any) -> Any:
+    """`after` are the results that it builds on; their bulk lies in the run folder."""
     from distributed import get_worker
 
+    # Dask would run a task again to rebuild a lost result from it. The driver has that already.
+    if key in _begun:
+        return None
+    _begun.add(key)
     token = _running.set(_Running(get_worker(), key, topic))
     try:
-        return cloudpickle.dumps(Outcome(result=pickle.loads(pickled_task)()))
-    except (Exception, SystemExit) as error:
-        return cloudpickle.dumps(_outcome_of(error))
+        return pickle.loads(pickled_task)()
     finally:
         _running.reset(token)
-
-
-def _outcome_of(error: BaseException) -> Outcome:
-    if isinstance(error, PipelineError):
-        return Outcome(error=error)
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return Outcome(error=StorageError(f"The disk is full: {error}"))
-    logging.getLogger("distributed.worker").error("A task failed", exc_info=error)
-    return Outcome(failure=describe(error))

@@ -1,8 +1,8 @@
 """One single-threaded Dask worker that lives no longer than its driver.
 
-    python -m pipeline.cluster.worker NAME KEY_FILE [--address ADDRESS] [--preload MODULE ...]
+    python -m pipeline.cluster.worker NAME KEY_FILE --address ADDRESS [--preload MODULE ...]
 
-A local worker is started before its scheduler, and reads the address from standard input.
+Of the options that dask-jobqueue adds for `dask worker`, it follows those about the network.
 """
 
 import argparse
@@ -10,13 +10,12 @@ import asyncio
 import gc
 import importlib
 import os
-import queue
 import socket
 import sys
-import threading
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
+
+import psutil
 
 from pipeline.cluster.keys import LOOPBACK, security_from
 
@@ -32,11 +31,14 @@ LEAN = {
 }
 
 
-def _follow_driver(addresses: queue.SimpleQueue[str]) -> None:
-    # The pipe closes when the driver ends, however it ends.
-    while line := os.read(sys.stdin.fileno(), 1024):
-        addresses.put(line.decode().strip())
-    os._exit(0)
+def networks() -> dict[str, str]:
+    """This machine's address on each of its interfaces."""
+    return {
+        name: address.address
+        for name, addresses in psutil.net_if_addrs().items()
+        for address in reversed(addresses)
+        if address.family == socket.AF_INET
+    }
 
 
 def _host_facing(address: str) -> str:
@@ -52,31 +54,25 @@ def _host_facing(address: str) -> str:
         )
 
 
-async def start_worker(address: str, name: str, key_file: Path, host: str, threads: int) -> Any:
+async def _serve(options: argparse.Namespace, host: str) -> None:
     import dask
-    from distributed import Worker
+    from distributed import Status, Worker
 
     with dask.config.set(LEAN):
-        worker = Worker(
-            address,
-            name=name,
+        worker = await Worker(
+            options.address,
+            name=options.name,
             host=host,
+            port=options.worker_port,
             protocol="tls",
-            nthreads=threads,
+            nthreads=1,
             # Dask would count the pages of mapped files, which workers share.
             memory_limit=0,
-            security=security_from(key_file),
+            security=security_from(options.key_file),
             dashboard_address=f"{LOOPBACK}:0",
-            local_directory=str(key_file.parent),
-            death_timeout=_CONNECT_SECONDS,
+            local_directory=str(options.key_file.parent),
+            death_timeout=options.death_timeout,
         )
-        return await worker
-
-
-async def _serve(address: str, name: str, key_file: Path, host: str) -> None:
-    from distributed import Status
-
-    worker = await start_worker(address, name, key_file, host, threads=1)
     worker.batched_stream.interval = 0  # Batching would delay each result.
     # What has been imported stays, so the collector need not go through it again and again.
     gc.freeze()
@@ -88,23 +84,20 @@ async def _serve(address: str, name: str, key_file: Path, host: str) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser()
+    parser = argparse.ArgumentParser(allow_abbrev=False)
     parser.add_argument("name")
     parser.add_argument("key_file", type=Path)
-    parser.add_argument("--address")
+    parser.add_argument("--address", required=True)
     parser.add_argument("--preload", nargs="*", default=[])
-    arguments = parser.parse_args()
-    addresses: queue.SimpleQueue[str] = queue.SimpleQueue()
-    if arguments.address:
-        host = _host_facing(arguments.address)
-        addresses.put(arguments.address)
-    else:
-        host = LOOPBACK
-        threading.Thread(target=_follow_driver, args=(addresses,), daemon=True).start()
+    parser.add_argument("--interface")
+    parser.add_argument("--worker-port")
+    parser.add_argument("--death-timeout", default=_CONNECT_SECONDS)
+    options, _ = parser.parse_known_args()
     gc.disable()
-    for module in ("distributed", *arguments.preload):
+    for module in ("distributed", *options.preload):
         importlib.import_module(module)
-    asyncio.run(_serve(addresses.get(), arguments.name, arguments.key_file, host))
+    facing = _host_facing(options.address)  # late, so that it ends a worker whose driver has gone
+    asyncio.run(_serve(options, networks().get(options.interface, facing)))
 
 
 if __name__ == "__main__":

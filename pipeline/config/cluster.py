@@ -20,7 +20,9 @@ from pipeline.config.section import FilePath, Section, parse_duration
 from pipeline.errors import did_you_mean
 
 _TLS_FILES = ("tls_ca_file", "tls_cert", "tls_key")
-_BATCH_KEYS = ("queue", "account", "interface", "setup", "directives")
+_BATCH_KEYS: tuple[str, ...] = ("queue", "account", "interface", "setup", "directives")
+_BATCH_KEYS += ("job_directives_skip", "resource_spec")
+_DASKS_NAMES = {"job_extra_directives": "directives", "job_script_prologue": "setup"}
 
 
 def _walltime(value: object) -> float:
@@ -77,6 +79,8 @@ class ClusterSettings(Section):
     interface: Word | None = None
     setup: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     directives: Annotated[tuple[Directive, ...], BeforeValidator(_listed)] = ()
+    job_directives_skip: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    resource_spec: Word | None = None
 
     address: Word | None = None
     tls_ca_file: FilePath | None = None
@@ -86,7 +90,10 @@ class ClusterSettings(Section):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_profile(cls, keys: Any, info: ValidationInfo) -> Any:
-        if not isinstance(keys, dict) or not isinstance(keys.get("profile"), str | Path):
+        if not isinstance(keys, dict):
+            return keys
+        keys = _with_own_names(keys)
+        if not isinstance(keys.get("profile"), str | Path):
             return keys
         path = TypeAdapter(FilePath).validate_python(keys["profile"], context=info.context)
         return _read_profile(path) | keys
@@ -98,12 +105,21 @@ class ClusterSettings(Section):
         for key in _BATCH_KEYS:
             if getattr(self, key) and "kind" not in self.model_fields_set and not self.address:
                 raise ValueError(f'{key} needs kind = "slurm" or "pbs"')
+        if self.resource_spec and self.kind == "slurm":
+            raise ValueError("resource_spec is for PBS; for SLURM, use memory or directives")
         if any(getattr(self, key) for key in _TLS_FILES):
             if not (self.address or "").startswith("tls://"):
                 raise ValueError('the tls_ files need an address that starts with "tls://"')
             if not (self.tls_ca_file and self.tls_cert):
                 raise ValueError("give both tls_ca_file and tls_cert")
         return self
+
+
+def _with_own_names(keys: dict[str, Any]) -> dict[str, Any]:
+    for theirs, ours in _DASKS_NAMES.items():
+        if theirs in keys and ours in keys:
+            raise ValueError(f"{theirs} is another name for {ours}; give only one")
+    return {_DASKS_NAMES.get(key, key): value for key, value in keys.items()}
 
 
 def _read_profile(path: Path) -> dict[str, Any]:
@@ -121,6 +137,7 @@ def _read_profile(path: Path) -> dict[str, Any]:
         keys = keys["cluster"]
     if not keys:  # The chains would run on the login node.
         raise ValueError(f"the profile {path} sets no key")
+    keys = _with_own_names(keys)
     valid = [key for key in ClusterSettings.model_fields if key != "profile"]
     for key in keys:
         if key not in valid:

@@ -1,1 +1,1 @@
-"""From a network as it was read to what the model needs."""
+"""From files to a network and a model in the kernels' form, with starting values."""

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from pipeline.errors import InputError, did_you_mean
-from pipeline.network import Network
-from pipeline.read.values import TRUTH, examples, is_number, spell, to_numbers
+from pipeline.preprocess.network import Network
+from pipeline.preprocess.read.values import TRUTH, examples, is_number, spell, to_numbers
 
 
 @dataclass(frozen=True)

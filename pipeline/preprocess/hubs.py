@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.errors import InputError
-from pipeline.network import Network, in_slices
+from pipeline.preprocess.network import Network, in_slices
 
 
 @dataclass(frozen=True)

@@ -11,20 +11,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from filelock import FileLock, Timeout
 from pydantic import BaseModel, Field
 
-from pipeline.chains.plan import Plan
+from pipeline.chains.schedule import AS_STORED, Schedule
 from pipeline.config.load import Config
 from pipeline.errors import InputError, StorageError
-from pipeline.files import PARTIAL, storing, write_json, write_text
-from pipeline.store.presence import read_presence
+from pipeline.files import PARTIAL, RESULTS, storing, write_json, write_text
+from pipeline.store.lock import lock_held
 
 FORMAT_VERSION = 2
 Stored = TypeVar("Stored", bound=BaseModel)
 
-# What a finished run leaves, and what goes stale when it is extended.
-RESULTS = ("result.json", "estimates.csv", "report.html", "figures", "gof", "gof.csv")
 # The groups of traces.zarr that are written with the result.
 VIEWS = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
 
@@ -54,21 +51,26 @@ def stored_config(config: Config) -> dict[str, Any]:
 _NOT_IN_JSON = {"NaN": "nan", "Infinity": "inf", "-Infinity": "-inf"}
 
 
-class TrackState(BaseModel):
-    """How far a chain or a branch has come."""
+class Progress(BaseModel):
+    """How far a chain or a side run has come."""
+
+    model_config = AS_STORED
 
     rows: int = 0  # of its own trace
     checksum: int = 0  # CRC-32 of those rows
     checkpoints: list[int] = Field(default_factory=list)  # by draw, the latest last
     seconds: float = 0.0  # of sampling
     diverged: str = ""
+    summaries: dict[int, Any] = Field(default_factory=dict)  # of networks on its way, by draw
 
 
-class RunState(BaseModel):
-    """`state.json`: the plan, and how much of it is safely done."""
+class SavedState(BaseModel):
+    """`state.json`: the schedule, and how much of it is safely done."""
 
-    plan: Plan = Plan()
-    tracks: dict[str, TrackState] = Field(default_factory=dict)
+    model_config = AS_STORED
+
+    schedule: Schedule = Schedule()
+    chains: dict[str, Progress] = Field(default_factory=dict)
 
 
 class RunFolder:
@@ -78,31 +80,16 @@ class RunFolder:
         self.work = self.root / "work"
         self.prepared = self.work / "prepared.npz"
         self.cluster = self.work / "cluster"
-        self.presence = self.work / "driver.json"
-
-    def checkpoints(self, record: RunRecord) -> Path:
-        return self.work / "checkpoints" / record.token
+        self.heartbeat = self.work / "driver.json"
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The operating system holds the lock, so it ends with the process."""
         if self.root.exists() and not self.root.is_dir():
             raise InputError(f"{self.root} is a file. Give --out a folder.")
         created = [path for path in (self.root, *self.root.parents) if not path.exists()]
-        lock = FileLock(self.work / "lock", blocking=False)
-        with storing(self.work):
-            self.work.mkdir(parents=True, exist_ok=True)
-            try:
-                lock.acquire()
-            except Timeout:
-                driver = read_presence(self.presence)
-                who = f" (process {driver.pid} on {driver.host})" if driver else ""
-                raise StorageError(
-                    f"Another command{who} is using {self.root}. Wait for it, stop it, or give "
-                    "another --out. The command `status` shows a run's progress."
-                ) from None
         try:
-            yield
+            with lock_held(self.work / "lock", self.heartbeat):
+                yield
         except InputError:
             if created and list(self.root.iterdir()) == [self.work]:
                 shutil.rmtree(self.work, ignore_errors=True)
@@ -110,8 +97,6 @@ class RunFolder:
                     for path in created:
                         path.rmdir()
             raise
-        finally:
-            lock.release()
 
     def read_record(self) -> RunRecord | None:
         return self._read("run.json", RunRecord)
@@ -124,11 +109,11 @@ class RunFolder:
     def write_record(self, record: RunRecord) -> None:
         write_json(self.root / "run.json", record.model_dump(), durable=True)
 
-    def read_state(self) -> RunState:
-        return self._read("state.json", RunState) or RunState()
+    def read_state(self) -> SavedState:
+        return self._read("state.json", SavedState) or SavedState()
 
-    def write_state(self, state: RunState) -> None:
-        write_text(self.root / "state.json", state.model_dump_json(), durable=True)
+    def write_state(self, state: SavedState) -> None:
+        write_text(self.root / "state.json", state.model_dump_json(by_alias=True), durable=True)
 
     def read_result(self) -> dict[str, Any]:
         self.require_record()

@@ -7,7 +7,7 @@ from typing import Any
 from pipeline.config.load import Config
 from pipeline.errors import InputError
 from pipeline.files import plain
-from pipeline.model.problem import Problem
+from pipeline.preprocess.model.problem import Problem
 
 
 def model_identity(config: Config, problem: Problem) -> dict[str, Any]:

@@ -1,19 +1,20 @@
-"""`traces.zarr`: each track's rows as they come, and at the end the groups that ArviZ reads."""
+"""`traces.zarr`: each chain's rows as they come, and at the end the groups that ArviZ reads."""
 
 import shutil
 import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 
-from pipeline.chains.plan import Plan
+from pipeline.chains.schedule import Schedule
 from pipeline.chains.trace import EXTRA_COLUMNS, Trace
-from pipeline.files import storing, write_json
-from pipeline.inference.evidence import Evidence, Fit
-from pipeline.store.folder import FORMAT_VERSION, VIEWS, TrackState
+from pipeline.files import storing
+from pipeline.reduce.draws import Draws, Fit
+from pipeline.store.folder import FORMAT_VERSION, VIEWS, Progress
 
 _ROWS_A_CHUNK = 1024
 _ONE_FOLDER: Any = {"name": "default", "separator": "."}
@@ -29,8 +30,8 @@ class TraceStore:
         self._width = Trace.width(len(labels))
         self._open: dict[str, Any] = {}
 
-    def read(self, name: str, state: TrackState) -> np.ndarray | None:
-        """A track's recorded rows; None if they are not what `state` says."""
+    def read(self, name: str, state: Progress) -> np.ndarray | None:
+        """A chain's recorded rows; None if they are not what `state` says."""
         if state.rows == 0:
             return np.empty((0, self._width))
         try:
@@ -41,10 +42,10 @@ class TraceStore:
         return rows if checksum(rows) == state.checksum else None
 
     def write(self, name: str, rows: np.ndarray, first_new: int) -> None:
-        """Store a track's rows, of which those before `first_new` are there already."""
+        """Store a chain's rows, of which those before `first_new` are there already."""
         with storing(self._path):
             if first_new == 0:
-                self._open[name] = self._new_track(name)
+                self._open[name] = self._new_chain(name)
             elif name not in self._open:
                 self._open[name] = zarr.open_array(self._path / "tracks" / name / "rows", mode="r+")
             array = self._open[name]
@@ -53,34 +54,33 @@ class TraceStore:
             first = first_new - first_new % _ROWS_A_CHUNK
             array[first:] = rows[first:]
 
-    def write_views(self, evidence: Evidence, fit: Fit) -> None:
+    def write_views(self, drawn: Draws, fit: Fit) -> None:
         """The draws behind the estimate as `posterior`, and those before them as warm-up."""
         with storing(self._path):
             for name in VIEWS:
                 shutil.rmtree(self._path / name, ignore_errors=True)
-            self._mark_groups()
+            self._make_groups()
             if fit.window is None or fit.draws is None:
                 nothing = Trace(np.empty((0, 0, self._width)))
-                self._view("", [], range(0), nothing.theta, nothing, evidence.plan)
+                self._view("", [], range(0), nothing.theta, nothing, drawn.schedule)
                 return
             chains, draws, kept = fit.window.chains, fit.window.draws, fit.window.trace
             theta = kept.theta.copy()
-            theta[..., evidence.start.estimated] = fit.draws
-            self._view("", chains, draws, theta, kept, evidence.plan)
-            early = Trace(np.array([evidence.chains[chain][: draws.start] for chain in chains]))
-            self._view("warmup_", chains, range(draws.start), early.theta, early, evidence.plan)
+            theta[..., drawn.start.estimated] = fit.draws
+            self._view("", chains, draws, theta, kept, drawn.schedule)
+            early = Trace(np.array([drawn.chains[chain][: draws.start] for chain in chains]))
+            self._view("warmup_", chains, range(draws.start), early.theta, early, drawn.schedule)
 
-    def _mark_groups(self) -> None:
-        _mark_group(self._path, format_version=FORMAT_VERSION, terms=self._labels)
-        _mark_group(self._path / "tracks")
+    def _make_groups(self) -> None:
+        _group(self._path, format_version=FORMAT_VERSION, terms=self._labels)
+        _group(self._path / "tracks")
 
-    def _new_track(self, name: str) -> Any:
+    def _new_chain(self, name: str) -> Any:
         names = [f"{part} {label}" for part in ("theta", "stat_diff") for label in self._labels]
         shutil.rmtree(self._path / "tracks" / name, ignore_errors=True)
-        self._mark_groups()
-        _mark_group(self._path / "tracks" / name)
-        return zarr.create_array(
-            self._path / "tracks" / name / "rows",
+        self._make_groups()
+        return _group(self._path / "tracks" / name).create_array(
+            "rows",
             shape=(0, self._width),
             chunks=(_ROWS_A_CHUNK, self._width),
             dtype="float64",
@@ -97,9 +97,11 @@ class TraceStore:
         draws: range,
         theta: np.ndarray,
         trace: Trace,
-        plan: Plan,
+        schedule: Schedule,
     ) -> None:
-        phases = np.repeat([leg.phase for leg in plan.legs], [leg.draws for leg in plan.legs])
+        phases = np.repeat(
+            [stage.phase for stage in schedule.stages], [stage.draws for stage in schedule.stages]
+        )
         coordinates = {
             "chain": (np.array(chains, np.int64) + 1, ("chain",)),
             "draw": (np.array(draws, np.int64), ("draw",)),
@@ -118,19 +120,21 @@ class TraceStore:
         _write_group(self._path / f"{prefix}sample_stats", coordinates | stats)
 
 
-def _mark_group(path: Path, **attributes: Any) -> None:
-    """Write a group's metadata. zarr would read what is there first, and fail if it is damaged."""
-    write_json(
-        path / "zarr.json", {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-    )
+def _group(path: Path, **attributes: Any) -> zarr.Group:
+    """The group with these attributes. Its members are kept, even if its metadata is damaged."""
+    with suppress(Exception):
+        if (group := zarr.open_group(path, mode="r+")).attrs.asdict() == attributes:
+            return group
+    (path / "zarr.json").unlink(missing_ok=True)
+    return zarr.create_group(path, attributes=attributes)
 
 
 def _write_group(path: Path, arrays: Mapping[str, tuple[np.ndarray, tuple[str, ...]]]) -> None:
-    _mark_group(path)
+    group = _group(path)
     for key, (values, dimensions) in arrays.items():
         sizes = zip(dimensions, values.shape, strict=True)
-        array = zarr.create_array(
-            path / key,
+        array = group.create_array(
+            key,
             shape=values.shape,
             chunks=tuple(min(max(n, 1), 16384 if axis == "draw" else 256) for axis, n in sizes),
             dtype=str if values.dtype.kind == "U" else values.dtype,

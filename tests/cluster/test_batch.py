@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from pipeline.cluster import open_cluster
+from pipeline.cluster.cluster import open_cluster
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError
 from tests.cluster.toys import (

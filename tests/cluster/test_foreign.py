@@ -7,7 +7,7 @@ import dask
 import pytest
 from distributed import Client, LocalCluster
 
-from pipeline.cluster import open_cluster
+from pipeline.cluster.cluster import open_cluster
 from pipeline.cluster.keys import security_from, temporary_key
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError, InputError
@@ -46,7 +46,6 @@ def test_a_given_client_is_used_and_left_open(theirs, tmp_path):
     work = [Steps(name, 3, square) for name in "abc"]
     with Client(theirs) as client:
         with open_cluster(ClusterSettings(), tmp_path, print, client) as cluster:
-            assert cluster.prepare(dask.delayed(id)(client)) == (id(client),)
             assert cluster.run(work, task_memory=1) == {}
         assert client.submit(square, 3).result() == 9
     assert all(each.results == [0, 1, 4] for each in work)

@@ -1,12 +1,10 @@
 import asyncio
 import errno
-import gc
 import logging
 import os
 import signal
 import socket
 import threading
-import weakref
 from contextlib import suppress
 
 import dask
@@ -16,9 +14,11 @@ import pytest
 from dask.utils import key_split
 from distributed import Client
 
-from pipeline.cluster import open_cluster, report_progress, should_stop
+from pipeline.cluster.cluster import open_cluster
 from pipeline.cluster.keys import security_from, temporary_key
 from pipeline.cluster.signals import uninterrupted
+from pipeline.cluster.task import report_progress, should_stop
+from pipeline.cluster.work import Once
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError, InputError, StorageError
 from pipeline.interrupts import no_lost_interrupts
@@ -46,6 +46,10 @@ def run(cluster, *work, **options):
     return cluster.run(work, task_memory=1, more_to_come=True, **options)
 
 
+def go_when(count, folder):
+    return lambda: len(holders(folder)) == count and (folder / "go").touch()
+
+
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     with local(tmp_path_factory.mktemp("cluster"), workers=2, retries=1) as cluster:
@@ -67,18 +71,14 @@ def test_many_sequences_take_turns_and_keep_their_order(cluster):
 
 
 def test_workers_are_separate_single_threaded_processes(cluster, tmp_path):
-    def go_when_both_run():
-        if len(holders(tmp_path)) == 2:
-            (tmp_path / "go").touch()
-
-    run(cluster, *(Steps(name, 1, hold, tmp_path) for name in "ab"), tick=go_when_both_run)
+    run(cluster, *(Steps(name, 1, hold, tmp_path) for name in "ab"), tick=go_when(2, tmp_path))
     for process_id, _ in holders(tmp_path):
         assert psutil.Process(process_id).ppid() == os.getpid()
         assert psutil.Process(process_id).environ()["OPENBLAS_NUM_THREADS"] == "1"
         assert {host for host, _ in listening(process_id)} == {"127.0.0.1"}
     assert {host for host, _ in listening(os.getpid())} == {"127.0.0.1"}
     workers = cluster.client.scheduler_info(n_workers=-1)["workers"].values()
-    assert [each["nthreads"] for each in workers if each["name"].startswith("worker")] == [1, 1]
+    assert [each["nthreads"] for each in workers] == [1, 1]
 
 
 def test_only_failures_without_progress_count(cluster, tmp_path):
@@ -152,40 +152,46 @@ def test_a_client_without_the_key_is_refused(cluster, tmp_path):
         assert owner.status == "running"
 
 
-class Unpicklable:
-    def __reduce__(self):
-        raise AssertionError("pickled")
+def dependencies(cluster):
+    def on_scheduler(dask_scheduler):
+        tasks = dask_scheduler.tasks.values()
+        return {key_split(t.key): {key_split(d.key) for d in t.dependencies} for t in tasks}
+
+    return cluster.client.run_on_scheduler(on_scheduler)
 
 
-def test_prepare_passes_values_by_reference_and_lets_them_go(cluster):
-    given, references = Unpicklable(), []
-
-    def read_edges(argument):
-        references.append(weakref.ref(made := Unpicklable()))
-        return made, argument
-
-    first = dask.delayed(read_edges)(given)
-    made, argument = cluster.prepare(first[0], first[1])
-    assert made is references[0]()
-    assert argument is given
-    del made
-    gc.collect()
-    assert references[0]() is None
-    groups = cluster.client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.task_prefixes])
-    assert "read_edges" in groups
-    # The driver's own worker stays, but takes no task that is meant for a worker.
-    work = [Steps(name, 2, pid) for name in "abcd"]
-    run(cluster, *work)
-    assert os.getpid() not in {process_id for each in work for process_id in each.results}
+def test_a_graph_runs_on_one_worker_and_later_work_depends_on_it(cluster):
+    reads = [dask.delayed(pid)(k, dask_key_name=f"read-{k}") for k in range(4)]
+    first = Once("first", dask.delayed(set)(reads, dask_key_name="join-0"))
+    run(cluster, first)
+    assert len(first.result - {os.getpid()}) == len(first.result) == 1
+    run(cluster, *(Once(name, os.getpid, after=["first"]) for name in ("left", "right")))
+    run(cluster, Once("last", os.getpid, after=["left", "right"]))
+    found = dependencies(cluster)
+    assert (found["join"], found["left"], found["last"]) == ({"read"}, {"join"}, {"left", "right"})
 
 
-def test_prepare_runs_tasks_side_by_side_and_raises_their_own_errors(cluster):
-    both = threading.Barrier(2, timeout=60)
-    assert sorted(cluster.prepare(*(dask.delayed(both.wait)() for _ in range(2)))) == [0, 1]
-    error = InputError("line 3")
-    with pytest.raises(InputError) as caught:
-        cluster.prepare(dask.delayed(len)(dask.delayed(throw)(0, error)))
-    assert caught.value is error
+def test_losing_a_result_neither_holds_up_later_work_nor_repeats_earlier(tmp_path):
+    def count():
+        with (tmp_path / "runs").open("a") as runs:
+            runs.write("x")
+        return os.getpid()
+
+    with local(tmp_path / "cluster", workers=2, retries=0) as cluster:
+        run(cluster, *(Steps(name, 1, hold, tmp_path) for name in "ab"), tick=go_when(2, tmp_path))
+        run(cluster, Once("c", count), Once("d", count))
+        run(cluster, Once("e", os.getpid, after="cd"), middle := Once("f", os.getpid, after="cd"))
+        run(cluster, *(Once(name, os.getpid) for name in "cd"))  # which lets go of the first two
+        os.kill(middle.result, signal.SIGKILL)
+        wait_until(lambda: len(cluster.client.nthreads()) == 1)
+        assert run(cluster, last := Once("g", os.getpid, after="ef")) == {}
+    assert last.result != middle.result
+    assert (tmp_path / "runs").read_text() == "xx"
+
+
+def test_an_error_inside_a_graph_reaches_the_driver(cluster):
+    with pytest.raises(InputError, match="line 3"):
+        run(cluster, Once("a", dask.delayed(len)(dask.delayed(throw)(0, InputError("line 3")))))
 
 
 def test_memory_caps_the_workers_and_nothing_stays_behind(tmp_path, capfd):
@@ -213,7 +219,7 @@ def test_memory_caps_the_workers_and_nothing_stays_behind(tmp_path, capfd):
 def test_it_works_inside_an_event_loop_as_in_a_notebook(tmp_path):
     async def cell():
         with local(tmp_path, workers=1) as cluster:
-            work = Steps("a", *cluster.prepare(dask.delayed(len)("abc")), square)
+            work = Steps("a", 3, square)
             run(cluster, work)
         return work.results
 

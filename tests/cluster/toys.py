@@ -12,11 +12,13 @@ from pathlib import Path
 
 import psutil
 
-from pipeline.cluster import should_stop
+from pipeline.cluster.task import should_stop
 
 
 class Steps:
     """Runs `task(step, *arguments)` for each step in turn."""
+
+    after = ()
 
     def __init__(self, name, steps, task, *arguments):
         self.name, self.steps, self.task, self.arguments = name, steps, task, arguments
@@ -96,7 +98,7 @@ _DRIVER = """
 import json, sys
 from pathlib import Path
 sys.path.insert(0, sys.argv[1])
-from pipeline.cluster import open_cluster
+from pipeline.cluster.cluster import open_cluster
 from pipeline.config.cluster import ClusterSettings
 from tests.cluster.toys import Steps, hold
 folder, settings = Path(sys.argv[2]), ClusterSettings(**json.loads(sys.argv[3]))

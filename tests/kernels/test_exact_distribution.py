@@ -160,7 +160,7 @@ def test_frequencies_match_the_exact_distribution(case):
     terms = [Term(TERM_KINDS[name], columns=(0,)) for name in theta]
     model = build_model(terms, GROUP[: case.n_nodes, None])
     per_term = np.zeros(len(theta), chains.TERM_SETTINGS)
-    per_term["leash"] = np.inf
+    per_term["max_deviation"] = np.inf
 
     for name, sampler in SAMPLERS.items():
         graph, moves, rules = kernel_inputs(case)

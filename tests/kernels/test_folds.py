@@ -13,10 +13,9 @@ from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import build_model
 from ergm_kernels.terms.forms import Term
 from pipeline.chains.on_fold import runner_on_fold
-from pipeline.chains.plan import FoldChain, Leg
-from pipeline.chains.runner import Prepared
+from pipeline.chains.schedule import FoldChain, Stage
 from pipeline.files import save_records
-from pipeline.model.start import Start, find_start
+from pipeline.preprocess.model.start import Prepared, Start, find_start
 from tests.fits import problem_of
 from tests.kernels.test_exact_distribution import (
     CASES,
@@ -81,9 +80,12 @@ def test_frequencies_match_the_conditional_distribution(case, listing, monkeypat
     runner = runner_on_fold(prepared, lambda: deepcopy(graph), 3, place, values.tolist())
     if case.network == "directed":  # whether or not the fold began with a mutual pair
         runner.prepared = runner.prepared._replace(moves=runner.prepared.moves._replace(mutual=0.4))
-    leg, seen = Leg(phase="free", draws=4000, block=201, blocks_per_draw=1), np.zeros(len(chance))
-    for _ in range(leg.draws):
-        runner.advance([leg], 1)
+    stage, seen = (
+        Stage(phase="free", draws=4000, block=201, blocks_per_draw=1),
+        np.zeros(len(chance)),
+    )
+    for _ in range(stage.draws):
+        runner.advance([stage], 1)
         number = bit[tuple(arcs_of(runner.graph).T)].sum()
         seen[number] += 1  # out of range if an arc is outside the fold
     assert runner.chain.terms["dz"] == pytest.approx(dz[number], abs=1e-7)
@@ -121,14 +123,14 @@ def test_a_checkpoint_of_the_fold_alone_changes_no_draw(tmp_path, n_nodes):
     start, moves, _ = find_start(problem, problem.ties.graph())
     prepared = Prepared(problem.model, moves, problem.rules, start)
     theta = (start.theta + np.eye(len(terms))[0]).tolist()  # so that the lists outgrow their room
-    legs = [Leg(phase="free", draws=30, block=1000, blocks_per_draw=1, theta=theta)]
+    stages = [Stage(phase="free", draws=30, block=1000, blocks_per_draw=1, theta=theta)]
 
     def runner(checkpoint=None):
         return runner_on_fold(prepared, problem.ties.graph, 1, FoldChain(3, 1), theta, checkpoint)
 
-    unbroken, broken, parts = runner().advance(legs, 30)[0], runner(), []
+    unbroken, broken, parts = runner().advance(stages, 30)[0], runner(), []
     for _ in range(5):
-        parts.append(broken.advance(legs, 6)[0])
+        parts.append(broken.advance(stages, 6)[0])
         save_records(tmp_path / "fold.npz", **broken.checkpoint())
         broken = runner(tmp_path / "fold.npz")
     assert np.array_equal(np.concatenate(parts), unbroken)

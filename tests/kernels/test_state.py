@@ -35,7 +35,7 @@ def grow(n_nodes, calls, max_arcs=10**6):
     moves = fitted_moves(graph, model, arcs_of(graph))
     chain = chains.new_chain(np.array(list(THETA.values())), random_state(1))
     per_term = np.zeros(len(THETA), chains.TERM_SETTINGS)
-    per_term["leash"] = np.inf
+    per_term["max_deviation"] = np.inf
     probes = np.zeros((0, 2), np.int32)
     settings = chains.Settings(
         chains.MIXTURE, chains.NO_UPDATE, 500, 4, max_arcs, per_term, probes, np.eye(4)

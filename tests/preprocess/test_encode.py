@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 from pipeline.errors import InputError
 from pipeline.preprocess.encode import encode
-from tests.read.files import lines, read
+from tests.preprocess.read.files import lines, read
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import pytest
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.hubs import remove_hubs
-from pipeline.read import network_from_object
-from tests.read.files import pairs, read
+from pipeline.preprocess.read import network_from_object
+from tests.preprocess.read.files import pairs, read
 
 
 @pytest.mark.parametrize("directed", [True, False])

@@ -1,0 +1,97 @@
+"""Where a segment finds the prepared network, and leaves its checkpoint: files, or memory."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ergm_kernels.constraints import Constraints
+from ergm_kernels.graph import Graph
+from ergm_kernels.model import Model
+from ergm_kernels.moves import Moves
+from pipeline.errors import StorageError
+from pipeline.files import DamagedFileError, Record, load_record, save_records
+from pipeline.preprocess.model.start import Prepared, Start
+
+
+class Checkpoint(NamedTuple):
+    name: str  # of the chain
+    draws: int
+
+
+class Checkpoints(ABC):
+    """Whatever is loaded is the caller's own, to change."""
+
+    @abstractmethod
+    def shared(self, name: str, kind: type[Record], **unread: Any) -> Record:
+        """A record of the prepared network."""
+
+    @abstractmethod
+    def load(self, checkpoint: Checkpoint, name: str, kind: type[Record]) -> Record:
+        """Raises DamagedFileError."""
+
+    @abstractmethod
+    def save(self, checkpoint: Checkpoint, **records: Any) -> None: ...
+
+    @abstractmethod
+    def remove(self, checkpoints: Iterable[Checkpoint]) -> None: ...
+
+    def prepared(self) -> Prepared:
+        kinds = {"model": Model, "moves": Moves, "rules": Constraints, "start": Start}
+        return Prepared(*(self.shared(name, kind) for name, kind in kinds.items()))
+
+    def graph(self, for_fold: bool = False) -> Graph:
+        """The observed one. A fold replaces its flat list of arcs, so that need not be read."""
+        unread = {"arcs": np.zeros((0, 2), np.uint32)} if for_fold else {}
+        return self.shared("graph", Graph, **unread)
+
+
+@dataclass(frozen=True)
+class InFiles(Checkpoints):
+    prepared_file: Path
+    folder: Path
+
+    def path(self, checkpoint: Checkpoint) -> Path:
+        return self.folder / f"{checkpoint.name}-{checkpoint.draws}.npz"
+
+    def shared(self, name: str, kind: type[Record], **unread: Any) -> Record:
+        try:
+            return load_record(self.prepared_file, name, kind, **unread)
+        except DamagedFileError as error:
+            raise StorageError(
+                f"Cannot read {error}. Every worker must see the run folder at this path; if they "
+                "do, the command `run` rebuilds it."
+            ) from None
+
+    def load(self, checkpoint: Checkpoint, name: str, kind: type[Record]) -> Record:
+        return load_record(self.path(checkpoint), name, kind)
+
+    def save(self, checkpoint: Checkpoint, **records: Any) -> None:
+        save_records(self.path(checkpoint), **records)
+
+    def remove(self, checkpoints: Iterable[Checkpoint]) -> None:
+        for checkpoint in checkpoints:
+            self.path(checkpoint).unlink(missing_ok=True)
+
+
+class InMemory(Checkpoints):
+    def __init__(self, **shared: Any) -> None:
+        self._shared = shared
+        self._saved: dict[Checkpoint, dict[str, Any]] = {}
+
+    def shared(self, name: str, kind: type[Record], **unread: Any) -> Record:
+        return deepcopy(self._shared[name])
+
+    def load(self, checkpoint: Checkpoint, name: str, kind: type[Record]) -> Record:
+        return deepcopy(self._saved[checkpoint][name])
+
+    def save(self, checkpoint: Checkpoint, **records: Any) -> None:
+        self._saved[checkpoint] = records
+
+    def remove(self, checkpoints: Iterable[Checkpoint]) -> None:
+        for checkpoint in checkpoints:
+            del self._saved[checkpoint]

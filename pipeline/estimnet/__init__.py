@@ -1,1 +1,0 @@
-"""EstimNetDirected's config files, and the output files that its R scripts read."""

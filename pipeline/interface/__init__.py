@@ -1,0 +1,1 @@
+"""What users type and see: the command line, the Python API, live views and the report."""

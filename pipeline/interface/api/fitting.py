@@ -1,0 +1,113 @@
+"""`fit`: the command `run`, on files or on objects."""
+
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pipeline.config.load import validate
+from pipeline.errors import InputError
+from pipeline.interface.api.calls import Settings, api_errors, api_messages, merged
+from pipeline.interface.api.result import Result
+from pipeline.preprocess.read import network_from_object
+from pipeline.workflows.fit.driver import run_fit
+
+_CAUTIONS = {
+    "tapered": "The fit is tapered: it is not shown to be that of the plain model.",
+    "composite": "The fit is on folds of the pairs.",
+    "not_converged": "The fit did not converge. Do not publish its figures.",
+}
+
+
+def fit(
+    network: Any,
+    terms: Sequence[str],
+    *,
+    nodes: Any = None,
+    directed: bool | None = None,
+    chains: int | None = None,
+    seed: int | None = None,
+    settings: Settings | None = None,
+    out: str | os.PathLike[str] | None = None,
+    fresh: bool = False,
+    client: Any = None,
+    quiet: bool = False,
+) -> Result:
+    """Fit a model. A fit that does not converge is returned too: look at its `verdict`.
+
+    Parameters
+    ----------
+    network
+        A path, a pandas edge list, a networkx or igraph graph, or a scipy sparse matrix.
+    terms
+        As in a model file: ``["Arc", "Reciprocity", "Matching(region)"]``.
+    nodes
+        Attributes and isolates: a path, a DataFrame, or a list of these. A graph's own
+        attributes are read too.
+    directed
+        By default what a networkx or igraph graph says, and otherwise true.
+    chains, seed
+        As under ``[estimation]``.
+    settings
+        Any other keys of a model file, by section: ``{"network": {"bipartite": True}}``.
+    out
+        The run folder. The same call goes on with the work that it holds. Without it, the
+        run is kept in a temporary folder for as long as the result exists.
+    fresh
+        Discard earlier work in `out`.
+    client
+        A Dask client, whose workers must see the run folder. It is left running.
+    quiet
+        Print warnings only.
+
+    Raises
+    ------
+    InputError, NoEstimateError, ClusterError, StorageError
+    """
+    tables = list(nodes) if isinstance(nodes, list | tuple) else [] if nodes is None else [nodes]
+    in_files = all(isinstance(item, str | os.PathLike) for item in [network, *tables])
+    files = {"edges": network, "nodes": tables or None} if in_files else {}
+    with api_errors():
+        keys = merged(
+            settings,
+            {
+                "network": {"directed": directed, **files},
+                "model": {"terms": terms},
+                "estimation": {"chains": chains, "seed": seed},
+            },
+        )
+        section = keys.setdefault("network", {})
+        if not in_files and section.keys() & {"edges", "nodes"}:
+            raise InputError("Give the network and its nodes as arguments, not in settings.")
+        if callable(getattr(type(network), "is_directed", None)) and not section.get("bipartite"):
+            section.setdefault("directed", network.is_directed())
+        config = validate(keys, Path.cwd(), "fit")
+        source = None if in_files else partial(network_from_object, network, tables, config.network)
+        messages = api_messages(quiet)
+        run = partial(run_fit, config, reporter=messages, fresh=fresh, client=client, source=source)
+        if out is not None:
+            run(Path(out).expanduser())
+            result = Result(out)
+        elif client is None and config.cluster.kind != "local":
+            raise InputError("A fit on a cluster needs out=, a folder that its workers can see.")
+        else:
+            result = _in_temporary_folder(run)
+    if caution := _CAUTIONS.get(result.verdict):
+        messages.warn(" ".join([caution, *result.reasons]))
+    return result
+
+
+def _in_temporary_folder(run: partial[dict[str, Any]]) -> Result:
+    folder = Path(tempfile.mkdtemp(prefix="ergm-"))
+    try:
+        run(folder)
+        result = Result(folder)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
+    return result

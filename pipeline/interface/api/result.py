@@ -1,0 +1,193 @@
+"""A fit, as its run folder holds it."""
+
+import os
+import shutil
+import tempfile
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pipeline.config.model import ModelSettings
+from pipeline.errors import InputError, StorageError
+from pipeline.files import load_record
+from pipeline.interface.api.calls import Settings, api_errors, api_messages, as_changes, merged
+from pipeline.interface.api.statnet import in_statnet_parameters
+from pipeline.interface.api.text import Preformatted
+from pipeline.interface.table import format_result
+from pipeline.preprocess.model.problem import Ties
+from pipeline.preprocess.model.terms import ModelTerm, network_kind, parse_model
+from pipeline.store.folder import VIEWS, RunFolder
+from pipeline.workflows.simulate.task import written_ids
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Simulation(NamedTuple):
+    statistics: pd.DataFrame  # a row for each network and a column for each term
+    edges: list[pd.DataFrame]  # each network's `source` and `target`, by the observed ids
+
+
+class Result:
+    """What `fit` and `load` return.
+
+    Attributes
+    ----------
+    verdict
+        "converged", "tapered", "composite", "mple", "equilibrium" or "not_converged".
+    reasons
+        Why, in sentences.
+    details
+        The contents of ``result.json``.
+    folder
+        The run folder.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self._run = RunFolder(Path(folder).expanduser())
+        with api_errors():
+            self.details: dict[str, Any] = self._run.read_result()
+            self._run.require_record()
+        self.folder: Path = self._run.root
+        self.verdict: str = self.details["verdict"]
+        self.reasons: list[str] = self.details["reasons"]
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The columns of ``estimates.csv``, by term. A fixed term has no standard error."""
+        return pd.DataFrame(self.details["estimates"]).set_index("term").astype(float)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Of the estimates, Monte Carlo error included."""
+        labels = pd.Index(self.details["terms"], name="term")
+        return pd.DataFrame(np.array(self.details["covariance"], float), labels, labels)
+
+    @cached_property
+    def traces(self) -> "xarray.DataTree":
+        """The chains' draws in ArviZ's groups, such as ``posterior/theta``, held in memory."""
+        import xarray
+
+        with api_errors():
+            self._require_unchanged()
+            store = self._run.traces
+            groups = {
+                name: xarray.load_dataset(store, group=name, engine="zarr", consolidated=False)
+                for name in VIEWS
+                if (store / name).is_dir()
+            }
+            if not groups:
+                raise StorageError(f"{store} is missing. Fit again to rebuild it.")
+        return xarray.DataTree.from_dict(groups)
+
+    def summary(self) -> str:
+        """The table and the verdict that the command prints."""
+        return Preformatted(format_result(self.details))
+
+    def statnet(self) -> pd.DataFrame:
+        """The same fit in statnet's parameters. A term with no counterpart keeps its own name."""
+        network = self.details["network"]
+        return in_statnet_parameters(
+            self._terms(),
+            self.estimates["estimate"].to_numpy(),
+            self.covariance.to_numpy(),
+            network["directed"],
+            [column for column, count in network["missing"].items() if count],
+        )
+
+    def simulate(
+        self,
+        networks: int = 1,
+        *,
+        seed: int | None = None,
+        settings: Settings | None = None,
+        client: Any = None,
+        quiet: bool = False,
+    ) -> Simulation:
+        """Draw independent networks from the fitted model: their `statistics` and `edges`."""
+        from pipeline.workflows.simulate.job import simulate
+
+        with api_errors():
+            if others := set(merged(settings, {})) - {"cluster", "simulate"}:
+                raise InputError(f"simulate takes no settings of [{min(others)}].")
+            keys = merged(settings, {"simulate": {"networks": networks, "seed": seed}})
+            if others := set(keys["simulate"]) - {"networks", "seed", "max_mean_degree"}:
+                raise InputError(f"simulate.{min(others)} cannot be set: the fit settles it.")
+            changes = as_changes(keys)
+            self._require_unchanged()
+            # In the run folder, which a cluster's workers see.
+            with tempfile.TemporaryDirectory(dir=self._run.work) as scratch:
+                out, messages = Path(scratch), api_messages(quiet)
+                table = simulate(self.folder, out, messages, changes=changes, client=client)
+                edges = self._read_networks(out / "networks", networks)
+        return Simulation(pd.DataFrame(table.to_numpy(), columns=table.columns), edges)
+
+    def gof(
+        self,
+        *,
+        settings: Settings | None = None,
+        fresh: bool = False,
+        client: Any = None,
+        quiet: bool = False,
+    ) -> pd.DataFrame:
+        """Compare simulated networks with the observed one: the rows of ``gof.csv``."""
+        from pipeline.workflows.gof.driver import COLUMNS, assess_fit
+
+        with api_errors():
+            changes = as_changes(merged(settings, {}))
+            self._require_unchanged()
+            messages = api_messages(quiet)
+            gof = assess_fit(self.folder, messages, changes=changes, fresh=fresh, client=client)
+        messages.say(" ".join([gof["conclusion"], *gof["notes"]]))
+        table = pd.DataFrame(gof["rows"], columns=COLUMNS)
+        return table.astype(dict.fromkeys(COLUMNS[2:-2], float))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Copy the run to a new folder, for `load` and the commands to read."""
+        copy = Path(folder).expanduser().resolve()
+        with api_errors():
+            self._require_unchanged()
+            if copy.is_relative_to(self.folder):
+                raise InputError(f"The run is already in {self.folder}; save it outside that.")
+            if copy.exists() and (not copy.is_dir() or any(copy.iterdir())):
+                raise InputError(f"{copy} is not a new or empty folder.")
+            shutil.copytree(self.folder, copy, dirs_exist_ok=True)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return Preformatted(self.summary())._repr_html_()
+
+    def _terms(self) -> list[ModelTerm]:
+        network = self.details["network"]
+        rows = self.details["estimates"]
+        fixed = {row["term"]: float(row["estimate"]) for row in rows if row["se"] is None}
+        model = ModelSettings(terms=self.details["terms"], fixed=fixed)
+        return parse_model(model, network_kind(network["directed"], network["first_mode"] > 0))
+
+    def _require_unchanged(self) -> None:
+        if not self.folder.is_dir():
+            raise StorageError(f"The run folder {self.folder} is gone. To keep a run, give out=.")
+        if self._run.read_result()["estimates"] != self.details["estimates"]:
+            raise InputError(f"{self.folder} now holds another fit. Read that one with load().")
+
+    def _read_networks(self, folder: Path, most: int) -> list[pd.DataFrame]:
+        ids = load_record(self._run.prepared, "ties", Ties).ids
+        # The files keep an id such as =A1 from being a formula; here it is itself again.
+        original = dict(zip(written_ids(ids).astype(str).tolist(), ids.tolist(), strict=True))
+        paths = [folder / f"network_{number}.csv" for number in range(1, most + 1)]
+        edges = [
+            pd.read_csv(path, dtype=str if ids.dtype.kind == "U" else ids.dtype, na_filter=False)
+            for path in paths
+            if path.is_file()
+        ]
+        return [table.map(original.get) for table in edges] if ids.dtype.kind == "U" else edges
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """The result in a run folder, whether `fit` or the command made it."""
+    return Result(folder)

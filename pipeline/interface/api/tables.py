@@ -1,0 +1,178 @@
+"""`table`: several fits side by side, as papers print them."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from pipeline.errors import InputError
+from pipeline.interface.api.result import Result
+from pipeline.interface.api.text import Markdown, Text, in_latex, in_markdown, one_line
+from pipeline.interface.table import figure, stars
+from pipeline.store.csv_files import safe_text
+
+_LEGEND = "Standard errors in brackets. * p < 0.05, ** p < 0.01, *** p < 0.001."
+_CAUTIONS = {
+    "tapered": ("†", "Tapered: not shown to be the estimate of the plain model."),
+    "composite": (
+        "¶",
+        "Composite likelihood, on random folds of the pairs.",
+    ),
+    "mple": ("‖", "Maximum pseudo-likelihood, with sandwich standard errors."),
+    "not_converged": ("‡", "Not converged: these figures are not estimates."),
+    "upper_bound": ("§", "The standard errors are upper bounds."),
+}
+
+
+class _Cell(NamedTuple):
+    estimate: float
+    se: float  # NaN for a fixed term
+    stars: str
+
+
+@dataclass(frozen=True)
+class _Column:
+    name: str
+    cells: dict[str, _Cell]  # by the term's label
+    facts: dict[str, str | int]
+    cautions: list[tuple[str, str]]
+
+    @property
+    def marks(self) -> str:
+        return "".join(mark for mark, _ in self.cautions)
+
+
+def table(
+    results: Result | Iterable[Result] | Mapping[str, Result],
+    format: Literal["markdown", "latex", "csv"] = "markdown",
+    *,
+    statnet: bool = False,
+) -> str:
+    """Fits side by side: a row for each term, and a column for each fit.
+
+    Parameters
+    ----------
+    results
+        The fits. The keys of a dict head their columns.
+    format
+        "markdown", "latex" (a ``tabular``) or "csv" (numbers at full precision).
+    statnet
+        Show the estimates in statnet's parameters.
+    """
+    writers = {"markdown": _markdown, "latex": _latex, "csv": _csv}
+    if format not in writers:
+        raise InputError(f'The format is "markdown", "latex" or "csv", not {format!r}.')
+    if not isinstance(results, Mapping):
+        listed = results if isinstance(results, Iterable) else [results]
+        results = {f"Model {number}": result for number, result in enumerate(listed, 1)}
+    if not results or not all(isinstance(result, Result) for result in results.values()):
+        raise InputError("table needs one or more results of fit() or load().")
+    labels: dict[str, str] = {}
+    columns = [_column(str(name), result, statnet, labels) for name, result in results.items()]
+    return writers[format](list(labels.values()), columns)
+
+
+def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) -> _Column:
+    """Adds new terms to `labels`, where every spelling of a term has the first one's label."""
+    estimates, cells = result.statnet() if statnet else result.estimates, {}
+    for term, (label, row) in zip(result._terms(), estimates.iterrows(), strict=True):
+        shown = labels.setdefault(term.canonical if label == term.label else label, label)
+        marks = "" if result.verdict == "not_converged" else stars(row["p"])
+        cells[shown] = _Cell(float(row["estimate"]), float(row["se"]), marks)
+    network, se_method = result.details["network"], result.details["se_method"]
+    facts = {"Nodes": network["nodes"], "Ties": network["edges"]}
+    facts["Verdict"] = result.verdict.replace("_", " ")
+    if result.verdict == "composite":
+        facts["Verdict"] += f", {result.details['folds']} folds"
+    cautions = [_CAUTIONS[key] for key in _CAUTIONS if key in (result.verdict, se_method)]
+    return _Column(name, cells, facts, cautions)
+
+
+def _notes(columns: Sequence[_Column]) -> list[str]:
+    cautions = dict.fromkeys(caution for column in columns for caution in column.cautions)
+    return [_LEGEND, *(f"{mark} {meaning}" for mark, meaning in cautions)]
+
+
+def _figures(cell: _Cell) -> tuple[str, str]:
+    if math.isnan(cell.se):
+        return figure(cell.estimate), "fixed"
+    return figure(cell.estimate, cell.se), figure(cell.se, cell.se)
+
+
+def _facts(columns: Sequence[_Column]) -> list[list[str]]:
+    def shown(fact: str | int) -> str:
+        return fact if isinstance(fact, str) else f"{fact:,}"
+
+    return [[key, *(shown(column.facts[key]) for column in columns)] for key in columns[0].facts]
+
+
+def _markdown(terms: list[str], columns: list[_Column]) -> str:
+    def shown(cell: _Cell | None) -> str:
+        if cell is None:
+            return ""
+        estimate, se = _figures(cell)
+        return estimate + r"\*" * len(cell.stars) + f" ({se})"
+
+    rows = [["Term", *(in_markdown(column.name) + column.marks for column in columns)]]
+    rows += [[in_markdown(t), *(shown(column.cells.get(t)) for column in columns)] for t in terms]
+    rows += _facts(columns)
+    widths = [max(3, *map(len, cells)) for cells in zip(*rows, strict=True)]
+    rows.insert(1, [":".ljust(widths[0], "-"), *(":".rjust(width, "-") for width in widths[1:])])
+    lines = [
+        f"| {' | '.join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])} |"
+        for first, *rest in rows
+    ]
+    return Markdown("\n".join([*lines, "", " ".join(_notes(columns)).replace("*", r"\*"), ""]))
+
+
+def _latex(terms: list[str], columns: list[_Column]) -> str:
+    def maths(number: str) -> str:
+        digits, _, power = number.partition("e")
+        return (
+            rf"{digits} \times 10^{{{int(power)}}}" if power else number.replace("inf", r"\infty")
+        )
+
+    def shown(cell: _Cell | None) -> str:
+        if cell is None:
+            return ""
+        estimate, se = _figures(cell)
+        marks = f"{{}}^{{{cell.stars}}}" if cell.stars else ""
+        return f"${maths(estimate)}{marks}$ " + ("(fixed)" if se == "fixed" else f"$({maths(se)})$")
+
+    header = [["Term", *(in_latex(column.name + column.marks) for column in columns)]]
+    body = [[in_latex(t), *(shown(column.cells.get(t)) for column in columns)] for t in terms]
+    notes = [
+        [rf"\multicolumn{{{len(columns) + 1}}}{{l}}{{\footnotesize {in_latex(note)}}}"]
+        for note in _notes(columns)
+    ]
+    lines = [rf"\begin{{tabular}}{{l{'r' * len(columns)}}}"]
+    for rows in (header, body, _facts(columns), notes):
+        lines += [r"\hline", *(" & ".join(row) + r" \\" for row in rows)]
+    return Text("\n".join([*lines, r"\end{tabular}", ""]))
+
+
+def _csv(terms: list[str], columns: list[_Column]) -> str:
+    """Three columns a fit: a spreadsheet would read (0.12) as a negative number."""
+
+    def numbers(cell: _Cell | None) -> list[float | str]:
+        if cell is None:
+            return ["", "", ""]
+        estimate = cell.estimate if math.isfinite(cell.estimate) else f"'{cell.estimate}"
+        return [estimate, "" if math.isnan(cell.se) else cell.se, cell.stars]
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    parts = ("estimate", "se", "stars")
+    names = [safe_text(one_line(f"{column.name} {part}")) for column in columns for part in parts]
+    writer.writerow(["term", *names])
+    for term in terms:
+        cells = [value for column in columns for value in numbers(column.cells.get(term))]
+        writer.writerow([safe_text(one_line(term)), *cells])
+    for key in columns[0].facts:
+        writer.writerow([key, *(v for column in columns for v in (column.facts[key], "", ""))])
+    if any(column.cautions for column in columns):
+        notes = [" ".join(meaning for _, meaning in column.cautions) for column in columns]
+        writer.writerow(["Note", *(cell for note in notes for cell in (note, "", ""))])
+    return Text(text.getvalue())

@@ -1,0 +1,53 @@
+"""`check`: read and preprocess, and say what a run would find and need."""
+
+from argparse import Namespace
+
+from pipeline.cluster.batch import job_script
+from pipeline.interface.commands.options import config_of, out_of
+from pipeline.interface.console import Messages, columns
+from pipeline.preprocess.download import fetch_missing
+from pipeline.preprocess.graph import memory_of_chain, preparation_task
+from pipeline.preprocess.model.start import Prepared
+from pipeline.reduce.composite import folds_used, wanted_folds
+from pipeline.reduce.planner import chain_count, may_use_folds, route_of
+from pipeline.store.csv_files import write_csv
+from pipeline.store.folder import RunFolder
+from pipeline.words import counted, printable, size
+
+
+def main(options: Namespace) -> int:
+    config, out, messages = config_of(options), out_of(options), Messages()
+    task = preparation_task(config)
+    fetch_missing(config.network, progress=True)
+    preparation = task.compute(scheduler="threads")
+    problem = preparation.problem
+    assert preparation.observed is not None
+    rows = list(zip(problem.labels, preparation.observed, strict=True))
+    write_csv(out / "statistics.csv", ["term", "observed"], rows)
+
+    print(printable("\n".join(preparation.reading.notes)), end="\n\n")
+    print(columns(["term", "observed"], [(label, f"{value:,.10g}") for label, value in rows]))
+    memory, n_arcs = memory_of_chain(problem), len(problem.ties.arcs)
+    if chains := chain_count(config.estimation, n_arcs):
+        print(
+            f"\nA run takes the {route_of(config.estimation, n_arcs)} route with "
+            f"{counted(chains, 'chain')}. Memory: about {size(memory)} for each worker, "
+            f"{size(chains * memory)} with all chains at once."
+        )
+    else:
+        print(
+            f"\nNo chain runs on the whole network. Memory: about {size(memory)} for each worker."
+        )
+    if isinstance(preparation.prepared, Prepared) and may_use_folds(config.estimation):
+        settings, start = config.estimation, preparation.prepared.start
+        n_folds = wanted_folds(settings, start)
+        used = folds_used(settings, start, n_folds)
+        print(f"A fit on folds{', if needed,' * bool(chains)} uses {used} of {n_folds:,}.")
+    if script := job_script(config.cluster, RunFolder(out).cluster, memory):
+        print(f"\nEach worker is submitted as this job:\n\n{script}")
+    for warning in preparation.warnings:
+        messages.warn(warning)
+    if isinstance(preparation.prepared, Exception):
+        messages.warn(f"`run` will refuse this model. {preparation.prepared}")
+    messages.say(f"Wrote {out / 'statistics.csv'}")
+    return 0

@@ -1,0 +1,25 @@
+"""`gof`: compare networks simulated from a fit with the observed one."""
+
+import textwrap
+from argparse import Namespace
+
+from pipeline.interface.console import Messages, columns
+from pipeline.words import printable
+from pipeline.workflows.gof.driver import assess_fit
+
+
+def main(options: Namespace) -> int:
+    messages = Messages()
+    gof = assess_fit(options.folder, messages, changes=options.set, fresh=options.fresh)
+    parts = [gof["title"]]
+    if gof["tests"]:
+        rows = [
+            (test["title"], f"{test['p']:.3f}", f"{test['adjusted_p']:.3f}", test["fit"])
+            for test in gof["tests"]
+        ]
+        parts.append(columns(("summary", "p", "adjusted p", "fit"), rows, left=(0, 3)))
+    for paragraph in filter(None, [" ".join(gof["notes"]), gof["conclusion"]]):
+        parts.append(textwrap.fill(printable(paragraph), 100, break_on_hyphens=False))
+    print("\n\n".join(parts), flush=True)
+    messages.say(f"The envelopes are in gof.csv and report.html, in {options.folder}")
+    return 0

@@ -1,0 +1,35 @@
+"""`simulate`: draw networks from given parameters, or from a finished run."""
+
+from argparse import Namespace
+
+from pipeline.interface.commands.options import config_of, out_of
+from pipeline.interface.console import Messages, columns
+from pipeline.interface.estimnet.outputs import write_simulation_files
+from pipeline.words import counted
+from pipeline.workflows.simulate.job import simulate
+
+UNFINISHED = 3
+
+
+def main(options: Namespace) -> int:
+    messages = Messages()
+    if options.model.is_dir():
+        source, out = options.model, options.out or options.model / "simulated"
+    else:
+        source = config = config_of(options)
+        out = out_of(options)
+    table = simulate(source, out, messages, changes=options.set, fresh=options.fresh)
+    if not options.model.is_dir() and options.estimnet and table.attrs["complete"]:
+        write_simulation_files(options.estimnet, config, out, table, messages)
+    nodes, ties = table.attrs["nodes"], table.attrs["mean_ties"]
+    print(
+        f"{counted(len(table), 'network')} of {counted(nodes, 'node')}, with {ties:,.1f} ties on "
+        f"average ({ties / nodes:.2f} a node)\n"
+    )
+    rows = [
+        (term, f"{values.mean():,.2f}", f"{values.std():,.2f}" if len(table) > 1 else "")
+        for term, values in table.items()
+    ]
+    print(columns(["term", "mean", "std. dev."], rows), flush=True)
+    messages.say(f"Edge lists and statistics are in {out}")
+    return 0 if table.attrs["complete"] else UNFINISHED

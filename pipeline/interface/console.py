@@ -1,0 +1,73 @@
+"""Standard output for results and standard error for the rest. Neither reads text as markup."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.cells import cell_len
+from rich.console import Console
+
+from pipeline.words import printable
+from pipeline.workflows.reporter import Reporter
+
+if TYPE_CHECKING:
+    from pipeline.cluster.cluster import Cluster
+    from pipeline.store.fit_state import FitState
+    from pipeline.store.heartbeat import Heartbeat
+
+
+class Messages(Reporter):
+    """Progress and warnings. With `quiet`, warnings only."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self.quiet = quiet
+        self.console = Console(
+            stderr=True, markup=False, emoji=False, highlight=False, force_jupyter=False
+        )
+
+    def say(self, text: str) -> None:
+        if not self.quiet:
+            self.console.print(printable(text), soft_wrap=True)
+
+    def warn(self, text: str) -> None:
+        self.console.print(printable(f"Warning: {text}"), soft_wrap=True, style="yellow")
+
+    @contextmanager
+    def watching(
+        self, cluster: Cluster, heartbeat: Heartbeat, title: str
+    ) -> Iterator[Callable[[FitState], None]]:
+        from pipeline.interface.watch.monitor import Monitor  # slow to import
+        from pipeline.interface.watch.progress import progress_view
+
+        monitor = Monitor(cluster, heartbeat, title, self)
+        with progress_view(self) as view:
+            yield lambda state: view.show(monitor.refresh(state))
+
+    def write_report(self, folder: Path) -> None:
+        """At the end of long work, whose results no fault in a figure may cost."""
+        try:
+            from pipeline.interface.report.page import write_report  # slow to import
+
+            write_report(folder)
+        except Exception as error:
+            self.warn(
+                f"The results are saved, but report.html could not be written "
+                f"({type(error).__name__}: {error}). The command `report` tries again."
+            )
+
+
+def columns(
+    header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)
+) -> str:
+    """A plain table that no terminal width cuts. Columns not in `left` are set to the right."""
+    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in [header, *rows]]
+    widths = [max(cell_len(row[k]) for row in cells) for k in range(len(header))]
+
+    def padded(k: int, cell: str) -> str:
+        space = " " * (widths[k] - cell_len(cell))
+        return cell + space if k in left else space + cell
+
+    return "\n".join("  ".join(map(padded, range(len(row)), row)).rstrip() for row in cells)

@@ -1,0 +1,1 @@
+"""Writing EstimNetDirected's output files."""

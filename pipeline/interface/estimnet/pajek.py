@@ -1,0 +1,50 @@
+"""Writing networks as EstimNetDirected does, under the vertex numbers of the file that was read."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from pipeline.config.load import Config
+from pipeline.files import replacing
+from pipeline.preprocess.hubs import remove_hubs
+from pipeline.preprocess.read import join, read_edges
+from pipeline.preprocess.read.nodes import read_node_table
+
+
+@dataclass(frozen=True)
+class Vertices:
+    count: int
+    first_mode: int
+    directed: bool
+    of_nodes: np.ndarray  # each node's vertex number
+
+
+def vertices_of(config: Config) -> Vertices:
+    """Nodes are in order of label, where the file has labels; attribute files go by vertex."""
+    if config.network.edges is None:
+        count, first_mode = config.simulate.nodes or 0, config.simulate.first_mode or 0
+        return Vertices(count, first_mode, config.network.directed, np.arange(1, count + 1))
+    settings = config.network.model_copy(update={"id": False, "missing": []})
+    edges = read_edges(settings)
+    numbers = pd.DataFrame({"vertex": np.arange(1, len(edges.ids) + 1)})
+    network = join(edges, read_node_table([numbers], settings, ["vertex"]), settings, ["vertex"])
+    kept, _ = remove_hubs(network, config.preprocess.max_degree)
+    of_nodes = kept.attributes["vertex"].to_numpy(np.int64)
+    return Vertices(network.n_nodes, network.n_first_mode, network.directed, of_nodes)
+
+
+def write_pajek(path: Path, vertices: Vertices, arcs: np.ndarray) -> None:
+    ends = vertices.of_nodes[arcs]
+    ends = ends if vertices.directed else np.sort(ends, axis=1)
+    ties = pa.table({"i": ends[:, 0], "j": ends[:, 1]})
+    plain = pyarrow.csv.WriteOptions(include_header=False, delimiter=" ")
+    modes = f" {vertices.first_mode}" if vertices.first_mode else ""
+    with replacing(path) as file:
+        file.write(f"*vertices {vertices.count}{modes}\n".encode())
+        pyarrow.csv.write_csv(pa.table({"i": np.arange(1, vertices.count + 1)}), file, plain)
+        file.write(b"*arcs\n" if vertices.directed else b"*edges\n")
+        pyarrow.csv.write_csv(ties.sort_by([("i", "ascending"), ("j", "ascending")]), file, plain)

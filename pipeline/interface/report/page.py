@@ -1,0 +1,218 @@
+"""Reading a run's folder, and filling the page from it."""
+
+import base64
+import json
+from collections.abc import Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from matplotlib.axes import Axes
+
+from pipeline.chains.schedule import chain_name
+from pipeline.config.estimation import EstimationSettings
+from pipeline.files import write_text
+from pipeline.interface.report import tables
+from pipeline.interface.report.canvas import as_svg, drawing
+from pipeline.interface.report.fit_figures import MOST_CHAINS, Traces, interval_plot, trace_plot
+from pipeline.interface.report.fold_figures import by_folds_plot
+from pipeline.interface.report.gof_figures import envelope_plot, standardised_plot
+from pipeline.interface.report.methods import methods_paragraph, references_in
+from pipeline.interface.table import MEANINGS, SE_NOTES
+from pipeline.store.folder import Progress, RunFolder, SavedState
+from pipeline.store.traces import TraceStore
+from pipeline.words import printable
+from pipeline.workflows.describe.names import MODEL_STATISTIC, title_of
+
+Json = Mapping[str, Any]
+
+_BEFORE_FOLDS: dict[str, Any] = {"folds": 1, "by_folds": [], "moving_terms": []}  # format 1
+# A figure may be shown apart from the page, so it carries its own caveat.
+_VERDICT_NOTES = {
+    "not_converged": " (not converged)",
+    "tapered": " (tapered)",
+    "composite": " (composite)",
+    "mple": " (pseudo-likelihood)",
+}
+_BASIS_NOTES = {
+    "model": "",
+    "fold": " (one fold)",
+    "tapered_model": " (tapered)",
+    "unsettled": " (unsettled)",
+    "convergence_check": " (check only)",
+}
+
+
+class Picture(NamedTuple):
+    name: str  # of its file in figures/
+    description: str
+    svg: str
+
+    @property
+    def address(self) -> str:
+        return "data:image/svg+xml;base64," + base64.b64encode(self.svg.encode()).decode()
+
+
+def write_report(root: Path) -> Path:
+    """Returns its path. The caller holds the folder's lock."""
+    folder = RunFolder(root)
+    result, record, state = folder.read_result(), folder.require_record(), folder.read_state()
+    settings = EstimationSettings.model_validate(record.config.get("estimation", {}))
+    result = _BEFORE_FOLDS | result
+    stages = state.schedule.own_stages(chain_name(0, result["folds"] or 1))
+    rows, gof = _read_rows(folder, state, result), _read_gof(folder, result)
+    constraints = record.config.get("constraints", {})
+    methods = methods_paragraph(result, settings, constraints, _phases_begun(state), gof)
+    with drawing():
+        intervals = _intervals(result)
+        by_folds = _by_folds(result)
+        traces = _traces(result, Traces.thinned(rows, stages)) if rows else []
+        gof_parts = _gof_parts(gof) if gof else {"pictures": []}
+    page = _template().render(
+        name=folder.root.name,
+        result=result,
+        meaning=MEANINGS[result["verdict"]],
+        se_note=SE_NOTES.get(result["se_method"]),
+        estimates=tables.estimates_table(result),
+        intervals=intervals,
+        by_folds=by_folds,
+        by_folds_table=tables.by_folds_table(result) if by_folds else None,
+        traces=traces,
+        most_chains=MOST_CHAINS,
+        unreadable=[
+            c["chain"] for c in result["chains"] if c["proposals"] and c["chain"] not in rows
+        ],
+        diagnostics=tables.diagnostics_table(result),
+        chains=tables.chains_table(result),
+        gof=gof,
+        gof_parts=gof_parts,
+        data=tables.data_facts(result, record.config),
+        methods=methods,
+        references=references_in(methods),
+        settings=tables.settings_facts(result, settings),
+    )
+    folder.remove(*(f"figures/{old.name}" for old in folder.root.glob("figures/gof-*.svg")))
+    for picture in [*intervals, *by_folds, *traces, *gof_parts["pictures"]]:
+        write_text(folder.root / "figures" / f"{picture.name}.svg", picture.svg)
+    write_text(folder.root / "report.html", page)
+    return folder.root / "report.html"
+
+
+def _template() -> Any:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    return environment.get_template("page.html.jinja")
+
+
+def _read_rows(folder: RunFolder, state: SavedState, result: Json) -> dict[int, np.ndarray]:
+    """The traces that can be read and are not empty, by the number of the chain."""
+    store, found = TraceStore(folder.traces, result["terms"]), {}
+    for chain in range(len(result["chains"])):
+        name = chain_name(chain, result["folds"])
+        rows = store.read(name, state.chains.get(name, Progress()))
+        if rows is not None and len(rows):
+            found[chain + 1] = rows
+    return found
+
+
+def _read_gof(folder: RunFolder, result: Json) -> Json | None:
+    """The latest goodness of fit, if it is of these very estimates."""
+    try:
+        gof = json.loads((folder.root / "gof" / "result.json").read_bytes())
+    except (OSError, ValueError):
+        return None
+    return gof if gof["estimates"] == [row["estimate"] for row in result["estimates"]] else None
+
+
+def _phases_begun(state: SavedState) -> set[str]:
+    schedule, begun = state.schedule, {name: t.rows for name, t in state.chains.items() if t.rows}
+    furthest = max(
+        (rows for name, rows in begun.items() if name not in schedule.side_runs), default=0
+    )
+    phases: set[str] = {
+        stage.phase for k, stage in enumerate(schedule.stages) if schedule.first_draw(k) < furthest
+    }
+    return phases | {
+        side_run.stage.phase for name, side_run in schedule.side_runs.items() if name in begun
+    }
+
+
+def _picture(name: str, description: str, axes: Axes) -> Picture:
+    return Picture(name, description, as_svg(axes))
+
+
+def _intervals(result: Json) -> list[Picture]:
+    estimated = [row for row in result["estimates"] if row["se"] is not None]
+    if not estimated:
+        return []
+    plot = interval_plot(estimated, _VERDICT_NOTES.get(result["verdict"], ""))
+    return [_picture("estimates", "The estimates with their 95% intervals", plot)]
+
+
+def _by_folds(result: Json) -> list[Picture]:
+    if len(result["by_folds"]) < 2:
+        return []
+    plot = by_folds_plot(result["by_folds"], result["terms"], result["moving_terms"])
+    return [_picture("by-folds", "Each estimate against the number of folds", plot)]
+
+
+def _traces(result: Json, traces: Traces) -> list[Picture]:
+    shown = [t for t, row in enumerate(result["estimates"]) if row["se"] is not None]
+    labels = [result["terms"][t] for t in shown]
+    estimates = [result["estimates"][t]["estimate"] for t in shown]
+    theta = {chain: trace.theta[:, shown] for chain, trace in traces.chains.items()}
+    dz = {chain: trace.dz[:, shown] for chain, trace in traces.chains.items()}
+    left = {c: 100 * trace.extra("observed_left")[:, None] for c, trace in traces.chains.items()}
+    return [
+        _picture(
+            "theta",
+            "Traces of the parameters",
+            trace_plot(traces, theta, labels, estimates, "parameter θ"),
+        ),
+        _picture(
+            "dz",
+            "Traces of the statistics, less the observed ones",
+            trace_plot(traces, dz, labels, [0.0] * len(shown), "dz: statistic − observed"),
+        ),
+        _picture(
+            "observed-left",
+            "The share of the observed ties that each chain holds",
+            trace_plot(traces, left, ["Observed ties left"], [None], "per cent"),
+        ),
+    ]
+
+
+def _gof_parts(gof: Json) -> dict[str, Any]:
+    if not gof["networks"]:
+        return {"pictures": [], "tables": []}
+    note = _BASIS_NOTES[gof["basis"]]
+    groups = {name: list(rows) for name, rows in groupby(gof["rows"], lambda row: row["summary"])}
+    statistics = groups.pop(MODEL_STATISTIC)
+    numbers = [groups.pop(name)[0] for name in list(groups) if groups[name][0]["bin"] == ""]
+    singles = {
+        "model-statistics": ([row["bin"] for row in statistics], statistics),
+        "single-numbers": ([title_of(row["summary"]) for row in numbers], numbers),
+    }
+    plots = {name: envelope_plot(name, rows, note) for name, rows in groups.items()}
+    plots |= {name: standardised_plot(*single, note) for name, single in singles.items()}
+    return {
+        "pictures": [
+            _picture(
+                f"gof-{name.replace('_', '-')}",
+                f"Observed and simulated {title_of(name).replace('-', ' ')}",
+                plot,
+            )
+            for name, plot in plots.items()
+        ],
+        "sampled": [title_of(s) for s, rows in groups.items() if any(r["sampled"] for r in rows)],
+        "judgements": tables.judgements_table(gof),
+        "tables": [tables.numbers_table(*single) for single in singles.values()],
+    }

@@ -1,0 +1,151 @@
+"""The report's tables, as text."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+from pipeline.config.estimation import EstimationSettings
+from pipeline.interface.report.methods import kind_of
+from pipeline.interface.table import figure, stars
+from pipeline.words import duration
+from pipeline.workflows.describe.names import MODEL_STATISTIC, amount
+
+Json = Mapping[str, Any]
+Facts = list[tuple[str, str]]
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def estimates_table(result: Json) -> Table:
+    header = ["term", "estimate", "std. error", "95% interval", "p", "", "observed"]
+    published = result["method"] == "paper"
+    rows = []
+    for row in result["estimates"]:
+        se, cells = row["se"], ["(fixed)", "", "", ""]
+        if se is not None:
+            interval = f"{figure(row['lower'], se)} to {figure(row['upper'], se)}"
+            cells = [figure(se, se), interval, _p_value(row["p"]), stars(row["p"])]
+        cells = [row["term"], figure(row["estimate"], se), *cells, amount(row["observed"])]
+        rows.append(cells + [figure(row.get("se_published"), se)] * published)
+    return Table(header + ["published se"] * published, rows)
+
+
+def by_folds_table(result: Json) -> Table:
+    fits = result["by_folds"]
+    names = [f"{f['folds_used']} of {f['folds']:,} folds" if f["folds"] else "pairs" for f in fits]
+    rows = [
+        [
+            term,
+            *(figure(fit["estimates"][t], fit["comparison_se"][t]) for fit in fits),
+            "yes" * (term in result["moving_terms"]),
+        ]
+        for t, term in enumerate(result["terms"])
+        if result["estimates"][t]["se"] is not None
+    ]
+    return Table(["term", *names, "moves"], rows)
+
+
+def diagnostics_table(result: Json) -> Table:
+    rows = [
+        [
+            row["term"],
+            _decimals(row["t_ratio"], 2),
+            figure(row["mc_se"], row["se"] / 10),
+            _decimals(check["r_hat"], 2),
+            _decimals(check["effective_size"], 0),
+            figure(check["drift"], row["se"]),
+        ]
+        for row, check in zip(result["estimates"], result["diagnostics"], strict=True)
+        if row["mc_se"] is not None and result["folds"]
+    ]
+    return Table(["term", "t-ratio", "MC error", "R-hat", "effective draws", "drift"], rows)
+
+
+def chains_table(result: Json) -> Table:
+    rows = [
+        [
+            str(chain["chain"]),
+            chain["status"],
+            f"{chain['proposals']:,}",
+            f"{chain['accepted'] / chain['proposals']:.1%}" if chain["proposals"] else "",
+            f"{chain['observed_left']:.0%}",
+            duration(chain["sampling_seconds"]),
+        ]
+        for chain in result["chains"]
+    ]
+    return Table(["chain", "status", "proposals", "accepted", "observed ties left", "time"], rows)
+
+
+def judgements_table(gof: Json) -> Table:
+    rows = [
+        [test["title"], _p_value(test["p"]), _p_value(test["adjusted_p"]), test["fit"]]
+        for test in gof["tests"]
+    ]
+    return Table(["summary", "p", "adjusted p", "fit"], rows)
+
+
+def numbers_table(labels: Sequence[str], rows: Sequence[Json]) -> Table:
+    cells = [
+        [
+            label,
+            amount(row["observed"]),
+            amount(row["mean"]),
+            f"{amount(row['lower'])} to {amount(row['upper'])}",
+            _p_value(row["p"]),
+        ]
+        for label, row in zip(labels, rows, strict=True)
+    ]
+    what = "model statistic" if rows[0]["summary"] == MODEL_STATISTIC else "summary"
+    header = [what, "observed", "simulated mean", "envelope"] + ["p"] * (rows[0]["p"] is not None)
+    return Table(header, [row[: len(header)] for row in cells])
+
+
+def data_facts(result: Json, config: Json) -> Facts:
+    network, files = result["network"], config.get("network", {})
+    nodes = files.get("nodes") or []
+    paths = [files.get("edges"), *(nodes if isinstance(nodes, list) else [nodes])]
+    # Names only: the report is passed around, and the folders are the author's own business.
+    facts = [("files", ", ".join(PurePath(path).name for path in paths if path))]
+    facts += [("kind", kind_of(network)), ("nodes, as fitted", f"{network['nodes']:,}")]
+    if first := network["first_mode"]:
+        facts.append(("in the two modes", f"{first:,} and {network['nodes'] - first:,}"))
+    facts += [
+        ("ties, as fitted", f"{network['edges']:,}"),
+        ("loops dropped", f"{network['loops_dropped']:,}"),
+        ("repeated ties dropped", f"{network['repeats_dropped']:,}"),
+    ]
+    if limit := config.get("preprocess", {}).get("max_degree"):
+        facts += [
+            (f"hubs removed, of degree above {limit:,}", f"{network['hubs_removed']:,}"),
+            ("ties removed with them", f"{network['hub_edges_removed']:,}"),
+        ]
+    facts += [(f"nodes that lack “{name}”", f"{n:,}") for name, n in network["missing"].items()]
+    return [fact for fact in facts if fact[1]]
+
+
+def settings_facts(result: Json, settings: EstimationSettings) -> Facts:
+    keys = settings.model_dump(exclude={"paper"}, exclude_none=True)
+    keys |= {"route": result["route"], "chains": len(result["chains"])}
+    if result["folds"] != 1:
+        del keys["route"], keys["chains"]
+    if settings.method == "mple":
+        del keys["max_t_ratio"]
+    elif result["folds"] != 1:
+        keys |= {"folds": result["folds"], "folds_used": len(result["chains"])}
+    if settings.max_time:
+        keys["max_time"] = duration(settings.max_time)
+    if settings.method == "paper":
+        del keys["max_t_ratio"]  # the published method has its own
+        keys |= {f"paper.{key}": value for key, value in settings.paper.model_dump().items()}
+    return [(f"estimation.{key}", str(value)) for key, value in keys.items()]
+
+
+def _p_value(p: float | None) -> str:
+    return "" if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def _decimals(value: float | str | None, decimals: int) -> str:
+    return f"{value:.{decimals}f}" if isinstance(value, float) else value or ""

@@ -1,0 +1,93 @@
+"""A result, as `result.json` holds it, in words and a table."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from pipeline.interface.console import columns
+from pipeline.words import counted, printable
+
+MEANINGS = {
+    "converged": "Networks simulated at this estimate reproduce the observed statistics: "
+    "it is the maximum likelihood estimate.",
+    "tapered": "",
+    "composite": "",
+    "mple": "Report it as the maximum pseudo-likelihood estimate with sandwich standard errors, "
+    "not as maximum likelihood: it best explains each tie given all the others.",
+    "equilibrium": "The published method's own criteria hold.",
+    "not_converged": "Do not publish these figures.",
+}
+SE_NOTES = {
+    "upper_bound": "The standard errors are upper bounds, so intervals and p-values are too wide.",
+    "pseudolikelihood": "The standard errors are provisional: they ignore dependence between ties.",
+}
+
+
+def stars(p: float | None) -> str:
+    return "" if p is None else "*" * sum(p < level for level in (0.05, 0.01, 0.001))
+
+
+def figure(value: float | str | None, error: float | None = None) -> str:
+    """A number with the decimals that its standard error deserves, and three at least."""
+    if value is None or isinstance(value, str):
+        return value or ""
+    decimals = max(3, 1 - math.floor(math.log10(error))) if error else 3
+    return f"{value:.{decimals}f}" if decimals <= 7 and abs(value) < 1e7 else f"{value:.3e}"
+
+
+def format_result(result: Mapping[str, Any]) -> str:
+    network, verdict = result["network"], result["verdict"]
+    ties = counted(network["edges"], "arc" if network["directed"] else "tie")
+    used = [chain for chain in result["chains"] if chain["status"] == "used"]
+    folds = result.get("folds", 1)  # format 1 has none
+    basis = counted(len(used), "chain") if folds == 1 else f"{len(used)} of {folds or 0:,} folds"
+    title = (
+        f"{counted(network['nodes'], 'node')}, {ties}; {basis if folds else 'pseudo-likelihood'}"
+    )
+    notes = ["* p < 0.05, ** p < 0.01, *** p < 0.001. The std. error includes the MC error."]
+    if used and folds == 1:
+        shares = ", ".join(f"{chain['observed_left']:.0%}" for chain in used)
+        notes.append(f"Observed arcs left in each chain: {shares}.")
+    notes += [
+        f"{a} and {b} are hard to tell apart: their estimates correlate at {r:.3f}."
+        for a, b, r in result["correlated"]
+    ]
+    notes += filter(None, [SE_NOTES.get(result["se_method"])])
+    sentences = " ".join([f"Verdict: {verdict}.", MEANINGS[verdict], *result["reasons"]])
+    paragraph = textwrap.fill(
+        printable(sentences).replace(".  ", ". "), 100, break_on_hyphens=False
+    )
+    return "\n\n".join([title, _estimates(result), printable("\n".join(notes)), paragraph])
+
+
+def _estimates(result: Mapping[str, Any]) -> str:
+    header = ["term", "estimate", "std. error", "95% interval", "", "t-ratio", "MC error"]
+    header += ["R-hat", "eff. size", "drift"]
+    published = result["method"] == "paper"
+    rows = []
+    for row, check in zip(result["estimates"], result["diagnostics"], strict=True):
+        se = row["se"]
+        if se is None:
+            rows.append([row["term"], figure(row["estimate"]), "(fixed)"] + [""] * (7 + published))
+            continue
+
+        def short(value: float | None, decimals: int) -> str:
+            return f"{value:.{decimals}f}" if isinstance(value, float) else ""
+
+        rows.append(
+            [
+                row["term"],
+                figure(row["estimate"], se),
+                figure(se, se),
+                f"{figure(row['lower'], se)} to {figure(row['upper'], se)}",
+                stars(row["p"]),
+                short(row["t_ratio"], 2),
+                figure(row["mc_se"], se / 10),
+                short(check["r_hat"], 2),
+                short(check["effective_size"], 0),
+                figure(check["drift"], se),
+                *[figure(row.get("se_published"), se)] * published,
+            ]
+        )
+    return columns(header + ["published se"] * published, rows, left=(0, 4))

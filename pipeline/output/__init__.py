@@ -1,1 +1,0 @@
-"""What the user reads: tables, messages and result files."""

@@ -1,0 +1,224 @@
+"""The first part of the task graph: from files to observed statistics and starting values."""
+
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from dask import delayed
+
+from ergm_kernels.graph import Graph
+from ergm_kernels.statistics import statistics
+from ergm_kernels.terms.forms import COVARIATE
+from pipeline.config.load import Config
+from pipeline.errors import NoEstimateError
+from pipeline.preprocess.encode import Encoded, encode, encode_covariate
+from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
+from pipeline.preprocess.model.declared import terms_of
+from pipeline.preprocess.model.existence import check_has_ties, check_limits
+from pipeline.preprocess.model.levels import expand_levels
+from pipeline.preprocess.model.problem import (
+    Problem,
+    attributes_needed,
+    build_problem,
+    node_columns,
+)
+from pipeline.preprocess.model.spelling import Attribute
+from pipeline.preprocess.model.start import Prepared, find_start
+from pipeline.preprocess.model.terms import (
+    ModelTerm,
+    missing_main_effects,
+    network_kind,
+)
+from pipeline.preprocess.network import Network
+from pipeline.preprocess.read import join, read_edges, read_nodes
+from pipeline.preprocess.read.pairs import read_pair_values
+from pipeline.words import counted
+
+# Gives the network, with the named attribute columns, in place of the model file's [network].
+NetworkSource = Callable[[Sequence[str]], Network]
+_Started = tuple[Prepared | NoEstimateError, list[str]]  # with its warnings
+_ARCS_SLOW_TO_COUNT = 1_000_000
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was read and what preprocessing did."""
+
+    network: dict[str, Any]  # as in result.json
+    notes: list[str]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Preparation:
+    problem: Problem
+    reading: Reading
+    graph: Graph
+    observed: np.ndarray | None  # None: left to be counted while the chains run
+    prepared: Prepared | NoEstimateError
+    warnings: list[str]
+
+
+def problem_task(config: Config, source: NetworkSource | None = None, after: Any = None) -> Any:
+    """The delayed (Problem, Reading). The files are read `after` that task, if one is given."""
+    terms = terms_of(config)
+    needed = attributes_needed(terms, config.constraints)
+    columns = node_columns(needed)
+    if source is None:
+        edges = task("read-edges", lambda _: read_edges(config.network), after)
+        nodes = task("read-nodes", lambda _: read_nodes(config.network, columns), after)
+        network = task("join-on-id", lambda e, n: join(e, n, config.network, columns), edges, nodes)
+    else:
+        network = task("read-network", lambda: source(columns))
+    pruned = task("remove-hubs", lambda n: remove_hubs(n, config.preprocess.max_degree), network)
+    encoded = [
+        task(
+            f"encode-attributes-{k}", lambda pair, a=attribute: _encode(config, pair[0], a), pruned
+        )
+        for k, attribute in enumerate(needed)
+    ]
+
+    def assemble(pair: tuple[Network, RemovedHubs], *values: Encoded) -> tuple[Problem, Reading]:
+        network, hubs = pair
+        by_attribute = dict(zip(needed, values, strict=True))
+        # Without this bound the hubs would grow back. The published method has none.
+        bounded = len(hubs.ids) > 0 and config.estimation.method == "default"
+        bound = config.preprocess.max_degree if bounded else None
+        final, with_levels = expand_levels(terms, by_attribute, network)
+        problem = build_problem(
+            network, final, with_levels, config.constraints, bound, config.network.loops
+        )
+        return problem, _reading(network, hubs, by_attribute, final, bound)
+
+    return task("encode-model", assemble, pruned, *encoded)
+
+
+def preparation_task(
+    config: Config, source: NetworkSource | None = None, hurry: bool = False, after: Any = None
+) -> Any:
+    """The delayed Preparation. With `hurry`, it may lack statistics that are slow to count."""
+    built = problem_task(config, source, after)
+    graph = task("build-graph", lambda pair: pair[0].ties.graph(), built)
+    start = task("starting-values", lambda pair, g: _start(pair[0], g), built, graph)
+
+    slow = _ARCS_SLOW_TO_COUNT if hurry else np.inf
+
+    def count(pair: tuple[Problem, Reading], graph: Graph, start: _Started) -> np.ndarray | None:
+        can_wait = len(pair[0].ties.arcs) > slow and _is_sound(pair[0], start)
+        return None if can_wait else statistics(graph, pair[0].model)
+
+    observed = task("observed-statistics", count, built, graph, start)
+    return task("check-model", _conclude, built, graph, observed, start)
+
+
+def memory_of_chain(problem: Problem) -> int:
+    """Bytes for one worker, with Python itself and a moment with two copies of the lists."""
+    nodes, columns = problem.model.attributes.shape
+    return 300_000_000 + 24 * len(problem.ties.arcs) + (140 + 8 * columns) * nodes
+
+
+def task(name: str, function: Callable[..., Any], *inputs: Any) -> Any:
+    """A scheduler may be shared, so the key is unique. The dashboard shows it up to the digit."""
+    return delayed(function)(*inputs, dask_key_name=f"{name}-0{secrets.token_hex(4)}")
+
+
+def _encode(config: Config, network: Network, attribute: Attribute) -> Encoded:
+    if attribute.kind != COVARIATE:
+        return encode(network, *attribute)
+    path = config.network.covariates[attribute.column]
+    return encode_covariate(network, *read_pair_values(path, network, config.network))
+
+
+def _start(problem: Problem, graph: Graph) -> _Started:
+    try:
+        start, moves, warnings = find_start(problem, graph)
+    except NoEstimateError as error:
+        return error, []
+    return Prepared(problem.model, moves, problem.rules, start), warnings
+
+
+def _is_sound(problem: Problem, start: _Started) -> bool:
+    """Chains need no observed statistics, unless one at its limit is a reason not to run them.
+
+    Such a statistic would have separated the regression, which then refuses or warns.
+    """
+    (prepared, warnings), fixed = start, problem.fixed
+    sound = isinstance(prepared, Prepared) and not warnings
+    plain = np.isnan(fixed).any() and not np.isinf(fixed).any()
+    return bool(sound and plain)
+
+
+def _conclude(
+    built: tuple[Problem, Reading],
+    graph: Graph,
+    observed: np.ndarray | None,
+    start: _Started,
+) -> Preparation:
+    (problem, reading), (prepared, warnings) = built, start
+    try:
+        check_has_ties(graph)
+        if observed is not None:
+            check_limits(problem, observed)  # the plainest reason first
+    except NoEstimateError as error:
+        prepared, warnings = error, []
+    return Preparation(problem, reading, graph, observed, prepared, [*reading.warnings, *warnings])
+
+
+def _reading(
+    network: Network,
+    hubs: RemovedHubs,
+    encoded: dict[Attribute, Encoded],
+    terms: list[ModelTerm],
+    bound: int | None,
+) -> Reading:
+    tie = "arc" if network.directed else "tie"
+    notes = [
+        *network.notes,
+        f"Dropped {counted(network.loops_dropped, 'loop')} and "
+        f"{counted(network.repeats_dropped, f'repeated {tie}')}.",
+    ]
+    if len(hubs.ids):
+        notes.append(
+            f"Removed {counted(len(hubs.ids), 'hub')} and {counted(hubs.arcs_removed, tie)} with "
+            "them" + (f"; the model bounds degrees at {bound:,}." if bound else ".")
+        )
+    notes.append(f"Network: {counted(network.n_nodes, 'node')}, {counted(len(network.arcs), tie)}.")
+    warnings = [*network.warnings, *(w for values in encoded.values() for w in values.warnings)]
+    for attribute, values in encoded.items():
+        if attribute.kind == COVARIATE:
+            listed = counted(len(values.members) // (1 if network.directed else 2), "pair")
+            notes.append(f"Covariate {attribute}: {listed} listed; the others count 0.")
+            continue
+        levels = f", {counted(len(values.levels), 'level')}" * (attribute.kind == "categorical")
+        notes.append(
+            f"Attribute {attribute}: {attribute.kind}{levels}, {values.missing:,} missing."
+        )
+        if values.missing:
+            warnings.append(
+                f"{attribute.column} is missing for {counted(values.missing, 'node')}. "
+                + _MISSING.get(attribute.kind, "Where a term needs such a value, a tie counts 0.")
+            )
+    warnings += missing_main_effects(
+        terms, network_kind(network.directed, network.n_first_mode > 0)
+    )
+    summary = {
+        "nodes": network.n_nodes,
+        "edges": len(network.arcs),
+        "directed": network.directed,
+        "first_mode": network.n_first_mode,
+        "loops_dropped": network.loops_dropped,
+        "repeats_dropped": network.repeats_dropped,
+        "hubs_removed": len(hubs.ids),
+        "hub_edges_removed": hubs.arcs_removed,
+        "degree_bound": bound,
+        "missing": {attribute.column: values.missing for attribute, values in encoded.items()},
+    }
+    return Reading(summary, notes, list(dict.fromkeys(warnings)))
+
+
+_MISSING = {
+    "binary": "They count as 0.",
+    "categorical": "They neither match nor mismatch any node.",
+}

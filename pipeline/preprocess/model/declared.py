@@ -1,0 +1,26 @@
+"""The terms that a model file declares, checked against its other sections."""
+
+from ergm_kernels.terms.forms import COVARIATE
+from pipeline.config.load import Config
+from pipeline.errors import InputError, did_you_mean
+from pipeline.preprocess.model.terms import ModelTerm, network_kind, parse_model
+
+
+def terms_of(config: Config) -> list[ModelTerm]:
+    """Refuses terms and constraints that do not go with the [network] section."""
+    network, limits = config.network, config.constraints
+    terms = parse_model(config.model, network_kind(network.directed, network.bipartite))
+    if network.loops and (limits.snowball or limits.citation):
+        key = "snowball" if limits.snowball else "citation"
+        raise InputError(f"network.loops and constraints.{key} cannot be combined.")
+    for term in terms:
+        if term.kind.needs_loops and not network.loops:
+            raise InputError(f"{term.label} needs loops = true in [network].")
+        for name, kind, _ in term.attributes:
+            if kind == COVARIATE and name not in network.covariates:
+                raise InputError(
+                    f"{term.label}: there is no such covariate."
+                    f"{did_you_mean(name, network.covariates)} Name its file in [network], as in\n"
+                    f'  covariates = {{ "{name}" = "pairs.csv" }}'
+                )
+    return terms

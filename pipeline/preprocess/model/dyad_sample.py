@@ -1,0 +1,120 @@
+"""All of a network's dyads, or a weighted sample of them, with their change statistics."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ergm_kernels.changes import change_statistics, changes_both_ways, states_of_dyads
+from ergm_kernels.constraints import Constraints, inspect_pairs, possible_states
+from ergm_kernels.graph import BOTH, IN, OUT, Graph, arcs_of
+from ergm_kernels.model import Model
+from ergm_kernels.moves import Moves, densities, draw_pairs
+from ergm_kernels.partners import new_workspace
+from ergm_kernels.rng import random_state
+
+_DYADS_A_PART = 20_000
+_SAMPLE_STREAM = 2**32 - 2  # no chain has this number
+_DRAWS_A_TIE = 2
+
+
+class Dyads(NamedTuple):
+    """A dyad is one choice among its states, or one for each of its arcs."""
+
+    pairs: np.ndarray
+    weights: np.ndarray  # how many dyads each stands for
+    drawn: bool  # with replacement
+    changes: np.ndarray  # (choices, states, dyads, terms), beside the state with no arc
+    observed: np.ndarray  # (choices, states, dyads)
+    possible: np.ndarray  # (choices, 1 + states, dyads), the state with no arc first
+
+
+@dataclass(frozen=True)
+class DyadSample:
+    """About `size` dyads: all if there are no more; else tied ones, and draws of the others."""
+
+    graph: Graph
+    model: Model
+    moves: Moves
+    rules: Constraints
+    seed: int
+    size: float
+    by_arc: bool  # each arc given its reverse, as in statnet; else both arcs at once, as in a fold
+
+    @property
+    def n_bytes(self) -> float:
+        states = 3 - self.by_arc if self.graph.directed else 1
+        return self.size * (8 * states * len(self.model.when_empty) + 24)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.size >= count_dyads(self.graph)
+
+    def parts(self) -> Iterator[Callable[[], Dyads]]:
+        """Functions that may run on any thread, and be called again."""
+        n_arcs, n_nodes = len(arcs_of(self.graph)), len(self.graph.nodes)
+        if self.is_complete:
+            senders = n_nodes - int(self.graph.nodes["second_mode"].sum())
+            step = _DYADS_A_PART // n_nodes + 1
+            for first in range(0, senders, step):
+                yield partial(self._all, range(first, min(first + step, senders)))
+            return
+        share = min(self.size / (1 + _DRAWS_A_TIE) / n_arcs, 1.0)
+        step = int(_DYADS_A_PART / share)
+        for first in range(0, n_arcs, step):
+            yield partial(self._tied, slice(first, first + step), share)
+        n_parts = math.ceil((self.size - share * n_arcs) / _DYADS_A_PART)
+        for number in range(n_parts):
+            yield partial(self._untied, number, n_parts * _DYADS_A_PART)
+
+    def _all(self, senders: range) -> Dyads:
+        second_mode, column = self.graph.nodes["second_mode"], np.array(senders)[:, None]
+        wanted = np.arange(len(second_mode)) >= column + (not self.rules.loops)
+        i, j = np.nonzero(wanted & (second_mode == second_mode.any()))
+        return self.evaluated(np.c_[i + senders.start, j].astype(np.int32), 1.0)
+
+    def _tied(self, part: slice, share: float) -> Dyads:
+        arcs = arcs_of(self.graph)[part]
+        rng = np.random.default_rng([self.seed, _SAMPLE_STREAM, part.start])
+        arcs = arcs[rng.random(len(arcs)) < share]
+        ties, _ = inspect_pairs(self.graph, self.rules, arcs)
+        repeated = (ties == BOTH) & (arcs[:, 0] > arcs[:, 1]) & self.graph.directed
+        return self.evaluated(arcs[~repeated], 1 / share)
+
+    def _untied(self, number: int, n_draws: int) -> Dyads:
+        graph, moves = self.graph, self.moves
+        rng = random_state(self.seed, _SAMPLE_STREAM, number)
+        pairs = draw_pairs(graph, moves, rng, _DYADS_A_PART)
+        pairs = pairs[inspect_pairs(graph, self.rules, pairs)[0] == 0]
+        work = new_workspace(len(graph.nodes), 0)
+        density = densities(graph, moves, moves.weights[None], work, pairs)[:, 0]
+        if graph.directed:
+            back, is_loop = np.ascontiguousarray(pairs[:, ::-1]), pairs[:, 0] == pairs[:, 1]
+            density += densities(graph, moves, moves.weights[None], work, back)[:, 0] * ~is_loop
+        return self.evaluated(pairs, 1 / (n_draws * density), drawn=True)
+
+    def evaluated(
+        self, pairs: np.ndarray, weights: np.ndarray | float, drawn: bool = False
+    ) -> Dyads:
+        graph, model = self.graph, self.model
+        ties, possible = possible_states(graph, self.rules, pairs)
+        dyads = partial(Dyads, pairs, np.broadcast_to(weights, len(pairs)), drawn)
+        if not graph.directed:
+            work = new_workspace(len(graph.nodes), len(model.when_empty))
+            changes = change_statistics(graph, model, work, pairs)
+            return dyads(changes[None, None], (ties > 0)[None, None], possible[None, [0, BOTH]])
+        if self.by_arc:
+            changes = np.array(changes_both_ways(graph, model, pairs))[:, None]
+            is_arc = np.array([[ties & arc > 0] for arc in (OUT, IN)])
+            states = np.array([[ties & ~arc, ties | arc] for arc in (OUT, IN)])
+            return dyads(changes, is_arc, possible[states, np.arange(len(pairs))])
+        changes = np.array([states_of_dyads(graph, model, pairs, ties)])
+        return dyads(changes, np.array([[ties == OUT, ties == IN, ties == BOTH]]), possible[None])
+
+
+def count_dyads(graph: Graph) -> int:
+    n_nodes, second_mode = len(graph.nodes), int(graph.nodes["second_mode"].sum())
+    return second_mode * (n_nodes - second_mode) or n_nodes * (n_nodes - 1) // 2

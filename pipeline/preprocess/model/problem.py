@@ -1,0 +1,206 @@
+"""A network and a model in the kernels' form."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ergm_kernels.constraints import Constraints
+from ergm_kernels.graph import BOTH, IN, MAX_NODES, OUT, Graph, build_graph
+from ergm_kernels.model import Model
+from ergm_kernels.terms.build import Lists, build_model
+from ergm_kernels.terms.forms import COVARIATE, Term
+from pipeline.config.model import ConstraintSettings
+from pipeline.errors import InputError
+from pipeline.preprocess.model.spelling import Attribute
+from pipeline.preprocess.model.terms import ModelTerm
+from pipeline.preprocess.network import Network
+
+if TYPE_CHECKING:  # workers import this module, and start sooner without the readers
+    from pipeline.preprocess.encode import Encoded
+
+
+class Ties(NamedTuple):
+    """The observed network, with what the constraints say of each node."""
+
+    ids: np.ndarray  # the user's: integers or text
+    arcs: np.ndarray
+    roles: np.ndarray  # uint8 by node: see ergm_kernels.graph.NODE
+    waves: np.ndarray  # int32 by node
+    directed: bool
+    n_first_mode: int
+
+    def graph(self) -> Graph:
+        roles = None if (self.roles == BOTH).all() else self.roles
+        return build_graph(
+            len(self.roles), self.arcs, self.directed, roles, self.waves, self.n_first_mode
+        )
+
+    def emptied(self, snowball: bool) -> Ties:
+        """With the fewest arcs that the constraints allow."""
+        senders, receivers = self.arcs.T
+        kept = (self.roles[senders] & OUT == 0) | (self.roles[receivers] & IN == 0)
+        if snowball:  # each node needs a tie with the wave before its own
+            gap = self.waves[senders] - self.waves[receivers]
+            across = np.flatnonzero(gap)
+            later = np.where(gap > 0, senders, receivers)[across]
+            kept[across[np.unique(later, return_index=True)[1]]] = True
+        return self._replace(arcs=self.arcs[kept])
+
+
+@dataclass(frozen=True)
+class Problem:
+    terms: Sequence[ModelTerm]
+    ties: Ties
+    model: Model
+    rules: Constraints
+
+    @property
+    def labels(self) -> list[str]:
+        return [term.label for term in self.terms]
+
+    @property
+    def fixed(self) -> np.ndarray:
+        """Each term's fixed value; NaN where it is estimated."""
+        return np.array([np.nan if term.fixed is None else term.fixed for term in self.terms])
+
+    def fingerprints(self) -> dict[str, str]:
+        """Hashes of the data as the model sees them, whatever the files looked like."""
+        parts = {
+            "ties": (self.ties.arcs, self.ties.roles, self.ties.waves),
+            "attributes": (self.model.attributes, self.model.list_starts, self.model.list_items),
+        }
+        digests = {name: hashlib.sha256() for name in parts}
+        for name, arrays in parts.items():
+            for array in arrays:
+                digests[name].update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+        return {name: digest.hexdigest()[:32] for name, digest in digests.items()}
+
+
+def attributes_needed(terms: Sequence[ModelTerm], limits: ConstraintSettings) -> list[Attribute]:
+    needed = [attribute for term in terms for attribute in term.attributes]
+    needed += [Attribute(name, "continuous") for name in (limits.snowball, limits.citation) if name]
+    return list(dict.fromkeys(needed))
+
+
+def matrix_columns(terms: Sequence[ModelTerm]) -> list[Attribute]:
+    """The attribute in each column of the model's attribute matrix."""
+    return list(dict.fromkeys(attribute for term in terms for attribute in term.attributes))
+
+
+def node_columns(attributes: Sequence[Attribute]) -> list[str]:
+    return list(dict.fromkeys(a.column for a in attributes if a.kind != COVARIATE))
+
+
+def build_problem(
+    network: Network,
+    terms: Sequence[ModelTerm],
+    encoded: Mapping[Attribute, Encoded],
+    limits: ConstraintSettings,
+    max_degree: int | None = None,
+    loops: bool = False,
+) -> Problem:
+    """`max_degree` bounds both degrees, beside any bound in `limits`."""
+    if network.n_nodes > MAX_NODES:
+        raise InputError(f"The network has {network.n_nodes:,} nodes; the limit is {MAX_NODES:,}.")
+    used = matrix_columns(terms)
+    attributes = np.empty((network.n_nodes, len(used)))
+    lists = {}
+    for column, attribute in enumerate(used):
+        values = encoded[attribute]
+        attributes[:, column] = values.values
+        if len(values.offsets):
+            lists[column] = Lists(values.offsets, values.members, values.weights)
+    model = build_model(
+        [Term(term.kind, term.number, tuple(map(used.index, term.attributes))) for term in terms],
+        attributes,
+        network.directed,
+        network.n_first_mode,
+        lists,
+    )
+    roles, waves = _roles_and_waves(network, encoded, limits)
+    ids = network.ids.astype(str) if network.ids.dtype == object else network.ids
+    ties = Ties(ids, network.arcs, roles, waves, network.directed, network.n_first_mode)
+    return Problem(terms, ties, model, _rules(network, limits, max_degree)._replace(loops=loops))
+
+
+def _rules(network: Network, limits: ConstraintSettings, max_degree: int | None) -> Constraints:
+    sent, received = limits.max_out_degree or MAX_NODES, limits.max_in_degree or MAX_NODES
+    if not network.directed and not network.n_first_mode:
+        sent = received = min(sent, received)
+    for bound, column, key in ((sent, 0, "max_out_degree"), (received, 1, "max_in_degree")):
+        if bound < MAX_NODES and len(network.arcs):
+            one_mode_undirected = not network.directed and not network.n_first_mode
+            ends = network.arcs.ravel() if one_mode_undirected else network.arcs[:, column]
+            degrees = np.bincount(ends)
+            if degrees.max() > bound:
+                raise InputError(
+                    f"constraints.{key} is {bound}, but node {network.ids[degrees.argmax()]} "
+                    f"has degree {degrees.max()}."
+                )
+    if not limits.mutual:
+        _check_no_mutual(network)
+    cap = max_degree or MAX_NODES
+    return Constraints(min(sent, cap), min(received, cap), not limits.mutual, bool(limits.snowball))
+
+
+def _check_no_mutual(network: Network) -> None:
+    if not network.directed:
+        raise InputError("constraints.mutual = false needs a directed network.")
+    sender, receiver = network.arcs.T.astype(np.int64)
+    returned = np.isin(sender << 32 | receiver, receiver << 32 | sender) & (sender != receiver)
+    if returned.any():
+        i, j = network.ids[network.arcs[returned.argmax()]]
+        raise InputError(f"constraints.mutual is false, but nodes {i} and {j} send to each other.")
+
+
+def _roles_and_waves(
+    network: Network, encoded: Mapping[Attribute, Encoded], limits: ConstraintSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    roles, waves = np.full(network.n_nodes, BOTH, np.uint8), np.zeros(network.n_nodes, np.int32)
+    if network.n_first_mode:
+        roles[: network.n_first_mode], roles[network.n_first_mode :] = OUT, IN
+    if limits.snowball and limits.citation:
+        raise InputError("constraints.snowball and constraints.citation cannot be combined.")
+    if limits.citation:
+        if not network.directed:
+            raise InputError("constraints.citation needs a directed network.")
+        periods = _stages("citation", limits.citation, network, encoded)
+        roles[periods < periods.max()] = IN
+    if limits.snowball:
+        waves = np.unique(
+            _stages("snowball", limits.snowball, network, encoded), return_inverse=True
+        )[1].astype(np.int32)
+        _check_waves(network, waves)
+        roles[waves == waves.max()] = 0
+    return roles, waves
+
+
+def _stages(
+    key: str, column: str, network: Network, encoded: Mapping[Attribute, Encoded]
+) -> np.ndarray:
+    values = encoded[Attribute(column, "continuous")].values
+    if np.isnan(values).any():
+        node = network.ids[np.isnan(values).argmax()]
+        raise InputError(f"constraints.{key}: node {node} has no value in column {column!r}.")
+    if values.min() == values.max():
+        raise InputError(f"constraints.{key}: column {column!r} needs two values or more.")
+    return values
+
+
+def _check_waves(network: Network, waves: np.ndarray) -> None:
+    gap = waves[network.arcs[:, 0]] - waves[network.arcs[:, 1]]
+    if (abs(gap) > 1).any():
+        i, j = network.ids[network.arcs[abs(gap).argmax()]]
+        raise InputError(f"constraints.snowball: the tie between {i} and {j} skips a wave.")
+    reached = waves == 0
+    reached[network.arcs[gap == 1, 0]] = reached[network.arcs[gap == -1, 1]] = True
+    if len(network.arcs) and not reached.all():
+        raise InputError(
+            f"constraints.snowball: node {network.ids[reached.argmin()]} has no tie with the "
+            "wave before its own, so it cannot have been sampled."
+        )

@@ -1,0 +1,97 @@
+"""The pseudo-likelihood: a logistic regression of arcs, against drawn non-arcs, on changes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from ergm_kernels.changes import change_statistics
+from ergm_kernels.constraints import inspect_pairs
+from ergm_kernels.graph import OUT, Graph
+from ergm_kernels.moves import Moves, densities, draw_pairs
+from ergm_kernels.partners import new_workspace
+from ergm_kernels.rng import random_state
+from pipeline.preprocess.model.problem import Problem
+
+
+class Sample(NamedTuple):
+    pairs: np.ndarray
+    is_arc: np.ndarray
+    changes: np.ndarray  # of the estimated terms
+    fixed_part: np.ndarray  # what the fixed terms add to the log-odds
+    selection: np.ndarray  # what the way of sampling adds to them
+    arc_share: float  # of the arcs that may change, those in the sample
+
+
+class Regression(NamedTuple):
+    theta: np.ndarray
+    separation: np.ndarray | None  # where the plain estimate runs off to, if it does
+
+
+def draw_sample(problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray) -> Sample:
+    """`arcs` and the non-arcs among some draws from `moves`, less what may not be toggled."""
+    n_draws = min(max(3 * len(arcs), 10_000), 150_000)
+    # Not the user's seed: the taper comes from this sample, and is part of the model.
+    drawn = draw_pairs(graph, moves, random_state(0), n_draws)
+    pairs = np.concatenate([arcs, drawn])
+    ties, allowed = inspect_pairs(graph, problem.rules, pairs)
+    is_arc = np.arange(len(pairs)) < len(arcs)
+    kept = allowed & (is_arc | (ties & OUT == 0))
+    pairs, is_arc = pairs[kept], is_arc[kept]
+    work = new_workspace(len(graph.nodes), len(problem.terms))
+    changes = change_statistics(graph, problem.model, work, pairs)
+    density = densities(graph, moves, moves.weights[None], work, pairs)[:, 0]
+    fixed, header = problem.fixed, graph.header[0]
+    finite, possible = np.isfinite(fixed), ~changes[:, np.isinf(fixed)].any(axis=1)
+    share = len(arcs) / (header["arcs"] - header["fixed"])
+    return Sample(
+        pairs[possible],
+        is_arc[possible],
+        changes[possible][:, np.isnan(fixed)],
+        (changes[:, finite] @ fixed[finite])[possible],
+        np.log(share / (n_draws * density[possible])),
+        float(share),
+    )
+
+
+def regress(sample: Sample) -> Regression:
+    """An estimate that is always finite. The changes must be of full rank."""
+    basis, triangle = np.linalg.qr(sample.changes)
+    offset, outcome = sample.fixed_part + sample.selection, sample.is_arc.astype(float)
+    # Half a case and half a control, in all, for each direction: as in Firth's correction.
+    leverage = (basis**2).sum(axis=1)
+    start = -basis.T @ offset
+    smoothed, _ = _newton(basis, offset, (outcome + leverage / 2) / (1 + leverage), start, 50)
+    _, last_step = _newton(basis, offset, outcome, smoothed, 20)
+    runs_off = abs(basis @ last_step).max() > 0.1
+    return Regression(
+        np.linalg.solve(triangle, smoothed),
+        np.linalg.solve(triangle, last_step) if runs_off else None,
+    )
+
+
+def information_weights(sample: Sample, theta: np.ndarray) -> np.ndarray:
+    """Weights under which the sample's Σ w δ δ′ is the pseudo-likelihood's information."""
+    log_odds = sample.changes @ theta + sample.fixed_part
+    return expit(log_odds + sample.selection) * expit(-log_odds) / sample.arc_share
+
+
+def _newton(
+    basis: np.ndarray, offset: np.ndarray, outcome: np.ndarray, beta: np.ndarray, most_steps: int
+) -> tuple[np.ndarray, np.ndarray]:
+    def loss(log_odds: np.ndarray) -> float:
+        return float((np.logaddexp(0, log_odds) - outcome * log_odds).sum())
+
+    log_odds = basis @ beta + offset
+    for _ in range(most_steps):
+        chance = expit(log_odds)
+        hessian = basis.T @ (basis * (chance * (1 - chance))[:, None])
+        step = np.linalg.lstsq(hessian, basis.T @ (outcome - chance), rcond=1e-15)[0]
+        change = basis @ step
+        if abs(change).max() < 1e-3:
+            return beta + step, step
+        size, before = min(1.0, 10 / abs(change).max()), loss(log_odds)
+        while size > 1e-6 and loss(log_odds + size * change) > before:
+            size /= 2
+        beta, log_odds = beta + size * step, log_odds + size * change
+    return beta, step

@@ -1,0 +1,127 @@
+"""Reading a network and its attributes, however they were saved."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.config.network import NetworkSettings
+from pipeline.errors import InputError
+from pipeline.preprocess.network import Network
+from pipeline.preprocess.read import graphs
+from pipeline.preprocess.read.assemble import join
+from pipeline.preprocess.read.edge_list import expected_header, read_edge_list
+from pipeline.preprocess.read.matrix import read_matrix
+from pipeline.preprocess.read.nodes import read_node_table, require_columns
+from pipeline.preprocess.read.pairs import read_pair_values
+from pipeline.preprocess.read.pajek import read_pajek
+from pipeline.preprocess.read.records import EdgeTable, NodeTable
+from pipeline.preprocess.read.sheets import open_table
+from pipeline.preprocess.read.source import file_format
+from pipeline.preprocess.read.ties import apply_weights
+
+__all__ = [
+    "EdgeTable",
+    "NodeTable",
+    "join",
+    "network_from_object",
+    "read_edges",
+    "read_network",
+    "read_nodes",
+    "read_pair_values",
+    "read_without_ties",
+]
+
+_WITH_ATTRIBUTES = ("graphml", "gml")
+
+
+def read_edges(settings: NetworkSettings) -> EdgeTable:
+    """The ties in the file `settings.edges`."""
+    if settings.edges is None:
+        raise InputError("network.edges must name the file of ties.")
+    return _edges_of(settings.edges, settings)
+
+
+def read_nodes(settings: NetworkSettings, columns: Sequence[str]) -> NodeTable | None:
+    """The ids and the named attributes in the files `settings.nodes`; None if there are none."""
+    if not settings.node_files:
+        return None
+    nodes = read_node_table(settings.node_files, settings, columns)
+    # GraphML and GML may hold the rest, which only `join` can tell.
+    if settings.edges and file_format(settings.edges, settings.encoding) not in _WITH_ATTRIBUTES:
+        require_columns(columns, nodes.files)
+    return nodes
+
+
+def read_network(settings: NetworkSettings, columns: Sequence[str]) -> Network:
+    nodes = read_nodes(settings, columns)
+    return join(read_edges(settings), nodes, settings, columns)
+
+
+def read_without_ties(
+    settings: NetworkSettings, columns: Sequence[str], n_first_mode: int = 0
+) -> Network:
+    """The nodes of `settings.nodes` alone, for a simulation to tie."""
+    nodes = read_node_table(settings.node_files, settings, columns)
+    first = nodes.files[0]
+    named = settings.id is not False and bool(first.id_columns)
+    ids = pd.unique(first.id_columns[0].ids) if named else np.arange(1, first.n_rows + 1)
+    no_ties = np.zeros((0, 2), np.int32)
+    edges = EdgeTable(first.places, ids, no_ties, declared=True, n_first_mode=n_first_mode)
+    return join(edges, nodes, settings, columns)
+
+
+def network_from_object(
+    obj: Any, nodes: Any, settings: NetworkSettings, columns: Sequence[str]
+) -> Network:
+    """A network from a path, a pandas edge list, a networkx or igraph graph, or a matrix.
+
+    `nodes` is a path, a DataFrame, a list of these, or None for `settings.nodes`.
+    """
+    sources = settings.node_files if nodes is None else nodes
+    sources = [_as_path(item) for item in (sources if isinstance(sources, list) else [sources])]
+    for source in sources:
+        if not isinstance(source, Path | pd.DataFrame):
+            raise InputError(f"nodes must be a path or a DataFrame, not {type(source).__name__}.")
+    table = read_node_table(sources, settings, columns)
+    return join(_edges_of(_as_path(obj), settings), table, settings, columns)
+
+
+def _as_path(obj: Any) -> Any:
+    return Path(obj).expanduser() if isinstance(obj, str | os.PathLike) else obj
+
+
+def _edges_of(obj: Any, settings: NetworkSettings) -> EdgeTable:
+    edges = _rows_of(obj, settings)
+    if not len(edges.ends):
+        raise InputError(f"{edges.places.name} holds no ties.")
+    return apply_weights(edges, settings)
+
+
+def _rows_of(obj: Any, settings: NetworkSettings) -> EdgeTable:
+    if isinstance(obj, Path):
+        kind = file_format(obj, settings.encoding)
+        if kind == "pajek":
+            return read_pajek(obj, settings)
+        if kind == "matrix market":
+            return graphs.read_matrix_market(obj, settings)
+        if kind in _WITH_ATTRIBUTES:
+            return graphs.read_graph_file(obj, kind, settings)
+    if isinstance(obj, Path | pd.DataFrame):
+        table = open_table(obj, settings, expected_header(settings))
+        return read_matrix(table, settings) or read_edge_list(table, settings)
+    # By the class's modules, so that no library is imported just to ask.
+    libraries = {cls.__module__.partition(".")[0] for cls in type(obj).__mro__}
+    if "networkx" in libraries and hasattr(obj, "is_directed"):
+        return graphs.from_networkx(obj, settings, "The graph", numbered=False)
+    if "igraph" in libraries and hasattr(obj, "get_edgelist"):
+        return graphs.from_igraph(obj, settings)
+    if hasattr(obj, "tocoo") or isinstance(obj, np.ndarray):
+        return graphs.from_sparse(obj, settings, "The matrix", first_id=0)
+    raise InputError(
+        "The network must be a path, a pandas edge list, a networkx or igraph graph, or a scipy "
+        f"sparse matrix, not {type(obj).__name__}."
+    )

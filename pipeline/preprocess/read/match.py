@@ -1,0 +1,167 @@
+"""Which node each row of a node table describes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pipeline.config.network import NetworkSettings
+from pipeline.errors import InputError
+from pipeline.preprocess.read.ids import refuse_rounded, whole_number
+from pipeline.preprocess.read.records import EdgeTable, IdColumn, NodeFile
+from pipeline.preprocess.read.values import MISSING, examples, is_word, normalised
+
+_SUMMARIES = ("total", "totals", "sum", "mean", "average", "grand total")
+
+
+@dataclass(frozen=True)
+class RowIds:
+    ids: np.ndarray  # one per row, in the terms of the ties' file
+    note: str
+    column_name: str = ""
+    in_order: bool = False  # row i is the declared node i
+
+
+def row_ids(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> RowIds:
+    """Find the id column by which one agrees with the ties, or else go by the rows' order."""
+    name = file.places.name
+    if settings.id is False:
+        return _by_order(file, edges)
+    if file.n_rows == 0:
+        raise InputError(f"{name} has no rows.")
+    columns = file.id_columns
+    fits = [_fit(column.ids, edges) for column in columns]
+    for column, (share, ids) in zip(columns, fits, strict=True):
+        if _is_id(column, share, file, edges, settings):
+            # A name column may fit wholly where the id column fits by chance.
+            if column.certain and share < 1:
+                better = (
+                    (other, fit[1])
+                    for other, fit in zip(columns, fits, strict=True)
+                    if other.certain and fit[0] == 1
+                )
+                column, ids = next(better, (column, ids))
+            return _checked(column, ids, file, edges)
+    if columns and columns[0].certain:
+        return _checked(columns[0], columns[0].ids, file, edges)
+    if edges.declared and (file.n_rows == len(edges.ids) or not columns):
+        for column in columns[:1]:
+            if column.ids.dtype == object and len(set(filter(is_word, column.ids))) == file.n_rows:
+                edges.warnings.append(
+                    f"{name}: {column.label} does not hold the network's ids, so the rows were "
+                    "taken in the network's order. Set network.id = false if that is right."
+                )
+        return _by_order(file, edges)
+    tried = "".join(
+        f" {column.label.capitalize()} holds {examples(column.ids, 3)}." for column in columns[:1]
+    )
+    raise InputError(
+        f"{name}: no column holds the ids of {edges.places.name} ({examples(edges.ids, 3)})."
+        f"{tried} Name the column in network.id, or set it to false if the file has one row per "
+        "node in the network's order."
+    )
+
+
+def _is_id(
+    column: IdColumn, share: float, file: NodeFile, edges: EdgeTable, settings: NetworkSettings
+) -> bool:
+    if column.certain:
+        return share > 0
+    if column.is_row_label:
+        # Labels that only count the rows say nothing of a network that has its own order.
+        counts = column.ids.dtype != object and bool((np.diff(column.ids) == 1).all())
+        if counts and any(
+            _rivals(other, edges) for other in file.id_columns if other is not column
+        ):
+            return False
+        return share > 0 and not (counts and edges.declared and share < 1)
+    # An attribute can overlap with the ids too, but it repeats.
+    distinct = len(pd.unique(column.ids)) / file.n_rows
+    if settings.bipartite and not edges.declared:  # the file may describe the smaller mode only
+        return share > 0 and distinct >= 0.5
+    return (share == 1 and distinct >= 0.5) or (share >= 0.5 and distinct >= 0.9)
+
+
+def _rivals(column: IdColumn, edges: EdgeTable) -> bool:
+    """Whether a column that fits badly may yet be the id, so that row numbers cannot be trusted."""
+    distinct = len(pd.unique(column.ids)) == len(column.ids)
+    return column.certain or (
+        distinct and not column.is_row_label and _fit(column.ids, edges)[0] > 0
+    )
+
+
+def _comparable(ids: np.ndarray) -> list[str]:
+    texts = (normalised(str(value)) for value in ids.tolist())
+    return [(whole_number(text) or text).lstrip("0") for text in texts]
+
+
+def _positions(wanted: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Where each wanted id is, or -1. This only chooses a column, so it is lenient."""
+    if object in (wanted.dtype, among.dtype):
+        wanted, among = np.array(_comparable(wanted), object), np.array(_comparable(among), object)
+    known = pd.Series(np.arange(len(among)), among)
+    return known[~known.index.duplicated()].reindex(wanted, fill_value=-1).to_numpy()
+
+
+def _share(wanted: np.ndarray, among: np.ndarray) -> float:
+    if object in (wanted.dtype, among.dtype):
+        if set(among.tolist()).issuperset(wanted.tolist()):
+            return 1.0
+        return float(np.mean(_positions(wanted, among) >= 0))
+    return float(np.mean(np.isin(wanted, among)))
+
+
+def _fit(ids: np.ndarray, edges: EdgeTable) -> tuple[float, np.ndarray]:
+    """The share of the network's nodes that a column lists, and its ids in the network's terms."""
+    share = _share(edges.ids, ids)
+    if share < 1 and edges.other_ids is not None:
+        positions = _positions(ids, edges.other_ids)
+        if positions.min() >= 0 and (other := _share(edges.other_ids, ids)) > share:
+            return other, edges.ids[positions]
+    return share, ids
+
+
+def _checked(column: IdColumn, ids: np.ndarray, file: NodeFile, edges: EdgeTable) -> RowIds:
+    if ids.dtype == object:
+        refuse_rounded(ids, file.places.name)
+        gaps = np.array([text.lower() in MISSING for text in ids])
+        if gaps.all() or not all(map(whole_number, ids[~gaps])):
+            gaps = ids == ""  # among names, NA is a person
+        if gaps.any():
+            raise InputError(f"{file.places[int(gaps.argmax())]}: {column.label} has no id.")
+        # A last row of totals would otherwise pass for an isolate.
+        last, numeric = ids[-1], edges.ids.dtype != object
+        odd = whole_number(last) is None if numeric else last.lower() in _SUMMARIES
+        if odd and (numeric or last not in edges.ids):
+            edges.warnings.append(
+                f"{file.places[len(ids) - 1]}: {examples([last])} was read as a node without ties."
+            )
+    elif column.is_row_label and (np.diff(ids) == 1).all() and ids[0] not in edges.ids:
+        edges.warnings.append(
+            f"{file.places.name}: its row numbers, from {ids[0]}, were taken as the ids. Add a "
+            "column named id if the ties count from another number."
+        )
+    note = f"{file.places.name}: {file.n_rows:,} rows, joined on {column.label}."
+    return RowIds(ids, note, column.name)
+
+
+def _by_order(file: NodeFile, edges: EdgeTable) -> RowIds:
+    name, rows = file.places.name, file.n_rows
+    note = f"{name}: no id column, so its {rows:,} rows are the nodes in order"
+    if edges.declared:
+        if rows != len(edges.ids):
+            raise InputError(
+                f"{name} has {rows:,} rows and no id column, but {edges.places.name} has "
+                f"{len(edges.ids):,} nodes."
+            )
+        return RowIds(edges.ids, f"{note}.", in_order=True)
+    if edges.ids.dtype != object:
+        first = 0 if edges.ids.min() == 0 else 1
+        if edges.ids.min() >= 0 and edges.ids.max() < first + rows:
+            if first and edges.ids.max() < rows:
+                edges.warnings.append(f"{name}: the ties could count from 0 or 1; 1 was assumed.")
+            return RowIds(np.arange(first, first + rows), f"{note}, numbered from {first}.")
+    raise InputError(
+        f"{name} has {rows:,} rows and no id column, so the ids in {edges.places.name} must be "
+        f"the numbers 1 to {rows}, or 0 to {rows - 1}."
+    )

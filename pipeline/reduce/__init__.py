@@ -1,0 +1,1 @@
+"""Batch means, pooling, the verdict and the next stage: pure functions of arrays."""

@@ -1,0 +1,196 @@
+"""What the planner looks at, and what it answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from pipeline.chains.schedule import Schedule, chain_name
+from pipeline.chains.trace import Trace
+from pipeline.config.estimation import EstimationSettings
+from pipeline.preprocess.model.start import Start
+from pipeline.reduce.batch_means import inverse
+from pipeline.reduce.pooling import Pooled
+from pipeline.words import listing
+
+Verdict = Literal["converged", "tapered", "composite", "mple", "equilibrium", "not_converged"]
+SeMethod = Literal["fisher", "tapered", "response", "sandwich", "upper_bound", "pseudolikelihood"]
+_MOST_DEPENDENCE = 4
+
+
+@dataclass(frozen=True)
+class Draws:
+    labels: list[str]
+    start: Start
+    settings: EstimationSettings
+    schedule: Schedule
+    chains: Mapping[int, np.ndarray]  # the rows so far of each chain that is still in
+    side_runs: Mapping[str, np.ndarray]  # the own rows of each side run, and each chain on a fold
+    lost_side_runs: Mapping[str, str] = field(default_factory=dict)  # why, by name
+    most_diverged: bool = False  # of the chains, so that the rest prove nothing
+    n_folds: int = 1  # above 1, each chain has a fold of its own
+
+    def on_folds(self, n_folds: int, used: int) -> "Draws":
+        """That of the chains on folds, in place of those on the whole network."""
+        nothing, folds = (
+            np.empty((0, Trace.width(len(self.labels)))),
+            self.schedule.folds.get(n_folds),
+        )
+        chains = {k: self.side_runs.get(chain_name(k, n_folds), nothing) for k in range(used)}
+        schedule, start = (
+            Schedule(stages=folds.stages if folds else []),
+            self.start.on_folds(n_folds),
+        )
+        return Draws(self.labels, start, self.settings, schedule, chains, {}, n_folds=n_folds)
+
+    def behind(self, fit: "Fit") -> "Draws":
+        """That of the chains which gave a fit."""
+        if fit.n_folds == 1:
+            return self
+        if fit.n_folds is None or fit.window is None:
+            return replace(self, schedule=Schedule(), chains={})
+        return replace(self.on_folds(fit.n_folds, len(fit.window.chains)), start=self.start)
+
+    @property
+    def n_estimated(self) -> int:
+        return int(self.start.estimated.sum())
+
+    def named(self, which: np.ndarray) -> str:
+        """The estimated terms that a mask picks, as words."""
+        return listing(np.array(self.labels)[self.start.estimated][which])
+
+    def everywhere(self, values: np.ndarray, fixed: np.ndarray | float) -> list[float]:
+        """Values of the estimated terms, spread over all terms."""
+        spread = np.where(self.start.estimated, 0.0, fixed)
+        spread[self.start.estimated] = values
+        return spread.tolist()
+
+    def window(self, stage: int, skip: float) -> "Window":
+        """A stage's draws after its first share `skip`, from the chains that are far into it."""
+        first, planned = self.schedule.first_draw(stage), self.schedule.stages[stage].draws
+        done = {chain: min(len(rows) - first, planned) for chain, rows in self.chains.items()}
+        furthest = max(done.values(), default=0)
+        chains = [chain for chain, draws in done.items() if draws > 0 and 2 * draws >= furthest]
+        length = min((done[chain] for chain in chains), default=0)
+        draws = range(first + int(skip * length), first + length)
+        rows = np.array([self.chains[chain][draws.start : draws.stop] for chain in chains])
+        width = Trace.width(len(self.labels))
+        trace = Trace(rows.reshape(len(chains), len(draws), width))
+        return Window(stage, chains, draws, trace, self.start.estimated, self.n_folds > 1)
+
+
+@dataclass(frozen=True)
+class Window:
+    stage: int
+    chains: list[int]
+    draws: range
+    trace: Trace
+    estimated: np.ndarray
+    on_folds: bool = False
+
+    @cached_property
+    def aligned(self) -> Trace:
+        """Each fold has a level of its own, and only their mean counts. So all are moved to it."""
+        rows = self.trace.rows
+        if not self.on_folds:
+            return self.trace
+        return Trace(rows - rows.mean(axis=1, keepdims=True) + rows.mean(axis=(0, 1)))
+
+    @property
+    def theta(self) -> np.ndarray:
+        return self.trace.theta[..., self.estimated]
+
+    @property
+    def dz(self) -> np.ndarray:
+        return self.aligned.dz[..., self.estimated]
+
+    @property
+    def t_ratio(self) -> np.ndarray:
+        spread = self.dz.std(axis=(0, 1), ddof=1)
+        unknown = np.full(len(spread), np.nan)
+        return np.divide(self.dz.mean(axis=(0, 1)), spread, out=unknown, where=spread > 0)
+
+    @property
+    def observed_left(self) -> np.ndarray:
+        """Each chain's share of the observed arcs, near the window's end."""
+        left = self.trace.extra("observed_left")
+        return left[:, -max(left.shape[1] // 8, 1) :].mean(axis=1)
+
+    def only(self, kept: np.ndarray) -> "Window":
+        chains = np.array(self.chains)[kept].tolist()
+        return replace(self, chains=chains, trace=Trace(self.trace.rows[kept]))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The estimates so far. Vectors run over the estimated terms."""
+
+    estimate: np.ndarray
+    fisher: np.ndarray  # the covariance that comes of seeing one network, whatever the chains do
+    se_method: SeMethod
+    verdict: Verdict = "not_converged"
+    reasons: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    # The next three are None before any chain has run far enough.
+    window: Window | None = None
+    draws: np.ndarray | None = None  # an estimate from each draw of the window
+    pooled: Pooled | None = None
+    stuck_chains: tuple[int, ...] = ()
+    published_se: np.ndarray | None = None
+    n_folds: int | None = 1  # None for the pseudo-likelihood
+    sampling: np.ndarray | None = None  # the pseudo-likelihood's Monte Carlo covariance
+    fold_estimates: np.ndarray | None = None  # (folds used, terms)
+    # The variances without the dependence between folds, or between the pseudo-likelihood's pairs.
+    own_variance: np.ndarray | None = None
+    by_folds: tuple["Fit", ...] = ()  # the fits that settled, from the pseudo-likelihood down
+    moving: np.ndarray | None = None  # the terms on which those differ
+    is_final: bool = True
+
+    @staticmethod
+    def at_start(start: Start) -> "Fit":
+        return Fit(start.theta[start.estimated], inverse(start.information), "pseudolikelihood")
+
+    @property
+    def monte_carlo(self) -> np.ndarray:
+        if self.pooled:
+            return self.pooled.covariance
+        return np.zeros_like(self.fisher) if self.sampling is None else self.sampling
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """The Fisher term enters once: every chain saw the same network."""
+        return self.fisher + self.monte_carlo
+
+    @property
+    def fisher_se(self) -> np.ndarray:
+        return np.sqrt(self.fisher.diagonal())
+
+    @property
+    def comparison_variance(self) -> np.ndarray:
+        """For setting it beside a fit to the same network on another number of folds.
+
+        Most of what the sandwich adds on a real network is due to its hubs, and moves both alike.
+        """
+        variance = self.fisher.diagonal()
+        if self.own_variance is not None:
+            variance = np.minimum(variance, _MOST_DEPENDENCE * self.own_variance)
+        return variance + self.monte_carlo.diagonal()
+
+    def judged(self, verdict: Verdict, *reasons: str) -> "Fit":
+        return replace(self, verdict=verdict, reasons=reasons)
+
+    def unfinished(self, why: str) -> "Fit":
+        """For a run that has not ended. A fit that has settled on the way still stands."""
+        fit = replace(self, is_final=False)
+        if self.verdict == "not_converged":
+            return fit.judged("not_converged", why, *self.reasons)
+        return fit.judged(self.verdict, *self.reasons, f"{why} This is the best fit so far.")
+
+
+@dataclass(frozen=True)
+class Decision:
+    fit: Fit
+    schedule: Schedule | None = None  # what to run next; None when the fit is final
+    needs_pseudolikelihood: bool = False  # in the schedule, before anything can be decided

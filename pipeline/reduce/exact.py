@@ -1,0 +1,382 @@
+"""The route for networks small enough to simulate at a fixed θ.
+
+    CONTROLLED → FREE → HELD → FREE → TAPERED      on the whole network
+                        HELD → FREE                on folds, whose chains share one θ
+
+A fit ends as `converged` in FREE, or as `tapered` in TAPERED. It moves right when free chains
+leave the observed statistics. Within a state, Newton steps improve θ from stage to stage.
+"""
+
+from dataclasses import replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.chains.schedule import Schedule, Stage, sweep
+from pipeline.reduce import batch_means as stats
+from pipeline.reduce import settling
+from pipeline.reduce.draws import Decision, Draws, Fit
+from pipeline.reduce.equilibrium import controller_stage, mean_theta
+from pipeline.reduce.newton import Newton, escaped_terms, frozen_terms, read_step
+from pipeline.reduce.settling import Limits
+
+DEFAULT_TOLERANCE = 0.05
+_MOST_R_HAT = 1.05
+_LEFT_AT = 2.5  # free chains whose mean is this far off, in that metric, have left
+_MAX_DEVIATION = 25.0  # in widths of the taper
+# The first free chains are given up when an effective draw takes more than both of these.
+_SLOW_SWEEPS, _SLOW_PROPOSALS = 150, 250_000
+# The second may also take this many times what the held ones would need, or this many proposals.
+_FREE_PATIENCE, _FREE_PROPOSALS = 15, 100e6
+_AFFORDABLE_PROPOSALS = 100e6  # after which a tapered fit settles for less than the default
+# Chains that drift, or are this far apart, after both of these would take hours to settle, if ever.
+_WILD_R_HAT, _SETTLING_SWEEPS, _SETTLING_PROPOSALS = 1.5, 1000, 50e6
+
+
+class State(Enum):
+    CONTROLLED = auto()  # the controller brings θ near the estimate
+    FREE = auto()  # chains that stay at the observed statistics prove it, and give its information
+    HELD = auto()  # a taper holds the chains near, for a better θ and one more free trial
+    TAPERED = auto()  # held for good
+
+
+class _Tuning(NamedTuple):
+    least_sweep: int
+    near: float  # held chains this close to the observed statistics are let free
+    margin: float  # θ is moved when that would change a t-ratio by this share of its bound
+    growth: float  # the least length of the stage after such a move, in that of the one before
+
+
+_ON_WHOLE_NETWORK = _Tuning(least_sweep=500, near=0.7, margin=0.75, growth=0)
+# A fold's dz is more nearly linear in θ, and its short chains overrate their effective draws.
+_ON_FOLDS = _Tuning(least_sweep=100, near=1.5, margin=0.5, growth=1.25)
+
+
+def state_of(schedule: Schedule) -> State:
+    phase = schedule.stages[-1].phase
+    if phase == "held":
+        return State.TAPERED if _why_tapered(schedule) else State.HELD
+    return State.FREE if phase == "free" else State.CONTROLLED
+
+
+def first_stage(drawn: Draws) -> Stage:
+    length, theta = _sweep(drawn), drawn.start.theta.tolist()
+    return controller_stage(
+        "equilibrium", 80 * max(length, 2000), length, length, theta=theta, tapered=True
+    )
+
+
+def first_stage_on_folds(drawn: Draws, theta: np.ndarray) -> Stage:
+    return _fixed_stage(drawn, theta, _first_draws(drawn), phase="held", tapered=True)
+
+
+def assess(drawn: Draws) -> Fit | None:
+    """The best estimate that the draws so far give."""
+    for index in reversed(range(len(drawn.schedule.stages))):
+        phase = drawn.schedule.stages[index].phase
+        if phase == "equilibrium":
+            return mean_theta(drawn, index)
+        if phase in ("held", "free") and not escaped_terms(drawn, index).any():
+            newton = read_step(drawn, index)
+            if newton and newton.effective >= 4 * drawn.n_estimated and newton.distance < 1:
+                return newton.fit
+    return None
+
+
+def decide(drawn: Draws) -> Decision:
+    """Call when every chain has finished the schedule."""
+    state, index = state_of(drawn.schedule), len(drawn.schedule.stages) - 1
+    if state is State.CONTROLLED:
+        return _after_controller(drawn)
+    if state is State.FREE and (escaped := escaped_terms(drawn, index)).any():
+        return _fall_back(drawn, f"ran away from the observed {drawn.named(escaped)}")
+    if (newton := read_step(drawn, index)) is None:
+        return _after_singular(drawn)
+    faults = _faults(drawn, newton)
+    ends = {State.FREE: _end_of_free, State.HELD: _end_of_held, State.TAPERED: _end_of_tapered}
+    ended = ends[state](drawn, newton, faults)
+    return ended or _within_budget(drawn, newton.fit, faults, _next_schedule(drawn, newton, state))
+
+
+def _end_of_free(drawn: Draws, newton: Newton, faults: list[str]) -> Decision | None:
+    if not faults:
+        return Decision(newton.fit.judged("converged"))
+    why = _why_give_up_free(drawn, newton)
+    return _fall_back(drawn, why) if why else None
+
+
+def _end_of_held(drawn: Draws, newton: Newton, faults: list[str]) -> Decision | None:
+    """Only in failure: `_next_schedule` lets them go."""
+    if _has_had_long_enough(drawn, "held"):
+        drifting = newton.pooled.drifting(newton.fit.fisher_se)
+        if drifting.any() or newton.pooled.r_hat.max() > _WILD_R_HAT:
+            return _never_settles(_with_way_travelled(drawn, newton.fit), faults)
+    return None
+
+
+def _end_of_tapered(drawn: Draws, newton: Newton, faults: list[str]) -> Decision | None:
+    fit = newton.fit.judged(
+        "tapered",
+        "The plain model is unstable here: left free at this estimate, the chains "
+        f"{_why_tapered(drawn.schedule)}.",
+        "The figures are those of the tapered model (Fellows and Handcock 2017), which holds the "
+        "statistics near the observed ones; report it as such, or seek a plain fit with a smaller "
+        "λ, more attribute terms or preprocess.max_degree.",
+    )
+    if not faults:
+        return Decision(fit)
+    if not _is_as_good_as_affordable(drawn, newton):
+        return _end_of_held(drawn, newton, faults)
+    warning = (
+        "The chains mix slowly here, so the run stopped at a Monte Carlo error of up to "
+        f"{(newton.pooled.error / fit.fisher_se).max():.2f} standard errors, which the "
+        "standard errors include. Set estimation.tolerance to insist on less."
+    )
+    return Decision(replace(fit, warnings=(warning,)))
+
+
+def _why_tapered(schedule: Schedule) -> str:
+    return next((stage.note for stage in schedule.stages if stage.note), "")
+
+
+def _tuning(drawn: Draws) -> _Tuning:
+    return _ON_WHOLE_NETWORK if drawn.n_folds == 1 else _ON_FOLDS
+
+
+def _sweep(drawn: Draws) -> int:
+    return sweep(drawn.start.n_arcs, _tuning(drawn).least_sweep)
+
+
+def _tolerance(drawn: Draws) -> float:
+    return drawn.settings.tolerance or DEFAULT_TOLERANCE
+
+
+def _effective_for_step(drawn: Draws) -> float:
+    """A covariance from fewer effective draws is too noisy to invert."""
+    return max(80, 10 * drawn.n_estimated)
+
+
+def _effective_wanted(drawn: Draws) -> float:
+    for_t_ratio = (1.7 / drawn.settings.max_t_ratio) ** 2
+    return max(1.1 / _tolerance(drawn) ** 2, for_t_ratio, _effective_for_step(drawn))
+
+
+def _budget(drawn: Draws) -> float:
+    """The draws, of about a sweep each, that one chain may make."""
+    if drawn.settings.max_sweeps:
+        return drawn.settings.max_sweeps
+    if drawn.n_folds > 1:  # more folds are there to try
+        sweeps = max(100.0, 1e5 / _sweep(drawn)) * max(_effective_wanted(drawn), 400)
+        return sweeps / len(drawn.chains)
+    sweeps = max(200.0, 2e6 / _sweep(drawn)) * max(_effective_wanted(drawn), 400)
+    return max(sweeps / len(drawn.chains), 5000)
+
+
+def _spent(schedule: Schedule, *phases: str) -> int:
+    return sum(stage.draws for stage in schedule.stages if stage.phase in phases)
+
+
+def _within_budget(drawn: Draws, fit: Fit, faults: list[str], schedule: Schedule) -> Decision:
+    if _spent(drawn.schedule, "equilibrium", "held", "free") < _budget(drawn):
+        return Decision(fit.judged("not_converged", *faults), schedule)
+    advice = (
+        f"The chains used their {_budget(drawn):,.0f} sweeps each. Raise estimation.max_sweeps "
+        "to go on; or try a smaller λ, fewer triangle and two-path terms, or preprocess.max_degree."
+    )
+    return Decision((assess(drawn) or fit).judged("not_converged", *faults, advice))
+
+
+def _fixed_stage(drawn: Draws, theta: np.ndarray, draws: float, **rest: object) -> Stage:
+    blocks = -(-_sweep(drawn) // 1000)
+    sizes = {"block": _sweep(drawn) // blocks, "blocks_per_draw": blocks}
+    spread = drawn.everywhere(theta, drawn.start.theta)
+    draws = max(int(draws), _fewest_draws(drawn))
+    return Stage.model_validate({"theta": spread, "draws": draws, **sizes, **rest})
+
+
+def _fewest_draws(drawn: Draws) -> int:
+    if drawn.n_folds == 1:
+        return 100
+    # A task on a fold first reads the whole network, which should not be most of its work.
+    return max(32, int(drawn.n_folds / 64 / drawn.start.cost))
+
+
+def _free_stage(drawn: Draws, theta: np.ndarray, draws: float, support: float) -> Stage:
+    max_deviation = _MAX_DEVIATION / np.sqrt(drawn.start.taper[drawn.start.estimated])
+    return _fixed_stage(
+        drawn, theta, draws, phase="free", max_deviation=max_deviation.tolist(), support=support
+    )
+
+
+def _first_draws(drawn: Draws) -> float:
+    return 8 * _effective_for_step(drawn) / len(drawn.chains)
+
+
+def _after_controller(drawn: Draws) -> Decision:
+    schedule = drawn.schedule
+    fit = mean_theta(drawn, len(schedule.stages) - 1)
+    assert fit
+    assert fit.pooled
+    assert fit.window
+    drifting = fit.pooled.drifting(fit.fisher_se)
+    faults = settling.faults(drawn, fit.pooled, fit.window, Limits(drift=fit.fisher_se))
+    if drifting.any() and _has_had_long_enough(drawn, "equilibrium"):
+        return _never_settles(fit, faults)
+    if faults and schedule.stages[-1].draws < _budget(drawn) / 8:
+        return _within_budget(drawn, fit, faults, schedule.lengthened(2))
+    free = _free_stage(drawn, fit.estimate, _first_draws(drawn), support=10.0)
+    return _within_budget(drawn, fit, faults, schedule.then(free))
+
+
+def _has_had_long_enough(drawn: Draws, phase: str, share: float = 1.0) -> bool:
+    """To show signs of settling, unless the user has said how long to wait."""
+    sweeps = _spent(drawn.schedule, phase) / share
+    costly = sweeps * _sweep(drawn) * len(drawn.chains) > _SETTLING_PROPOSALS
+    return costly and sweeps >= _SETTLING_SWEEPS and not drawn.settings.max_sweeps
+
+
+def _controllers_fit(drawn: Draws) -> Fit:
+    fit = mean_theta(drawn, [stage.phase for stage in drawn.schedule.stages].index("equilibrium"))
+    assert fit
+    return fit
+
+
+def _with_way_travelled(drawn: Draws, fit: Fit) -> Fit:
+    """Chains that do not mix understate their error, so all the drift since the start counts."""
+    if drawn.n_folds > 1:
+        return fit
+    first = _controllers_fit(drawn)
+    assert fit.pooled
+    assert first.pooled
+    travelled = np.diag((fit.estimate - first.estimate) ** 2) + first.pooled.covariance
+    return replace(fit, pooled=replace(fit.pooled, covariance=fit.pooled.covariance + travelled))
+
+
+def _never_settles(fit: Fit, faults: list[str]) -> Decision:
+    advice = (
+        "Even held near the observed statistics, the simulated networks go on changing in ways "
+        "that the terms do not capture. Try terms for degrees or groups, another λ, or "
+        "preprocess.max_degree; or set estimation.max_sweeps to go on."
+    )
+    return Decision(fit.judged("not_converged", *faults, advice))
+
+
+def _after_singular(drawn: Draws) -> Decision:
+    schedule = drawn.schedule
+    fit = assess(drawn) or Fit.at_start(drawn.start)
+    window = drawn.window(len(schedule.stages) - 1, skip=0.1)
+    terms = drawn.named(frozen_terms(window).sum(axis=0) > 0)
+    if schedule.stages[-1].phase == "free" and schedule.stages[-1].draws > 2000:
+        return _fall_back(drawn, f"froze in {terms}")
+    fault = (
+        f"The statistics of {terms} do not vary freely in the simulated networks, so their "
+        "covariance is singular and the estimate probably does not exist. Remove or fix a term."
+    )
+    longer = schedule.lengthened(3) if schedule.stages[-1].draws <= 2000 else None
+    return Decision(fit.judged("not_converged", fault), longer)
+
+
+def _is_as_good_as_affordable(drawn: Draws, newton: Newton) -> bool:
+    """Whether a slow tapered fit, of which no precision was asked, has settled well enough."""
+    settings, draws = drawn.settings, _spent(drawn.schedule, "equilibrium", "held", "free")
+    spent = draws * len(drawn.chains)
+    if settings.tolerance or spent < max(_AFFORDABLE_PROPOSALS / _sweep(drawn), 4000):
+        return False
+    rough = settings.model_copy(update={"tolerance": 0.15, "max_t_ratio": 3 * settings.max_t_ratio})
+    return not _faults(replace(drawn, settings=rough), newton)
+
+
+def _faults(drawn: Draws, newton: Newton) -> list[str]:
+    """What keeps this stage's estimate from being final."""
+    tolerance = _tolerance(drawn)
+    allowed = tolerance * newton.fit.fisher_se
+    fewest = max(_effective_for_step(drawn), 0.5 / tolerance**2)
+    limits = Limits(allowed, _MOST_R_HAT, drawn.settings.max_t_ratio, allowed, fewest)
+    return settling.faults(drawn, newton.pooled, newton.window, limits)
+
+
+def _next_schedule(drawn: Draws, newton: Newton, state: State) -> Schedule:
+    tuning = _tuning(drawn)
+    schedule, stage, terms = drawn.schedule, newton.stage, drawn.n_estimated
+    needed, wanted = _effective_for_step(drawn), _effective_wanted(drawn)
+    far_off = newton.distance > 1.5 and newton.effective > 3 * terms
+    # A short step is safe from a rougher covariance.
+    enough = needed / 2 if newton.distance < 1 else needed
+    if newton.effective < enough and not far_off:
+        return schedule.lengthened(float(np.clip(1.1 * enough / max(newton.effective, 1), 1.25, 3)))
+
+    # θ came from earlier draws. While these ones do not contradict them, both count.
+    noise = (terms + 3 * np.sqrt(2 * terms)) * (1 / newton.effective + 1 / max(stage.support, 1e-9))
+    earlier = stage.support if newton.distance**2 <= noise else 0.0
+    share = newton.effective / (newton.effective + earlier)
+    behind = 0.0 if far_off else newton.effective + earlier
+    theta = newton.stepped(share)
+
+    def draws_for(effective: float) -> float:
+        return stage.draws * min(effective / newton.effective, 4)
+
+    if state is State.HELD:
+        if newton.distance**2 - terms / newton.effective > tuning.near**2:
+            return schedule.then(
+                _fixed_stage(drawn, theta, stage.draws, phase="held", tapered=True)
+            )
+        # The tapered model's estimate is near the plain one's, but is not the same.
+        return schedule.then(_free_stage(drawn, theta, draws_for(needed), min(behind, 100.0)))
+    if share * abs(newton.window.t_ratio).max() > tuning.margin * drawn.settings.max_t_ratio:
+        draws = draws_for(max(min(wanted, 2.5 * behind), needed))
+        draws = max(draws, tuning.growth * stage.draws)
+        moved = _fixed_stage(drawn, theta, draws, phase=stage.phase, tapered=stage.tapered)
+        return schedule.then(
+            moved.model_copy(update={"max_deviation": stage.max_deviation, "support": behind})
+        )
+    return schedule.lengthened(float(np.clip(wanted / newton.effective, 1.2, 2)))
+
+
+def _last_held(drawn: Draws) -> Newton | None:
+    held = [k for k, stage in enumerate(drawn.schedule.stages) if stage.phase == "held"]
+    return read_step(drawn, held[-1]) if held else None
+
+
+def _why_give_up_free(drawn: Draws, newton: Newton) -> str | None:
+    worst = abs(newton.window.t_ratio) >= 0.7 * abs(newton.window.t_ratio).max()
+    if newton.distance > _LEFT_AT and newton.effective > 3 * drawn.n_estimated:
+        return f"settled far from the observed {drawn.named(worst)}"
+    if (apart := newton.pooled.r_hat > _WILD_R_HAT).any() and _has_had_long_enough(
+        drawn, "free", 0.4
+    ):
+        return f"stayed far from each other in {drawn.named(apart)}"
+    held, chains, wanted = _last_held(drawn), len(drawn.chains), _effective_wanted(drawn)
+    cheap = _SLOW_PROPOSALS / _sweep(drawn) * wanted / chains
+    limit = max(_SLOW_SWEEPS * wanted / chains, cheap)
+    if held:
+        patience = _FREE_PATIENCE * held.stage.draws / held.effective * wanted
+        affordable = max(cheap, _FREE_PROPOSALS / _sweep(drawn) / chains)
+        limit = min(max(patience, affordable), _budget(drawn) / 2)
+    # Give up as soon as the outlook is hopeless, not only when the patience has run out.
+    outlook = newton.stage.draws * wanted / max(newton.effective, 1)
+    spent = _spent(drawn.schedule, "free")
+    if spent > 2 * limit or (spent > limit / 8 and outlook > limit):
+        slowness = stats.effective_size(newton.window.dz)
+        slowest = drawn.named(slowness <= 1.2 * slowness.min())
+        return f"swung too widely and slowly to settle, above all in {slowest}"
+    return None
+
+
+def _fall_back(drawn: Draws, why: str) -> Decision:
+    """From free chains to held ones: for a better θ the first time, and for good the second."""
+    if drawn.n_folds > 1:
+        fit = assess(drawn) or Fit.at_start(drawn.start)
+        return Decision(fit.judged("not_converged", f"Left free, the chains {why}."))
+    index = [stage.phase for stage in drawn.schedule.stages].index("equilibrium")
+    held, fit = _last_held(drawn), _controllers_fit(drawn)
+    theta, draws, support, note = fit.estimate, _first_draws(drawn), 0.0, ""
+    if held:
+        fit, theta, support, note = held.fit, held.stepped(), held.effective, why
+        draws = held.stage.draws * min(_effective_wanted(drawn) / held.effective, 2)
+    # What the chains ran into may outlast the taper's pull, so they start again.
+    forgetting, rest = drawn.schedule.stages[index].draws, {"phase": "held", "tapered": True}
+    back = _fixed_stage(drawn, theta, forgetting, restart=True, note=note, **rest)
+    stage = _fixed_stage(drawn, theta, draws, support=support, **rest)
+    fit = fit.judged("not_converged", f"Left free, the chains {why}.")
+    return Decision(fit, drawn.schedule.then(back).then(stage))

@@ -1,0 +1,91 @@
+"""When to leave the whole network for folds.
+
+Left to run, a chain trades a real network for one that the model likes better, and θ moves for as
+long as that goes on. Some such fits do settle, so a cheap one is never cut short.
+"""
+
+import numpy as np
+
+from pipeline.chains.schedule import Schedule, Stage
+from pipeline.reduce.batch_means import FEWEST_DRAWS
+from pipeline.reduce.draws import Decision, Draws
+from pipeline.reduce.equilibrium import mean_theta
+
+# In units of `Start.cost`, and over all chains.
+_CHEAP_SWEEP, _PATIENCE = 20_000, 80e6
+_SETTLING_SWEEPS = 80  # a chain seldom needs fewer, once θ has far to go
+_FIRST_SWEEPS = 1
+# A true model leaves θ within a few standard errors of the start, whatever the size.
+_FAR_IN_ERRORS, _FAR_IN_LOG_ODDS = 6.0, 0.1
+_CLOSE_R_HAT = 1.2
+
+
+def in_instalments(drawn: Draws, first: Stage) -> Schedule | None:
+    """A costly first stage in ever longer parts, which give the same draws. None once whole."""
+    done = drawn.schedule.draws
+    if drawn.settings.method != "default" or done >= first.draws:
+        return None
+    shortest = max(_FIRST_SWEEPS * drawn.start.n_arcs // first.interval, 2 * FEWEST_DRAWS)
+    draws = min(max(2 * done, shortest), first.draws) if _cannot_wait(drawn) else first.draws
+    return drawn.schedule.changed(stages=[first.model_copy(update={"draws": draws})])
+
+
+def reason(drawn: Draws, decision: Decision) -> str | None:
+    """Why the whole network is given up, if it is."""
+    fit, schedule = decision.fit, decision.schedule
+    if schedule is None and fit.verdict == "not_converged":
+        return f"On the whole network the fit did not converge. {fit.reasons[0]}"
+    if schedule is None and fit.se_method == "upper_bound":
+        return f"On the whole network there were no standard errors. {fit.reasons[0]}"
+    if schedule is None or schedule.side_runs or not _may_be_cut_short(drawn):
+        return None
+    if not (moved := _moved(drawn)).any():
+        return None
+    last, chains = schedule.stages[-1], len(drawn.chains)
+    work = (
+        sum(stage.draws * stage.interval for stage in schedule.stages) * chains * drawn.start.cost
+    )
+    agree = last.phase == "free" and fit.pooled and fit.pooled.r_hat.max() < _CLOSE_R_HAT
+    is_first_trial = last.phase == "free" and drawn.schedule.stages[-1].phase == "equilibrium"
+    drifting = fit.pooled and fit.pooled.drifting(fit.fisher_se).any()
+    sweeps = drawn.schedule.draws * last.interval / drawn.start.n_arcs
+    if last.phase == "held":
+        sign = "free chains did not stay near the observed statistics"
+    elif last.phase == "equilibrium" and _cannot_wait(drawn):
+        sign = "the network is too large to wait for them to settle"
+    elif last.phase == "equilibrium" and sweeps >= 0.95 * _SETTLING_SWEEPS and drifting:
+        sign = f"θ was still drifting after {sweeps:.0f} sweeps"
+    elif work > _PATIENCE and not (agree or is_first_trial):
+        sign = "the chains were slow to settle"
+    else:
+        return None
+    return (
+        f"Maximum likelihood was given up: on the whole network the estimates of "
+        f"{drawn.named(moved)} moved far as the chains left the observed ties behind, and "
+        f"{sign}. Set estimation.folds = 1 to insist on it."
+    )
+
+
+def _may_be_cut_short(drawn: Draws) -> bool:
+    """Without terms for shared partners, chains settle soon on real networks too."""
+    settings, start = drawn.settings, drawn.start
+    by_default = settings.method == "default" and settings.route == "auto"
+    costly = start.has_partners and start.n_arcs * start.cost > _CHEAP_SWEEP
+    return by_default and costly and not (settings.folds or settings.max_sweeps)
+
+
+def _cannot_wait(drawn: Draws) -> bool:
+    proposals = _SETTLING_SWEEPS * drawn.start.n_arcs * len(drawn.chains)
+    return _may_be_cut_short(drawn) and proposals * drawn.start.cost > 2 * _PATIENCE
+
+
+def _moved(drawn: Draws) -> np.ndarray:
+    """If θ is far from its start, both surely and materially: the terms that moved most."""
+    start = drawn.start
+    fit = mean_theta(drawn, 0) if drawn.schedule.stages else None
+    if fit is None:
+        return np.zeros(drawn.n_estimated, bool)
+    way = fit.estimate - start.theta[start.estimated]
+    far = max(_FAR_IN_ERRORS**2 * drawn.n_estimated, _FAR_IN_LOG_ODDS**2 * start.n_arcs)
+    errors = abs(way) / fit.fisher_se
+    return (errors >= 0.5 * errors.max()) & (way @ start.information @ way > far)

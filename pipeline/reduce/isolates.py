@@ -1,0 +1,99 @@
+"""The part of the score's variance that comes from rare isolates.
+
+Under a strongly negative star term, a node with no tie is very unlikely, and has a huge score. A
+network holds none or a few, so sums by node give far too little variance, or too much. Here they
+count as often as the model expects them instead. That number is known from the nodes with one tie:
+in equilibrium, as many lose their last tie as gain a first.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ergm_kernels.graph import Graph, arcs_of, build_graph
+from pipeline.chains.schedule import Isolate, Pseudolikelihood
+from pipeline.preprocess.model.dyad_sample import DyadSample
+from pipeline.preprocess.model.start import Start
+from pipeline.reduce.dyad_scores import dyad_scores, log_chances_of
+
+_MOST_NODES, _MOST_ARCS = 10_000, 200_000  # beyond these, no one node weighs much
+_MOST_ISOLATES = 50  # more are not rare
+_NODES_TRIED, _TRIED_IN_VAIN = 40, 8
+_MANY_TIES = 4.0
+
+
+def rare_isolates(sample: DyadSample, start: Start, estimate: np.ndarray) -> list[Isolate]:
+    graph = sample.graph
+    is_small = len(graph.nodes) <= _MOST_NODES and len(arcs_of(graph)) <= _MOST_ARCS
+    if not (is_small and len(sample.model.degree_rows)) or sample.rules.snowball:
+        return []
+    theta = start.theta.copy()
+    theta[start.estimated] = estimate
+    ends = (0, 1) if graph.directed or graph.nodes["second_mode"].any() else (0,)
+    return [one for end in ends for one in _at_end(sample, theta, start.estimated, end)]
+
+
+def with_expected_isolates(
+    found: Pseudolikelihood, n_folds: float = np.inf
+) -> tuple[np.ndarray, np.ndarray]:
+    """The information, and the covariance between dyads, as they bear on a fit on so many folds.
+
+    Within a fold, an isolate's first tie ends its want of others. So the fewer the folds, the less
+    it weighs beside the other nodes. The square root was chosen by simulation.
+    """
+    information, shared = np.array(found.information), np.array(found.shared)
+    for isolate in found.isolates:
+        ratio = (1 + isolate.mean_degree / n_folds) / (1 + isolate.ties / n_folds)
+        weight = 1.0 if isolate.count < 0 else np.sqrt(min(ratio, 1.0))
+        square = isolate.count * np.outer(isolate.score, isolate.score)
+        information += weight * square / isolate.ties
+        shared += weight**2 * square * (1 - 1 / isolate.ties)
+    return information, shared
+
+
+def _at_end(
+    sample: DyadSample, theta: np.ndarray, estimated: np.ndarray, end: int
+) -> Iterator[Isolate]:
+    """Among the senders (end 0) or the receivers. Of two modes, those are the first and second."""
+    graph, arcs = sample.graph, arcs_of(sample.graph)
+    second = graph.nodes["second_mode"] > 0
+    is_of_kind = second == end if second.any() else ~second
+    degrees = graph.nodes["received" if end else "sent"]
+    isolates = np.flatnonzero(is_of_kind & (degrees == 0))
+    if len(isolates) > _MOST_ISOLATES:
+        return
+    mean_degree = float(degrees[is_of_kind].mean())
+
+    def if_rare(graph: Graph, node: int, number: float | None) -> list[Isolate]:
+        others = np.flatnonzero(~is_of_kind if second.any() else np.arange(len(second)) != node)
+        pairs = np.c_[np.full(len(others), node), others].astype(np.int32)
+        pairs = np.ascontiguousarray(pairs[:, ::-1]) if end else pairs
+        dyads = replace(sample, graph=graph, by_arc=True).evaluated(pairs, 1.0)
+        absent, present = log_chances_of(dyads, theta)[0]
+        if not (ties := float(np.exp(present - absent).sum())) > _MANY_TIES:
+            return []
+        dyads = dyads if sample.by_arc else replace(sample, graph=graph).evaluated(pairs, 1.0)
+        score = dyad_scores(lambda: dyads, theta, estimated)[0].score.tolist()
+        count = -1.0 if number is None else number / ties
+        return [Isolate(count=count, ties=ties, mean_degree=mean_degree, score=score)]
+
+    for node in isolates.tolist():
+        yield from if_rare(graph, node, None)
+    is_last = (degrees[arcs] == 1) & is_of_kind[arcs] & (arcs[:, :1] != arcs[:, 1:])
+    is_last[: graph.header["fixed"][0]] = False
+    is_last[:, 1 - end] &= not graph.directed
+    last_ties = np.random.default_rng(sample.seed).permutation(np.argwhere(is_last))
+    tried, any_rare = last_ties[:_NODES_TRIED], False
+    for k, (arc, side) in enumerate(tried):
+        if k == _TRIED_IN_VAIN and not any_rare:
+            return
+        rare = if_rare(_without(graph, arc), arcs[arc, side], len(last_ties) / len(tried))
+        any_rare |= bool(rare)
+        yield from rare
+
+
+def _without(graph: Graph, arc: int) -> Graph:
+    nodes, arcs = graph.nodes, np.delete(arcs_of(graph), arc, axis=0)
+    n_first_mode = int(nodes["second_mode"].argmax())
+    return build_graph(len(nodes), arcs, graph.directed, nodes["role"], nodes["wave"], n_first_mode)

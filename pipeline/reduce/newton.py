@@ -1,0 +1,83 @@
+"""A stage at a fixed θ, read as a step of Newton's method."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline.chains.schedule import Stage
+from pipeline.reduce import batch_means as stats
+from pipeline.reduce.draws import Draws, Fit, Window
+from pipeline.reduce.pooling import Pooled, pool
+
+_LONGEST_STEP, _LONGEST_ON_FOLDS = 2.0, 4.0  # in the metric of the statistics' covariance
+
+
+@dataclass(frozen=True)
+class Newton:
+    fit: Fit
+    window: Window
+    # R-hat and effective size are of each term's statistic or estimate, whichever is worse.
+    pooled: Pooled
+    stage: Stage
+    theta: np.ndarray
+    distance: float  # of the mean statistics from the observed ones, in their covariance's metric
+
+    @property
+    def effective(self) -> float:
+        return float(self.pooled.effective_size.min())
+
+    def stepped(self, share: float = 1.0) -> np.ndarray:
+        longest = _LONGEST_ON_FOLDS if self.window.on_folds else _LONGEST_STEP
+        share *= min(1.0, longest / max(self.distance, 1e-12))
+        return self.theta + share * (self.fit.estimate - self.theta)
+
+
+def read_step(drawn: Draws, index: int) -> Newton | None:
+    """None when no chain's statistics have a covariance that can be inverted."""
+    window, stage = drawn.window(index, skip=0.08), drawn.schedule.stages[index]
+    if len(window.draws) <= max(drawn.n_estimated, stats.FEWEST_DRAWS):
+        return None
+    moving = frozen_terms(window).sum(axis=1) == 0
+    if 2 * moving.sum() <= len(moving):
+        return None
+    stuck = tuple(np.array(window.chains)[~moving].tolist())
+    window = window.only(moving)
+    spread, of_dz = stats.covariance(window.dz), pool(window.dz, aligned=window.on_folds)
+    if window.on_folds:  # aligning took out the Monte Carlo error of each chain's mean
+        spread += (len(window.chains) - 1) * of_dz.covariance
+    fisher, theta = stats.inverse(spread), np.array(stage.theta)[drawn.start.estimated]
+    draws = theta - window.dz @ fisher
+    pooled, mean = pool(draws, aligned=window.on_folds), window.dz.mean(axis=(0, 1))
+    fit = Fit(
+        pooled.mean,
+        fisher,
+        "tapered" if stage.tapered else "fisher",
+        window=window,
+        draws=draws,
+        pooled=pooled,
+        stuck_chains=stuck,
+    )
+    worse = replace(
+        pooled,
+        r_hat=np.maximum(pooled.r_hat, of_dz.r_hat),
+        effective_size=np.minimum(pooled.effective_size, of_dz.effective_size),
+    )
+    return Newton(fit, window, worse, stage, theta, float(np.sqrt(mean @ fisher @ mean)))
+
+
+def frozen_terms(window: Window) -> np.ndarray:
+    """By chain, the terms that make its covariance singular. Folds count only all together."""
+    if window.on_folds:
+        return np.tile(stats.degenerate_terms(stats.covariance(window.dz)), (len(window.dz), 1))
+    return np.array([stats.degenerate_terms(stats.covariance(chain[None])) for chain in window.dz])
+
+
+def escaped_terms(drawn: Draws, index: int) -> np.ndarray:
+    """Those that were furthest off when a chain escaped; none if no chain did."""
+    window, limit = drawn.window(index, skip=0), drawn.schedule.stages[index].max_deviation
+    flagged = window.trace.extra("escaped") > 0
+    if limit is None or not flagged.any():
+        return np.zeros(drawn.n_estimated, bool)
+    chain, draw = np.unravel_index(flagged.argmax(), flagged.shape)
+    reach = (abs(window.dz[chain, max(draw - 3, 0) : draw + 1]) / limit).max(axis=0)
+    return reach >= 0.7 * reach.max()

@@ -1,0 +1,110 @@
+"""Choosing the route, and asking it what the draws say and what to run next.
+
+The whole network comes first. Where that gives no estimate with real standard errors, folds do.
+"""
+
+from dataclasses import replace
+
+from pipeline.config.estimation import EstimationSettings
+from pipeline.reduce import composite, exact, giving_up, large, paper
+from pipeline.reduce.draws import Decision, Draws, Fit
+from pipeline.reduce.settling import Limits, faults
+
+MOST_ARCS_EXACT = 100_000
+MOST_ARCS_RESPONSE = 8_000_000
+
+
+def route_of(settings: EstimationSettings, n_arcs: int) -> str:
+    """That of a fit to the whole network."""
+    if settings.route != "auto":
+        return settings.route
+    if n_arcs <= MOST_ARCS_EXACT:
+        return "exact"
+    return "response" if n_arcs <= MOST_ARCS_RESPONSE else "bound"
+
+
+def tries_whole_network(settings: EstimationSettings, n_arcs: int) -> bool:
+    if settings.method != "default":
+        return settings.method == "paper"
+    if settings.folds:
+        return settings.folds == 1
+    return n_arcs <= MOST_ARCS_RESPONSE or settings.route != "auto"
+
+
+def may_use_folds(settings: EstimationSettings) -> bool:
+    """Not after the bound route, which is taken only by those who ask for it."""
+    wanted = settings.folds > 1 if settings.folds else settings.route != "bound"
+    return wanted and settings.method == "default"
+
+
+def chain_count(settings: EstimationSettings, n_arcs: int) -> int:
+    """On the whole network. Each must forget the observed one: most of a large fit's work."""
+    if not tries_whole_network(settings, n_arcs):
+        return 0
+    return settings.chains or (4 if route_of(settings, n_arcs) == "exact" else 2)
+
+
+def decide(drawn: Draws) -> Decision:
+    """The fit so far and the next schedule. Every chain must have finished the present one."""
+    settings = drawn.settings
+    if not tries_whole_network(settings, drawn.start.n_arcs):
+        chosen = settings.folds or settings.method == "mple"
+        too_large = "The network is too large to be simulated as a whole."
+        return composite.decide(drawn, [too_large] * (not chosen))
+    decision = _decide_on_whole_network(drawn)
+    if may_use_folds(settings) and (why := giving_up.reason(drawn, decision)):
+        return composite.decide(drawn, [why])
+    return decision
+
+
+def interim(drawn: Draws) -> Fit:
+    """The best fit from chains that have not finished their schedule.
+
+    It is `not_converged`, unless a fit on more folds than were wanted has settled.
+    """
+    conditional = may_use_folds(drawn.settings) or drawn.settings.method == "mple"
+    fit = composite.interim(drawn) if conditional else None
+    return fit or _interim_on_whole_network(drawn)
+
+
+def _decide_on_whole_network(drawn: Draws) -> Decision:
+    if drawn.most_diverged:
+        return Decision(_interim_on_whole_network(drawn))
+    if drawn.settings.method == "default":
+        return _decide_by_default(drawn)
+    if not drawn.schedule.stages:
+        return Decision(Fit.at_start(drawn.start), paper.first_schedule(drawn))
+    # The published method gives no right standard error, so the default one follows it for that.
+    settings = drawn.settings.model_copy(update={"max_t_ratio": paper.MAX_T_RATIO})
+    reference = _decide_by_default(replace(drawn, settings=settings))
+    fit = paper.assess(drawn, reference.fit)
+    short = "The run is too short to judge. Raise estimation.paper.ee_steps."
+    return Decision(fit or reference.fit.judged("not_converged", short), reference.schedule)
+
+
+def _interim_on_whole_network(drawn: Draws) -> Fit:
+    exactly = route_of(drawn.settings, drawn.start.n_arcs) == "exact"
+    fit = (exact if exactly else large).assess(drawn) if _has_begun(drawn) else None
+    if drawn.settings.method == "paper" and drawn.schedule.stages:
+        fit = paper.assess(drawn, fit)
+    if fit is None or fit.window is None or fit.pooled is None:
+        reason = (
+            "No chain has run far enough, so these are the starting (pseudo-likelihood) values."
+        )
+        return Fit.at_start(drawn.start).judged("not_converged", reason)
+    limits = Limits(drift=0.5 * fit.fisher_se)
+    return fit.judged("not_converged", *faults(drawn, fit.pooled, fit.window, limits))
+
+
+def _has_begun(drawn: Draws) -> bool:
+    return any(stage.phase == "equilibrium" for stage in drawn.schedule.stages)
+
+
+def _decide_by_default(drawn: Draws) -> Decision:
+    route = route_of(drawn.settings, drawn.start.n_arcs)
+    first = (exact if route == "exact" else large).first_stage(drawn)
+    if schedule := giving_up.in_instalments(drawn, first):
+        return Decision(Fit.at_start(drawn.start), schedule)
+    if not _has_begun(drawn):
+        return Decision(Fit.at_start(drawn.start), drawn.schedule.then(first))
+    return exact.decide(drawn) if route == "exact" else large.decide(drawn, route)

@@ -1,1 +1,0 @@
-"""Driving a fit from start to verdict."""

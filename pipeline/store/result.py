@@ -1,0 +1,177 @@
+"""The contents of `result.json` and `estimates.csv`."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from pipeline.chains.schedule import intervals
+from pipeline.chains.trace import Trace
+from pipeline.files import plain, write_json
+from pipeline.reduce.draws import Draws, Fit
+from pipeline.reduce.planner import route_of
+from pipeline.store.csv_files import write_csv
+from pipeline.store.folder import FORMAT_VERSION, Progress, RunRecord
+from pipeline.version import __version__
+
+Z_95 = float(ndtri(0.975))
+_STRONG_CORRELATION = 0.98
+_LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed", "zarr")
+
+
+def build_result(
+    record: RunRecord,
+    drawn: Draws,
+    fit: Fit,
+    chains: Sequence[Progress],
+    rows: Sequence[np.ndarray],
+    failed: Mapping[int, str],
+) -> dict[str, Any]:
+    """`chains` and `rows` are those of every chain, left out or not."""
+    estimated, settings = drawn.start.estimated, drawn.settings
+    covariance = np.zeros((len(estimated), len(estimated)))
+    covariance[np.ix_(estimated, estimated)] = fit.covariance
+    tapered = fit.se_method == "tapered" or fit.verdict == "tapered"
+    return plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "verdict": fit.verdict,
+            "finished": fit.is_final,
+            "reasons": fit.reasons,
+            "warnings": [*record.warnings, *fit.warnings],
+            "method": settings.method,
+            "route": route_of(settings, drawn.start.n_arcs) if fit.n_folds == 1 else "exact",
+            "folds": fit.n_folds,
+            "se_method": fit.se_method,
+            "network": record.network,
+            "terms": drawn.labels,
+            "estimates": _estimate_rows(record, drawn, fit),
+            "fold_estimates": _fold_estimates(drawn, fit),
+            "by_folds": [_at_folds(drawn, one) for one in _series(fit)],
+            "moving_terms": _moving_terms(drawn, fit),
+            "diagnostics": _diagnostics(drawn, fit),
+            "covariance": covariance,
+            "correlated": _correlated(drawn, fit),
+            "taper": drawn.start.taper if tapered else None,
+            "chains": [
+                _chain(chain, drawn, fit, progress, rows[chain], chain in failed)
+                for chain, progress in enumerate(chains)
+            ],
+            "seed": settings.seed,
+            "versions": {"ergm-pipeline": __version__, "python": platform.python_version()}
+            | {name: version(name) for name in _LIBRARIES},
+        }
+    )
+
+
+def write_result(folder: Path, result: Mapping[str, Any]) -> None:
+    rows = result["estimates"]
+    write_csv(folder / "estimates.csv", list(rows[0]), (list(row.values()) for row in rows))
+    write_json(folder / "result.json", result)
+
+
+def _values(drawn: Draws, estimate: np.ndarray) -> list[float]:
+    fixed = drawn.start.theta
+    return drawn.everywhere(estimate, np.where(fixed < -1e99, -np.inf, fixed))
+
+
+def _by_term(drawn: Draws, columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [
+        {"term": label} | {name: values[t] for name, values in columns.items()}
+        for t, label in enumerate(drawn.labels)
+    ]
+
+
+def _estimate_rows(record: RunRecord, drawn: Draws, fit: Fit) -> list[dict[str, Any]]:
+    se = np.sqrt(fit.covariance.diagonal())
+    unknown, z = np.full(len(se), np.nan), fit.estimate / se
+    t_ratio = fit.window.t_ratio if fit.window else unknown
+    if drawn.settings.paper.sampler == "ifd":  # it holds the number of arcs, which has no dz
+        t_ratio[drawn.start.estimated[: drawn.start.arc_term].sum()] = np.nan
+    has_error = fit.pooled is not None or fit.sampling is not None
+    derived = {
+        "se": se,
+        "mc_se": np.sqrt(fit.monte_carlo.diagonal()) if has_error else unknown,
+        "z": z,
+        "p": 2 * ndtr(-abs(z)),
+        "lower": fit.estimate - Z_95 * se,
+        "upper": fit.estimate + Z_95 * se,
+        "t_ratio": t_ratio,
+    }
+    table = {"estimate": _values(drawn, fit.estimate)}
+    table |= {name: drawn.everywhere(values, np.nan) for name, values in derived.items()}
+    table["observed"] = record.observed or [np.nan] * len(record.labels)
+    if drawn.settings.method == "paper":
+        published = unknown if fit.published_se is None else fit.published_se
+        table["se_published"] = drawn.everywhere(published, np.nan)
+    return _by_term(drawn, table)
+
+
+def _fold_estimates(drawn: Draws, fit: Fit) -> list[dict[str, Any]]:
+    rows: list[np.ndarray] = [] if fit.fold_estimates is None else list(fit.fold_estimates)
+    return [{"fold": k + 1, "estimates": _values(drawn, row)} for k, row in enumerate(rows)]
+
+
+def _series(fit: Fit) -> Sequence[Fit]:
+    return fit.by_folds or [fit] * (fit.verdict != "not_converged")
+
+
+def _at_folds(drawn: Draws, fit: Fit) -> dict[str, Any]:
+    return {
+        "folds": fit.n_folds,
+        "folds_used": fit.n_folds if fit.fold_estimates is None else len(fit.fold_estimates),
+        "estimates": _values(drawn, fit.estimate),
+        "se": drawn.everywhere(np.sqrt(fit.covariance.diagonal()), np.nan),
+        "comparison_se": drawn.everywhere(np.sqrt(fit.comparison_variance), np.nan),
+    }
+
+
+def _moving_terms(drawn: Draws, fit: Fit) -> list[str]:
+    labels = np.array(drawn.labels)[drawn.start.estimated]
+    return [] if fit.moving is None else labels[fit.moving].tolist()
+
+
+def _diagnostics(drawn: Draws, fit: Fit) -> list[dict[str, Any]]:
+    unknown = np.full(drawn.n_estimated, np.nan)
+    names = ("r_hat", "effective_size", "drift", "drift_error")
+    values = {name: getattr(fit.pooled, name, unknown) for name in names}
+    return _by_term(drawn, {k: drawn.everywhere(v, np.nan) for k, v in values.items()})
+
+
+def _correlated(drawn: Draws, fit: Fit) -> list[tuple[str, str, float]]:
+    labels, se = np.array(drawn.labels)[drawn.start.estimated], fit.fisher_se
+    correlation = np.triu(fit.fisher / np.outer(se, se), 1)
+    strong = np.argwhere(abs(correlation) > _STRONG_CORRELATION)
+    return [(labels[a], labels[b], correlation[a, b]) for a, b in strong]
+
+
+def _chain(
+    chain: int, drawn: Draws, fit: Fit, progress: Progress, rows: np.ndarray, failed: bool
+) -> dict[str, Any]:
+    proposals = np.array(intervals(drawn.schedule.stages)[: len(rows)], np.int64)
+    trace = Trace(rows)
+    status = "diverged" if progress.diverged else "failed" if failed else "behind"
+    summary: dict[str, Any] = {
+        "chain": chain + 1,
+        "status": "stuck" if chain in fit.stuck_chains else status,
+        "estimates": None,
+        "mc_se": None,
+        "proposals": proposals.sum(),
+        "accepted": int(np.rint(trace.extra("acceptance_rate") * proposals).sum()),
+        "sampling_seconds": progress.seconds,
+        "observed_left": trace.extra("observed_left")[-1] if len(rows) else 1.0,
+    }
+    if fit.window and fit.pooled and chain in fit.window.chains:
+        k = fit.window.chains.index(chain)
+        own = fit.pooled.chain_means if fit.fold_estimates is None else fit.fold_estimates
+        summary |= {
+            "status": "used",
+            "estimates": _values(drawn, own[k]),
+            "mc_se": drawn.everywhere(fit.pooled.chain_errors[k], np.nan),
+            "observed_left": fit.window.observed_left[k],
+        }
+    return summary

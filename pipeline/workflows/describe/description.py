@@ -1,0 +1,102 @@
+"""The contents of description.json."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ergm_kernels.summaries import summarise
+from pipeline.config.load import Config
+from pipeline.config.network import NetworkSettings
+from pipeline.errors import InputError
+from pipeline.files import plain
+from pipeline.preprocess.download import fetch_missing
+from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
+from pipeline.preprocess.model.declared import terms_of
+from pipeline.preprocess.model.problem import attributes_needed, node_columns
+from pipeline.preprocess.network import Network
+from pipeline.preprocess.read import join, read_edges, read_network, read_nodes
+from pipeline.store.folder import FORMAT_VERSION
+from pipeline.words import counted
+from pipeline.workflows.describe.attributes import all_columns, summarise_attributes
+from pipeline.workflows.describe.tails import fit_tail
+from pipeline.workflows.reporter import Reporter
+
+
+def describe(config: Config, reporter: Reporter) -> dict[str, Any]:
+    """At the top level is the network as it would be fitted: after any hubs are removed."""
+    files, seed = config.network, config.estimation.seed
+    terms = terms_of(config) if config.model.terms else []
+    needed = attributes_needed(terms, config.constraints)
+    fetch_missing(files, progress=not reporter.quiet)
+    if columns := node_columns(needed):
+        whole = read_network(files, columns)
+    else:
+        whole = _with_all_attributes(files, reporter)
+    for note in whole.notes:
+        reporter.say(note)
+    for warning in whole.warnings:
+        reporter.warn(warning)
+
+    network, hubs = remove_hubs(whole, config.preprocess.max_degree)
+    before = _structure(whole, seed, reporter) if len(hubs.ids) else None
+    del whole
+    categorical = {attribute.column for attribute in needed if attribute.kind != "continuous"}
+    return plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "directed": network.directed,
+            "seed": seed,
+            "loops_dropped": network.loops_dropped,
+            "repeats_dropped": network.repeats_dropped,
+            **_structure(network, seed, reporter),
+            "attributes": summarise_attributes(network, categorical),
+            "max_degree": config.preprocess.max_degree,
+            "hubs": _listed(hubs, network.directed),
+            "before_hub_removal": before,
+        }
+    )
+
+
+def _with_all_attributes(files: NetworkSettings, reporter: Reporter) -> Network:
+    nodes, edges = read_nodes(files, []), read_edges(files)
+    if columns := all_columns(edges, nodes):
+        try:
+            return join(edges, read_nodes(files, columns), files, columns)
+        except InputError as error:
+            network = join(edges, nodes, files, [])  # this raises, unless a column was at fault
+            reporter.warn(f"The attributes are not described. {error}")
+            return network
+    return join(edges, nodes, files, [])
+
+
+def _structure(network: Network, seed: int, reporter: Reporter) -> dict[str, Any]:
+    reporter.say(
+        f"Summarising {counted(network.n_nodes, 'node')} and {counted(len(network.arcs), 'tie')}."
+    )
+    found = summarise(
+        network.n_nodes,
+        network.arcs,
+        directed=network.directed,
+        n_first_mode=network.n_first_mode,
+        seed=seed,
+    )
+    tails = {
+        name: _tail(counts, seed)
+        for name, counts in found.distributions.items()
+        if name.endswith("degree")
+    }
+    return {"first_mode": network.n_first_mode, **found.as_json(), "tails": tails}
+
+
+def _tail(counts: Mapping[Any, Any], seed: int) -> dict[str, Any] | None:
+    fit = fit_tail(np.repeat(np.array([*counts], int), [*counts.values()]), seed=seed)
+    return fit.as_json() if fit else None
+
+
+def _listed(hubs: RemovedHubs, directed: bool) -> list[dict[str, Any]]:
+    """The largest first."""
+    degrees = {"in_degree": hubs.in_degrees, "out_degree": hubs.out_degrees}
+    columns = {"id": hubs.ids} | (degrees if directed else {"degree": hubs.in_degrees})
+    order = np.argsort(-np.maximum(hubs.in_degrees, hubs.out_degrees), kind="stable")
+    return [{name: values[k] for name, values in columns.items()} for k in order]

@@ -1,0 +1,1 @@
+"""A fit, from the files to the verdict."""

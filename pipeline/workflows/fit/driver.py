@@ -1,0 +1,48 @@
+"""A fit from start to verdict.
+
+Import nothing slow at the top of this file: local workers start while the driver imports the rest.
+"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pipeline.config.load import Config
+from pipeline.preprocess.model.declared import terms_of
+from pipeline.store.folder import RunFolder
+from pipeline.store.heartbeat import beating
+from pipeline.workflows.reporter import Reporter
+
+if TYPE_CHECKING:
+    from pipeline.preprocess.graph import NetworkSource
+
+
+def run_fit(
+    config: Config,
+    out: Path,
+    reporter: Reporter,
+    *,
+    fresh: bool = False,
+    client: Any = None,
+    source: "NetworkSource | None" = None,
+) -> dict[str, Any]:
+    """Fit, or go on fitting, in the folder `out`. Returns the contents of result.json."""
+    terms_of(config)  # a mistyped term is reported before anything is started
+    from pipeline.cluster.cluster import open_cluster
+
+    folder, preload = RunFolder(out), ["pipeline.workflows.warm_up"]
+    with folder.locked(), beating(folder.heartbeat) as heartbeat:
+        with open_cluster(
+            config.cluster, folder.cluster, reporter.say, client, preload=preload
+        ) as cluster:
+            from pipeline.workflows.fit.in_folder import FolderFit
+            from pipeline.workflows.fit.set_up import set_up
+
+            heartbeat.dashboard = cluster.dashboard
+            with reporter.watching(cluster, heartbeat, str(folder.root)) as show:
+                record, start, memory = set_up(config, source, folder, cluster, reporter, fresh)
+                run = FolderFit(folder, record, start, config.estimation, reporter)
+                fit = run.sample(cluster, memory, heartbeat, show)
+        result = run.write_results(fit)
+    for warning in result["warnings"][len(record.warnings) :]:
+        reporter.warn(warning)
+    return result

@@ -1,0 +1,93 @@
+"""A fit in its run folder: sampling on a cluster, and writing the results."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from dask.system import CPU_COUNT
+
+from ergm_kernels.statistics import statistics
+from pipeline.chains.checkpoints import Checkpoints
+from pipeline.chains.schedule import chain_name
+from pipeline.cluster.cluster import Cluster
+from pipeline.cluster.work import Once
+from pipeline.config.estimation import EstimationSettings
+from pipeline.preprocess.model.start import Start
+from pipeline.reduce import planner
+from pipeline.reduce.draws import Fit
+from pipeline.store.fit_state import FitState
+from pipeline.store.folder import RunFolder, RunRecord
+from pipeline.store.heartbeat import Heartbeat
+from pipeline.store.result import write_result
+from pipeline.store.stores import FolderStore
+from pipeline.workflows.fit.rounds import FitRounds, Hooks
+from pipeline.workflows.reporter import Reporter
+from pipeline.workflows.rounds import PREPARE
+
+_MOST_THREADS = 8
+
+
+class FolderFit:
+    def __init__(
+        self,
+        folder: RunFolder,
+        record: RunRecord,
+        start: Start,
+        settings: EstimationSettings,
+        reporter: Reporter,
+    ) -> None:
+        self._folder, self._record, self._reporter = folder, record, reporter
+        self._store = FolderStore(folder, record)
+        self._read_state = partial(FitState, self._store, record.labels, start, settings)
+        self._state = self._read_state()
+        for name in self._state.damaged:
+            reporter.warn(f"The stored trace of {name} is damaged; its draws are made again.")
+
+    def sample(
+        self, cluster: Cluster, memory: int, heartbeat: Heartbeat, show: Callable[[FitState], None]
+    ) -> Fit:
+        def tick() -> None:
+            heartbeat.preparing, heartbeat.running = False, sorted(cluster.running)
+            heartbeat.failed = sorted({*cluster.given_up, *map(chain_name, self._state.failed)})
+            show(self._state)
+
+        hooks = Hooks(tick, self._folder.discard_results)
+        hooks.threads = min(CPU_COUNT, _MOST_THREADS) if cluster.is_local else 1
+        if self._record.observed is None:
+            count = partial(_count, self._store.checkpoints)
+            hooks.first_work = [Once("observed_statistics", count, [PREPARE], then=self._counted)]
+        try:
+            return FitRounds(self._state, cluster, memory, self._reporter, hooks).fit()
+        except KeyboardInterrupt:
+            cluster.release()
+            self._keep_settled_fit()
+            raise
+
+    def write_results(self, fit: Fit) -> dict[str, Any]:
+        """Returns the contents of result.json."""
+        result = self._state.result(self._record, fit)
+        self._folder.discard_results_unlike(result)
+        self._store.traces.write_views(self._state.drawn().behind(fit), fit)
+        write_result(self._folder.root, result)
+        self._reporter.write_report(self._folder.root)
+        return result
+
+    def _counted(self, observed: list[float]) -> None:
+        self._record.observed = observed
+        self._folder.write_record(self._record)
+
+    def _keep_settled_fit(self) -> None:
+        if not self._state.schedule.folds or self._record.observed is None:
+            return
+        # The interrupt may have fallen in the middle of a change, so only what was saved counts.
+        self._state = self._read_state()
+        fit = planner.interim(self._state.drawn())
+        if fit.verdict != "not_converged":
+            self.write_results(fit.unfinished("The run was stopped."))
+            self._reporter.say(
+                f"The fit on {fit.n_folds:,} folds had settled; it is in {self._folder.root}"
+            )
+
+
+def _count(store: Checkpoints) -> list[float]:
+    return statistics(store.graph(), store.prepared().model).tolist()

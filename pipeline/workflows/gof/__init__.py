@@ -1,0 +1,1 @@
+"""Goodness of fit: networks simulated from a fit, against the observed one."""

@@ -1,0 +1,207 @@
+"""`gof` from start to end: simulate, compare, and write gof.csv and the report."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline.chains.checkpoints import Checkpoint, InFiles
+from pipeline.chains.schedule import FoldChain, chain_name
+from pipeline.cluster.cluster import open_cluster
+from pipeline.config.gof import GofSettings
+from pipeline.errors import InputError
+from pipeline.files import write_json
+from pipeline.preprocess.model.start import Start
+from pipeline.reduce.composite import default_folds
+from pipeline.reduce.planner import MOST_ARCS_EXACT
+from pipeline.store.csv_files import write_csv
+from pipeline.store.folder import RunFolder, RunRecord
+from pipeline.store.stores import FolderStore
+from pipeline.words import counted
+from pipeline.workflows.chain import Clock
+from pipeline.workflows.gof import findings
+from pipeline.workflows.gof.compare import FEWEST_NETWORKS, compare
+from pipeline.workflows.gof.prediction import predict
+from pipeline.workflows.gof.settings import changed_config
+from pipeline.workflows.gof.simulation import Simulation
+from pipeline.workflows.gof.tasks import Found, Subject, summarise_observed
+from pipeline.workflows.reporter import Reporter
+
+Json = Mapping[str, Any]
+_NUMBERS = ("observed", "mean", "sd", "lower", "upper", "p", "summary_p", "adjusted_p")
+COLUMNS = ["summary", "bin", *_NUMBERS, "sampled", "basis"]
+_NETWORKS, _IF_LARGE = 200, 40
+
+
+def assess_fit(
+    root: Path,
+    reporter: Reporter,
+    *,
+    changes: Json | Sequence[str] = (),
+    fresh: bool = False,
+    client: Any = None,
+) -> dict[str, Any]:
+    """Returns the contents of gof/result.json."""
+    folder = RunFolder(Path(root))
+    # Before the lock, which would write in a folder that is not a run's.
+    config = changed_config(folder.require_record().config, changes)
+    with folder.locked():
+        result, record = folder.read_result(), folder.require_record()
+        files = FolderStore(folder, record).checkpoints
+        start = files.shared("start", Start)
+        subject, n_arcs = _subject(files, record, result, config.gof, start), start.n_arcs
+        if fresh:
+            folder.remove("gof/chains", "gof/result.json", "gof.csv")
+        preload = ["pipeline.workflows.gof.tasks"]
+        with open_cluster(
+            config.cluster, folder.cluster, reporter.say, client, preload=preload
+        ) as cluster:
+            simulation = Simulation(
+                folder,
+                record,
+                subject,
+                result,
+                n_arcs // subject.fold.n_folds if subject.fold else n_arcs,
+                config.gof.networks or (_NETWORKS if n_arcs <= MOST_ARCS_EXACT else _IF_LARGE),
+                executor=cluster,
+                clock=Clock(n_arcs, config.gof.max_time),
+                reporter=reporter,
+            )
+            observed = simulation.once(
+                "summarise-observed",
+                partial(summarise_observed, subject),
+                simulation.kept / f"observed-seed{subject.seed}.json",
+            )
+            if config.gof.last_networks:
+                gof = _convergence_check(folder, files, result, simulation, observed)
+            else:
+                simulation.simulate()
+                gof = _goodness_of_fit(simulation, result, observed)
+        if result["verdict"] == "not_converged":
+            gof["warnings"].insert(
+                0, "The fit did not converge, so this is of unfinished estimates."
+            )
+        gof["rows"] = [row | {"basis": gof["basis"]} for row in gof["rows"]]
+        gof |= {"seed": subject.seed, "estimates": [row["estimate"] for row in result["estimates"]]}
+        write_json(folder.root / "gof" / "result.json", gof)
+        cells = ([row[column] for column in COLUMNS] for row in gof["rows"])
+        write_csv(folder.root / "gof.csv", COLUMNS, cells)
+        reporter.write_report(folder.root)
+    for warning in gof["warnings"]:
+        reporter.warn(warning)
+    return gof
+
+
+def _subject(
+    files: InFiles, record: RunRecord, result: Json, settings: GofSettings, start: Start
+) -> Subject:
+    """A fit that is not to the whole network is checked on its first fold."""
+    seed, network = result["seed"] if settings.seed is None else settings.seed, record.network
+    assert record.observed  # there is a result
+    n_folds = result.get("folds", 1) or default_folds(start)
+    if n_folds > 1 and settings.last_networks:
+        raise InputError(
+            "gof.last_networks needs chains on the whole network, and this fit has none. "
+            "Leave it out."
+        )
+    return Subject(
+        files,
+        seed,
+        network["nodes"],
+        network["directed"],
+        network["first_mode"],
+        record.observed,
+        FoldChain(n_folds, 0) if n_folds > 1 else None,
+        result["seed"],
+    )
+
+
+def _statistics(result: Json) -> dict[str, float]:
+    return {row["term"]: row["observed"] for row in result["estimates"]}
+
+
+def _goodness_of_fit(simulation: Simulation, result: Json, observed: Found) -> dict[str, Any]:
+    thinning, tapered = simulation.thinning, simulation.stage.tapered
+    networks = [chain.summaries[step] for chain, step in simulation.drawn()]
+    settled = thinning.settled and bool(networks)
+    judged = settled and len(networks) >= FEWEST_NETWORKS
+    fold = simulation.subject.fold
+    if not networks and not fold:  # a poor match is telling even so
+        networks = simulation.summaries_of(
+            list(map(simulation.latest_checkpoint, findings.begun_chains(simulation)))
+        )
+    rows = compare(observed, networks, _statistics(result), test=judged)
+    tests = findings.tests_of(rows) if judged else []
+    warnings = findings.simulation_warnings(simulation, result["terms"], tapered)
+    if judged and not fold:  # only all folds together are centred
+        warnings += findings.off_centre_warnings(rows, result, len(networks))
+    model = "fold" if fold else "tapered_model" if tapered else "model"
+    if fold and simulation.stage.theta:
+        prediction = simulation.once(
+            "predict-fold", partial(predict, simulation.subject, simulation.stage.theta)
+        )
+        prediction["recovered"] = findings.share_left(simulation)
+        notes = findings.fold_notes(prediction, len(networks))
+    else:
+        notes, prediction = findings.simulation_notes(simulation, tapered), None
+    return {
+        "title": "Goodness of fit"
+        + " of one fold, given the rest" * bool(fold)
+        + " of the tapered model" * tapered
+        + ", not judged" * (not judged),
+        "basis": model if settled else "unsettled",
+        "judged": judged,
+        "conclusion": findings.conclusion(tests, tapered, bool(warnings))
+        if judged
+        else findings.why_not_judged(simulation),
+        "notes": notes,
+        "prediction": prediction,
+        "warnings": warnings,
+        "networks": len(networks),
+        "burn_in": thinning.burn_in * simulation.stage.interval,
+        "spacing": thinning.spacing * simulation.stage.interval,
+        "tests": tests,
+        "rows": rows,
+    }
+
+
+def _convergence_check(
+    folder: RunFolder, files: InFiles, result: Json, simulation: Simulation, observed: Found
+) -> dict[str, Any]:
+    chains, paths, left = folder.read_state().chains, [], []
+    for chain in result["chains"]:
+        name = chain_name(chain["chain"] - 1)
+        if name in chains and (saved := chains[name].checkpoints):
+            paths.append(files.path(Checkpoint(name, saved[-1])))
+            left.append(chain["observed_left"])
+    networks = simulation.summaries_of(paths)
+    if not networks:
+        raise InputError(
+            f"{folder.root} holds no readable checkpoint of a chain. Leave out gof.last_networks, "
+            "to simulate afresh."
+        )
+    lost = len(paths) - len(networks)
+    warnings = [f"{counted(lost, 'checkpoint')} could not be read."] * bool(lost)
+    if result["method"] == "paper" and result["se_method"] != "pseudolikelihood":
+        warnings.append(
+            "These networks are from the default method, which the chains ran last for the "
+            "standard errors. They do not check the published method's own phase."
+        )
+    return {
+        "title": "Convergence check, on the chains' last networks",
+        "basis": "convergence_check",
+        "judged": False,
+        "conclusion": "This is a convergence check, not a goodness of fit.",
+        "notes": [
+            "It compares the observed network with the last one of "
+            f"{counted(len(networks), 'chain')} of the fit. They began there and hold "
+            f"{np.mean(left):.0%} of its ties, so a close match may flatter the model. A poor "
+            "match does show a poor model or a lack of convergence."
+        ],
+        "warnings": warnings,
+        "networks": len(networks),
+        "tests": [],
+        "rows": compare(observed, networks, _statistics(result), test=False),
+    }

@@ -1,0 +1,209 @@
+"""The rounds of `gof`: chains at the fitted θ, whose networks are summarised as they come."""
+
+import hashlib
+import json
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline.chains.checkpoints import Checkpoint
+from pipeline.chains.schedule import Schedule, SideRun, Stage, sweep
+from pipeline.chains.segment import Fork, Segment
+from pipeline.cluster.work import Executor, Once, Task
+from pipeline.errors import StorageError
+from pipeline.preprocess.model.start import FORBIDDING
+from pipeline.store.folder import RunFolder, RunRecord
+from pipeline.store.state import RunState
+from pipeline.store.stores import FolderStore
+from pipeline.words import rounded
+from pipeline.workflows.chain import Clock
+from pipeline.workflows.gof import mixing
+from pipeline.workflows.gof.migration import take_over_chain_files
+from pipeline.workflows.gof.tasks import Found, Subject, summarise_checkpoint
+from pipeline.workflows.reporter import Reporter
+from pipeline.workflows.rounds import Rounds
+
+_FROM_EMPTY, _ON_A_FOLD = 2, 4
+_LONGEST_STEP = 500_000  # a step is a sweep up to this, since a task cannot stop inside one
+_FIRST_SWEEPS, _FIRST_PROPOSALS = 32, 100_000
+# The burn-in stops doubling at the largest of these and the length of the fit's own chains.
+_MOST_SWEEPS, _MOST_PROPOSALS = 400, 5_000_000
+
+
+@dataclass(frozen=True)
+class SimulatedChain:
+    simulation: "Simulation"
+    name: str
+    networks: int | None  # its share of them; None for a chain from the empty graph
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.simulation.state.rows(self.name)
+
+    @property
+    def summaries(self) -> dict[int, Found]:
+        return self.simulation.state.progress(self.name).summaries
+
+    @property
+    def wanted(self) -> range:
+        return self.simulation.thinning.steps(self.networks or 0)
+
+    @property
+    def end(self) -> int:
+        simulation = self.simulation
+        return simulation.thinning.end(simulation.share if self.networks is None else self.networks)
+
+    @property
+    def has_diverged(self) -> bool:
+        return bool(self.simulation.state.progress(self.name).diverged)
+
+    @property
+    def exploded(self) -> bool:
+        return self.has_diverged and len(self.rows) < self.end
+
+
+class Simulation(Rounds):
+    def __init__(
+        self,
+        run: RunFolder,
+        record: RunRecord,
+        subject: Subject,
+        result: Mapping[str, Any],
+        n_arcs: int,
+        networks: int,
+        *,
+        executor: Executor,
+        clock: Clock,
+        reporter: Reporter,
+    ) -> None:
+        """`n_arcs` counts those that may change."""
+        self.subject, self.asked = subject, networks
+        length = sweep(n_arcs, at_least=500)
+        step = min(length, _LONGEST_STEP)
+        blocks = math.ceil(step / 1000)
+        self.stage = Stage(
+            phase="held" if result["taper"] else "free",
+            draws=0,
+            block=step // blocks,
+            blocks_per_draw=blocks,
+            theta=[max(float(row["estimate"]), FORBIDDING) for row in result["estimates"]],
+            tapered=bool(result["taper"]),
+        )
+        fitted = max((chain["proposals"] for chain in result["chains"]), default=0)
+        self._first = max(_FIRST_SWEEPS * length, _FIRST_PROPOSALS) // step
+        self._most = max(_MOST_SWEEPS * length, _MOST_PROPOSALS, fitted) // step
+
+        count = _ON_A_FOLD if subject.fold else max(len(result["chains"]), 2)
+        keys = [self.stage.theta, self.stage.tapered, step, count, subject.observed]
+        digest = hashlib.sha256(json.dumps(keys + list(subject.fold or ())).encode()).hexdigest()
+        self.kept = run.root / "gof" / "chains" / record.token
+        own = RunFolder(self.kept / f"seed{subject.seed}-{digest[:8]}")
+        self._store = FolderStore(own, record, of=run)
+        # A chain and, beside it, the lists that the summaries build.
+        by_node = (200 + 8 * len(subject.observed)) * subject.nodes
+        memory = 400_000_000 + 56 * record.network["edges"] + by_node
+        super().__init__(self._read_state(record), executor, memory, clock, reporter)
+
+        self.share = math.ceil(networks / count)
+        self.from_observed = [
+            SimulatedChain(self, f"observed{k + 1}", len(range(k, networks, count)))
+            for k in range(count)
+        ]
+        empty = 0 if subject.fold else _FROM_EMPTY
+        self.from_empty = [SimulatedChain(self, f"empty{k + 1}", None) for k in range(empty)]
+        self._chains = {chain.name: chain for chain in self.from_observed + self.from_empty}
+        self._began, self._next_word = time.monotonic(), math.inf
+
+    @property
+    def cut_short(self) -> bool:
+        return bool(self.state.unfinished())
+
+    def simulate(self) -> None:
+        take_over_chain_files(self._store, self.state)
+        self.follow(self.reduction()())
+        if not self.run():
+            self.follow(self.reduction()())
+
+    def drawn(self) -> list[tuple[SimulatedChain, int]]:
+        """The networks so far, each as its chain and step. Chains that exploded give none."""
+        return [
+            (chain, step)
+            for chain in self.from_observed
+            for step in chain.wanted
+            if step in chain.summaries and not chain.exploded
+        ]
+
+    def latest_checkpoint(self, chain: SimulatedChain) -> Path:
+        return self._store.checkpoints.path(Checkpoint(chain.name, len(chain.rows)))
+
+    def once(self, name: str, task: Task, kept: Path | None = None) -> Any:
+        self.execute([work := Once(name, task, kept=kept)])
+        return work.result
+
+    def summaries_of(self, checkpoints: Sequence[Path]) -> list[Found]:
+        """Of those that can be read."""
+        task = partial(partial, summarise_checkpoint, self.subject)
+        work = [Once(f"summarise-{path.stem}", task(path)) for path in checkpoints]
+        self.execute(work)
+        return [one.result for one in work if one.result]
+
+    def segment(self, name: str) -> Segment:
+        subject, chain = self.subject, self._chains[name]
+        return Segment(
+            name,
+            0,
+            subject.fit_seed,
+            self.state.schedule.stages_of(name),
+            self._store.checkpoints,
+            fork=Fork(0, subject.seed, f"gof {name}"),
+            fold=subject.fold,
+            from_empty=subject.observed if chain.networks is None else None,
+            summarised=chain.wanted,
+            summarise=partial(subject.summarise_chain, name),
+        )
+
+    def reduction(self) -> Task:
+        rows = [chain.rows for chain in self.from_observed]
+        diverged = [chain.has_diverged for chain in self.from_observed]
+        return partial(mixing.thinning, rows, diverged, self._first, self._most)
+
+    def follow(self, reduced: mixing.Thinning) -> bool:
+        self.thinning, side_runs = reduced, {}
+        for name, chain in self._chains.items():
+            stage = self.stage.model_copy(update={"draws": chain.end})
+            side_runs[name] = SideRun(chain=0, fork=0, stage=stage)
+            passed = (step for step in chain.wanted if step <= len(chain.rows))
+            if not chain.exploded and not all(step in chain.summaries for step in passed):
+                self.state.forget(name)  # it ran under another thinning
+        self.state.follow(Schedule(side_runs=side_runs))
+        self._next_word = 0.0 if self.cut_short and not self.clock.is_up() else math.inf
+        return self.cut_short
+
+    def tick(self) -> None:
+        super().tick()
+        if (now := time.monotonic() - self._began) >= self._next_word:
+            self._next_word = now + min(15 + now / 10, 600)
+            self.reporter.say(f"[{now:5.0f} s] {self._progress()}")
+
+    def _read_state(self, record: RunRecord) -> RunState:
+        self._store.folder.remove_partial_files()
+        try:
+            return RunState(self._store, record.labels)
+        except StorageError:  # only simulations are lost
+            self._store.folder.remove("state.json")
+            return RunState(self._store, record.labels)
+
+    def _progress(self) -> str:
+        going = [chain for chain in self._chains.values() if not chain.exploded]
+        done = sum(min(len(chain.rows), chain.end) for chain in going) * self.stage.interval
+        planned = sum(chain.end for chain in going) * self.stage.interval
+        what = (
+            f"{len(self.drawn())} of {self.asked} networks" if self.thinning.spacing else "burn-in"
+        )
+        return f"{what}: {rounded(done)} of {rounded(planned)} proposals"

@@ -1,0 +1,81 @@
+"""Many independent tasks on the cluster, each with its result kept so that it runs only once."""
+
+import json
+import secrets
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pipeline.cluster.cluster import open_cluster
+from pipeline.cluster.work import Once, Task
+from pipeline.config.load import Config
+from pipeline.files import plain, write_json
+from pipeline.store.folder import RunFolder
+from pipeline.store.identity import require_same
+from pipeline.words import counted, duration
+from pipeline.workflows.chain import Clock
+from pipeline.workflows.reporter import Reporter
+from pipeline.workflows.rounds import kept_failing
+
+
+@dataclass(frozen=True)
+class Batch:
+    folder: RunFolder
+    scratch: Path  # this batch's alone
+
+    def kept(self, key: str) -> Path:
+        return self.scratch / f"{key}.json"
+
+    def run(
+        self,
+        tasks: Mapping[str, Task],
+        config: Config,
+        memory: int,
+        reporter: Reporter,
+        client: Any,
+    ) -> dict[str, dict[str, Any]]:
+        """The results of the tasks, but for those that `max_time` left undone."""
+        began, said, clock = time.monotonic(), 0.0, Clock(0, config.estimation.max_time)
+        work = {
+            key: Once(f"network{k + 1}", task, kept=self.kept(key), is_too_late=clock.is_up)
+            for k, (key, task) in enumerate(tasks.items())
+        }
+        undone = [once for once in work.values() if not once.is_done]
+
+        def tick() -> None:
+            nonlocal said
+            now, done = time.monotonic() - began, sum(once.is_done for once in undone)
+            if now > said + min(5 + now / 10, 300):
+                said, to_do = now, len(undone) - done
+                left = f", about {duration(now * to_do / done)} left" if done else ""
+                reporter.say(f"[{now:5.0f} s] {done} of {counted(len(undone), 'network')}{left}")
+
+        if undone:
+            with open_cluster(config.cluster, self.folder.cluster, reporter.say, client) as cluster:
+                if given_up := cluster.run(undone, task_memory=memory, tick=tick):
+                    raise kept_failing(given_up)
+        return {key: once.result for key, once in work.items() if once.is_done}
+
+
+@contextmanager
+def open_batch(
+    kind: str, out: Path, identity: Mapping[str, Any], fresh: bool, outputs: tuple[str, ...]
+) -> Iterator[Batch]:
+    """Lock the folder, and keep its earlier results if they are of the same `identity`."""
+    folder, identity = RunFolder(out), plain(identity)
+    with folder.locked():
+        path = folder.work / kind / "batch.json"
+        try:
+            stored = json.loads(path.read_bytes())
+        except (OSError, ValueError):
+            stored = None
+        if stored and not fresh:
+            require_same(folder.root, stored["identity"], identity)
+        else:
+            folder.remove(f"work/{kind}", *(outputs if stored else ()))
+            stored = {"identity": identity, "token": secrets.token_hex(4)}
+            write_json(path, stored)
+        yield Batch(folder, path.parent / stored["token"])

@@ -1,0 +1,173 @@
+"""What to simulate: from a model file's [simulate] section, or from a finished run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ergm_kernels.graph import IN, OUT
+from pipeline.config.load import Config
+from pipeline.config.simulate import GeneratedAttribute
+from pipeline.errors import InputError, did_you_mean
+from pipeline.preprocess.graph import problem_task
+from pipeline.preprocess.model.problem import Problem, Ties
+from pipeline.preprocess.model.start import FORBIDDING
+from pipeline.preprocess.network import Network
+from pipeline.preprocess.read import read_network, read_without_ties
+from pipeline.store.folder import RunFolder
+from pipeline.store.identity import model_identity
+from pipeline.store.stores import FolderStore
+from pipeline.words import counted
+from pipeline.workflows.simulate.draw import Design, Parameters
+
+
+@dataclass(frozen=True)
+class Source:
+    design: Design
+    labels: list[str]
+    identity: dict[str, Any]
+    attributes: pd.DataFrame | None = None  # those that were generated
+    warnings: tuple[str, ...] = ()
+
+
+def from_config(config: Config) -> tuple[Source, Problem]:
+    """Simulation starts from the empty graph, but for arcs that the constraints need."""
+    generated: list[pd.DataFrame] = []
+
+    def network_of(columns: Sequence[str]) -> Network:
+        network = _nodes(config, columns)
+        if config.simulate.attributes:
+            generated.append(network.attributes)
+        return network
+
+    problem, reading = problem_task(config, network_of).compute(scheduler="sync")
+    ties = problem.ties
+    if problem.rules.snowball and not len(ties.arcs):
+        raise InputError("constraints.snowball needs the sampled network: set network.edges.")
+    if not problem.rules.snowball:
+        movable = (ties.roles[ties.arcs[:, 0]] & OUT > 0) & (ties.roles[ties.arcs[:, 1]] & IN > 0)
+        ties = ties._replace(arcs=ties.arcs[~movable])
+    problem = replace(problem, ties=ties)
+    theta = _theta(config, problem)
+    parameters = Parameters(theta, np.zeros(len(theta)), _max_arcs(config, ties))
+    source = Source(
+        Design(problem.model, problem.rules, ties, parameters),
+        problem.labels,
+        model_identity(config, problem) | {"simulate.theta": theta.tolist()},
+        generated[0] if generated else None,
+        tuple(reading.warnings),
+    )
+    return source, problem
+
+
+def from_run(folder: RunFolder, config: Config) -> Source:
+    """Simulation starts from the observed network, under the taper if the fit has one."""
+    result, record = folder.read_result(), folder.require_record()
+    files = FolderStore(folder, record).checkpoints
+    prepared, ties = files.prepared(), files.shared("ties", Ties)
+    theta = np.array([max(float(row["estimate"]), FORBIDDING) for row in result["estimates"]])
+    taper = np.array(result["taper"] or np.zeros(len(theta)))
+    warnings = ["The fit is tapered, so the networks come from the tapered model."] * bool(
+        taper.any()
+    )
+    if result["verdict"] in ("composite", "mple"):
+        warnings.append(
+            "The fit explains some ties given the rest. Whole networks drawn from it may be far "
+            "from the observed one."
+        )
+    if result["verdict"] == "not_converged":
+        warnings.append("The fit did not converge, so these networks say little about the data.")
+    parameters = Parameters(theta, taper, _max_arcs(config, ties))
+    identity = record.identity | {"the estimates": theta.tolist()}
+    design = Design(prepared.model, prepared.rules, ties, parameters)
+    return Source(design, record.labels, identity, warnings=tuple(warnings))
+
+
+def seed_of(config: Config) -> int:
+    return config.estimation.seed if config.simulate.seed is None else config.simulate.seed
+
+
+def _max_arcs(config: Config, ties: Ties) -> int:
+    # The default bound must not let a million nodes take all the memory there is.
+    asked = config.simulate.max_mean_degree
+    bound = asked * len(ties.roles) if asked else max(50 * len(ties.roles), 500_000)
+    return int(bound if asked else max(bound, 3 * len(ties.arcs)))
+
+
+def _theta(config: Config, problem: Problem) -> np.ndarray:
+    given, theta = config.simulate.theta, problem.fixed
+    estimated = np.isnan(theta)
+    if given is not None and len(given) == len(theta):
+        theta = np.where(estimated, given, theta)
+    elif given is not None and len(given) == estimated.sum():
+        theta[estimated] = given
+    elif given is not None or estimated.any():
+        has = "is missing" if given is None else f"has {counted(len(given), 'value')}"
+        raise InputError(
+            f"simulate.theta {has}; it needs one for each term, in this order: "
+            f"{', '.join(problem.labels)}."
+        )
+    if not (theta < np.inf).all():
+        raise InputError("simulate.theta must hold numbers, or -inf to forbid a term's ties.")
+    return np.maximum(theta, FORBIDDING)
+
+
+def _nodes(config: Config, columns: Sequence[str]) -> Network:
+    settings, files = config.simulate, config.network
+    made = {name.casefold(): name for name in settings.attributes}
+    read = [column for column in columns if column.casefold() not in made]
+    if files.edges:
+        network = read_network(files, read)
+    elif files.node_files:
+        network = read_without_ties(files, read, settings.first_mode or 0)
+    else:
+        network = _counted_nodes(config)
+        if read:
+            raise InputError(
+                f"The model reads the attribute {read[0]!r}, which is neither in a node table nor "
+                f"in [simulate.attributes].{did_you_mean(read[0], settings.attributes)}"
+            )
+    if settings.nodes not in (None, network.n_nodes):
+        raise InputError(
+            f"simulate.nodes is {settings.nodes:,}, but the files hold {network.n_nodes:,} nodes."
+        )
+    rng = np.random.default_rng(seed_of(config))
+    values = {
+        name: _generate(name, way, network.n_nodes, rng)
+        for name, way in settings.attributes.items()
+    }
+    asked = {made[c.casefold()]: c for c in columns if c.casefold() in made}
+    named = {asked.get(name, name): column for name, column in values.items()}
+    return replace(network, attributes=pd.concat([network.attributes, pd.DataFrame(named)], axis=1))
+
+
+def _counted_nodes(config: Config) -> Network:
+    n_nodes, first_mode = config.simulate.nodes, config.simulate.first_mode or 0
+    if n_nodes is None:
+        raise InputError("Say which nodes to simulate: set simulate.nodes or network.nodes.")
+    if config.network.bipartite != (0 < first_mode < n_nodes):
+        raise InputError(
+            "network.bipartite = true goes with simulate.first_mode, the number of nodes of the "
+            "first mode, which must be less than simulate.nodes."
+        )
+    attributes = pd.DataFrame(index=pd.RangeIndex(n_nodes))
+    no_ties = np.zeros((0, 2), np.int32)
+    return Network(
+        np.arange(1, n_nodes + 1), no_ties, attributes, config.network.directed, first_mode
+    )
+
+
+def _generate(
+    name: str, way: GeneratedAttribute, n_nodes: int, rng: np.random.Generator
+) -> np.ndarray:
+    if way.ones:
+        if way.ones > n_nodes:
+            raise InputError(f"simulate.attributes.{name}.ones is more than the {n_nodes:,} nodes.")
+        return (rng.permutation(n_nodes) < way.ones).astype(float)
+    if way.levels:
+        return rng.integers(1, way.levels + 1, n_nodes).astype(float)
+    if way.group_size:
+        return np.arange(n_nodes) // way.group_size + 1.0
+    return rng.normal(0, way.sd or 1, n_nodes).round(6)

@@ -1,0 +1,48 @@
+"""The task that simulates one network and fits it."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline.config.estimation import EstimationSettings
+from pipeline.config.model import ModelSettings
+from pipeline.errors import NoEstimateError
+from pipeline.preprocess.model.problem import Problem
+from pipeline.preprocess.model.terms import network_kind, parse_model
+from pipeline.workflows.fit.rounds import fit_in_memory
+from pipeline.workflows.simulate.draw import Design, ExplosionError, draw_network
+
+
+def study_one(
+    design_path: Path,
+    model: ModelSettings,
+    theta: np.ndarray,
+    settings: EstimationSettings,
+    stream: Sequence[int],
+) -> dict[str, Any]:
+    """The outcome is a verdict, "no_estimate" or "exploded". Vectors are of the estimated terms."""
+    began, design = time.thread_time(), Design.load(design_path)
+    design = design._replace(parameters=design.parameters._replace(theta=theta))
+    ties = design.ties
+    terms = parse_model(model, network_kind(ties.directed, ties.n_first_mode > 0))
+    try:
+        drawn = draw_network(design, *stream)
+    except ExplosionError as error:
+        return {"outcome": "exploded", "reason": str(error)}
+    result = {"ties": len(drawn.arcs), "stationary": drawn.stationary}
+    problem = Problem(terms, ties._replace(arcs=drawn.arcs), design.model, design.rules)
+    seed = int(np.random.SeedSequence(stream).generate_state(1)[0])
+    try:
+        fit, _ = fit_in_memory(problem, settings.model_copy(update={"seed": seed}))
+    except NoEstimateError as error:
+        return result | {"outcome": "no_estimate", "reason": str(error).partition("\n")[0]}
+    return result | {
+        "outcome": fit.verdict,
+        "reason": " ".join(fit.reasons[:1]),
+        "estimate": fit.estimate,
+        "se": np.sqrt(fit.covariance.diagonal()),
+        "seconds": time.thread_time() - began,
+    }

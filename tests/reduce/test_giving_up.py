@@ -1,0 +1,84 @@
+"""When the whole network is left for folds, on made-up traces."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pipeline.chains.schedule import Schedule
+from pipeline.chains.trace import Trace
+from pipeline.config.estimation import EstimationSettings
+from pipeline.preprocess.model.start import Start
+from pipeline.reduce import exact, giving_up, large
+from pipeline.reduce.draws import Draws
+from pipeline.reduce.planner import chain_count, decide
+from tests.fits import fit
+from tests.networks import write_model
+
+
+def run(n_arcs, trend, cost=5.0, has_partners=True, **keys):
+    """Follow the planner, while θ of B moves by `trend` a sweep, for the first 200 sweeps.
+
+    Returns the last decision, and the sweeps made by then.
+    """
+    ones, settings, rng = np.ones(2), EstimationSettings(**keys), np.random.default_rng(1)
+    start = Start(ones, ones > 0, ones, ones, np.eye(2) * n_arcs, ones, ones, n_arcs, 0)
+    start = start._replace(cost=cost, has_partners=has_partners)
+    chains = dict.fromkeys(range(chain_count(settings, n_arcs)), np.empty((0, Trace.width(2))))
+    drawn, sweeps = Draws(["A", "B"], start, settings, Schedule(), chains, {}), 0
+    while (decision := decide(drawn)).schedule and not decision.needs_pseudolikelihood:
+        stage = decision.schedule.stages[-1]
+        if stage.phase != "equilibrium" or decision.schedule.side_runs or sweeps > 200:
+            break
+        sweeps = stage.draws * stage.interval / n_arcs
+        rows = np.zeros((len(chains), stage.draws, Trace.width(2)))
+        Trace(rows).theta[:] = 1 + rng.normal(size=(len(chains), stage.draws, 2)) / np.sqrt(n_arcs)
+        Trace(rows).theta[..., 1] += np.linspace(0, trend * sweeps, stage.draws)
+        Trace(rows).dz[:] = rng.normal(size=(len(chains), stage.draws, 2))
+        drawn = replace(drawn, schedule=decision.schedule, chains=dict(enumerate(rows)))
+    return decision, sweeps, drawn
+
+
+@pytest.mark.parametrize(("n_arcs", "most_sweeps"), [(20_000, 80), (95_000, 8), (800_000, 4)])
+def test_estimates_that_move_far_end_a_costly_fit_early(n_arcs, most_sweeps):
+    decision, sweeps, _ = run(n_arcs, trend=0.05, cost=6.0)
+    assert decision.needs_pseudolikelihood
+    assert "the estimates of B moved far" in decision.fit.reasons[0]
+    assert sweeps <= most_sweeps
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"n_arcs": 3000},
+        {"has_partners": False},
+        {"folds": 1},
+        {"max_sweeps": 10_000},
+        {"route": "exact"},
+    ],
+    ids=str,
+)
+def test_some_fits_are_never_cut_short(keys):
+    decision, sweeps, _ = run(**{"n_arcs": 95_000, "trend": 0.05} | keys)
+    assert not decision.needs_pseudolikelihood
+    assert sweeps > 200
+
+
+@pytest.mark.parametrize(("n_arcs", "route"), [(95_000, exact), (800_000, large)])
+def test_estimates_that_stay_reach_the_whole_first_stage(n_arcs, route):
+    decision, _, drawn = run(n_arcs, trend=0.0, cost=6.0)
+    assert not decision.needs_pseudolikelihood
+    assert drawn.schedule.draws >= route.first_stage(drawn).draws
+
+
+def test_beyond_8_million_arcs_no_chain_runs_on_the_whole_network():
+    decision, sweeps, drawn = run(8_000_001, trend=0.0)
+    assert (decision.needs_pseudolikelihood, sweeps, drawn.chains) == (True, 0, {})
+    assert run(8_000_001, trend=0.0, folds=1)[0].fit.verdict == "tapered"
+
+
+def test_a_first_stage_in_instalments_changes_no_result(tmp_path, monkeypatch):
+    model = write_model(tmp_path)
+    at_once = fit(model, "estimation.folds=1")
+    monkeypatch.setattr(giving_up, "_cannot_wait", lambda drawn: True)
+    assert np.array_equal(fit(model).covariance, at_once.covariance)

@@ -1,0 +1,110 @@
+"""Models that are unstable, or that have no estimate."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from pipeline.errors import InputError, NoEstimateError
+from pipeline.preprocess.model.terms import missing_main_effects
+from tests.fits import fit, problem_of
+from tests.networks import random_arcs, write_model
+
+ARCS = random_arcs(60)
+WITHIN = ARCS[:, 0] % 3 == ARCS[:, 1] % 3
+RING = [(k, (k + 1) % 60) for k in range(60)]
+FLAGGED = list(itertools.permutations(range(0, 60, 4), 2))
+
+REFUSALS = {
+    "no mutual pair": (["Arc", "Reciprocity"], ARCS[ARCS[:, 0] < ARCS[:, 1]], ["Reciprocity"]),
+    "no arc joins equals": (["Arc", "Matching(team)"], ARCS[~WITHIN], ["Matching(team)"]),
+    "no isolate": (["Arc", "Isolates"], [*RING, *ARCS], ["Isolates"]),
+    "all inside groups": (
+        ["Arc", "Reciprocity", "Matching(team)"],
+        ARCS[WITHIN],
+        ["Arc", "Matching(team)"],
+    ),
+    "all mutual": (
+        ["Arc", "Reciprocity", "Diff(age)"],
+        np.r_[ARCS, ARCS[:, ::-1]],
+        ["Arc", "Reciprocity"],
+    ),
+    "a full block": (["Arc", "Interaction(flag)"], [*FLAGGED, *ARCS], ["Interaction(flag)"]),
+    "match and mismatch": (
+        ["Arc", "Reciprocity", "Matching(team)", "Mismatching(team)"],
+        ARCS,
+        ["Arc", "Matching(team)", "Mismatching(team)"],
+    ),
+    "constant column": (["Arc", "Reciprocity", "Sender(one)"], ARCS, ["Arc", "Sender(one)"]),
+    "a sum of two-paths": (["Arc", "A2P-T", "A2P-D", "A2P-TD"], ARCS, ["A2P-T", "A2P-D", "A2P-TD"]),
+}
+
+
+@pytest.mark.parametrize("case", REFUSALS)
+def test_a_model_with_no_estimate_is_refused_with_just_its_terms_named(tmp_path, case):
+    terms, arcs, named = REFUSALS[case]
+    with pytest.raises(NoEstimateError) as refusal:
+        fit(write_model(tmp_path, terms, 60, arcs, {"one": [1] * 60}))
+    words = str(refusal.value).splitlines()[0].replace(",", " ").replace(":", " ").split()
+    assert [term for term in terms if term in words] == named
+    assert "remove" in str(refusal.value).lower()
+
+
+def test_one_tie_between_groups_is_enough_for_an_estimate(tmp_path):
+    result = fit(write_model(tmp_path, ["Arc", "Matching(team)"], 60, [*ARCS[WITHIN], (0, 1)]))
+    assert result.verdict == "converged"
+    assert abs(result.estimate[0] - np.log(1 / 2399)) < 4 * result.pooled.error[0]
+
+
+def test_missing_values_make_matching_and_mismatching_independent(tmp_path):
+    team = ["" if k < 10 else "abc"[k % 3] for k in range(60)]
+    terms = ["Arc", "Matching(team)", "Mismatching(team)"]
+    assert fit(write_model(tmp_path, terms, columns={"team": team})).verdict == "converged"
+
+
+def test_forbidding_what_was_observed_is_refused(tmp_path):
+    with pytest.raises(NoEstimateError, match="Reciprocity is fixed at -inf"):
+        fit(write_model(tmp_path, model={"fixed": {"Reciprocity": -np.inf}}))
+
+
+def test_one_term_in_two_spellings_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"twice, as AltInStars and ains\(2\)"):
+        fit(write_model(tmp_path, ["Arc", "AltInStars", "ains(2)"]))
+
+
+def test_an_interaction_without_its_main_effect_draws_a_warning(tmp_path):
+    def warnings(*terms):
+        problem, _ = problem_of(write_model(tmp_path, ["Arc", "Reciprocity", *terms]))
+        return missing_main_effects(problem.terms, "directed")
+
+    assert "without Matching(team)" in warnings("MatchingReciprocity(team)")[0]
+    assert warnings("MatchingReciprocity(team)", "Matching(TEAM)") == []
+
+
+def clustered_arcs():
+    """Tight groups of five, which a triangle term can mimic only by nearly exploding."""
+    rng = np.random.default_rng(1)
+    pairs = itertools.permutations(range(40), 2)
+    return [(i, j) for i, j in pairs if rng.random() < (0.6 if i // 5 == j // 5 else 0.02)]
+
+
+def test_an_unstable_model_is_tapered_and_holds_the_observed_statistics(tmp_path):
+    result = fit(write_model(tmp_path, ["Arc", "AltKTrianglesT(6)"], 40, clustered_arcs()))
+    assert (result.verdict, result.se_method) == ("tapered", "tapered")
+    assert len(result.reasons) == 2
+    assert "AltKTrianglesT(6)" in result.reasons[0]
+    assert abs(result.window.t_ratio).max() <= 0.1
+
+
+def test_a_run_that_is_out_of_sweeps_is_not_converged_and_says_what_to_do(tmp_path):
+    result = fit(write_model(tmp_path), "estimation.max_sweeps=50")
+    assert result.verdict == "not_converged"
+    assert "max_sweeps" in result.reasons[-1]
+
+
+def test_chains_that_diverge_are_stopped_and_named(tmp_path):
+    changes = ["estimation.method=paper", "estimation.paper.update=borisenko"]
+    result = fit(write_model(tmp_path), *changes, "estimation.paper.learning_rate=50")
+    assert result.verdict == "not_converged"
+    assert result.reasons[0].startswith("Chain 1 diverged")
+    assert "led by" in result.reasons[0]
