@@ -1,5 +1,6 @@
 """Downloading the files that the model file gives an address for."""
 
+from contextlib import nullcontext
 from pathlib import Path
 
 from pipeline.config.network import NetworkSettings
@@ -75,5 +76,5 @@ def _download(url: str, path: Path, progress: bool) -> None:
     # pooch would print a checksum to record, but nothing vouches for it.
     pooch.get_logger().setLevel("WARNING")
     path.parent.mkdir(parents=True, exist_ok=True)
-    with bar.progress:
+    with bar.progress if progress else nullcontext():
         pooch.retrieve(url, None, path.name, path.parent, downloader=download)

@@ -21,7 +21,7 @@ _SECONDS_OF_WATCHING = 3.0
 @contextmanager
 def lock_held(path: Path, heartbeat: Path) -> Iterator[None]:
     """Some mounts of NFS and Lustre have no locks, or only within a node. A heartbeat tells."""
-    lock = FileLock(path, blocking=False)
+    lock = FileLock(path, timeout=0)
     with storing(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
         is_free = _try_to_acquire(lock)
