@@ -30,6 +30,10 @@ class Network:
     decimal: str | None = None  # the decimal mark of numbers held as text, if the user named it
     # The ids that preprocessing took out, of the first mode and of the second.
     removed_ids: tuple[tuple[int | str, ...], tuple[int | str, ...]] = ((), ())
+    # Pairs of which it is not known whether they are tied, in the form of `arcs` and none of them.
+    unobserved: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), np.int32))
+    # The sorted numbers of the nodes that did not answer. Their pairs are not listed.
+    non_respondents: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
 
     @property
     def n_nodes(self) -> int:
