@@ -3,14 +3,54 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from pipeline.config.section import FilePath, Section
 
 Column = Annotated[int, Field(strict=True, ge=1)] | str  # a position from 1, or a name
 MissingValues = list[str | float]
+Relation = Annotated[int, Field(strict=True, ge=0)] | str  # a number, or a name
+Value = bool | int | float | str
+Where = dict[str, Value | Annotated[list[Value], Field(min_length=1)]]  # by column
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class Covariate(Section):
+    """Where the values on pairs are. A path alone stands for `file`."""
+
+    file: FilePath | None = None  # None: the file of ties
+    relation: Relation | None = None
+    where: Where = Field(default_factory=dict)
+    weight: Column | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, keys: Any) -> Any:
+        return {"file": keys} if isinstance(keys, str | Path) else keys
+
+    @model_validator(mode="after")
+    def _is_not_the_ties(self) -> Self:
+        if self.file is None and not self.chooses:
+            raise ValueError("a covariate needs a file, or a relation, where or weight of its own")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_path(self, dump: SerializerFunctionWrapHandler) -> Any:
+        keys = dump(self)
+        return (
+            {k: v for k, v in keys.items() if v not in (None, {})} if self.chooses else keys["file"]
+        )
+
+    @property
+    def chooses(self) -> bool:
+        return self.relation is not None or bool(self.where or self.weight)
 
 
 class NetworkSettings(Section):
@@ -21,18 +61,25 @@ class NetworkSettings(Section):
     directed: bool = True
     bipartite: bool = False
     loops: bool = False
-    covariates: dict[str, FilePath] = Field(default_factory=dict)  # by the name edgecov gives
+    covariates: dict[str, Covariate] = Field(default_factory=dict)  # by the name edgecov gives
     edges_url: str | None = None
     nodes_url: str | None = None
     missing: MissingValues | dict[str, MissingValues] = Field(default_factory=list)
     strict: bool = False
     min_weight: float | None = Field(default=None, allow_inf_nan=False)
+    relation: Relation | None = None
+    where: Where = Field(default_factory=dict)
+    unobserved: FilePath | None = None  # a file of pairs
+    non_respondents: str | None = None  # a column of the nodes
+    unobserved_codes: MissingValues = Field(default_factory=list)
+    no_tie_codes: MissingValues = Field(default_factory=list)
 
     source: Column | None = None
-    target: Column | None = None
+    target: Column | Annotated[list[Column], Field(min_length=1)] | None = None
     weight: Column | None = None
     header: bool | None = None  # of the edge list
-    layout: Literal["edges", "matrix"] | None = None
+    layout: Literal["edges", "matrix", "lists", "sif"] | None = None
+    unlisted: Literal["keep", "drop", "non_respondents"] | None = None  # alters with no row
     id: Column | Literal[False] | None = None  # false: a row per node, in the network's order
     mode: str | None = None
     node_columns: list[str] | None = None
@@ -46,6 +93,18 @@ class NetworkSettings(Section):
         if self.nodes is None:
             return []
         return self.nodes if isinstance(self.nodes, list) else [self.nodes]
+
+    @property
+    def data_files(self) -> list[Path]:
+        covariates = (covariate.file for covariate in self.covariates.values())
+        paths = [self.edges, *self.node_files, *covariates, self.unobserved]
+        return list(dict.fromkeys(filter(None, paths)))
+
+    @property
+    def targets(self) -> list[int | str]:
+        if self.target is None:
+            return []
+        return self.target if isinstance(self.target, list) else [self.target]
 
     @model_validator(mode="before")
     @classmethod
@@ -62,6 +121,8 @@ class NetworkSettings(Section):
             raise ValueError("loops = true needs a directed network")
         if self.mode is not None and not self.bipartite:
             raise ValueError("mode needs bipartite = true")
+        if both := set(self.unobserved_codes) & set(self.no_tie_codes):
+            raise ValueError(f"{both.pop()!r} is in both unobserved_codes and no_tie_codes")
         if self.edges_url and self.edges is None:
             raise ValueError("edges_url needs edges, the file to save it as")
         if self.nodes_url and len(self.node_files) != 1:

@@ -1,8 +1,10 @@
 """Attributes as the numbers that the terms read."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,18 @@ import pyarrow as pa
 
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.network import Network
-from pipeline.preprocess.read.values import TRUTH, examples, is_number, spell, to_numbers
+from pipeline.preprocess.read.values import (
+    as_number,
+    as_truth,
+    examples,
+    is_number,
+    spell,
+    to_numbers,
+    truths,
+)
+
+_NO_ANSWER_NUMBERS = (-9, -77, -88, -98, -99, -999, -9999)
+_NO_ANSWER = {"?", "-", "--", "..", "...", "missing", *map(str, _NO_ANSWER_NUMBERS)}
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,19 @@ class _Column:
     def texts(self) -> list[str]:
         return [spell(value) for value in self.distinct.tolist()]
 
+    @property
+    def value_labels(self) -> dict[str, str]:
+        return self.network.value_labels.get(self.name, {})
+
+    def labels(self) -> list[str]:
+        """What Stata or SPSS calls each value. Codes that share a label stay apart."""
+        texts = self.texts()
+        if not self.value_labels:
+            return texts
+        labels = [self.value_labels.get(text, text) for text in texts]
+        counts = Counter(labels)
+        return [a if counts[a] == 1 else f"{a} ({b})" for a, b in zip(labels, texts, strict=True)]
+
     def holder(self, code: int) -> str:
         node = self.network.ids[np.argmax(self.codes == code)]
         return f"node {examples([node])} has {examples([spell(self.distinct[code])])}"
@@ -58,7 +84,8 @@ def encode(network: Network, column: str, kind: str, level: str | None = None) -
     missing = _count_missing(data)
     encoders = {"binary": _binary, "categorical": _categorical, "continuous": _continuous}
     encoder = {**encoders, "set": _sets}[kind]
-    return replace(encoder(data) if level is None else _indicator(data, level), missing=missing)
+    encoded = encoder(data) if level is None else _indicator(data, level)
+    return replace(encoded, missing=missing, warnings=encoded.warnings + _likely_codes(data))
 
 
 def encode_covariate(network: Network, pairs: np.ndarray, values: np.ndarray) -> Encoded:
@@ -87,18 +114,28 @@ def _count_missing(data: _Column) -> int:
     return count
 
 
-def _as_number(text: str) -> float | None:
-    return float(text.replace(",", ".")) if is_number(text) else None
-
-
-def _truth(text: str) -> float | None:
-    return TRUTH.get(text.lower(), _as_number(text))
+def _likely_codes(data: _Column) -> list[str]:
+    """A warning of values that surveys use for no answer."""
+    values = data.distinct
+    if values.dtype == object:
+        odd = [value for value in values if value.lower() in _NO_ANSWER]
+    else:
+        coded = np.isin(values, _NO_ANSWER_NUMBERS)
+        # Among other negative numbers, these are ordinary.
+        odd = [spell(value) for value in values[coded]] if (values[~coded] >= 0).all() else []
+    if not odd:
+        return []
+    return [
+        f"Attribute {data.name!r} holds {examples(odd)}, which was read as a value. If it marks a "
+        "missing one, list it in network.missing."
+    ]
 
 
 def _binary(data: _Column) -> Encoded:
     texts = data.texts()
-    truths = [_truth(text) for text in texts]
-    odd = [code for code, truth in enumerate(truths) if truth not in (0, 1)]
+    meanings = truths(texts, data.value_labels)
+    texts = data.labels()
+    odd = [code for code, truth in enumerate(meanings) if truth not in (0, 1)]
     # F with no T beside it is as likely to mean female.
     if not odd and {text.lower() for text in texts} == {"f"}:
         odd = [0]
@@ -108,17 +145,18 @@ def _binary(data: _Column) -> Encoded:
             f"{data.holder(odd[0])}. Name the level that counts as 1, as in "
             f"Sender({data.name}={texts[odd[0]][:60]}). Its levels are {examples(texts)}."
         )
-    return Encoded(data.spread(np.array(truths), 0), ["0", "1"])
+    return Encoded(data.spread(np.array(meanings), 0), ["0", "1"])
 
 
 def _indicator(data: _Column, level: str) -> Encoded:
-    texts = data.texts()
+    texts = data.labels()
     level = level.strip()
     # The strictest reading that finds the level wins.
-    for meaning in (str, _fold, _truth):
+    readings: list[Callable[[str], object]] = [str, _fold, as_truth]
+    for meaning, among in product(readings, (texts, data.texts())):
         wanted = meaning(level)
-        chosen = [wanted is not None and meaning(text) == wanted for text in texts]
-        if any(chosen) and (meaning is not _truth or len(level) > 1 or is_number(level)):
+        chosen = [wanted is not None and meaning(text) == wanted for text in among]
+        if any(chosen) and (meaning is not as_truth or len(level) > 1 or is_number(level)):
             values = data.spread(np.array(chosen), 0)
             return Encoded(values, [f"not {level}", level], warnings=_lookalikes(data.name, texts))
     raise InputError(
@@ -134,7 +172,7 @@ def _fold(text: str) -> str:
 def _lookalikes(name: str, levels: list[str]) -> list[str]:
     groups = defaultdict(list)
     for level in levels:
-        number = _as_number(level) if len(level) < 16 else None
+        number = as_number(level) if len(level) < 16 else None
         groups[_fold(level) if number is None else number].append(level)
     alike = [examples(group) for group in groups.values() if len(group) > 1]
     if not alike:
@@ -152,7 +190,7 @@ def _in_order(levels: list[str]) -> list[str]:
 
 
 def _categorical(data: _Column) -> Encoded:
-    texts = data.texts()
+    texts = data.labels()
     if data.distinct.dtype != object:
         return Encoded(data.spread(np.arange(len(texts)), np.nan), texts)
     levels = _in_order(texts)

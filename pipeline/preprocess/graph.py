@@ -33,7 +33,7 @@ from pipeline.preprocess.model.terms import (
 )
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import join, read_edges, read_nodes
-from pipeline.preprocess.read.pairs import read_pair_values
+from pipeline.preprocess.read.pairs import read_covariate
 from pipeline.words import counted
 
 # Gives the network, with the named attribute columns, in place of the model file's [network].
@@ -127,8 +127,7 @@ def task(name: str, function: Callable[..., Any], *inputs: Any) -> Any:
 def _encode(config: Config, network: Network, attribute: Attribute) -> Encoded:
     if attribute.kind != COVARIATE:
         return encode(network, *attribute)
-    path = config.network.covariates[attribute.column]
-    return encode_covariate(network, *read_pair_values(path, network, config.network))
+    return encode_covariate(network, *read_covariate(attribute.column, network, config.network))
 
 
 def _start(problem: Problem, graph: Graph) -> _Started:

@@ -34,6 +34,8 @@ class Network:
     unobserved: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), np.int32))
     # The sorted numbers of the nodes that did not answer. Their pairs are not listed.
     non_respondents: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
+    # By attribute, the labels that Stata or SPSS gives to its codes.
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
     def n_nodes(self) -> int:

@@ -28,7 +28,9 @@ def vertices_of(config: Config) -> Vertices:
     if config.network.edges is None:
         count, first_mode = config.simulate.nodes or 0, config.simulate.first_mode or 0
         return Vertices(count, first_mode, config.network.directed, np.arange(1, count + 1))
-    settings = config.network.model_copy(update={"id": False, "missing": []})
+    settings = config.network.model_copy(
+        update={"id": False, "missing": [], "non_respondents": None}
+    )
     edges = read_edges(settings)
     numbers = pd.DataFrame({"vertex": np.arange(1, len(edges.ids) + 1)})
     network = join(edges, read_node_table([numbers], settings, ["vertex"]), settings, ["vertex"])

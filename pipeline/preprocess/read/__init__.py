@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +14,14 @@ from pipeline.errors import InputError
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import graphs
 from pipeline.preprocess.read.assemble import join
-from pipeline.preprocess.read.edge_list import expected_header, read_edge_list
-from pipeline.preprocess.read.matrix import read_matrix
+from pipeline.preprocess.read.dyads import read_tie_column
+from pipeline.preprocess.read.formats import may_hold_attributes, read_rows
+from pipeline.preprocess.read.nobody import drop_gaps
 from pipeline.preprocess.read.nodes import read_node_table, require_columns
 from pipeline.preprocess.read.pairs import read_pair_values
-from pipeline.preprocess.read.pajek import read_pajek
 from pipeline.preprocess.read.records import EdgeTable, NodeTable
-from pipeline.preprocess.read.sheets import open_table
-from pipeline.preprocess.read.source import file_format
-from pipeline.preprocess.read.ties import apply_weights
+from pipeline.preprocess.read.relations import report_unused, select_rows
+from pipeline.preprocess.read.weights import apply_weights
 
 __all__ = [
     "EdgeTable",
@@ -34,8 +34,6 @@ __all__ = [
     "read_pair_values",
     "read_without_ties",
 ]
-
-_WITH_ATTRIBUTES = ("graphml", "gml")
 
 
 def read_edges(settings: NetworkSettings) -> EdgeTable:
@@ -50,8 +48,9 @@ def read_nodes(settings: NetworkSettings, columns: Sequence[str]) -> NodeTable |
     if not settings.node_files:
         return None
     nodes = read_node_table(settings.node_files, settings, columns)
-    # GraphML and GML may hold the rest, which only `join` can tell.
-    if settings.edges and file_format(settings.edges, settings.encoding) not in _WITH_ATTRIBUTES:
+    # A mistyped name need not wait for a long list of ties to be read.
+    lacking = not all(any(c in file.attributes for file in nodes.files) for c in columns)
+    if lacking and settings.edges and not may_hold_attributes(settings.edges, settings):
         require_columns(columns, nodes.files)
     return nodes
 
@@ -98,21 +97,19 @@ def _edges_of(obj: Any, settings: NetworkSettings) -> EdgeTable:
     edges = _rows_of(obj, settings)
     if not len(edges.ends):
         raise InputError(f"{edges.places.name} holds no ties.")
-    return apply_weights(edges, settings)
+    edges = read_tie_column(drop_gaps(select_rows(edges, settings), settings), settings)
+    if not len(edges.ends):
+        raise InputError(f"{edges.places.name} holds no ties.")
+    report_unused(edges, settings)
+    edges = apply_weights(edges, settings)
+    if not len(edges.ends):
+        raise InputError(f"{edges.places.name} holds no observed ties.")
+    return replace(edges, tie_columns=())
 
 
 def _rows_of(obj: Any, settings: NetworkSettings) -> EdgeTable:
-    if isinstance(obj, Path):
-        kind = file_format(obj, settings.encoding)
-        if kind == "pajek":
-            return read_pajek(obj, settings)
-        if kind == "matrix market":
-            return graphs.read_matrix_market(obj, settings)
-        if kind in _WITH_ATTRIBUTES:
-            return graphs.read_graph_file(obj, kind, settings)
     if isinstance(obj, Path | pd.DataFrame):
-        table = open_table(obj, settings, expected_header(settings))
-        return read_matrix(table, settings) or read_edge_list(table, settings)
+        return read_rows(obj, settings)
     # By the class's modules, so that no library is imported just to ask.
     libraries = {cls.__module__.partition(".")[0] for cls in type(obj).__mro__}
     if "networkx" in libraries and hasattr(obj, "is_directed"):

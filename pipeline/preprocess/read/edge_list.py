@@ -1,6 +1,5 @@
 """A table with a row per tie."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,90 +8,103 @@ import pyarrow.compute as pc
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.read.ids import compact, number_ids, refuse_rounded, whole_number
-from pipeline.preprocess.read.records import EdgeTable
-from pipeline.preprocess.read.table import Expected, Places, Table, fold
-from pipeline.preprocess.read.values import (
-    MISSING,
-    SPREADSHEET_ERROR,
-    TRUTH,
-    examples,
-    is_number,
-    is_word,
-    normalised,
-    to_numbers,
-)
+from pipeline.preprocess.read.direction import read_type_column, stated_kind
+from pipeline.preprocess.read.headers import named_ends, names_both_ends
+from pipeline.preprocess.read.ids import as_ids, compact, number_ids, refuse_rounded
+from pipeline.preprocess.read.records import EdgeTable, TieColumn
+from pipeline.preprocess.read.relations import MOST_KINDS
+from pipeline.preprocess.read.table import Places, Table, fold
+from pipeline.preprocess.read.values import TRUTH, examples, is_number, is_word, normalised
+from pipeline.preprocess.read.weights import tie_values
 
-_SUFFIX = r"[_.-]?(node)?[_.-]?(id|name)?"
-_SOURCE = re.compile(rf"(source|from|sender|src|ego|citing|nominator|\.tail){_SUFFIX}")
-_TARGET = re.compile(rf"(target|to|receiver|recipient|dst|tgt|alter|cited|nominee|\.head){_SUFFIX}")
-_GAPS = MISSING | {"-", ".", "?"}
 _WEIGHTS = ("weight", "weights", "value", "strength", "count", "freq", "tie", "w", "n")
-
-
-def expected_header(settings: NetworkSettings) -> Expected:
-    keys = (settings.source, settings.target, settings.weight)
-    named = {fold(key) for key in keys if isinstance(key, str)}
-
-    def score(names: list[str]) -> int:
-        both_ends = any(map(_SOURCE.fullmatch, names)) and any(map(_TARGET.fullmatch, names))
-        return 2 * both_ends + len(named.intersection(names))
-
-    return Expected(score, settings.header)
-
-
-def names_both_ends(table: Table, settings: NetworkSettings) -> bool:
-    return settings.source is not None or expected_header(settings).score(table.names) > 1
 
 
 def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False) -> EdgeTable:
     """With `valued`, a third column holds the weights whatever its name."""
-    columns = _data_columns(table)
+    chosen_by = [c for c in range(table.width) if fold(table.title(c)) in map(fold, settings.where)]
+    columns = [c for c in _data_columns(table) if c not in chosen_by]
     weight: int | None
-    if valued and len(columns) == 3 and not names_both_ends(table, settings):
+    if (
+        valued
+        and len(columns) == 3
+        and not names_both_ends(table, settings)
+        and not settings.weight
+    ):
         source, target, weight = columns
     else:
-        source, target, weight = _choose_columns(table, settings)
+        source, target, weight = _choose_columns(table, columns, settings)
     unread = [c for c in columns if c not in (source, target, weight)]
     if valued and weight is None and len(unread) == 1:
         weight = unread.pop()
+    # Only a column with few values can sort the ties into kinds, or say which rows are ties.
+    weighed = [] if weight is None else [weight]
+    few = [c for c in (*unread, *weighed) if len({row[c] for row in table.head}) <= MOST_KINDS]
+    kinds: dict[int, list[pa.Array]] = {c: [] for c in (*chosen_by, *few)}
+    wanted = list(dict.fromkeys([source, target, *weighed, *kinds]))
     places = Places(table.name, table.unit)
     ends: tuple[list, list] = ([], [])
     weights = []
-    if weight is None:
-        blocks = (table.id_blocks or table.blocks)([source, target])
-    else:
-        blocks = table.blocks([source, target, weight])
-    for block in blocks:
+    named = table.ids_are_labels([source, target])
+    plain = len(wanted) == 2 and not kinds
+    for block in (table.id_blocks if plain and table.id_blocks else table.blocks)(wanted):
         places.blocks.append(block.lines)
-        for gathered, cells in zip(ends, block.columns, strict=False):
-            gathered.append(compact(cells))
+        cells = dict(zip(wanted, block.columns, strict=True))
+        for gathered, column in zip(ends, (source, target), strict=True):
+            gathered.append(
+                compact(table.labelled(column, cells[column]) if named else cells[column])
+            )
         if weight is not None:
-            what = f"{table.name}: {table.label(weight)}"
-            weights.append(to_weights(block.columns[2], settings.decimal, what))
+            weights.append(_weights(table, weight, cells[weight], settings))
+        for column in list(kinds):
+            kinds[column].append(encoded := cells[column].dictionary_encode())
+            if len(encoded.dictionary) > MOST_KINDS and column not in chosen_by:
+                del kinds[column]
     ids, codes = number_ids(ends)
+    refuse_rounded(ids, table.name)
+    kind, labels = stated_kind(table.preamble), table.value_labels.get(source, {})
+    labels = labels | table.value_labels.get(target, {})
     edges = EdgeTable(
         places,
         ids,
         codes,
         np.concatenate([np.zeros(0), *weights]) if weight is not None else None,
+        other_ids=as_ids(labels.get(str(i), i) for i in ids) if labels and not named else None,
+        two_modes=kind == "bipartite",
+        directed={"directed": True, "undirected": False}.get(kind or ""),
+        tie_columns=tuple(_gathered(table, c, parts, c == weight) for c, parts in kinds.items()),
         column_names=(table.names[source], table.names[target]) if table.header else (),
+        unread=tuple(map(table.title, unread)),
         notes=table.notes,
         warnings=table.warnings,
     )
+    if not len(codes):
+        return replace(edges, tie_columns=())
     if table.header is None and settings.header is None and ids.dtype == object:
         edges = replace(edges, doubtful_header=_could_be_header(edges))
-    _check_ids(edges)
     edges.notes.append(
         f"{table.name}: {len(edges.ends):,} rows, each a tie from {table.label(source)} to "
         f"{table.label(target)}."
     )
-    if unread:
-        edges.warnings.append(
-            f"{table.name}: ignored {', '.join(map(table.label, unread[:8]))}, even where 0. To "
-            "choose ties by a column, set network.weight and network.min_weight."
-        )
-    return edges
+    return read_type_column(edges)
+
+
+def _weights(table: Table, column: int, cells: pa.Array, settings: NetworkSettings) -> np.ndarray:
+    # Without a threshold every row is a tie, so a missing weight leaves nothing unknown.
+    na = settings.min_weight is not None
+    if na and table.typed:
+        cells = pc.if_else(pc.equal(cells, ""), "NA", cells)
+    return tie_values(cells, settings, f"{table.name}: {table.label(column)}", na)
+
+
+def _gathered(table: Table, column: int, parts: list[pa.Array], is_weight: bool) -> TieColumn:
+    whole = pa.chunked_array(parts, pa.dictionary(pa.int32(), pa.string())).combine_chunks()
+    levels = whole.dictionary.to_pylist()
+    levels = [level or "NA" for level in levels] if table.typed and is_weight else levels
+    codes = whole.indices.to_numpy().astype(np.min_scalar_type(len(levels)))
+    return TieColumn(
+        table.title(column), codes, levels, table.value_labels.get(column, {}), is_weight
+    )
 
 
 def _data_columns(table: Table) -> list[int]:
@@ -102,16 +114,19 @@ def _data_columns(table: Table) -> list[int]:
     return [c for c in columns if c >= named[0]] if len(named) > 1 else columns
 
 
-def _choose_columns(table: Table, settings: NetworkSettings) -> tuple[int, int, int | None]:
+def _choose_columns(
+    table: Table, columns: list[int], settings: NetworkSettings
+) -> tuple[int, int, int | None]:
     if table.width < 2:
         raise InputError(
             f"{table.name} has one column, but a tie needs two ids. If something other than a "
             "comma, semicolon, tab or space separates them, set network.delimiter."
         )
-    source = _named_end(table, settings.source, "source", _SOURCE)
-    target = _named_end(table, settings.target, "target", _TARGET)
+    sources, targets = named_ends(table.names)
+    source = _named_end(table, settings.source, "source", sources)
+    target = _named_end(table, next(iter(settings.targets), None), "target", targets)
     weight = None if settings.weight is None else table.find(settings.weight, "weight")
-    free = [c for c in _data_columns(table) if c not in (source, target, weight)]
+    free = [c for c in columns if c not in (source, target, weight)]
     if weight is None and table.header:
         named = (c for name in _WEIGHTS for c in free if table.names[c] == name)
         weight = next(named, None) if len(free) > (source is None) + (target is None) else None
@@ -122,7 +137,7 @@ def _choose_columns(table: Table, settings: NetworkSettings) -> tuple[int, int, 
             f"{table.name}: cannot tell which columns hold the two ends of a tie, among "
             f"{examples(table.header or table.head[0], 12)}. Set network.source and "
             "network.target to their names, or their positions from 1. If it is a matrix, "
-            'set network.layout = "matrix".'
+            'set network.layout = "matrix"; if each row lists several alters, "lists".'
         )
     source = free.pop(0) if source is None else source
     target = free.pop(0) if target is None else target
@@ -135,10 +150,9 @@ def _choose_columns(table: Table, settings: NetworkSettings) -> tuple[int, int, 
     return source, target, weight
 
 
-def _named_end(table: Table, key: str | int | None, role: str, known: re.Pattern) -> int | None:
+def _named_end(table: Table, key: str | int | None, role: str, found: list[int]) -> int | None:
     if key is not None:
         return table.find(key, role)
-    found = [c for c, name in enumerate(table.names) if known.fullmatch(name)]
     if len(found) > 1:
         raise InputError(
             f"{table.name}: {' and '.join(map(table.label, found))} could each be the {role} of "
@@ -172,19 +186,6 @@ def _are_a_pair(left: str, right: str) -> bool:
     return left[:-1] == right[:-1] and "".join(endings) in ("12", "ab", "ij", "uv", "01")
 
 
-def to_weights(cells: pa.Array, decimal: str | None, what: str) -> np.ndarray:
-    """Numbers, with yes and no as 1 and 0. Other text gives NaN."""
-    encoded = pc.dictionary_encode(cells)
-    texts = pc.utf8_lower(encoded.dictionary)
-    # networkx writes {} or {'weight': 2}.
-    texts = pc.replace_substring_regex(texts, r"^\{.*'weight': *([^,}]+).*\}$", r"\1")
-    truth = pc.take(
-        pa.array(map(float, TRUTH.values())), pc.index_in(texts, pa.array(TRUTH.keys()))
-    )
-    numbers = pc.coalesce(truth, pa.array(to_numbers(texts, decimal, what)))
-    return numbers.take(encoded.indices).to_numpy(zero_copy_only=False)
-
-
 def _could_be_header(edges: EdgeTable) -> bool:
     """Among names, only a weight or a name that comes again shows that the first row is a tie."""
     first = edges.ends[0]
@@ -197,7 +198,7 @@ def _could_be_header(edges: EdgeTable) -> bool:
 
 def settle_header(edges: EdgeTable, known_ids: list[np.ndarray]) -> EdgeTable:
     """Decide whether a doubtful first row is a tie, by whether other files know its two names."""
-    if not edges.doubtful_header:
+    if not edges.doubtful_header or not len(edges.ends):
         return edges
     first, rest = edges.ends[0], edges.ends[1:]
     names = edges.ids[first].tolist()
@@ -216,38 +217,6 @@ def settle_header(edges: EdgeTable, known_ids: list[np.ndarray]) -> EdgeTable:
             f"{edges.places[0]}: {examples(names)} could be a header or a tie. "
             "Set network.header to true or false."
         )
-    return replace(
-        edges,
-        places=edges.places.only(np.arange(len(edges.ends)) > 0),
-        ids=others,
-        ends=(rest - (rest > first[0]) - (rest > first[1])).astype(np.int32),
-        weights=None if edges.weights is None else edges.weights[1:],
-        column_names=(left, right),
-        notes=[*edges.notes, f"{edges.places[0]} was taken as the header."],
-    )
-
-
-def _check_ids(edges: EdgeTable) -> None:
-    if edges.ids.dtype != object:
-        return
-    refuse_rounded(edges.ids, edges.places.name)
-    names = [i for i, text in enumerate(edges.ids) if whole_number(text) is None]
-    # Among names, NA is a person. Among numbers it is a gap.
-    gaps = [i for i in names if edges.ids[i].lower() in _GAPS]
-    among_numbers = len(gaps) == len(names) < len(edges.ids)
-    for gap in names:
-        text = edges.ids[gap]
-        if among_numbers or not text or SPREADSHEET_ERROR.fullmatch(text):
-            raise InputError(
-                f"{edges.place_of(gap)}: a tie lacks one of its two ids. List nodes without ties "
-                "in the node table."
-            )
-    sides = [np.unique(edges.ends[:, side]) for side in (0, 1)] if 0 < len(names) < 20 else []
-    for side in sides:
-        odd = np.intersect1d(side, names)
-        if 0 < len(odd) <= len(side) / 3:
-            edges.warnings.append(
-                f"{edges.place_of(odd[0])}: most ids are whole numbers, but "
-                f"{examples(edges.ids[odd])} was read as a node too."
-            )
-            break
+    gone = np.isin(np.arange(len(edges.ids)), first)
+    edges.notes.append(f"{edges.places[0]} was taken as the header.")
+    return replace(edges.without(gone), left_out=None, column_names=(left, right))

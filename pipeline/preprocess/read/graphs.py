@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +13,23 @@ import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError, did_you_mean
-from pipeline.preprocess.read.edge_list import to_weights
 from pipeline.preprocess.read.ids import as_ids, check_declared_size
-from pipeline.preprocess.read.matrix import shows_direction
-from pipeline.preprocess.read.records import EdgeTable
+from pipeline.preprocess.read.matrix import from_cells
+from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable
 from pipeline.preprocess.read.source import decode_lines, line_blocks, open_bytes
 from pipeline.preprocess.read.table import Places, fold
 from pipeline.preprocess.read.values import as_texts, examples
+from pipeline.preprocess.read.weights import to_weights
 
 _TITLES = {"graphml": "GraphML", "gml": "GML"}
+
+
+def read_graphml(path: Path, settings: NetworkSettings) -> EdgeTable:
+    return read_graph_file(path, "graphml", settings)
+
+
+def read_gml(path: Path, settings: NetworkSettings) -> EdgeTable:
+    return read_graph_file(path, "gml", settings)
 
 
 def read_graph_file(path: Path, kind: str, settings: NetworkSettings) -> EdgeTable:
@@ -171,25 +180,21 @@ def from_sparse(
             f"{name} has {rows:,} rows and {columns:,} columns. An adjacency matrix is square; "
             "for two modes, set network.bipartite = true."
         )
+    if isinstance(matrix, np.ma.MaskedArray):
+        matrix = np.ma.filled(matrix.astype(float), np.nan)
     entries = coo_array(matrix)
-    if np.isnan(entries.data).any():
-        raise InputError(f"{name} holds NaN. Missing ties are not supported.")
     tied = entries.data != 0
     if symmetric:
         tied &= entries.row >= entries.col
-    ends = np.column_stack([entries.row[tied], entries.col[tied]]).astype(np.int32)
+    values = entries.data[tied].astype(np.float64)
+    values[np.isnan(values)] = UNOBSERVED
     ids = np.arange(rows) + first_id
     two_sets = settings.bipartite and not symmetric
     if two_sets:
         ids = np.concatenate([ids, np.arange(columns) + first_id])
-        ends[:, 1] += rows
-    return EdgeTable(
-        Places(name),
-        ids,
-        ends,
-        entries.data[tied].astype(np.float64),
-        declared=True,
-        n_first_mode=rows if two_sets else 0,
-        directed=False if symmetric else shows_direction(ends),
-        notes=[f"{name}: a {rows:,} × {columns:,} matrix, rows sending, numbered from {first_id}."],
+    cells = np.column_stack([entries.row[tied], entries.col[tied]])
+    edges = from_cells(Places(name), ids, cells, values, rows * two_sets)
+    edges.notes.append(
+        f"{name}: a {rows:,} × {columns:,} matrix, rows sending, numbered from {first_id}."
     )
+    return replace(edges, directed=False) if symmetric else edges

@@ -9,9 +9,7 @@ from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.ids import refuse_rounded, whole_number
 from pipeline.preprocess.read.records import EdgeTable, IdColumn, NodeFile
-from pipeline.preprocess.read.values import MISSING, examples, is_word, normalised
-
-_SUMMARIES = ("total", "totals", "sum", "mean", "average", "grand total")
+from pipeline.preprocess.read.values import MISSING, examples, is_summary, is_word, normalised
 
 
 @dataclass(frozen=True)
@@ -131,7 +129,7 @@ def _checked(column: IdColumn, ids: np.ndarray, file: NodeFile, edges: EdgeTable
             raise InputError(f"{file.places[int(gaps.argmax())]}: {column.label} has no id.")
         # A last row of totals would otherwise pass for an isolate.
         last, numeric = ids[-1], edges.ids.dtype != object
-        odd = whole_number(last) is None if numeric else last.lower() in _SUMMARIES
+        odd = whole_number(last) is None if numeric else is_summary(last)
         if odd and (numeric or last not in edges.ids):
             edges.warnings.append(
                 f"{file.places[len(ids) - 1]}: {examples([last])} was read as a node without ties."

@@ -1,59 +1,51 @@
 """A table that is an adjacency matrix, or the incidence matrix of two modes."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.read.edge_list import names_both_ends, to_weights
+from pipeline.preprocess.read.direction import shows_direction, stated_kind
+from pipeline.preprocess.read.grid import MARKS, Grid, is_binary, is_value, read_grid
+from pipeline.preprocess.read.headers import names_both_ends
 from pipeline.preprocess.read.ids import as_ids, whole_number
-from pipeline.preprocess.read.records import EdgeTable
+from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable
 from pipeline.preprocess.read.table import Places, Table
-from pipeline.preprocess.read.values import MISSING, TRUTH, examples, is_word
+from pipeline.preprocess.read.ties import pair_keys
+from pipeline.preprocess.read.values import as_number, examples, is_number
+from pipeline.preprocess.read.weights import CODE_ADVICE, survey_codes, tie_values, to_weights
+from pipeline.words import counted
 
-_BINARY = {"0", "1", "0.0", "1.0", "0,0", "1,0", "true", "false", "-", ".", *MISSING}
 _SETTLE = 'Set network.layout to "matrix" or "edges".'
-
-
-def _is_binary(cell: str) -> bool:
-    return cell.lower() in _BINARY or whole_number(cell) in ("0", "1")
-
-
-def _is_value(cell: str) -> bool:
-    return not is_word(cell) or cell.lower() in TRUTH or _is_binary(cell)
-
-
-@dataclass(frozen=True)
-class _Grid:
-    cells: list[pa.Array]  # by column, without labels
-    row_labels: list[str] | None
-    column_labels: list[str] | None
-    lines: np.ndarray
 
 
 def read_matrix(table: Table, settings: NetworkSettings) -> EdgeTable | None:
     """The table's ties if it is a matrix, None if it is an edge list, an error if unclear."""
-    if settings.layout == "edges" or (not settings.layout and names_both_ends(table, settings)):
+    if settings.layout not in (None, "matrix"):
+        return None
+    if not settings.layout and names_both_ends(table, settings):
         return None
     columns = [c for c in range(table.width) if c == 0 or not table.is_blank(c)]
     body = [row[c] for row in table.head[0 if table.header else 1 :] for c in columns[1:]]
     # Mostly, not wholly: a matrix with a bad cell or a row of totals is still no edge list.
-    binary = sum(map(_is_binary, body)) > 0.7 * len(body)
+    binary = sum(map(is_binary, body)) > 0.7 * len(body)
     if not settings.layout:
         if [row[:3] for row in table.head] == [["0", "1"], ["1", "0"]] and not table.header:
             raise InputError(f"{table.name} could be a matrix or an edge list. {_SETTLE}")
-        numeric = sum(map(_is_value, body)) > 0.7 * len(body)
+        numeric = sum(map(is_value, body)) > 0.7 * len(body)
         square = min(len(columns) - 1, 10) <= len(table.head) <= len(columns) + 1
-        if len(columns) < 3 or not (binary or (numeric and (square or len(columns) > 8))):
+        mirrored = len({row[0] for row in table.head} & set(table.header or ())) > 2
+        if len(columns) < 3 or not (
+            binary or mirrored or (numeric and (square or len(columns) > 8))
+        ):
             return None
-    grid = _read_grid(table, columns, binary)
+        if len(columns) < 5 and not square and stated_kind(table.preamble):
+            return None
+    grid = read_grid(table, columns, binary, settings)
     rows, width = len(grid.lines), len(grid.cells)
     if not settings.layout and not _is_surely_matrix(grid, settings):
-        hollow = rows == width and all(grid.cells[i][i].as_py() in ("0", "") for i in range(rows))
         # With few columns and few rows, an edge list can be mostly 0 and 1 by chance.
-        if not (hollow or all(map(_is_binary, body)) or width > (3 if binary else 7)):
+        if not (_is_hollow(grid) or all(map(is_binary, body)) or width > (3 if binary else 7)):
             return None
         raise InputError(
             f"{table.name} looks like a matrix of {rows:,} rows and {width:,} columns, not a "
@@ -66,47 +58,40 @@ def read_matrix(table: Table, settings: NetworkSettings) -> EdgeTable | None:
             f"{table.name} is a matrix of {rows:,} rows and {width:,} columns. An adjacency "
             "matrix is square; for two modes, set network.bipartite = true."
         )
+    table.warnings.extend(grid.warnings)
     return _ties(table, grid, settings)
 
 
-def _is_surely_matrix(grid: _Grid, settings: NetworkSettings) -> bool:
+def _is_hollow(grid: Grid) -> bool:
+    diagonal = (column[i].as_py() for i, column in enumerate(grid.cells))
+    return len(grid.lines) == len(grid.cells) and not any(map(as_number, diagonal))
+
+
+def _is_surely_matrix(grid: Grid, settings: NetworkSettings) -> bool:
     if grid.row_labels and set(grid.row_labels) == set(grid.column_labels or ()):
         return True
+    square = len(grid.lines) == len(grid.cells)
     narrowest = 2 if grid.row_labels and grid.column_labels and settings.bipartite else 3
-    if len(grid.cells) < narrowest or not (
-        len(grid.lines) == len(grid.cells) or settings.bipartite
-    ):
+    if len(grid.cells) < narrowest or not (square or settings.bipartite):
         return False
-    return all(_is_binary(cell) for column in grid.cells for cell in column.unique().to_pylist())
-
-
-def _read_grid(table: Table, columns: list[int], binary: bool) -> _Grid:
-    blocks = list(table.blocks(columns))
-    if not blocks:
-        raise InputError(f"{table.name} has no rows.")
-    cells = [pa.concat_arrays([b.columns[i] for b in blocks]) for i in range(len(columns))]
-    lines = np.concatenate([np.asarray(block.lines) for block in blocks])
-    top = [table.header[c] for c in columns] if table.header else None
-    if top is None:
-        first, side = [column[0].as_py() for column in cells], cells[0].to_pylist()
-        mirrored = len(first) > 3 and first[1:] == side[1:] and _are_labels(first[1:], True)
-        if _are_labels(first[1:], binary) or mirrored:
-            top, cells, lines = first, [column[1:] for column in cells], lines[1:]
-    side = cells[0].to_pylist()
-    has_corner = top is not None and (not top[0] or set(top[1:]) == set(side))
-    if has_corner or _are_labels(side, binary or len(cells) == len(side) + 1):
-        return _Grid(cells[1:], side, top and top[1:], lines)
-    return _Grid(cells, None, top, lines)
-
-
-def _are_labels(cells: list[str], binary: bool) -> bool:
-    """Words are labels, and so are distinct numbers beside a table of 0 and 1."""
-    if sum(map(_is_value, cells)) < len(cells) / 2:
+    others = [cell for cell in grid.distinct() if not is_binary(cell)]
+    if not others or not all(map(is_number, others)):
+        return not others
+    codes = survey_codes(np.array([1, *map(as_number, others)]))
+    if len(grid.cells) > 3 and len(codes) == len(others):
         return True
-    return binary and len(set(cells)) == len(cells) and not all(map(_is_binary, cells))
+    if not square:
+        return False
+    first = grid.cells[0].to_pylist()
+    mirrored = first == [column[0].as_py() for column in grid.cells]
+    # Three short rows could be ties with weights, unless a fraction stands where an id would.
+    fractions = any(is_number(c) and not whole_number(c) for c in first + grid.cells[1].to_pylist())
+    if len(grid.cells) == 3:
+        return _is_hollow(grid) and (fractions or mirrored)
+    return mirrored or _is_hollow(grid)
 
 
-def _ties(table: Table, grid: _Grid, settings: NetworkSettings) -> EdgeTable:
+def _ties(table: Table, grid: Grid, settings: NetworkSettings) -> EdgeTable:
     n_rows, n_columns = len(grid.lines), len(grid.cells)
     rows, columns = grid.row_labels, grid.column_labels
     for labels in (rows, columns):
@@ -115,54 +100,99 @@ def _ties(table: Table, grid: _Grid, settings: NetworkSettings) -> EdgeTable:
                 f"{table.name} looks like a matrix, but its labels ({examples(labels)}) repeat or "
                 f"are empty. {_SETTLE}"
             )
+    encoded = pa.chunked_array(grid.cells).dictionary_encode()
+    texts = encoded.chunks[-1].dictionary
+    codes = np.concatenate([c.indices.to_numpy() for c in encoded.chunks]).reshape(-1, n_rows).T
     same_nodes = bool(rows and columns and set(rows) == set(columns))
     # Two modes may come as one square matrix of all nodes, if the node table gives the modes.
-    two_sets = settings.bipartite and not (same_nodes and _is_hollow_and_symmetric(grid))
+    two_sets = settings.bipartite and not (same_nodes and _is_hollow_and_symmetric(codes, texts))
     if two_sets:
         ids = as_ids([*(rows or range(1, n_rows + 1)), *(columns or range(1, n_columns + 1))])
-        targets = np.arange(n_columns) + n_rows
     else:
         ids = as_ids(rows or columns or range(1, n_rows + 1))
-        targets = _align(rows, columns, table.name) if rows and columns else np.arange(n_rows)
-    ends, weights = [], []
-    for target, cells in zip(targets, grid.cells, strict=True):
-        values = to_weights(cells, settings.decimal, table.name)
-        for row in np.flatnonzero(np.isnan(values)):
-            if (cell := cells[row].as_py()) and row != target:
-                raise InputError(
-                    f"{table.name}, {table.unit} {grid.lines[row]}: the matrix holds "
-                    f"{examples([cell])}, which is not a number. Missing ties are not supported."
-                )
-        tied = np.flatnonzero(np.nan_to_num(values))
-        ends.append(np.column_stack([tied, np.full(len(tied), target)]))
-        weights.append(values[tied])
-    all_ends = np.concatenate(ends).astype(np.int32)
+        if rows and columns and rows != columns:
+            codes = codes[:, np.argsort(_align(rows, columns, table.name))]
+    places = Places(table.name, table.unit, [grid.lines])
+    values = _values(table, codes, texts, two_sets, settings)
+    ends = np.argwhere((values != 0)[codes])
+    edges = from_cells(places, ids, ends, values[codes[tuple(ends.T)]], n_rows * two_sets)
+    assert edges.weights is not None
+    if (odd := np.isnan(edges.weights)).any():
+        row, column = edges.ends[odd.argmax()]
+        cell = texts[codes[row, column - edges.n_first_mode]].as_py()
+        raise InputError(
+            f"{places[row]}: the matrix holds {examples([cell])}, which is not a number. "
+            + CODE_ADVICE
+        )
     kind = "two-mode" if two_sets else "adjacency"
-    table.notes.append(f"{table.name}: a {n_rows:,} × {n_columns:,} {kind} matrix, rows sending.")
+    edges.notes.extend(table.notes)
+    edges.notes.append(f"{table.name}: a {n_rows:,} × {n_columns:,} {kind} matrix, rows sending.")
+    if grid.attributes:
+        edges.notes.append(f"{table.name}: read {examples(grid.attributes)} as attributes.")
+    edges.warnings.extend(table.warnings)
+    edges.attributes.update({k: pa.chunked_array([v]) for k, v in grid.attributes.items()})
+    return edges
+
+
+def _values(
+    table: Table, codes: np.ndarray, texts: pa.Array, two_sets: bool, settings: NetworkSettings
+) -> np.ndarray:
+    """What each distinct cell stands for, which for a mark or a gap depends on the others."""
+    values = tie_values(texts, settings, table.name, na=True)
+    counts = sum(np.bincount(column, minlength=len(texts)) for column in codes.T)
+    if not two_sets:
+        counts = counts - np.bincount(codes.diagonal(), minlength=len(texts))
+    cells, seen = texts.to_pylist(), values[np.greater(counts, 0)]
+    if not (seen > 0).any():  # beside numbers, x could as well mean unknown
+        values[np.isnan(values) & np.array([cell.lower() in MARKS for cell in cells])] = 1
+    if "" in cells and np.isnan(values[gap := cells.index("")]):
+        gaps = int(np.asarray(counts)[gap])
+        # Where no 0 is written, a gap is how the file writes it.
+        doubtful = gaps and 0 in seen
+        values[gap] = UNOBSERVED if doubtful and table.typed else 0
+        one_triangle = not two_sets and 2 * gaps == len(codes) * (len(codes) - 1)
+        if doubtful and not table.typed and not one_triangle:
+            table.warnings.append(
+                f"{table.name}: {counted(gaps, 'empty cell')} of the matrix counted as 0. If "
+                'such a pair was not observed, set network.unobserved_codes = [""].'
+            )
+    return values
+
+
+def from_cells(
+    rows: Places, ids: np.ndarray, cells: np.ndarray, values: np.ndarray, n_first_mode: int
+) -> EdgeTable:
+    """The ties of any matrix, from the row, column and value of each cell that is not 0."""
+    ends = (cells + np.array([0, n_first_mode])).astype(np.int32)
+    unknown = values == UNOBSERVED
+    kept = (ends[:, 0] != ends[:, 1]) | ~(unknown | np.isnan(values))
+    half = len(ids) * (len(ids) - 1) // 2
+    for triangle in (ends[:, 0] < ends[:, 1], ends[:, 0] > ends[:, 1]):
+        # One whole triangle of NA was left unfilled, since it would mirror the other.
+        if not n_first_mode and np.count_nonzero(unknown & triangle) == half > 1:
+            kept &= ~triangle
+    ends, values, unknown = ends[kept], values[kept], unknown[kept]
+    answered = ends[~unknown]
+    if unknown.any():
+        answered = answered[~np.isin(pair_keys(answered), pair_keys(ends[unknown, ::-1]))]
+    lines: list[range | np.ndarray] = [np.asarray(block)[ends[:, 0]] for block in rows.blocks]
     return EdgeTable(
-        Places(table.name, table.unit, [grid.lines[all_ends[:, 0]]]),
+        Places(rows.name, rows.unit, lines),
         ids,
-        all_ends,
-        np.concatenate(weights),
+        ends,
+        values,
         declared=True,
-        n_first_mode=n_rows if two_sets else 0,
-        directed=None if two_sets else shows_direction(all_ends),
-        notes=table.notes,
-        warnings=table.warnings,
+        n_first_mode=n_first_mode,
+        directed=None if n_first_mode else shows_direction(answered),
+        of_all_pairs=True,
     )
 
 
-def _is_hollow_and_symmetric(grid: _Grid) -> bool:
-    tied = np.column_stack([np.nan_to_num(to_weights(c, ".", "")) != 0 for c in grid.cells])
+def _is_hollow_and_symmetric(codes: np.ndarray, texts: pa.Array) -> bool:
+    values = to_weights(texts, ".", "")
+    marked = np.array([text.lower() in MARKS for text in texts.to_pylist()])
+    tied = ((np.nan_to_num(values) != 0) | marked)[codes]
     return bool((tied == tied.T).all() and not tied.diagonal().any())
-
-
-def shows_direction(ends: np.ndarray) -> bool | None:
-    """True if a matrix is neither symmetric nor one triangle, else None: it could be either."""
-    keys = ends.astype(np.int64)
-    up, down = keys[keys[:, 0] < keys[:, 1]], keys[keys[:, 0] > keys[:, 1]]
-    above, below = np.sort(up[:, 0] << 32 | up[:, 1]), np.sort(down[:, 1] << 32 | down[:, 0])
-    return True if len(up) and len(down) and not np.array_equal(above, below) else None
 
 
 def _align(rows: list[str], columns: list[str], name: str) -> np.ndarray:

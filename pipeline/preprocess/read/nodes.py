@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -9,9 +10,9 @@ import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError, did_you_mean
-from pipeline.preprocess.read.ids import compact, number_ids
+from pipeline.preprocess.read.formats import open_table
+from pipeline.preprocess.read.ids import as_ids, compact, number_ids
 from pipeline.preprocess.read.records import IdColumn, NodeFile, NodeTable
-from pipeline.preprocess.read.sheets import open_table
 from pipeline.preprocess.read.table import Expected, Places, Table, fold
 from pipeline.preprocess.read.values import examples, is_number
 
@@ -24,13 +25,17 @@ MODE_NAMES = ("mode", "bipartite", "type")
 def read_node_table(
     sources: Sequence[Path | pd.DataFrame], settings: NetworkSettings, columns: Sequence[str]
 ) -> NodeTable:
-    nodes = NodeTable([])
+    nodes, columns = NodeTable([]), columns_to_read(settings, columns)
     for source in sources:
         table = _open(source, settings, columns)
         nodes.files.append(_read(table, settings, columns))
         nodes.notes.extend(table.notes)
         nodes.warnings.extend(table.warnings)
     return nodes
+
+
+def columns_to_read(settings: NetworkSettings, columns: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys([*columns, *filter(None, [settings.non_respondents])]))
 
 
 def require_columns(columns: Sequence[str], files: Sequence[NodeFile]) -> None:
@@ -117,6 +122,9 @@ def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> No
         name = table.names[column] if table.header else ""
         is_label = table.is_unnamed(column)
         id_columns.append(IdColumn(table.label(column), name, ids[codes[:, 0]], certain, is_label))
+        if labels := table.value_labels.get(column):
+            named = as_ids(labels.get(str(code), code) for code in id_columns[-1].ids)
+            id_columns.append(replace(id_columns[-1], ids=named))
     return NodeFile(
         places,
         sum(map(len, places.blocks)),
@@ -125,4 +133,5 @@ def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> No
         table.header or [],
         None if mode is None else pa.chunked_array(cells[mode], pa.string()),
         mode is not None and (settings.mode is not None or table.names[mode] != MODE_NAMES[-1]),
+        {name: table.value_labels[c] for name, c in found.items() if c in table.value_labels},
     )

@@ -11,14 +11,14 @@ import pyarrow as pa
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.dialect import SPACE, split_words
-from pipeline.preprocess.read.edge_list import to_weights
+from pipeline.preprocess.read.direction import shows_direction
 from pipeline.preprocess.read.ids import as_ids, check_declared_size, compact
-from pipeline.preprocess.read.matrix import shows_direction
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.source import decode_lines, line_blocks
 from pipeline.preprocess.read.table import Places
 from pipeline.preprocess.read.text import TextRows
 from pipeline.preprocess.read.values import examples, is_number
+from pipeline.preprocess.read.weights import to_weights
 
 _TIE_SECTIONS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 

@@ -1,11 +1,14 @@
 """What the readers of ties and of nodes hand to `join`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 
-from pipeline.preprocess.read.table import Places
+from pipeline.preprocess.read.table import Places, ValueLabels
+
+# The weight of a row whose pair is not known to be tied or untied.
+UNOBSERVED = float(np.finfo(np.float64).min)
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class NodeFile:
     names: list[str]  # of all its columns
     mode: pa.ChunkedArray | None = None
     mode_is_certain: bool = False
+    value_labels: dict[str, ValueLabels] = field(default_factory=dict)  # as `attributes`
 
 
 @dataclass(frozen=True)
@@ -36,20 +40,53 @@ class NodeTable:
 
 
 @dataclass(frozen=True)
+class TieColumn:
+    """What a file says of each tie besides its ends, such as its kind or its wave."""
+
+    name: str  # without a header, the position from 1
+    codes: np.ndarray  # one per row, into `levels`
+    levels: list[str]
+    value_labels: ValueLabels = field(default_factory=dict)
+    is_weight: bool = False
+
+    def present(self) -> list[str]:
+        """The levels that some row has."""
+        return [self.levels[code] for code in np.flatnonzero(np.bincount(self.codes))]
+
+
+@dataclass(frozen=True)
+class Respondents:
+    """The rows of a survey, which are its table of nodes."""
+
+    places: Places
+    ids: np.ndarray
+    value_labels: dict[str, ValueLabels]
+
+
+@dataclass(frozen=True)
 class EdgeTable:
     places: Places
     ids: np.ndarray  # int64, or str objects
     ends: np.ndarray  # (rows, 2) int32 positions in `ids`
     weights: np.ndarray | None = None
-    left_out: np.ndarray | None = None  # as `ends`, the rows whose weight makes them no tie
+    left_out: np.ndarray | None = None  # as `ends`, the rows that are no tie; -1 for no node
+    unobserved: np.ndarray | None = None  # as `ends`, once the weights have been applied
     # A Pajek file, a matrix or a graph declares its nodes: `ids` is all of them, in its order.
     declared: bool = False
-    other_ids: np.ndarray | None = None  # what else a node table may call the declared nodes
+    other_ids: np.ndarray | None = None  # what else a node table may call the nodes
     n_first_mode: int = 0  # if the file says that its first so many nodes are a mode
+    two_modes: bool = False  # the file says that its columns are modes
     directed: bool | None = None  # if the file says
+    both_ways: np.ndarray | None = None  # the undirected rows, in a file that has arcs too
+    of_all_pairs: bool = False  # a matrix or a table of dyads, whose values may be survey codes
+    relation: str | None = None  # the one that was chosen, if the file names its relations
+    tie_columns: tuple[TieColumn, ...] = ()
     doubtful_header: bool = False  # the first row may be no tie
     column_names: tuple[str, ...] = ()  # folded
-    attributes: dict[str, pa.ChunkedArray] = field(default_factory=dict)  # of the declared nodes
+    unread: tuple[str, ...] = ()  # the names of the other columns of an edge list
+    # Of the declared nodes, or of the respondents.
+    attributes: dict[str, pa.ChunkedArray] = field(default_factory=dict)
+    respondents: Respondents | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -60,8 +97,37 @@ class EdgeTable:
 
     def ids_in_column(self, column: int) -> np.ndarray:
         """Which of `ids` stand in this column, in any row."""
-        found = np.zeros(len(self.ids), bool)
+        found = np.zeros(len(self.ids) + 1, bool)
         found[self.ends[:, column]] = True
         if self.left_out is not None:
             found[self.left_out[:, column]] = True
-        return found
+        return found[:-1]
+
+    def only(self, kept: np.ndarray) -> "EdgeTable":
+        """With the other rows left out. Their nodes stay."""
+        earlier = [] if self.left_out is None else [self.left_out]
+        return replace(
+            self,
+            places=self.places.only(kept),
+            ends=self.ends[kept],
+            weights=None if self.weights is None else self.weights[kept],
+            both_ways=None if self.both_ways is None else self.both_ways[kept],
+            tie_columns=tuple(replace(c, codes=c.codes[kept]) for c in self.tie_columns),
+            left_out=np.concatenate([*earlier, self.ends[~kept]]),
+        )
+
+    def without(self, gone: np.ndarray) -> "EdgeTable":
+        """Without these ids, which are no nodes, and with the rows that hold them left out."""
+        rest = self.only(~gone[self.ends].any(axis=1))
+        position = np.append(np.where(gone, -1, np.cumsum(~gone) - 1), -1).astype(np.int32)
+        unobserved = self.unobserved
+        if unobserved is not None:
+            unobserved = position[unobserved[~gone[unobserved].any(axis=1)]]
+        return replace(
+            rest,
+            ids=self.ids[~gone],
+            other_ids=None if self.other_ids is None else self.other_ids[~gone],
+            ends=position[rest.ends],
+            left_out=position[rest.left_out],
+            unobserved=unobserved,
+        )

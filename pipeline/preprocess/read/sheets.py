@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.network import in_slices
-from pipeline.preprocess.read.source import file_format, open_bytes
+from pipeline.preprocess.read.relations import choose_relation
+from pipeline.preprocess.read.source import open_bytes
 from pipeline.preprocess.read.table import (
     HEAD_ROWS,
     Block,
@@ -22,24 +23,11 @@ from pipeline.preprocess.read.table import (
     block_of,
     filled_width,
     find_start,
+    fold,
     known_header,
     make_table,
 )
-from pipeline.preprocess.read.text import text_table
 from pipeline.preprocess.read.values import as_texts, examples, spell
-
-
-def open_table(source: Path | pd.DataFrame, settings: NetworkSettings, expected: Expected) -> Table:
-    if isinstance(source, pd.DataFrame):
-        return _frame_table(source)
-    kind = file_format(source, settings.encoding)
-    if kind == "parquet":
-        return _parquet_table(source)
-    if kind == "xlsx":
-        return _excel_table(source, expected)
-    if kind != "text":
-        raise InputError(f"{source} holds a network ({kind}), where a table was expected.")
-    return text_table(source, settings, expected)
 
 
 def _typed_table(
@@ -50,22 +38,21 @@ def _typed_table(
             yield Block(range(1, rows + 1)[part], [cells(column, part) for column in columns])
 
     head = [cells(column, slice(HEAD_ROWS)).to_pylist() for column in range(len(header))]
-    return Table(name, header, list(map(list, zip(*head, strict=True))), len(header), blocks, "row")
+    first = list(map(list, zip(*head, strict=True)))
+    return Table(name, header, first, len(header), blocks, "row", typed=True)
 
 
-def _frame_table(frame: pd.DataFrame) -> Table:
+def frame_table(frame: pd.DataFrame, name: str = "The DataFrame") -> Table:
     index = frame.index
-    header = [spell(name) for name in (*index.names, *frame.columns)]
+    header = [spell(title) for title in (*index.names, *frame.columns)]
     columns = [index.get_level_values(level).to_series() for level in range(index.nlevels)]
     columns += [frame.iloc[:, column] for column in range(frame.shape[1])]
     if index.nlevels == 1 and index.name in frame.columns:
         header, columns = header[1:], columns[1:]
-    return _typed_table(
-        "The DataFrame", header, len(frame), lambda c, part: as_texts(columns[c].iloc[part])
-    )
+    return _typed_table(name, header, len(frame), lambda c, part: as_texts(columns[c].iloc[part]))
 
 
-def _parquet_table(path: Path) -> Table:
+def parquet_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
     from pyarrow import parquet
 
     def read(columns: list[int]) -> Iterator[list[pa.Array]]:
@@ -97,7 +84,7 @@ def _parquet_table(path: Path) -> Table:
     ]
     header = pc.utf8_trim_whitespace(pa.array(names, pa.string())).to_pylist()
     rows = list(map(list, zip(*head, strict=True)))
-    return Table(str(path), header, rows, len(names), blocks, "row")
+    return Table(str(path), header, rows, len(names), blocks, "row", typed=True)
 
 
 def _sheets(path: Path) -> dict[str, list[Row]]:
@@ -124,16 +111,22 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
     return sheets
 
 
-def _excel_table(path: Path, expected: Expected) -> Table:
+def excel_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
     sheets = _sheets(path)
-    titles = list(sheets)
+    titles, relation = list(sheets), None
     if len(titles) > 1:
         heads = {title: [row for _, row in sheets[title][:HEAD_ROWS]] for title in titles}
-        titles = [title for title in titles if known_header(heads[title], expected) is not None]
-        if len(titles) != 1:
+        fitting = [title for title in titles if known_header(heads[title], expected) is not None]
+        # With one sheet of ties, the relation may be a kind of row in it.
+        is_sheet = len(fitting) != 1 or fold(str(expected.relation)) in map(fold, titles)
+        if expected.relation is not None and is_sheet:
+            relation = titles[choose_relation(path, titles, settings)]
+            fitting = [relation]
+        if len(titles := fitting) != 1:
             raise InputError(
                 f"{path} has several sheets ({examples(sheets)}), and their headers do not show "
-                "which to read. Save the right one as a file of its own."
+                "which to read. Name the sheet of ties in network.relation, or save the right "
+                "one as a file of its own."
             )
     rows = sheets[titles[0]] if titles else []
     name = f"{path}, sheet {titles[0]!r}" if len(sheets) > 1 else str(path)
@@ -144,5 +137,5 @@ def _excel_table(path: Path, expected: Expected) -> Table:
         start,
         lambda columns: iter([block_of(rows[start.first :], columns)]),
     )
-    table.unit = "row"
+    table.unit, table.relation = "row", relation
     return table

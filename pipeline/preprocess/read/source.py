@@ -17,6 +17,7 @@ from pipeline.errors import InputError, did_you_mean
 
 BLOCK_BYTES = 1 << 20
 MAX_LINE_BYTES = 1 << 20
+HEAD_BYTES = 1 << 16
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -26,29 +27,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    rb"RD[XA][23]\n|X\n\0\0": "an R data file",
-    rb"\$FL[23]@": "an SPSS file",
-    rb"<stata_dta>": "a Stata file",
-    rb"(?s).{257}ustar": "a tar archive",
-    rb"(?i)\s*<(!doctype html|html)": "a web page",
-    rb"(?s)\s*<.{0,500}gexf": "a GEXF file",
-    rb"(?i)\s*dl[\s,]+n[rc]?\s*=": "a UCINET DL file",
-    rb'\s*(\{\s*"|\[\s*[\[{])': "a JSON file",
-    rb"(?i)\s*(strict\s+)?(di)?graph\s*\S*\s*\{": "a Graphviz file",
-    rb"version https://git-lfs": "a Git LFS pointer",
-}
 # Escapes keep names apart that differ only in a byte which the code page lacks.
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)
-}
-_COMMENTS = rb"(?:[ \t]*(?:[%#][^\n]*)?\n)*+\s*"
-_GRAPH_FORMATS = {
-    "matrix market": rb"(?i)\s*%%MatrixMarket",
-    "pajek": rb"(?i)" + _COMMENTS + rb"\*(vertices|network)\b",
-    "graphml": rb"(?s)\s*<.*<graphml|\s*<graphml",
-    "gml": _COMMENTS + rb"(?:(?:Creator|Version)\b[^\n]*\s*)*graph\s*\[",
 }
 
 
@@ -92,20 +73,19 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> Any:
         raise InputError(f"{path} cannot be unpacked: {error}.") from None
 
 
-def file_format(path: Path, encoding: str | None) -> str:
-    """The kind of file, from its first bytes: names and suffixes mislead."""
-    with open_bytes(path) as stream:
-        head = stream.read(1024)
-    if head.startswith(b"PAR1\x15"):
-        return "parquet"
-    if head.startswith(b"PK\x03\x04"):
-        return "xlsx"
-    for pattern, kind in _FOREIGN.items():
-        if re.match(pattern, head):
-            raise InputError(f"{path} is {kind}, which is not read. Save the data as CSV.")
-    with closing(line_blocks(path, encoding)) as blocks:
-        head = next(blocks, b"")[: 1 << 16]
-    return next((name for name, start in _GRAPH_FORMATS.items() if re.match(start, head)), "text")
+def text_head(path: Path, encoding: str | None) -> bytes:
+    """The start of the text, as UTF-8."""
+    head = b""
+    with closing(_utf8_chunks(path, encoding)) as chunks:
+        while len(head) < HEAD_BYTES and (chunk := next(chunks, None)) is not None:
+            head += chunk
+    return _with_lf(head[:HEAD_BYTES].removeprefix(codecs.BOM_UTF8))
+
+
+def whole_text(path: Path, encoding: str | None, warnings: list[str]) -> str:
+    """For the formats that are not read by lines, and whose lines may be of any length."""
+    content = _with_lf(b"".join(_utf8_chunks(path, encoding)).rstrip(b"\x1a\0"))
+    return "\n".join(decode_lines(content + b"\n", path, warnings))
 
 
 def _encoding_of(head: bytes, named: str | None) -> str:
@@ -120,7 +100,7 @@ def _encoding_of(head: bytes, named: str | None) -> str:
     return "utf-8"
 
 
-def _utf8_chunks(path: Path, named: str | None) -> Iterator[bytes]:
+def _utf8_chunks(path: Path, named: str | None) -> Generator[bytes, None, None]:
     with open_bytes(path) as stream:
         chunk = stream.read(BLOCK_BYTES)
         encoding = _encoding_of(chunk, named)

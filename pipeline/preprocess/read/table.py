@@ -17,6 +17,7 @@ MAX_COLUMNS = 20_000
 MAX_TITLE_ROWS = 10
 
 Row = tuple[int, list[str]]  # a line number and the cells
+ValueLabels = dict[str, str]  # what Stata or SPSS calls each code of a column
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Expected:
 
     score: Callable[[list[str]], int]  # how many of these folded names it looks for; 0: no header
     header: bool | None = None
+    # Given the folded names, how short a row may be; None if it must be whole.
+    least_width: Callable[[list[str]], int | None] = lambda _: None
+    relation: int | str | None = None  # which to read, of several sheets or objects
 
 
 @dataclass
@@ -45,6 +49,10 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     # As `blocks` and quicker, where there is a way: plain whole numbers may come as integers.
     id_blocks: Callable[[list[int]], Iterator[Block]] | None = None
+    preamble: list[str] = field(default_factory=list)  # the lines above the first row
+    typed: bool = False  # an empty cell is a missing value, and not just left blank
+    value_labels: dict[int, ValueLabels] = field(default_factory=dict)  # by column
+    relation: str | None = None  # the sheet or object that `Expected.relation` chose
 
     @property
     def names(self) -> list[str]:
@@ -53,6 +61,21 @@ class Table:
     def label(self, column: int) -> str:
         name = self.header[column] if self.header else ""
         return f"column {examples([name or column + 1])}"
+
+    def title(self, column: int) -> str:
+        """As `network.where` gives it: the name, or else the position."""
+        return (self.header[column] if self.header else "") or str(column + 1)
+
+    def labelled(self, column: int, cells: pa.Array) -> pa.Array:
+        """With labels in place of the codes that have one."""
+        if not (labels := self.value_labels.get(column)):
+            return cells
+        return pa.array([labels.get(cell, cell) for cell in cells.to_pylist()], pa.string())
+
+    def ids_are_labels(self, columns: list[int]) -> bool:
+        """Whether a code means one node in one column and another in the next, as after encode."""
+        meanings = {pair for c in columns for pair in self.value_labels.get(c, {}).items()}
+        return len(dict(meanings)) < len(meanings)
 
     def is_unnamed(self, column: int) -> bool:
         """Whether the header is that of R's or pandas' row labels, perhaps saved a second time."""

@@ -20,6 +20,7 @@ from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read import dialect
 from pipeline.preprocess.read.dialect import SPACE, is_comment, split_line, split_rows
+from pipeline.preprocess.read.headers import named_ends
 from pipeline.preprocess.read.source import decode_lines, line_blocks
 from pipeline.preprocess.read.table import (
     HEAD_ROWS,
@@ -249,6 +250,7 @@ def text_table(path: Path, settings: NetworkSettings, expected: Expected) -> Tab
 
     table = make_table(str(path), rows, start, blocks)
     table.id_blocks = partial(blocks, ids=True)
+    table.preamble = lines[: first_line - 1]
     # R quotes its row names. Without quotes, the column that has no name could be the last.
     if start.lacks_corner and not lines[rows[-1][0] - 1].lstrip().startswith('"'):
         table.warnings.append(
@@ -257,6 +259,9 @@ def text_table(path: Path, settings: NetworkSettings, expected: Expected) -> Tab
     # Where ids are numbers, none starts with a comment mark.
     numeric = all(is_number(row[0]) for row in table.head)
     filled = filled_width(start.header) if start.header else max(map(filled_width, table.head))
+    filled = expected.least_width(table.names) or filled
+    if start.width == 2 and delimiter in (SPACE, "\t") and all(named_ends(table.names)):
+        filled = 1  # editors trim the blank after an ego who has no alter
     parser = TextRows(
         path,
         delimiter,

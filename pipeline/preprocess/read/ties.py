@@ -1,71 +1,18 @@
 """From the rows of a file to sorted, distinct ties."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pipeline.config.network import NetworkSettings
-from pipeline.errors import InputError
 from pipeline.preprocess.network import in_slices
-from pipeline.preprocess.read.records import EdgeTable
 
 _RUN = 256
 
 
-def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
-    """Keep the rows that count as ties. Nodes stay even if all their rows go."""
-    weights, least, name = edges.weights, settings.min_weight, edges.places.name
-    if weights is None:
-        if least is not None:
-            raise InputError(
-                f"network.min_weight is set, but {name} has no weights. If a column holds them, "
-                "name it in network.weight."
-            )
-        return edges
-    unknown = np.isnan(weights)
-    if least is None:
-        if (weights <= 0).any():
-            row = int(np.argmax(weights <= 0))
-            above = weights[weights > 0].min(initial=np.inf)
-            raise InputError(
-                f"{edges.places[row]}: is a weight of {weights[row]:g} a tie? Set "
-                f"network.min_weight to the least weight that is: {above if above < 1 else 1:g} "
-                f"leaves such rows out, and {np.nanmin(weights):g} keeps them."
-            )
-        if (weights != 1).any() and (settings.weight is not None or not unknown.all()):
-            some = f", even the {unknown.sum():,} with no weight" if unknown.any() else ""
-            edges.warnings.append(
-                f"{name}: the weights were ignored, and every row is a tie{some}. To keep only "
-                "the stronger ties, set network.min_weight."
-            )
-        return replace(edges, weights=None)
-    if unknown.any():
-        raise InputError(f"{edges.places[int(unknown.argmax())]}: the weight is not a number.")
-    kept = weights >= least
-    if not kept.any():
-        raise InputError(f"No weight in {name} reaches network.min_weight = {least:g}.")
-    edges.notes.append(f"{name}: left out {(~kept).sum():,} rows with a weight below {least:g}.")
-    ends, places = edges.ends, edges.places.only(kept)
-    return replace(edges, ends=ends[kept], left_out=ends[~kept], places=places, weights=None)
-
-
-def apply_direction(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
-    """Reconcile what the file says of direction with what the model file says."""
-    name = edges.places.name
-    if edges.n_first_mode and not settings.bipartite:
-        raise InputError(f"{name} has two modes. Set network.bipartite = true.")
-    if edges.directed and not settings.directed and not settings.bipartite:
-        edges.warnings.append(
-            f"{name} is directed but network.directed is false, so an arc either way is a tie."
-        )
-    if edges.directed is False and settings.directed:
-        edges.warnings.append(
-            f"{name} is undirected, so each tie was read as two arcs. You probably want "
-            "network.directed = false."
-        )
-        back = edges.ends[edges.ends[:, 0] != edges.ends[:, 1], ::-1]
-        return replace(edges, ends=np.concatenate([edges.ends, back]))
-    return edges
+def pair_keys(pairs: np.ndarray) -> np.ndarray:
+    """One integer for each pair, which sorts as the pairs do."""
+    return pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,39 @@ from pipeline.errors import InputError
 # Not "none": that is a common category, and the empty set.
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", "\\n"})
 TRUTH = {"yes": 1, "no": 0, "true": 1, "false": 0, "y": 1, "n": 0, "t": 1, "f": 0}
+_SUMMARY = re.compile(
+    r"(?i)((grand|row|col(umn)?)[ _.]?)?(totals?|sums?|summe|somme|suma|gesamt|totaal|totale|Σ)"
+    r"([ _.(].*)?:?|all|mean|average|(in|out)[ _.-]?degree|degree"
+    r"|((choices|nominations|votes|ties)[ _.])?(received|given|sent|made)"
+)
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0)!)")
 
+_STATA_MISSING = r"\.[a-z]?"  # SPSS and SAS write a full stop too
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _EITHER_MARK = re.compile(_NUMBER.replace(r"\.", "[.,]"), re.ASCII)
 
 
 def is_number(cell: str) -> bool:
     return _EITHER_MARK.fullmatch(cell) is not None
+
+
+def as_number(text: str) -> float | None:
+    return float(text.replace(",", ".")) if is_number(text) else None
+
+
+def as_truth(text: str) -> float | None:
+    return TRUTH.get(text.lower(), as_number(text))
+
+
+def truths(texts: list[str], labels: Mapping[str, str]) -> list[float | None]:
+    """Yes and no as 1 and 0. Codes that are labelled so, such as 1 and 2, count as their labels."""
+    labelled = [as_truth(labels.get(text, text)) for text in texts]
+    return labelled if set(labelled) <= {0, 1} else list(map(as_truth, texts))
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row or a column is headed as one of totals."""
+    return _SUMMARY.fullmatch(label) is not None
 
 
 def normalised(text: str) -> str:
@@ -101,7 +126,7 @@ def to_attribute(
     texts = distinct
     if not pc.all(pc.string_is_ascii(texts)).as_py():
         texts = pa.array(map(normalised, distinct.to_pylist()), pa.string())
-    absent = _is_missing(texts, missing)
+    absent = is_among(texts, [*MISSING, *missing]) | matches(texts, _STATA_MISSING)
     numbers = np.where(absent, np.nan, plain_numbers(texts))
     if not np.isnan(numbers[~absent]).any() and _numbers_suffice(texts.filter(~absent), decimal):
         return numbers[codes]
@@ -110,12 +135,17 @@ def to_attribute(
     return pd.Categorical.from_codes(recoded[codes], levels.to_pylist())
 
 
-def _is_missing(texts: pa.Array, named: Sequence[str | float]) -> np.ndarray:
-    words = [*MISSING, *(value.strip().lower() for value in named if isinstance(value, str))]
-    absent = pc.is_in(pc.utf8_lower(texts), pa.array(words)).to_numpy(zero_copy_only=False)
-    if numbers := [float(str(v).replace(",", ".")) for v in named if is_number(str(v))]:
-        absent = absent | np.isin(plain_numbers(pc.replace_substring(texts, ",", ".")), numbers)
-    return absent
+def is_among(texts: pa.Array, codes: Sequence[str | float]) -> np.ndarray:
+    """Which texts are one of the codes, in any case or however the number is written."""
+    words = pa.array([code.strip().lower() for code in codes if isinstance(code, str)], pa.string())
+    found = pc.is_in(pc.utf8_lower(texts), words).to_numpy(zero_copy_only=False)
+    if numbers := numbers_among(codes):
+        found = found | np.isin(plain_numbers(pc.replace_substring(texts, ",", ".")), numbers)
+    return found
+
+
+def numbers_among(codes: Sequence[str | float]) -> list[float]:
+    return [number for code in codes if (number := as_number(str(code).strip())) is not None]
 
 
 def _numbers_suffice(texts: pa.Array, decimal: str | None) -> bool:

@@ -150,9 +150,7 @@ def _prepare(work: _Prepare, cluster: Cluster, reporter: Reporter) -> Outline:
 
 
 def _data_files(config: Config) -> Iterator[Path]:
-    files = config.network
-    paths = [files.edges, *files.node_files, *files.covariates.values()]
-    return (path for path in paths if path and path.is_file())
+    return (path for path in config.network.data_files if path.is_file())
 
 
 def _ready_for_reading(config: Config, cluster: Cluster) -> int:

@@ -59,3 +59,7 @@ def assert_attributes(network):
     groups = encode(network, "group", "categorical")
     assert groups.levels == ["x", "z", "é"]
     np.testing.assert_array_equal(groups.values, [0, 2, 0, np.nan, 2, 1])
+
+
+def unobserved(network):
+    return [tuple(pair) for pair in network.ids[network.unobserved].tolist()]

@@ -45,6 +45,8 @@ COLUMNS = ["age", "group"]
         (lines(MATRIX), FROM_ONE),
         (lines(MATRIX.astype(float), " "), FROM_ONE),
         (lines(MATRIX.astype(bool)), FROM_ONE),
+        (lines(MATRIX * 3), FROM_ONE),
+        (LABELLED.to_csv() + "Total,2,2,2,1,0,0\n", NAMES),
         (LABELLED.to_csv(), NAMES),
         (LABELLED.to_csv(index_label="name"), NAMES),
         (LABELLED.to_csv(index=False), NAMES),
@@ -67,11 +69,9 @@ def test_adjacency_matrix(tmp_path, text, ids):
     [
         ("0 1\n1 0\n", r"network\.layout"),
         (lines(MATRIX[:4]), r"network\.layout"),
-        (lines(MATRIX * 3), r"network\.layout"),
         ("0 2 3\n4 0 5\n6 7 0\n", r"network\.layout"),
-        (LABELLED.to_csv() + "Total,2,2,2,1,0,0\n", "matrix of 7 rows"),
+        (LABELLED.to_csv() + "Dee,1,0,0,1,0,0\n", "matrix of 7 rows"),
         (",a,b,c\na,0,1,0\nb,0,0,?\nc,1,0,0\n", r"line 3: the matrix holds '\?'"),
-        (",a,b,c\na,0,1,0\nb,0,0,NA\nc,1,0,0\n", "Missing ties"),
         (",a,b,c\nb,0,1,0\na,0,0,1\nd,1,0,0\n", "differ in 'c', 'd'"),
     ],
 )

@@ -200,8 +200,8 @@ def test_the_node_table_tells_a_header_from_a_tie(tmp_path):
         ("from,to\n5,2,1\n3,4,1\n", "line 2"),
         ("1 2\n3 4 5\n4 5\n", "line 2"),
         ("1 2\n2 3 1\n3 4 1\n4 1 1\n", "line 1"),
-        ("from,to\n1,2\n3,\n", "line 3: a tie lacks"),
-        ("from,to\n1,2\n3,NA\n", "line 3: a tie lacks"),
+        ("from,to\n1,2\n,3\n", "line 3: a tie lacks"),
+        ("from,to\n1,2\nNA,3\n", "line 3: a tie lacks"),
         ("from,to\n1,2\n#N/A,3\n", "line 3: a tie lacks"),
         ("from,to\na,b\n#REF!,b\n", "line 3: a tie lacks"),
         ("from,to\n1.23457E+17,2\n", "rounded"),
@@ -268,7 +268,7 @@ def test_a_name_late_in_a_file_of_numbers(tmp_path, monkeypatch):
 
 
 # A line break beside a delimiter can make two rows that look whole, which is refused.
-CELLS = (st.text('ab é,;\t"#', max_size=6) | st.text('a "\n#', max_size=6)).map("n{}n".format)
+CELLS = (st.text('ab é,;\t"#', max_size=6) | st.text('a "\n#', max_size=6)).map("m{}m".format)
 
 
 @settings(max_examples=60)

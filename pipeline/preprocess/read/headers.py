@@ -1,0 +1,78 @@
+"""The names that people give the columns of a file of ties."""
+
+import re
+from collections import defaultdict
+
+from pipeline.config.network import NetworkSettings
+from pipeline.preprocess.read.table import Expected, Table, fold
+
+_SUFFIX = r"[_.-]?(node)?[_.-]?(id|name)?"
+_SOURCE = re.compile(rf"(source|from|sender|src|ego|citing|nominator|\.tail){_SUFFIX}")
+_TARGET = re.compile(rf"(target|to|receiver|recipient|dst|tgt|alter|cited|nominee|\.head){_SUFFIX}")
+# These are as often attributes of a tie, so they count only where they complete a pair.
+_ORIGIN = re.compile(rf"(origin|orig|caller|respondent){_SUFFIX}")
+_DESTINATION = re.compile(rf"(destination|dest|callee){_SUFFIX}")
+_RESPONDENT = re.compile(
+    r"(respondent|ego|pupil|student|child|participant|person|employee|your)?[_.-]?(id|name)?"
+)
+_RELATION = re.compile(
+    r"friend|freund|alter(?![a-z])|alters|nomin|^noms?(?![a-z])|choice|chose|advi[cs]|like[sd]|"
+    r"^(dis)?like$|knows|trust|contacts|colleague|collaborat|partner|neighbou?rs|peers?(?![a-z])"
+)
+_NUMBERED = re.compile(r"(.*?[^\d_.#-])[_.#-]*(\d{1,3})(\D*)")
+
+
+def named_ends(names: list[str]) -> tuple[list[int], list[int]]:
+    """The columns, of these folded names, that are called a source, and those called a target."""
+    sources, targets, origins, destinations = (
+        [column for column, name in enumerate(names) if known.fullmatch(name)]
+        for known in (_SOURCE, _TARGET, _ORIGIN, _DESTINATION)
+    )
+    if (sources or origins) and (targets or destinations):
+        return sources or origins, targets or destinations
+    return sources, targets
+
+
+def names_a_respondent(name: str) -> bool:
+    return bool(name and (_RESPONDENT.fullmatch(name) or _SOURCE.fullmatch(name)))
+
+
+def names_a_relation(name: str) -> bool:
+    return bool(_RELATION.search(name))
+
+
+def numbered_series(names: list[str]) -> dict[str, list[int]]:
+    """The columns that differ only in a number, as friend1 and friend2 do, by what they share."""
+    series = defaultdict(list)
+    for column, name in enumerate(names):
+        if len(name) < 200 and (parts := _NUMBERED.fullmatch(name)):
+            series[parts[1] + parts[3].rstrip(")]")].append(column)
+    return {stem: columns for stem, columns in series.items() if len(columns) > 1}
+
+
+def heads_a_survey(names: list[str]) -> bool:
+    series = numbered_series(names)
+    if any(map(names_a_respondent, names)):
+        return bool(series) or any(map(names_a_relation, names))
+    return len(names) > 2 and any(map(names_a_relation, series))
+
+
+def expected_header(settings: NetworkSettings) -> Expected:
+    keys = (settings.source, *settings.targets, settings.weight, *settings.where)
+    named = {fold(key) for key in keys if isinstance(key, str) and not key.isdecimal()}
+
+    def score(names: list[str]) -> int:
+        found = 2 * all(named_ends(names)) + len(named.intersection(names))
+        return found or int(heads_a_survey(names))
+
+    def least_width(names: list[str]) -> int | None:
+        """A respondent who names few may have a short row."""
+        last = [c for c in numbered_series(names).values() if c[-1] == len(names) - 1]
+        return last[0][0] if last and heads_a_survey(names) else None
+
+    return Expected(score, settings.header, least_width, settings.relation)
+
+
+def names_both_ends(table: Table, settings: NetworkSettings) -> bool:
+    keyed = settings.source is not None or (settings.target and settings.weight)
+    return bool(keyed) or all(named_ends(table.names))

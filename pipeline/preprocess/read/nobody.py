@@ -1,0 +1,110 @@
+"""Rows with no alter: what stands there is no node, and the ego stays as one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.config.network import NetworkSettings
+from pipeline.errors import InputError
+from pipeline.preprocess.read.ids import as_ids, whole_number
+from pipeline.preprocess.read.records import EdgeTable
+from pipeline.preprocess.read.values import (
+    MISSING,
+    SPREADSHEET_ERROR,
+    as_texts,
+    examples,
+    is_among,
+)
+from pipeline.words import counted
+
+_NOBODY = MISSING | {"-", "--", ".", "?", "none", "nobody", "no one", "no-one", "noone"}
+
+
+def is_nobody(text: str) -> bool:
+    return text.lower() in _NOBODY and text not in ("Na", "Nan")  # these are given names
+
+
+def drop_gaps(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
+    """Take out the alters that cannot be nodes: a gap, a code, or NA among numbers."""
+    if edges.declared:
+        return edges
+    gone = np.zeros(len(edges.ids), bool)
+    if settings.no_tie_codes and edges.weights is None:
+        gone = is_among(as_texts(pa.array(edges.ids)), settings.no_tie_codes)
+        gone &= ~edges.ids_in_column(0)
+    if edges.ids.dtype == object:
+        gone |= _gaps(edges)
+    if gone.any():
+        edges = _without(edges, gone, edges.notes, "")
+    _question_ids(edges)
+    return edges
+
+
+def _gaps(edges: EdgeTable) -> np.ndarray:
+    names = [i for i, text in enumerate(edges.ids) if whole_number(text) is None]
+    # Among names, NA may be a person. Among numbers it is a gap.
+    among_numbers = len(names) < len(edges.ids) and all(is_nobody(edges.ids[i]) for i in names)
+    gaps, senders = np.zeros(len(edges.ids), bool), edges.ids_in_column(0)
+    for name in names:
+        failed = SPREADSHEET_ERROR.fullmatch(edges.ids[name])
+        gaps[name] = among_numbers or not edges.ids[name]
+        if failed or (gaps[name] and senders[name]):
+            rows = np.flatnonzero(edges.ends[:, 0] == name)
+            raise InputError(
+                f"{edges.places[rows[0]] if len(rows) else edges.place_of(name)}: a tie lacks one "
+                "of its two ids. For a node without ties, write its id first and leave the other "
+                "cell empty."
+            )
+    return gaps
+
+
+def _question_ids(edges: EdgeTable) -> None:
+    if edges.ids.dtype != object:
+        names = np.flatnonzero(edges.ids < 0)
+        if 0 < len(names) < 4 and not edges.ids_in_column(0)[names].any():
+            edges.warnings.append(
+                f"{edges.place_of(names[0])}: {examples(edges.ids[names])} was read as a node. If "
+                "it stands for nobody, list it in network.no_tie_codes."
+            )
+        return
+    names = np.flatnonzero([whole_number(text) is None for text in edges.ids])
+    for side in [np.unique(edges.ends[:, side]) for side in (0, 1)] if 0 < len(names) < 20 else []:
+        odd = np.intersect1d(side, names)
+        if 0 < len(odd) <= len(side) / 3:
+            edges.warnings.append(
+                f"{edges.place_of(odd[0])}: most ids are whole numbers, but "
+                f"{examples(edges.ids[odd])} was read as a node too."
+            )
+            break
+
+
+def settle_nobody(edges: EdgeTable, known_ids: list[np.ndarray]) -> EdgeTable:
+    """Among names, NA is a node only if it sends a tie or a node table lists it."""
+    if edges.declared or edges.ids.dtype != object:
+        return edges
+    doubtful = np.array(list(map(is_nobody, edges.ids)), bool)
+    for node in np.flatnonzero(doubtful):
+        doubtful[node] = not any(
+            ids.dtype == object and edges.ids[node] in ids for ids in known_ids
+        )
+    if not doubtful.any():
+        return edges
+    senders = edges.ids_in_column(0)
+    if len(kept := np.flatnonzero(doubtful & senders)):
+        edges.warnings.append(
+            f"{edges.place_of(kept[0])}: {examples(edges.ids[kept])} sends a tie, so it was read "
+            "as a node. If it stands for a missing id, delete its rows."
+        )
+    if not (gone := doubtful & ~senders).any():
+        return edges
+    return _without(edges, gone, edges.warnings, " If it is a node, list it in a node table.")
+
+
+def _without(edges: EdgeTable, gone: np.ndarray, told: list[str], advice: str) -> EdgeTable:
+    rest = edges.without(gone)
+    if rows := len(edges.ends) - len(rest.ends):
+        times = counted(rows, "time")
+        words = examples(word for word in edges.ids[gone] if word != "") or "an empty cell"
+        told.append(f"{edges.places.name}: {words} was read as naming nobody, {times}.{advice}")
+    return replace(rest, ids=as_ids(rest.ids))

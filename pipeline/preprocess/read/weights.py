@@ -1,0 +1,139 @@
+"""What the value of a pair says: a tie, no tie, or that the pair was not observed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.config.network import NetworkSettings
+from pipeline.errors import InputError
+from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable
+from pipeline.preprocess.read.values import (
+    MISSING,
+    TRUTH,
+    is_among,
+    numbers_among,
+    to_numbers,
+)
+from pipeline.words import counted, listing
+
+CODE_ADVICE = (
+    "List a code for a pair that was not observed in network.unobserved_codes, and a code for no "
+    "tie in network.no_tie_codes."
+)
+_NOT_AVAILABLE = sorted(MISSING - {""})
+
+
+def to_weights(cells: pa.Array, decimal: str | None, what: str) -> np.ndarray:
+    """Numbers, with yes and no as 1 and 0. Other text gives NaN."""
+    encoded = pc.dictionary_encode(cells)
+    texts = pc.utf8_lower(encoded.dictionary)
+    # networkx writes {} or {'weight': 2}.
+    texts = pc.replace_substring_regex(texts, r"^\{.*'weight': *([^,}]+).*\}$", r"\1")
+    truth = pc.take(
+        pa.array(map(float, TRUTH.values())), pc.index_in(texts, pa.array(TRUTH.keys()))
+    )
+    numbers = pc.coalesce(truth, pa.array(to_numbers(texts, decimal, what)))
+    return numbers.take(encoded.indices).to_numpy(zero_copy_only=False)
+
+
+def tie_values(cells: pa.Array, settings: NetworkSettings, what: str, na: bool) -> np.ndarray:
+    """Weights, in which the user's codes count, and with `na` so does NA, as UNOBSERVED."""
+    values = np.array(to_weights(cells, settings.decimal, what))
+    if len(words := np.flatnonzero(np.isnan(values))):
+        texts = cells.take(words)
+        unobserved = [*settings.unobserved_codes, *(_NOT_AVAILABLE if na else ())]
+        values[words[is_among(texts, unobserved)]] = UNOBSERVED
+        values[words[is_among(texts, settings.no_tie_codes)]] = 0
+    return values
+
+
+def survey_codes(values: np.ndarray) -> list[float]:
+    """The values that stand apart from a scale, as 9 does from 0 and 1, or 99 from 0 to 5."""
+    distinct = np.unique(values[np.isfinite(values) & (values != UNOBSERVED)])
+    odd = distinct[(distinct != 0) & (distinct != 1)]
+    if len(odd) <= 3 and (odd % 1 == 0).all() and ((odd < 0) | (odd > 6)).all():
+        return odd.tolist() if 1 in distinct else []
+    nines = np.isin(np.abs(distinct), (99, 999, 9999))
+    return distinct[nines].tolist() if np.abs(distinct[~nines]).max(initial=0) <= 10 else []
+
+
+def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
+    """Keep the rows that count as ties. Nodes stay even if all their rows go."""
+    least, name = settings.min_weight, edges.places.name
+    if edges.weights is None:
+        if least is not None:
+            raise InputError(
+                f"network.min_weight is set, but {name} has no weights. If a column holds them, "
+                "name it in network.weight."
+            )
+        return edges
+    edges = apply_codes(edges, settings)
+    weights = edges.weights
+    assert weights is not None
+    if edges.of_all_pairs:
+        _question_codes(edges, weights, settings)
+    unknown = np.isnan(weights)
+    if least is None:
+        if (weights <= 0).any():
+            row = int(np.argmax(weights <= 0))
+            above = weights[weights > 0].min(initial=np.inf)
+            raise InputError(
+                f"{edges.places[row]}: is a weight of {weights[row]:g} a tie? Set "
+                f"network.min_weight to the least weight that is: {above if above < 1 else 1:g} "
+                f"leaves such rows out, and {np.nanmin(weights):g} keeps them."
+            )
+        if (weights != 1).any() and (settings.weight is not None or not unknown.all()):
+            some = f", even the {unknown.sum():,} with no weight" if unknown.any() else ""
+            edges.warnings.append(
+                f"{name}: the weights were ignored, and every row is a tie{some}. To keep only "
+                "the stronger ties, set network.min_weight."
+            )
+        return replace(edges, weights=None)
+    if unknown.any():
+        raise InputError(
+            f"{edges.places[int(unknown.argmax())]}: the weight is not a number. {CODE_ADVICE}"
+        )
+    kept = weights >= least
+    if not kept.any():
+        raise InputError(f"No weight in {name} reaches network.min_weight = {least:g}.")
+    edges.notes.append(f"{name}: left out {(~kept).sum():,} rows with a weight below {least:g}.")
+    return replace(edges.only(kept), weights=None)
+
+
+def apply_codes(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
+    """Set aside the rows whose weight is a code for no tie, or for an unobserved pair."""
+    if edges.weights is None:
+        return edges
+    unobserved = _coded(edges.weights, [UNOBSERVED, *settings.unobserved_codes])
+    no_tie = _coded(edges.weights, settings.no_tie_codes)
+    if any(isinstance(code, str) for code in settings.no_tie_codes):
+        no_tie |= edges.weights == 0  # as `tie_values` gives them
+    if not (unobserved.any() or no_tie.any()):
+        return edges
+    pairs = edges.ends[unobserved]
+    if edges.both_ways is not None:
+        pairs = np.concatenate([pairs, edges.ends[unobserved & edges.both_ways, ::-1]])
+    # A diagonal is marked because nobody was asked, not because its loops are unknown.
+    pairs = pairs if settings.bipartite else pairs[pairs[:, 0] != pairs[:, 1]]
+    return replace(edges.only(~unobserved & ~no_tie), unobserved=pairs)
+
+
+def _coded(weights: np.ndarray, codes: Sequence[str | float]) -> np.ndarray:
+    return np.isin(weights, numbers_among(codes))
+
+
+def _question_codes(edges: EdgeTable, weights: np.ndarray, settings: NetworkSettings) -> None:
+    between = edges.ends[:, 0] != edges.ends[:, 1]
+    if not (codes := survey_codes(weights[between])):
+        return
+    found = listing(f"{code:g} ({counted(np.sum(weights == code), 'time')})" for code in codes)
+    first = edges.places[int(np.argmax(np.isin(weights, codes) & between))]
+    problem = f"{first}: the values include {found}, which could be a survey's code."
+    if 10 in codes or 11 in codes:
+        problem += " In RSiena, 10 marks an impossible tie and 11 a certain one."
+    if settings.min_weight is None:
+        raise InputError(f"{problem} {CODE_ADVICE} If they are weights, set network.min_weight.")
+    edges.warnings.append(f"{problem} It was read as a weight. {CODE_ADVICE}")
