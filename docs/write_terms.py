@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ergm_kernels.terms import SECTIONS
 from ergm_kernels.terms.forms import ANY_NETWORK, TermKind
-from pipeline.preprocess.model.terms import usage
+from pipeline.preprocess.model.spelling import usage
 
 PAGE = Path(__file__).with_name("terms.md")
 MARK = "<!-- Everything below is written by write_terms.py. -->\n"

@@ -6,9 +6,10 @@ from ergm_kernels.constraints import Constraints, inspect_pairs
 from ergm_kernels.dyads import dyad_value
 from ergm_kernels.graph import IN, OUT, Graph, tie_between
 from ergm_kernels.jit import inline, inner, int64, kernel
-from ergm_kernels.model import ALWAYS, IF_OTHER_ZERO, Model
+from ergm_kernels.model import ALWAYS, IF_OTHER_ZERO, TRIADS, Model
 from ergm_kernels.partners import Workspace, add_partner_changes, look_up, new_workspace, open_pair
 from ergm_kernels.special import add_special_changes
+from ergm_kernels.triads import triads_gained
 
 
 @inline
@@ -46,7 +47,7 @@ def set_changes(graph: Graph, model: Model, work: Workspace, i: int, j: int) -> 
 def _add_mutual_part(
     graph: Graph, model: Model, change: np.ndarray, i: int, j: int, sign: float
 ) -> None:
-    """No two-path or triad holds both arcs, so only dyad rows and gated degree rows have one."""
+    """No path or cycle through three nodes or more holds both arcs, so few rows have one."""
     tie, sender, receiver = tie_between(graph, i, j), graph.nodes[i], graph.nodes[j]
     for row in model.dyad_rows:
         if row.mutual_only:
@@ -57,6 +58,10 @@ def _add_mutual_part(
         if row.gate != ALWAYS and other == tie >> 1:  # the reverse opens or shuts the gate
             step = sign * look_up(model, row.step, degree - (tie & OUT))
             change[row.term] += -step if row.gate == IF_OTHER_ZERO else step
+    for row in model.special_rows:
+        for back in range(2 if row.kind == TRIADS and i != j else 0):
+            gained = triads_gained(graph, int64(row.number), i, j, back * IN)
+            change[row.term] += sign * (gained if back else -gained)
 
 
 @inner

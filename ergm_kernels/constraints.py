@@ -4,8 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.graph import BOTH, IN, MAX_NODES, OUT, Graph, entry_at, tie_between, turned
-from ergm_kernels.jit import inline, inner, int64, kernel
+from ergm_kernels.graph import (
+    BOTH,
+    IN,
+    MAX_NODES,
+    NON_RESPONDENT,
+    OUT,
+    Graph,
+    entry_at,
+    tie_between,
+    turned,
+)
+from ergm_kernels.jit import inline, inner, int64, kernel, uint64
+
+EDGES, OUT_DEGREES, IN_DEGREES = 1, 2, 3  # what may be fixed
 
 
 class Constraints(NamedTuple):
@@ -16,22 +28,69 @@ class Constraints(NamedTuple):
     no_mutual: bool = False
     snowball: bool = False
     loops: bool = False
+    block_diagonal: bool = False  # ties stay within the nodes' groups
+    fixed: int = 0  # if so, every proposal swaps one arc for another
+    # Beside the pairs of non-respondents, as sender << 32 | receiver, ascending.
+    unobserved: np.ndarray = np.zeros(0, np.int64)
+    either_end: bool = False  # without direction, one non-respondent makes a pair unobserved
+    # If `restricted`, only the unobserved pairs may change, and those of a fold if it has colours.
+    restricted: bool = False
+    colours: np.ndarray = np.zeros(0, np.int32)
+    n_folds: int = 1
+    fold: int = 0
+
+
+@inner
+def last_not_above(ascending: np.ndarray, value: float) -> int:
+    """Its index, or 0 if there is none."""
+    low, length = 0, len(ascending)
+    while length > 1:
+        half = length >> 1
+        low += half * (ascending[uint64(low + half)] <= value)
+        length -= half
+    return low
+
+
+@inline
+def is_unobserved(graph: Graph, rules: Constraints, i: int, j: int) -> bool:
+    silent, other = graph.nodes[i].role & NON_RESPONDENT, graph.nodes[j].role & NON_RESPONDENT
+    if silent if graph.directed else silent | other if rules.either_end else silent & other:
+        return True
+    key, listed = i << 32 | j if graph.directed or i < j else j << 32 | i, rules.unobserved
+    return len(listed) > 0 and listed[last_not_above(listed, key)] == key
+
+
+@inline
+def is_free(graph: Graph, rules: Constraints, i: int, j: int) -> bool:
+    if not rules.restricted:
+        return True
+    if len(rules.colours) and (rules.colours[i] + rules.colours[j]) % rules.n_folds == rules.fold:
+        return True
+    return is_unobserved(graph, rules, i, j)
+
+
+@inline
+def _may_toggle_alone(graph: Graph, rules: Constraints, i: int, j: int, tie: int) -> bool:
+    """By the rules that do not look at the pair's other arc."""
+    sender, receiver = graph.nodes[i], graph.nodes[j]
+    if not (sender.role & OUT and receiver.role & IN):
+        return False
+    return tie & OUT != 0 or not (
+        sender.sent >= rules.max_sent
+        or receiver.received >= rules.max_received
+        or (rules.snowball and abs(sender.wave - receiver.wave) > 1)
+        or (rules.block_diagonal and sender.wave != receiver.wave)
+    )
 
 
 @inline
 def may_toggle(graph: Graph, rules: Constraints, i: int, j: int, tie: int) -> bool:
-    sender, receiver = graph.nodes[i], graph.nodes[j]
-    if not (sender.role & OUT and receiver.role & IN):
+    if not _may_toggle_alone(graph, rules, i, j, tie):
         return False
     if tie & OUT:
         unties = tie != BOTH or not graph.directed
         return not (rules.snowball and unties and _is_last_link_inwards(graph, i, j))
-    return not (
-        sender.sent >= rules.max_sent
-        or receiver.received >= rules.max_received
-        or (rules.no_mutual and tie != 0)
-        or (rules.snowball and abs(sender.wave - receiver.wave) > 1)
-    )
+    return not (rules.no_mutual and tie != 0)
 
 
 @inner
@@ -57,13 +116,27 @@ def _is_last_link_inwards(graph: Graph, i: int, j: int) -> bool:
 def inspect_pairs(
     graph: Graph, rules: Constraints, pairs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair's tie, and whether its arc may be toggled."""
+    """Each pair's tie, and whether its arc was observed and may be toggled."""
     ties, allowed = np.empty(len(pairs), np.int64), np.empty(len(pairs), np.bool_)
     for k in range(len(pairs)):
         i, j = int64(pairs[k, 0]), int64(pairs[k, 1])
         ties[k] = tie_between(graph, i, j)
         allowed[k] = (i != j or rules.loops) and may_toggle(graph, rules, i, j, ties[k])
+        allowed[k] &= not is_unobserved(graph, rules, i, j)
     return ties, allowed
+
+
+@kernel
+def are_unobserved(graph: Graph, rules: Constraints, pairs: np.ndarray) -> np.ndarray:
+    found = np.empty(len(pairs), np.bool_)
+    for k in range(len(pairs)):
+        found[k] = is_unobserved(graph, rules, int64(pairs[k, 0]), int64(pairs[k, 1]))
+    return found
+
+
+@inner
+def _is_open(graph: Graph, rules: Constraints, i: int, j: int, tie: int) -> bool:
+    return _may_toggle_alone(graph, rules, i, j, tie) and not is_unobserved(graph, rules, i, j)
 
 
 @kernel
@@ -72,17 +145,14 @@ def possible_states(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each pair's tie, and which of the four ties it may have, given the rest of the graph."""
     ties, possible = np.empty(len(pairs), np.int64), np.empty((BOTH + 1, len(pairs)), np.bool_)
-    by_arc = Constraints(rules.max_sent, rules.max_received, False, False, rules.loops)
     for k in range(len(pairs)):
         i, j = int64(pairs[k, 0]), int64(pairs[k, 1])
         ties[k] = tie = tie_between(graph, i, j)
-        free = OUT * may_toggle(graph, by_arc, i, j, tie)
+        free = OUT * _is_open(graph, rules, i, j, tie)
         if not graph.directed:
             free *= BOTH
         elif i != j:
-            free += IN * may_toggle(graph, by_arc, j, i, turned(tie))
-        if rules.snowball and abs(graph.nodes[i].wave - graph.nodes[j].wave) > 1:
-            free = 0
+            free += IN * _is_open(graph, rules, j, i, turned(tie))
         for state in range(BOTH + 1):
             possible[state, k] = (state ^ tie) & ~free == 0 and (
                 graph.directed or state in (0, BOTH)
@@ -90,3 +160,10 @@ def possible_states(
         possible[BOTH, k] &= not rules.no_mutual
         possible[0, k] &= not (rules.snowball and tie and _is_last_link_inwards(graph, i, j))
     return ties, possible
+
+
+def all_observed(graph: Graph, rules: Constraints) -> tuple[Graph, Constraints]:
+    """As if the unobserved pairs were known to have no tie."""
+    nodes = graph.nodes.copy()
+    nodes["role"] &= BOTH
+    return graph._replace(nodes=nodes), rules._replace(unobserved=rules.unobserved[:0])

@@ -40,6 +40,8 @@ def _rarer_value(
     op = row["op"]
     if op == ops.SELF:
         return np.float64(i == j)
+    if op == ops.MINUS_TWO:
+        return -2.0
     u, v = attributes[i, row["column"]], attributes[j, row["column"]]
     u2, v2 = attributes[i, row["second"]], attributes[j, row["second"]]
     if np.isnan(u + v):
@@ -54,6 +56,8 @@ def _rarer_value(
         return max(v - u, 0.0)
     if op == ops.BOTH_MATCH:
         return np.float64(u == v and u2 == v2)
+    if op == ops.AT_DISTANCE:
+        return np.float64(abs(u - v) == u2)
     if op == ops.CROSS:
         return u * v2
     if op == ops.CROSS_EITHER_WAY:

@@ -15,6 +15,7 @@ from ergm_kernels.model import BOTH, IN, OUT
 from ergm_kernels.vectors import BLOCK_WORDS, LANES, first_lane, lanes_equal
 
 MAX_NODES = 2**30
+NON_RESPONDENT = 4
 _MOST_NODES_WITH_BITS = 4096  # 4 MB of them
 
 # 32 bytes, so that one cache miss brings all of a node.
@@ -25,10 +26,11 @@ NODE = np.dtype(
         ("room", "u4"),
         ("sent", "u4"),  # out-degree; both are the degree when undirected
         ("received", "u4"),
-        ("role", "u2"),  # OUT if its outgoing arcs may change, IN if its incoming ones may
+        # OUT if its outgoing arcs may change, IN if its incoming ones may; perhaps NON_RESPONDENT.
+        ("role", "u2"),
         ("looped", "i1"),
         ("second_mode", "u1"),
-        ("wave", "i4"),  # of a snowball sample
+        ("wave", "i4"),  # of a snowball sample; or its group, where no tie runs between groups
     ]
 )
 HEADER = np.dtype(
@@ -235,8 +237,8 @@ def remove_arc(graph: Graph, index: int) -> None:
 
 @inner
 def index_of_arc(graph: Graph, i: int, j: int) -> int:
-    """A linear search, for the basic sampler's rare deletions and for a fold's short list."""
-    for index in range(graph.header[0].arcs):
+    """A linear search, made only once a deletion has been accepted."""
+    for index in range(graph.header[0].fixed, graph.header[0].arcs):
         sender, receiver = graph.arcs[index, 0], graph.arcs[index, 1]
         if (sender == i and receiver == j) or (
             sender == j and receiver == i and not graph.directed

@@ -7,10 +7,12 @@ weights are their square roots: a fit waits for its slowest statistic, often tha
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ergm_kernels.constraints import Constraints
 from ergm_kernels.graph import IN, OUT, Graph
 from ergm_kernels.model import (
     BOTH_MATCH,
@@ -62,16 +64,18 @@ def build_moves(
     two_mode: bool = False,
     weights: np.ndarray | None = None,
     loops: bool = False,
+    block_diagonal: bool = False,
 ) -> Moves:
     """The given moves and the uniform one, with equal weights unless `weights` are given."""
     n_nodes, roles = len(graph.nodes), graph.nodes["role"]
     may_send, may_receive = roles & OUT > 0, roles & IN > 0
-    everyone = np.zeros(n_nodes, np.int64)
+    anyone = graph.nodes["wave"].astype(np.int64) * block_diagonal
+    blocks = [_within(block, anyone) for block in blocks] if block_diagonal else blocks
     keys = np.empty((n_nodes, len(blocks) + 1, 2), np.int32)
     members: list[np.ndarray] = []
     groups: list[np.ndarray] = []
     spans, used = [], 0
-    for index, block in enumerate([Block(everyone, everyone), *blocks]):
+    for index, block in enumerate([Block(anyone, anyone), *blocks]):
         receives = may_receive & (block.receivers >= 0)
         receivers = np.flatnonzero(receives)
         n_labels = int(max(block.senders.max(), block.receivers.max(), 0)) + 1
@@ -95,7 +99,7 @@ def build_moves(
         weights[list(structural)] = 1.0
         weights[UNIFORM:] = [count > 0 for _, count in spans]
     unordered = not graph.directed and not two_mode
-    n_pairs = int(may_send.sum()) * int(may_receive.sum())
+    n_pairs = int(np.bincount(anyone[may_send], minlength=n_nodes)[anyone[may_receive]].sum())
     n_pairs -= 0 if loops else int((may_send & may_receive).sum())
     return Moves(
         weights / weights.sum(),
@@ -107,6 +111,13 @@ def build_moves(
         unordered,
         loops,
     )
+
+
+def _within(block: Block, groups: np.ndarray) -> Block:
+    """The block's pairs that lie within a group."""
+    labels = np.array(block, np.int64)
+    both = np.unique(labels * len(groups) + groups, return_inverse=True)[1].reshape(labels.shape)
+    return Block(*np.where(labels < 0, -1, both))
 
 
 def structural_moves(
@@ -122,7 +133,7 @@ def structural_moves(
     return [move for move, useful in wanted.items() if useful]
 
 
-def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, loops: bool = False) -> Moves:
+def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, rules: Constraints) -> Moves:
     """The moves that serve `arcs`, a sample of the graph's movable arcs, with their weights."""
     two_mode = bool(graph.nodes["second_mode"].any())
     structural = structural_moves(
@@ -144,14 +155,17 @@ def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, loops: bool = Fal
         categories.append(np.where(np.any(levels, axis=0), np.argmax(levels, axis=0), np.nan))
     distances = columns(DISTANCE, GREAT_CIRCLE, LOG_GREAT_CIRCLE, EUCLIDEAN)
     blocks = attribute_blocks(binary, categories, distances)
-    blocks += [Block(*2 * [np.arange(len(graph.nodes))])] if loops else []
-    moves = build_moves(graph, structural, blocks, two_mode, loops=loops)
+    blocks += [Block(*2 * [np.arange(len(graph.nodes))])] if rules.loops else []
+    build = partial(
+        build_moves, graph, structural, loops=rules.loops, block_diagonal=rules.block_diagonal
+    )
+    moves = build(blocks, two_mode)
     if len(arcs) == 0:
         return moves
     weights = fitted_weights(graph, moves, arcs, (REVERSE, CLOSE_TRIANGLE, UNIFORM))
     kept = np.flatnonzero(weights[UNIFORM + 1 :])
     weights = np.r_[weights[: UNIFORM + 1], weights[UNIFORM + 1 + kept]]
-    return build_moves(graph, structural, [blocks[k] for k in kept], two_mode, weights, loops)
+    return build([blocks[k] for k in kept], two_mode, weights)
 
 
 def fitted_weights(graph: Graph, moves: Moves, arcs: np.ndarray, kept: Sequence[int]) -> np.ndarray:

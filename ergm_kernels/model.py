@@ -21,6 +21,7 @@ SUM, SIGN, EXCESS, SHORTFALL = range(7, 11)  # u + v; and sign, max(·, 0) and m
 SELF, BOTH_MATCH, CROSS, CROSS_EITHER_WAY = range(11, 15)  # [i = j]; CROSS is u v′
 GREAT_CIRCLE, LOG_GREAT_CIRCLE, EUCLIDEAN = range(15, 18)
 JACCARD, COVARIATE = range(18, 20)  # here a node's value is the number of its list
+MINUS_TWO, AT_DISTANCE = range(20, 22)  # the latter is [|u − v| = u′]
 _READS = [(name, "u4") for name in ("term", "op", "column", "second", "third")]
 DYAD_ROW = np.dtype([*_READS, ("mutual_only", "u4")])
 LIST_ITEM = np.dtype([("key", "i8"), ("value", "f8")])
@@ -64,6 +65,7 @@ TIE_ROW = np.dtype(
 # The kernels of ergm_kernels.special.
 LOOP_TIES, THREE_PATHS, LONE_TIES, CYCLE_POWER, MIXED_TRIADS, MIXED_TIES = range(6)
 LONE_MARK, LONE_MARK_PATHS, PATH_SUM, PATH_POWER, TIE_POWER = range(6, 11)
+TRIADS, DIRECTED_FOUR_CYCLES = range(11, 13)
 # `modes` has OUT for the first mode's nodes, and IN for the second's.
 SPECIAL_ROW = np.dtype([*_READS, ("kind", "u2"), ("modes", "u2"), ("number", "f8")])
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ergm_kernels.constraints import last_not_above
 from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
 from ergm_kernels.jit import inline, inner, int64, kernel, uint64
 from ergm_kernels.partners import Workspace, marked_position, near_and_far, open_pair
@@ -74,17 +75,6 @@ def _neighbour(graph: Graph, node: int, u: float) -> int:
     return entry_at(graph, row.start + pick(u, row.count)) >> 2
 
 
-@inner
-def _last_not_above(ascending: np.ndarray, value: float) -> int:
-    """Its index, or 0 if there is none."""
-    low, length = 0, len(ascending)
-    while length > 1:
-        half = length >> 1
-        low += half * (ascending[uint64(low + half)] <= value)
-        length -= half
-    return low
-
-
 @inline
 def draw_pair(
     graph: Graph, moves: Moves, move: int, first: float, second: float, third: float
@@ -93,7 +83,7 @@ def draw_pair(
     if move == UNIFORM + len(moves.senders):
         if len(moves.listed) == 0:
             return NO_NODE, NO_NODE
-        key = moves.listed[_last_not_above(moves.cumulative, first)]
+        key = moves.listed[last_not_above(moves.cumulative, first)]
         i, j = key >> 32, key & 0xFFFFFFFF
     elif move >= UNIFORM:
         senders = moves.senders[move - UNIFORM]
@@ -151,7 +141,7 @@ def density(
             total += same * weights[UNIFORM + block] * moves.groups[max(key, 0)].density
     if len(moves.listed):
         wanted = j << 32 | i if moves.unordered and j < i else i << 32 | j
-        at = _last_not_above(moves.listed, wanted)
+        at = last_not_above(moves.listed, wanted)
         if moves.listed[at] == wanted:
             total += weights[-1] * (moves.cumulative[at + 1] - moves.cumulative[at])
     present = tie & OUT

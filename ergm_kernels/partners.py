@@ -62,7 +62,7 @@ class Workspace(NamedTuple):
     counted: np.ndarray  # (2, nodes + 1) uint32: the places that may have counts
     n_counted: np.ndarray  # (2,) int64
     change: np.ndarray  # (terms,) the change statistics of adding the arc
-    first_change: np.ndarray  # those of the first arc, when both of a pair are toggled
+    first_change: np.ndarray  # those of the first arc, when two are toggled
     scratch: np.ndarray  # (3, nodes) int64, for the special rows
     expected: np.ndarray  # (BATCH, 2) int64: the pairs that the next proposals will probably be
 

@@ -20,7 +20,7 @@ from ergm_kernels.chain import (
     Settings,
 )
 from ergm_kernels.changes import set_changes_of_both_arcs, set_local_changes
-from ergm_kernels.constraints import Constraints, may_toggle, may_toggle_reverse_too
+from ergm_kernels.constraints import Constraints, is_free, may_toggle, may_toggle_reverse_too
 from ergm_kernels.graph import (
     OUT,
     Graph,
@@ -40,12 +40,22 @@ from ergm_kernels.partners import (
     open_pair,
     partner_gain_bound,
 )
-from ergm_kernels.proposals import ADD, EITHER, hastings_odds, hastings_odds_of_both_arcs, propose
+from ergm_kernels.proposals import (
+    ADD,
+    EITHER,
+    hastings_odds,
+    hastings_odds_of_both_arcs,
+    propose,
+    propose_in_exchange,
+)
 from ergm_kernels.rng import uniform
 from ergm_kernels.special import add_special_changes
 from ergm_kernels.updates import adapt_gains, update_theta
 
 THETA_LIMIT = 1e10
+# A swap adds an arc on trial, then tries to delete another, and is accepted or undone as one.
+_NO_SWAP, _ADDED, _TO_UNDO = range(3)
+_LEAST_GAIN_ON_TRIAL = -1e50  # less means that a fixed term forbids the arc
 
 
 def sample(
@@ -116,12 +126,25 @@ def _run_block(
     )
     for t in range(len(terms)):
         slope[t] = terms[t].theta - terms[t].taper * terms[t].dz
-    while tally.in_block < settings.block:
-        if not has_room(graph):
-            return False
-        tally.in_block += 1
-        i, j, index = propose(graph, model, moves, chain, work, settings.sampler)
+    swap, owed = _NO_SWAP, 0.0
+    while tally.in_block < settings.block or swap != _NO_SWAP:
+        if swap == _NO_SWAP:
+            if not has_room(graph):
+                return False
+            tally.in_block += 1
+            i, j, index = propose(graph, model, moves, chain, work, settings.sampler)
+            if rules.fixed and index != ADD:
+                continue
+        elif swap == _ADDED:
+            i, j, index = propose_in_exchange(graph, rules, chain.rng)
+            swap = _TO_UNDO
+        else:
+            _undo_addition(graph, chain, work.first_change, slope)
+            swap = _NO_SWAP
+            continue
         if i < 0 or j < 0:  # NO_NODE; put this way, it spares every later test for a negative index
+            continue
+        if not is_free(graph, rules, i, j):
             continue
         tie = tie_between(graph, i, j)
         present = tie & OUT != 0
@@ -138,6 +161,8 @@ def _run_block(
             odds = hastings_odds(graph, moves, settings.sampler, work, i, j, tie, n_common)
         sign = -1.0 if present else 1.0
         threshold = np.log((1.0 - uniform(chain.rng)) * (1.0 / odds if present else odds))
+        if rules.fixed:
+            threshold = threshold + owed if present else _LEAST_GAIN_ON_TRIAL
         if both:
             set_changes_of_both_arcs(graph, model, work, i, j)
         else:
@@ -157,7 +182,12 @@ def _run_block(
             gain += change[t] * (sign * slope[t] - 0.5 * terms[t].taper * change[t])
         if not gain >= threshold:
             continue
-        tally.accepted += 1
+        swap = _ADDED if rules.fixed and not present else _NO_SWAP
+        if swap == _ADDED:
+            owed = np.log(odds) - gain
+            for t in range(len(terms)):
+                work.first_change[t] = change[t]
+        tally.accepted += swap == _NO_SWAP
         if settings.sampler == FIXED_DENSITY:
             tally.deleting = 1 - tally.deleting
         if settings.update == ALGORITHM_S:
@@ -173,6 +203,15 @@ def _run_block(
         if both:
             _toggle_reverse(graph, i, j, present)
     return True
+
+
+@inner
+def _undo_addition(graph: Graph, chain: Chain, change: np.ndarray, slope: np.ndarray) -> None:
+    remove_arc(graph, graph.header[0].arcs - 1)
+    for t in range(len(change)):
+        term = chain.terms[t]
+        term.dz -= change[t]
+        slope[t] = term.theta - term.taper * term.dz
 
 
 @inner

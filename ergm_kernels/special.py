@@ -11,6 +11,7 @@ from ergm_kernels.dyads import dyad_value
 from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, list_of, position_of, tie_between
 from ergm_kernels.jit import inline, inner, int64
 from ergm_kernels.model import Model
+from ergm_kernels.triads import triads_gained
 
 
 @inner
@@ -25,6 +26,10 @@ def add_special_changes(
             value = _loop_ties(graph, i, j)
         elif i == j:
             value = 0.0
+        elif kind == rows.TRIADS:
+            value = triads_gained(graph, int64(row.number), i, j, tie)
+        elif kind == rows.DIRECTED_FOUR_CYCLES:
+            value = _paths_back(graph, i, j)
         elif kind == rows.THREE_PATHS:
             value = _three_paths(graph, i, j, present)
         elif kind == rows.LONE_TIES:
@@ -72,6 +77,20 @@ def _three_paths(graph: Graph, i: int, j: int, present: int) -> float:
             neighbour = _neighbour(graph, position)
             total += (neighbour != other) * (_degree(graph, neighbour) - 1)
     return total
+
+
+@inner
+def _paths_back(graph: Graph, i: int, j: int) -> float:
+    """The paths j→a→b→i through four nodes."""
+    total, (start, end) = 0, list_of(graph, j)
+    for position in range(start, end):
+        a = _neighbour(graph, position)
+        first, last = list_of(graph, a)
+        for onward in range(first, last if a != i and entry_at(graph, position) & OUT else first):
+            b = _neighbour(graph, onward)
+            if b != i and b != j and entry_at(graph, onward) & OUT:
+                total += tie_between(graph, b, i) & OUT
+    return float(total)
 
 
 @inner

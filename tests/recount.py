@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import networkx
 import numpy as np
 from scipy.special import comb
 
@@ -111,6 +112,8 @@ def _pair_values(name, a, more, either_way):
         ]
     if name == "MatchingInteraction":
         return np.equal.outer(a, a) & np.equal.outer(more[0], more[0])
+    if name == "absdiffcat":
+        return abs(a[:, None] - a) == more[0][:, None]
     if name in ("BinaryPairInteraction", "nodemix"):
         return np.maximum(np.outer(a, more[0]), either_way * np.outer(more[0], a))
     if name == "EuclideanDistance":
@@ -175,6 +178,12 @@ _SAME_AS = {
     "b1cov": "BipartiteContinuousActivityA",
     "b2cov": "BipartiteContinuousActivityB",
     "absdiff": "Diff",
+    "m2star": "TwoPaths",
+    "altkstar": "AltStars",
+    "isolatededges": "IsolateEdges",
+    "sender.nodes": "Sender",
+    "receiver.nodes": "Receiver",
+    "sociality": "Activity",
 }
 
 
@@ -195,6 +204,23 @@ def _statnet(name, x, number, a, directed, split):
             return comb(d, number).sum()
         if name == f"gw{prefix}degree":
             return weighted(d)
+        if name == f"{prefix}degrange":
+            return ((number[0] <= d) & (d < number[1])).sum()
+        if name == f"{prefix}concurrent":
+            return (d > 1).sum()
+    if name == "concurrentties":
+        return np.maximum(sent - 1, 0).sum()
+    if name == "asymmetric":
+        return x.sum() - (y * y.T).sum()
+    if name == "cycle":
+        walks = itertools.permutations(range(len(x)), 4)
+        return sum(y[a, b] and y[b, c] and y[c, d] and y[d, a] for a, b, c, d in walks) / 4 / orders
+    if name in _TRIADS or name == "triadcensus":
+        census = networkx.triadic_census(networkx.DiGraph(y))
+        types = list(census) if directed else ["003", "102", "201", "300"]
+        return sum(map(census.get, _TRIADS.get(name) or [types[number]]))
+    if name in ("transitiveties", "cyclicalties"):
+        return (y * (y @ y if name == "transitiveties" else (y @ y).T) > 0).sum() / orders
     if name == "triangle":
         return (
             (y * (y @ y)).sum() + np.trace(y @ y @ y) / 3 if directed else np.trace(y @ y @ y) / 6
@@ -203,11 +229,28 @@ def _statnet(name, x, number, a, directed, split):
     partners = {"": y @ y, "ITP": (y @ y).T, "ISP": y.T @ y, "OSP": y @ y.T}[kind] * off
     counted = {
         "gwesp": partners[y > 0],
-        "gwdsp": partners,
-        "gwb1dsp": partners[:split],
-        "gwb2dsp": partners[split:],
+        "gwnsp": partners[y + np.eye(len(x)) == 0],
+        "gwdsp": partners[off > 0],
+        "gwb1dsp": partners[:split, :split][off[:split, :split] > 0],
+        "gwb2dsp": partners[split:, split:][off[split:, split:] > 0],
     }
-    return weighted(counted[stem]) / orders
+    if stem in counted:
+        return weighted(counted[stem]) / orders
+    return ((counted[f"gw{stem}"] == number).sum() + _loops_counted(stem, x, number)) / orders
+
+
+def _loops_counted(stem, x, number):
+    """A loop is a tie with no partner."""
+    return x.trace() * (number == 0) * {"esp": 1, "nsp": -1}.get(stem, 0)
+
+
+_TRIADS = {
+    "balance": ["102", "300"],
+    "transitive": ["030T", "120D", "120U", "300"],
+    "intransitive": ["021C", "111D", "111U", "030C", "201"],
+    "simmelian": ["300"],
+    "nearsimmelian": ["210"],
+}
 
 
 def matrix(n_nodes, arcs, directed=True):

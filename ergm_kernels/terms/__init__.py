@@ -1,6 +1,6 @@
 """The table of terms. A new term is a new row in one of these modules."""
 
-from ergm_kernels.terms import attributes, closure, statnet, structure, two_mode
+from ergm_kernels.terms import attributes, closure, statnet, statnet_counts, structure, two_mode
 from ergm_kernels.terms.forms import TermKind
 
 SECTIONS: dict[str, tuple[TermKind, ...]] = {
@@ -9,5 +9,7 @@ SECTIONS: dict[str, tuple[TermKind, ...]] = {
     "Attributes": attributes.TERMS,
     "Two modes": two_mode.TERMS,
     "statnet's names": statnet.TERMS,
+    "statnet's counts of partners and triads": statnet_counts.TERMS,
 }
 TERM_KINDS: dict[str, TermKind] = {kind.name: kind for kinds in SECTIONS.values() for kind in kinds}
+STATNET_KINDS = (*statnet.TERMS, *statnet_counts.TERMS)

@@ -25,7 +25,7 @@ from ergm_kernels.model import (
     TIE_ROW,
     Model,
 )
-from ergm_kernels.terms.forms import COUNT, DECAY, Degree, Dyad, Pairs, Special, Term
+from ergm_kernels.terms.forms import COUNT, DECAY, RANGE, Degree, Dyad, Pairs, Special, Term
 
 # For each kind of triangle, the parts that a common neighbour k of i→j can play, as
 # (part, i's direction to k, j's direction to k). In a family, k is one end of the tie that gains.
@@ -66,7 +66,7 @@ def build_model(
     for index, term in enumerate(terms):
         columns = (term.columns * 3 or (0, 0, 0))[:3]
         number = math.exp(term.number) if term.kind.number == DECAY else term.number
-        for row in term.kind.rows:
+        for row in (not directed and term.kind.undirected_rows) or term.kind.rows:
             if isinstance(row, Dyad):
                 unordered = row.op == CROSS and not directed and not n_first_mode
                 dyads.append(
@@ -74,7 +74,8 @@ def build_model(
                 )
                 continue
             if isinstance(row, Special):
-                specials.append((index, row.op, *columns, row.kind, row.modes, number))
+                own = row.number(number, directed) if row.number else number
+                specials.append((index, row.op, *columns, row.kind, row.modes, own))
                 continue
             step = row.step(counts, number)
             if isinstance(row, Degree):
@@ -95,7 +96,9 @@ def build_model(
         np.array(specials, SPECIAL_ROW),
         np.concatenate(tables),
         *_with_lists(np.ascontiguousarray(attributes, dtype=np.float64), lists or {}),
-        np.array([_when_empty(term, len(attributes), n_first_mode) for term in terms], float),
+        np.array(
+            [_when_empty(term, len(attributes), n_first_mode, directed) for term in terms], float
+        ),
     )
 
 
@@ -114,9 +117,11 @@ def _with_lists(
     return attributes, np.concatenate(starts), np.concatenate(items)
 
 
-def _when_empty(term: Term, n_nodes: int, n_first_mode: int) -> int:
-    if term.kind.number == COUNT and term.number != 0:
+def _when_empty(term: Term, n_nodes: int, n_first_mode: int, directed: bool) -> int:
+    if term.kind.number in (COUNT, RANGE) and np.min(term.number) != 0:
         return 0
+    if term.kind.count_if_empty:
+        return term.kind.count_if_empty(n_nodes, n_first_mode, directed)
     return {0: 0, OUT: n_first_mode, IN: n_nodes - n_first_mode, BOTH: n_nodes}[
         term.kind.counts_isolates
     ]

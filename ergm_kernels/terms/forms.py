@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ergm_kernels.model import ALWAYS, BOTH, ONE
 
 DIRECTED, UNDIRECTED, BIPARTITE = "directed", "undirected", "bipartite"
 ANY_NETWORK = (DIRECTED, UNDIRECTED, BIPARTITE)
+ONE_MODE = (DIRECTED, UNDIRECTED)
 NO_DIRECTION = (UNDIRECTED, BIPARTITE)
 # Kinds of attribute. A covariate is of pairs of nodes.
 BINARY, CATEGORICAL, CONTINUOUS, SET, COVARIATE = (
@@ -19,12 +21,14 @@ BINARY, CATEGORICAL, CONTINUOUS, SET, COVARIATE = (
     "covariate",
 )
 # Kinds of number in a term's brackets. Steps are given λ = exp(decay) for a decay.
-LAMBDA, DECAY, EXPONENT, COUNT = "λ", "decay", "exponent", "k"
+LAMBDA, DECAY, EXPONENT, COUNT, RANGE = "λ", "decay", "exponent", "k", "from, to"
+Number = Any  # a float, or the two ends of a range
 # How a term on a whole category becomes several, each on one or two of its levels.
 EACH_LEVEL, LEVELS_BUT_FIRST, CELLS_BUT_FIRST = "each level", "levels but first", "cells but first"
+EACH_DISTANCE, NODES_BUT_FIRST = "each distance", "nodes but first"
 
 # What a count's rise from k to k + 1 adds to the statistic, given k and the term's number.
-Step = Callable[[np.ndarray, float], np.ndarray]
+Step = Callable[[np.ndarray, Number], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,8 @@ class Special:
     kind: int
     modes: int = BOTH
     op: int = ONE
+    # The row's number, from the term's and whether ties are directed; by default the term's.
+    number: Callable[[float, bool], float] | None = None
 
 
 Row = Dyad | Degree | Pairs | Ties | Special
@@ -90,18 +96,26 @@ class TermKind:
     attributes: tuple[str, ...] = ()  # the kind of each attribute that it reads
     number: str | None = None
     aliases: tuple[str, ...] = ()
-    counts_isolates: int = 0  # of these modes, if it does; with a COUNT, only when that is 0
+    counts_isolates: int = 0  # of these modes, if it does; with a count or range, only from 0
     nonnegative: bool = True  # so that a statistic of zero is at its limit
     main_effects: tuple[str, ...] = ()  # terms without which this one is hard to read
     family: str = ""  # shared by the terms that say the like for other kinds of network
     per_level: str | None = None
     needs_loops: bool = False
+    undirected_rows: tuple[Row, ...] = ()  # in place of `rows`
+    # With k = 0, the statistic of the empty graph, from its nodes, first mode and direction.
+    count_if_empty: Callable[[int, int, bool], int] | None = None
+
+    @property
+    def stem(self) -> str:
+        """Its name, less that of any variant."""
+        return self.name.partition(".")[0]
 
 
 @dataclass(frozen=True)
 class Term:
     kind: TermKind
-    number: float = 2.0
+    number: Number = 2.0
     columns: tuple[int, ...] = ()  # of the attribute matrix
 
 
@@ -109,8 +123,8 @@ def alternating(k: np.ndarray, lam: float) -> np.ndarray:
     """The step of f(k) = λ (1 − rᵏ), with r = 1 − 1/λ."""
     ratio = 1 - 1 / lam
     # Far below the rounding error of any statistic; cutting it off keeps the table short.
-    within = k <= np.log(1e-24) / np.log(ratio) if 0 < ratio < 1 else True
-    return np.power(ratio, k, out=np.zeros(np.shape(k)), where=within)
+    matters = k <= np.log(1e-24) / np.log(ratio) if 0 < ratio < 1 else True
+    return np.power(ratio, k, out=np.zeros(np.shape(k)), where=matters)
 
 
 def alternating_star(d: np.ndarray, lam: float) -> np.ndarray:
@@ -138,6 +152,11 @@ def stars_of(size: int, weight: float = 1.0) -> Step:
 def exactly(k: np.ndarray, count: float) -> np.ndarray:
     """The step of [k = count]."""
     return 1.0 * (k + 1 == count) - (k == count)
+
+
+def within(k: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
+    """The step of [from ≤ k < to]."""
+    return 1.0 * (k + 1 == ends[0]) - (k + 1 == ends[1])
 
 
 def leaves_zero(k: np.ndarray, _: float) -> np.ndarray:

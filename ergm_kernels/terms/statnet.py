@@ -14,13 +14,19 @@ from ergm_kernels.terms.forms import (
     BINARY,
     BIPARTITE,
     CELLS_BUT_FIRST,
+    CONTINUOUS,
     COUNT,
     COVARIATE,
     DECAY,
     DIRECTED,
+    EACH_DISTANCE,
     EACH_LEVEL,
+    LAMBDA,
     LEVELS_BUT_FIRST,
     NO_DIRECTION,
+    NODES_BUT_FIRST,
+    ONE_MODE,
+    RANGE,
     UNDIRECTED,
     Degree,
     Dyad,
@@ -32,6 +38,7 @@ from ergm_kernels.terms.forms import (
     constant,
     exactly,
     stars,
+    within,
 )
 
 _OURS = {
@@ -39,16 +46,20 @@ _OURS = {
     for module in (structure, closure, attributes, two_mode)
     for kind in module.TERMS
 }
-_ONE_MODE = (DIRECTED, UNDIRECTED)
 
 
 def _as(name: str, ours: str, **changes: Any) -> TermKind:
     """One of the other terms, under this name."""
     kind = _OURS[ours]
     number = DECAY if kind.number else None
-    return replace(
-        kind, name=name, statnet="", number=number, aliases=(), main_effects=(), **changes
-    )
+    own = {"name": name, "statnet": "", "number": number, "aliases": (), "main_effects": ()}
+    return replace(kind, **own | changes)
+
+
+def _by_node(name: str, ours: str, does: str) -> TermKind:
+    meaning = f"A node {does}: one term for each node but the first."
+    networks = (UNDIRECTED,) if ours == "Activity" else (DIRECTED,)
+    return _as(name, ours, per_level=NODES_BUT_FIRST, meaning=meaning, networks=networks)
 
 
 def _degree_terms(prefix: str, which: str, symbol: str, network: str, ends: int) -> list[TermKind]:
@@ -83,6 +94,23 @@ def _degree_terms(prefix: str, which: str, symbol: str, network: str, ends: int)
             alternating,
             number=DECAY,
         ),
+        term(
+            f"{prefix}degrange",
+            f"Nodes have {which} in this range, without its upper end.",
+            f"Σ [from ≤ {symbol} < to]",
+            within,
+            number=RANGE,
+            counts_isolates=modes,
+        ),
+        *[
+            term(
+                f"{prefix}concurrent",
+                f"Nodes have {which} of 2 or more.",
+                f"Σ [{symbol} > 1]",
+                lambda k, _: 1.0 * (k == 1),
+            )
+        ]
+        * (network != DIRECTED),
     ]
 
 
@@ -95,24 +123,49 @@ TERMS = (
     *_degree_terms("", "a degree", "d_i", UNDIRECTED, BOTH),
     *_degree_terms("b1", "a mode A degree", "d_i", BIPARTITE, OUT),
     *_degree_terms("b2", "a mode B degree", "d_i", BIPARTITE, IN),
+    TermKind(
+        "concurrentties",
+        "Nodes have ties beyond their first.",
+        "Σ max(d_i − 1, 0)",
+        at_both_ends(lambda k, _: 1.0 * (k > 0)),
+        networks=NO_DIRECTION,
+    ),
+    _as("altkstar", "AltStars", number=LAMBDA),
+    _by_node("sender.nodes", "Sender", "sends more"),
+    _by_node("receiver.nodes", "Receiver", "receives more"),
+    _by_node("sociality", "Activity", "has more ties"),
+    _as("isolatededges", "IsolateEdges"),
     _as("twopath", "TwoPaths"),
-    _as("ttriple", "TransitiveTriangles"),
-    _as("ctriple", "CyclicTriangles"),
+    _as("m2star", "TwoPaths", networks=(DIRECTED,)),
+    _as("ttriple", "TransitiveTriangles", aliases=("ttriad",)),
+    _as("ctriple", "CyclicTriangles", aliases=("ctriad",)),
     TermKind(
         "triangle",
         "Closure, with every triangle counting alike. Often unstable.",
         "triangles; directed, ttriple + ctriple",
         (Ties(constant(1), "T", directed_only=True), Ties(constant(1 / 3), "C")),
-        networks=_ONE_MODE,
+        networks=ONE_MODE,
         aliases=("triangles",),
         family="closure",
     ),
-    _as("threetrail", "ThreePaths"),
-    _as("gwesp", "AltKTrianglesT", networks=_ONE_MODE, formula="AltKTrianglesT or AltKTriangles"),
+    _as("threetrail", "ThreePaths", aliases=("threepath",)),
+    _as(
+        "gwesp",
+        "AltKTrianglesT",
+        networks=ONE_MODE,
+        formula="AltKTrianglesT or AltKTriangles",
+        aliases=("dgwesp",),
+    ),
     _as("gwesp.ITP", "AltKTrianglesC"),
     _as("gwesp.ISP", "AltKTrianglesD"),
     _as("gwesp.OSP", "AltKTrianglesU"),
-    _as("gwdsp", "AltTwoPathsT", networks=ANY_NETWORK, formula="AltTwoPathsT or AltTwoPaths"),
+    _as(
+        "gwdsp",
+        "AltTwoPathsT",
+        networks=ANY_NETWORK,
+        formula="AltTwoPathsT or AltTwoPaths",
+        aliases=("dgwdsp",),
+    ),
     _as("gwdsp.ITP", "AltTwoPathsT"),
     _as(
         "gwdsp.ISP",
@@ -128,7 +181,7 @@ TERMS = (
     ),
     _as("gwb1dsp", "BipartiteAltKCyclesB", formula="BipartiteAltKCyclesB"),
     _as("gwb2dsp", "BipartiteAltKCyclesA", formula="BipartiteAltKCyclesA"),
-    _as("nodematch", "Matching"),
+    _as("nodematch", "Matching", aliases=("match",)),
     _as(
         "nodematch.diff", "Interaction", per_level=EACH_LEVEL, meaning="Homophily, level by level."
     ),
@@ -159,10 +212,19 @@ TERMS = (
     ),
     _as("nodeocov", "ContinuousSender"),
     _as("nodeicov", "ContinuousReceiver"),
-    _as("nodecov", "Sum"),
+    _as("nodecov", "Sum", aliases=("nodemain",)),
     _as("b1cov", "BipartiteContinuousActivityA"),
     _as("b2cov", "BipartiteContinuousActivityB"),
     _as("absdiff", "Diff"),
+    TermKind(
+        "absdiffcat",
+        "Nodes whose values differ by k are tied: one term for each difference but 0.",
+        "Σ x_ij [|u_i − u_j| = k]",
+        (Dyad(model.AT_DISTANCE),),
+        networks=ANY_NETWORK,
+        attributes=(CONTINUOUS,) * 2,  # the second holds k
+        per_level=EACH_DISTANCE,
+    ),
     TermKind(
         "edgecov",
         "Pairs with higher values are tied.",

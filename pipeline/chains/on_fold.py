@@ -1,4 +1,4 @@
-"""A chain that may change only one fold of the pairs. Its checkpoints hold only that fold."""
+"""A chain that may change only one fold of the pairs."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,21 +21,47 @@ from ergm_kernels.folds import (
     restore_fold,
     state_of_fold,
 )
-from ergm_kernels.graph import Graph
+from ergm_kernels.graph import Graph, arcs_of
 from ergm_kernels.rng import random_state
 from pipeline.chains.checkpoints import Checkpoint, Checkpoints
 from pipeline.chains.runner import Runner
 from pipeline.chains.schedule import FoldChain
 from pipeline.config.estimation import PaperSettings
-from pipeline.preprocess.model.start import Prepared
+from pipeline.preprocess.model.start import Prepared, Start
 
 
 @dataclass
 class FoldRunner(Runner):
+    """Its checkpoints hold only the fold."""
+
     proposal: Proposal
 
     def checkpoint(self) -> dict[str, Any]:
         return {"fold": state_of_fold(self.graph), "proposal": self.proposal, "chain": self.chain}
+
+
+def _rejecting_outside_fold(
+    store: Checkpoints, seed: int, place: FoldChain, checkpoint: Checkpoint | None
+) -> Runner:
+    """For missing ties, which stay free in every fold, and for swaps. It keeps the whole graph."""
+    model, moves, rules, start = store.prepared()
+    graph = store.graph()
+    fold, arcs = fold_of(len(graph.nodes), seed, *place), arcs_of(graph)[graph.header["fixed"][0] :]
+    rules = rules._replace(
+        restricted=True, colours=fold.colours, n_folds=fold.n_folds, fold=fold.number
+    )
+    probes = np.random.default_rng(0).permutation(arcs[fold.holds(arcs)])
+    prepared = Prepared(model, moves, rules, start.on_folds(place.n_folds)._replace(probes=probes))
+    n_outside, chain = (
+        len(arcs) - len(probes),
+        new_chain(start.theta, random_state(seed, *place, 0)),
+    )
+    if checkpoint:
+        graph, chain = (
+            store.load(checkpoint, "graph", Graph),
+            store.load(checkpoint, "chain", Chain),
+        )
+    return Runner(prepared, PaperSettings(), store.graph, graph, chain, n_outside=n_outside)
 
 
 def runner_on_fold(
@@ -44,9 +70,11 @@ def runner_on_fold(
     place: FoldChain,
     theta: list[float] | None,
     checkpoint: Checkpoint | None = None,
-) -> FoldRunner:
+) -> Runner:
     """At the checkpoint; or else at the observed network, with moves that suit `theta`."""
-    model, moves, rules, start = store.prepared()
+    if store.shared("start", Start).rejects_outside_fold:
+        return _rejecting_outside_fold(store, seed, place, checkpoint)
+    model, moves, rules, start = prepared = store.prepared()
     graph, start = store.graph(for_fold=True), start.on_folds(place.n_folds)
     fold = fold_of(len(graph.nodes), seed, *place)
     graph, arcs = empty_fold(graph, fold)
@@ -56,7 +84,8 @@ def runner_on_fold(
         proposal = store.load(checkpoint, "proposal", Proposal)
         chain = store.load(checkpoint, "chain", Chain)
     else:
-        likely = likely_pairs(graph, model, rules, fold, np.array(theta), start.n_arcs)
+        at_theta, natural = prepared.at(theta or start.theta)
+        likely = likely_pairs(graph, at_theta, rules, fold, natural, start.n_arcs)
         graph = fill_fold(graph, arcs)
         proposal = fitted_proposal(graph, moves, blocks, fold, likely, arcs)
         chain = new_chain(start.theta, random_state(seed, *place, 0))

@@ -11,10 +11,13 @@ import numpy as np
 from ergm_kernels import chain as kernels
 from ergm_kernels.chain import Chain, Settings, new_chain
 from ergm_kernels.graph import Graph
+from ergm_kernels.model import Model
 from ergm_kernels.partners import new_workspace
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampler import THETA_LIMIT, sample
+from ergm_kernels.statistics import statistics_by_removal
 from pipeline.chains.schedule import Stage, stage_at
+from pipeline.chains.trace import Trace
 from pipeline.config.estimation import PaperSettings
 from pipeline.preprocess.model.start import Prepared
 
@@ -44,6 +47,7 @@ class Runner:
     graph: Graph
     chain: Chain
     max_arcs: int | None = field(default=None, kw_only=True)  # in place of `most_arcs`
+    n_outside: int = field(default=0, kw_only=True)  # listed arcs that are outside its fold
 
     @staticmethod
     def fresh(
@@ -58,6 +62,9 @@ class Runner:
 
     def __post_init__(self) -> None:
         self._work = new_workspace(len(self.graph.nodes), len(self.chain.terms))
+        self._model = self.prepared.model
+        self._model_at: list[float] | None = None
+        self._last_settings: tuple[Stage, Settings] | None = None
         self.divergence: Divergence | None = None
         self.seconds, self._proposals = 0.0, 0  # of sampling, since it was made
 
@@ -69,6 +76,15 @@ class Runner:
     @property
     def draws(self) -> int:
         return int(self.chain.tally["draws"][0])
+
+    @property
+    def width(self) -> int:
+        return Trace.width(len(self.chain.terms), self.prepared.start.unobserved > 0)
+
+    @property
+    def model(self) -> Model:
+        """With the decays of the latest stage."""
+        return self._model
 
     def checkpoint(self) -> dict[str, Any]:
         """The records from which it can go on."""
@@ -97,23 +113,48 @@ class Runner:
         """Sample on, to the end of the current stage at most. Returns the new rows."""
         stage, place = stage_at(stages, self.draws)
         if place == 0:
-            self._begin(stage)
+            self.begin(stage)
             if stage.phase == "paper" and (stuck := self._hand_over_from_algorithm_s()):
-                return np.empty((0, 2 * len(self.chain.terms) + kernels.N_EXTRA_COLUMNS)), stuck
-        model, moves, rules, _ = self.prepared
-        draws = min(most_draws, stage.draws - place)
-        self.graph, rows, status = sample(
-            self.graph, model, moves, rules, self.chain, self._settings(stage), self._work, draws
-        )
+                return np.empty((0, self.width)), stuck
+        rows, status = self.sample(stage, min(most_draws, stage.draws - place))
         return rows, None if status == kernels.DONE else self._divergence(status)
 
-    def _begin(self, stage: Stage) -> None:
+    def sample(self, stage: Stage, draws: int) -> tuple[np.ndarray, int]:
+        """The rows, and the sampler's status."""
+        _, moves, rules, start = self.prepared
+        self._take_decays(stage)
+        if not self._last_settings or self._last_settings[0] is not stage:
+            self._last_settings = stage, self._settings(stage)
+        settings = self._last_settings[1]
+        self.graph, rows, status = sample(
+            self.graph, self._model, moves, rules, self.chain, settings, self._work, draws
+        )
+        if len(start.curved) and stage.theta:
+            rows[:, start.curved + 1] += np.array(stage.theta)[start.curved + 1]
+        if self.n_outside:
+            untouched = Trace(rows).extra("untouched")
+            listed = Trace(rows).extra("arcs") - self.graph.header["fixed"][0]
+            inside = np.maximum(listed - self.n_outside, 1)
+            untouched[:] = (np.rint(untouched * listed) - self.n_outside) / inside
+        return rows, status
+
+    def _take_decays(self, stage: Stage) -> None:
+        if stage.theta is not None and stage.theta != self._model_at:
+            self._model, self._model_at = self.prepared.at(stage.theta)[0], stage.theta
+
+    def begin(self, stage: Stage) -> None:
         terms, start = self.chain.terms, self.prepared.start
         if stage.restart:
             self.graph = self.observed()
             terms["dz"] = 0.0
         if stage.theta is not None:
-            terms["theta"] = terms["centre"] = stage.theta
+            terms["theta"] = terms["centre"] = self.prepared.at(stage.theta)[1]
+        if len(start.curved):  # another decay makes other statistics
+            self._take_decays(stage)
+            ours, observed = (
+                statistics_by_removal(graph, self._model) for graph in (self.graph, self.observed())
+            )
+            terms["dz"] = ours - observed
         terms["taper"] = start.taper if stage.tapered else 0.0
         self.chain.tally["escaped"] = self.chain.tally["deleting"] = 0
         if stage.phase in _PAPERS and self.paper.sampler == "ifd":

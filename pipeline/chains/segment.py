@@ -15,10 +15,10 @@ from ergm_kernels.chain import Chain
 from ergm_kernels.graph import Graph
 from ergm_kernels.statistics import statistics
 from pipeline.chains.checkpoints import Checkpoint, Checkpoints
+from pipeline.chains.imputing import with_imputation
 from pipeline.chains.on_fold import runner_on_fold
 from pipeline.chains.runner import Divergence, Runner
 from pipeline.chains.schedule import FoldChain, Stage
-from pipeline.chains.trace import Trace
 from pipeline.cluster.task import report_progress, should_stop
 from pipeline.config.estimation import PaperSettings
 from pipeline.files import DamagedFileError
@@ -64,11 +64,11 @@ class SegmentResult:
 def run_segment(segment: Segment) -> SegmentResult:
     began = time.monotonic()
     try:
-        runner = _restore(segment)
+        runner = with_imputation(_restore(segment), segment.store, segment.checkpoint)
     except DamagedFileError:
         return SegmentResult(0, np.empty(0), damaged=True)
     first_draw, summaries = runner.draws, {}
-    parts = [np.empty((0, Trace.width(len(runner.chain.terms))))]
+    parts = [np.empty((0, runner.width))]
     _fork_if_due(runner, segment)
     for rows in runner.run(segment.stages, segment.summarised):
         parts.append(rows)

@@ -22,12 +22,18 @@ class Trace:
     rows: np.ndarray
 
     @staticmethod
-    def width(n_terms: int) -> int:
-        return 2 * n_terms + chain.N_EXTRA_COLUMNS
+    def width(n_terms: int, imputes: bool = False) -> int:
+        """With missing ties, the row of the chain that imputes them follows the chain's own."""
+        return (2 * n_terms + chain.N_EXTRA_COLUMNS) * (1 + imputes)
+
+    @property
+    def imputing(self) -> "Trace | None":
+        half, is_odd = divmod(self.rows.shape[-1], 2)  # as one chain's row is
+        return None if is_odd else Trace(self.rows[..., half:])
 
     @property
     def n_terms(self) -> int:
-        return (self.rows.shape[-1] - chain.N_EXTRA_COLUMNS) // 2
+        return ((self.imputing or self).rows.shape[-1] - chain.N_EXTRA_COLUMNS) // 2
 
     @property
     def theta(self) -> np.ndarray:

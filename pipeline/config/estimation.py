@@ -40,6 +40,7 @@ class EstimationSettings(Section):
     method: Literal["default", "paper", "mple"] = "default"
     folds: Count | None = None  # 1 is the whole network
     folds_used: Annotated[Count, Field(le=1024)] | None = None
+    criteria: bool = False  # log-likelihood, AIC, BIC and the prediction of hidden ties
     paper: PaperSettings = PaperSettings()
 
     @model_validator(mode="after")

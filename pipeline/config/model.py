@@ -1,17 +1,34 @@
 """The [model] and [constraints] sections."""
 
 import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from pipeline.config.formula import keyword_of, name_and_inside, split_arguments, terms_in, unquoted
 from pipeline.config.section import Section
+from pipeline.errors import InputError
 
 MAX_TERMS = 200
 
 
 class ModelSettings(Section):
-    terms: list[str] = Field(default_factory=list, max_length=MAX_TERMS)
+    # A list of terms, or one of statnet's formulas.
+    terms: Annotated[list[str], Field(max_length=MAX_TERMS)] | str = Field(default_factory=list)
     fixed: dict[str, float] = Field(default_factory=dict)  # by term; -inf forbids its ties
+    offset_coef: list[float] = Field(default_factory=list)  # for the terms within offset()
+
+    @field_validator("offset_coef", mode="before")
+    @classmethod
+    def _one_or_several(cls, values: Any) -> Any:
+        return values if isinstance(values, list | tuple) else [values]
+
+    @field_validator("offset_coef")
+    @classmethod
+    def _none_infinite(cls, values: list[float]) -> list[float]:
+        return list(
+            cls._finite_or_forbidding({f"offset {k}": v for k, v in enumerate(values, 1)}).values()
+        )
 
     @field_validator("fixed")
     @classmethod
@@ -28,3 +45,48 @@ class ConstraintSettings(Section):
     mutual: bool = True  # false: never both i→j and j→i
     snowball: str | None = None  # the node column of sampling waves, from 0
     citation: str | None = None  # the node column of time periods
+    blocks: str | None = None  # the node column of groups between which no tie can run
+    fixed: Literal["edges", "odegrees", "idegrees"] | None = None  # as observed
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_formula(cls, keys: Any) -> Any:
+        """statnet's spelling, as the whole section or as its key `formula`."""
+        keys = {"formula": keys} if isinstance(keys, str) else keys
+        if not isinstance(keys, dict) or "formula" not in keys:
+            return keys
+        keys = dict(keys)
+        for text in terms_in(str(keys.pop("formula"))):
+            for key, value in _keys_of_constraint(text).items():
+                if key in keys:
+                    raise InputError(f"The constraint {text} sets constraints.{key} a second time.")
+                keys[key] = value
+        return keys
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.blocks and self.snowball:
+            raise ValueError("blocks and snowball cannot be combined")
+        return self
+
+
+_FIXED = {name: name for name in ("edges", "odegrees", "idegrees")}
+_FIXED |= {"b1degrees": "odegrees", "b2degrees": "idegrees"}
+_BOUNDS = {"maxout": "max_out_degree", "maxin": "max_in_degree"}
+
+
+def _keys_of_constraint(text: str) -> dict[str, str]:
+    name, inside = name_and_inside(text) or ("", "")
+    given = dict(map(keyword_of, split_arguments(inside)))
+    if name in (".", "observed") and not given:
+        return {}
+    if name in _FIXED and not given:
+        return {"fixed": _FIXED[name]}
+    if name == "blockdiag" and len(split_arguments(inside)) == 1 and given.keys() <= {"", "attr"}:
+        return {"blocks": unquoted(given.popitem()[1].removeprefix("~"))}
+    if name == "bd" and given and given.keys() <= _BOUNDS.keys():
+        return {_BOUNDS[key]: value for key, value in given.items()}
+    raise InputError(
+        f"The constraint {text} is not supported. These are: {', '.join(_FIXED)}, "
+        'blockdiag("column") and bd(maxout=5, maxin=5).'
+    )

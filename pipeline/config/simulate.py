@@ -31,6 +31,7 @@ class SimulateSettings(Section):
         None  # in place of a node table
     )
     first_mode: Count | None = None  # how many of `nodes` are of the first of two modes
+    ties: Count | None = None  # for constraints.fixed = "edges"; None: as many as were read
     attributes: dict[str, GeneratedAttribute] = Field(default_factory=dict)
     max_mean_degree: Positive | None = None  # ties a node at which a simulation is stopped
 

@@ -36,6 +36,22 @@ def figure(value: float | str | None, error: float | None = None) -> str:
     return f"{value:.{decimals}f}" if decimals <= 7 and abs(value) < 1e7 else f"{value:.3e}"
 
 
+def criteria_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Those that the fit has, each with any Monte Carlo error."""
+    criteria, facts = result.get("criteria") or {}, []
+    if criteria.get("log_likelihood") is not None:
+        for title, key, scale in (
+            ("Log-likelihood", "log_likelihood", 1),
+            ("AIC", "aic", 2),
+            ("BIC", "bic", 2),
+        ):
+            error = f" ± {scale * criteria['mc_se']:.2f}" * (criteria["mc_se"] > 0)
+            facts.append((title, f"{criteria[key]:.2f}{error}"))
+    if criteria.get("held_out"):
+        facts.append(("Held-out AUC", f"{criteria['held_out']['auc']:.4f}"))
+    return facts
+
+
 def format_result(result: Mapping[str, Any]) -> str:
     network, verdict = result["network"], result["verdict"]
     ties = counted(network["edges"], "arc" if network["directed"] else "tie")
@@ -54,6 +70,10 @@ def format_result(result: Mapping[str, Any]) -> str:
         for a, b, r in result["correlated"]
     ]
     notes += filter(None, [SE_NOTES.get(result["se_method"])])
+    if facts := criteria_facts(result):
+        notes.append("; ".join(map(" ".join, facts)) + ".")
+    if reason := (result.get("criteria") or {}).get("reason"):
+        notes.append(f"There is no log-likelihood. {reason}")
     sentences = " ".join([f"Verdict: {verdict}.", MEANINGS[verdict], *result["reasons"]])
     paragraph = textwrap.fill(
         printable(sentences).replace(".  ", ". "), 100, break_on_hyphens=False

@@ -12,11 +12,12 @@ from ergm_kernels.graph import Graph
 from ergm_kernels.statistics import statistics
 from ergm_kernels.terms.forms import COVARIATE
 from pipeline.config.load import Config
-from pipeline.errors import NoEstimateError
+from pipeline.errors import InputError, NoEstimateError
 from pipeline.preprocess.encode import Encoded, encode, encode_covariate
 from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
 from pipeline.preprocess.model.declared import terms_of
 from pipeline.preprocess.model.existence import check_has_ties, check_limits
+from pipeline.preprocess.model.fixed_terms import with_offsets, without_hopeless_terms
 from pipeline.preprocess.model.levels import expand_levels
 from pipeline.preprocess.model.problem import (
     Problem,
@@ -26,10 +27,12 @@ from pipeline.preprocess.model.problem import (
 )
 from pipeline.preprocess.model.spelling import Attribute
 from pipeline.preprocess.model.start import Prepared, find_start
+from pipeline.preprocess.model.statnet_names import with_statnet_names
 from pipeline.preprocess.model.terms import (
     ModelTerm,
     missing_main_effects,
     network_kind,
+    unsaid_decays,
 )
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import join, read_edges, read_nodes
@@ -61,7 +64,9 @@ class Preparation:
     warnings: list[str]
 
 
-def problem_task(config: Config, source: NetworkSource | None = None, after: Any = None) -> Any:
+def problem_task(
+    config: Config, source: NetworkSource | None = None, after: Any = None, to_fit: bool = True
+) -> Any:
     """The delayed (Problem, Reading). The files are read `after` that task, if one is given."""
     terms = terms_of(config)
     needed = attributes_needed(terms, config.constraints)
@@ -87,10 +92,17 @@ def problem_task(config: Config, source: NetworkSource | None = None, after: Any
         bounded = len(hubs.ids) > 0 and config.estimation.method == "default"
         bound = config.preprocess.max_degree if bounded else None
         final, with_levels = expand_levels(terms, by_attribute, network)
+        final = with_offsets(with_statnet_names(final, network.directed), config.model.offset_coef)
         problem = build_problem(
             network, final, with_levels, config.constraints, bound, config.network.loops
         )
-        return problem, _reading(network, hubs, by_attribute, final, bound)
+        reading = _reading(network, hubs, by_attribute, final, bound)
+        if to_fit:
+            problem, warnings = without_hopeless_terms(problem)
+            reading.warnings.extend([*unsaid_decays(final), *warnings])
+        if problem.has_missing_ties:
+            _say_what_is_missing(config, network, problem, reading)
+        return problem, reading
 
     return task("encode-model", assemble, pruned, *encoded)
 
@@ -116,7 +128,8 @@ def preparation_task(
 def memory_of_chain(problem: Problem) -> int:
     """Bytes for one worker, with Python itself and a moment with two copies of the lists."""
     nodes, columns = problem.model.attributes.shape
-    return 300_000_000 + 24 * len(problem.ties.arcs) + (140 + 8 * columns) * nodes
+    graph = (24 * len(problem.ties.arcs) + 140 * nodes) * (3 if problem.has_missing_ties else 1)
+    return 300_000_000 + graph + 8 * columns * nodes
 
 
 def task(name: str, function: Callable[..., Any], *inputs: Any) -> Any:
@@ -215,6 +228,24 @@ def _reading(
         "missing": {attribute.column: values.missing for attribute, values in encoded.items()},
     }
     return Reading(summary, notes, list(dict.fromkeys(warnings)))
+
+
+def _say_what_is_missing(
+    config: Config, network: Network, problem: Problem, reading: Reading
+) -> None:
+    if (method := config.estimation.method) != "default":
+        raise InputError(f'method = "{method}" cannot impute missing ties. Use the default one.')
+    reading.network["non_respondents"] = len(network.non_respondents)
+    reading.network["unobserved_pairs"] = len(network.unobserved)
+    if not len(network.non_respondents):
+        return
+    if network.directed:
+        which = "The arcs that non-respondents send are"
+    elif problem.rules.either_end:
+        which = "No tie of a non-respondent is listed, so all their pairs are"
+    else:
+        which = "Some ties of non-respondents are listed, so only pairs of two of them are"
+    reading.notes.append(f"{which} taken as unobserved.")
 
 
 _MISSING = {

@@ -37,6 +37,8 @@ def default_folds(start: Start) -> int:
     """The fewest folds, of 4, 16, 32, 64 and so on, that are quick. The model plays no part."""
     if start.n_arcs < _USUAL_FOLDS * _FEWEST_ARCS:
         return _FEWEST_FOLDS
+    if start.rejects_outside_fold:  # more would only be slower
+        return _USUAL_FOLDS
     affordable = _SWEEP_COST * np.clip(np.sqrt(start.n_arcs / 100_000), 1, 2)
     return max(_USUAL_FOLDS, 2 ** math.ceil(math.log2(start.n_arcs * start.cost / affordable)))
 
@@ -107,6 +109,8 @@ def _numbers_of_folds(drawn: Draws) -> list[int]:
     numbers = [wanted_folds(drawn.settings, drawn.start)]
     is_large_enough = drawn.start.n_arcs >= _USUAL_FOLDS * _FEWEST_ARCS
     while len(numbers) < 2 or (numbers[0] <= _USUAL_FOLDS and is_large_enough):
+        if drawn.start.rejects_outside_fold:
+            break
         numbers.insert(0, _RATIO * numbers[0])
     return [*numbers, _RATIO * numbers[0]]
 
@@ -229,7 +233,9 @@ def _composite(drawn: Draws, settled: list[Fit], *reasons: str) -> Fit:
     assert found
     assert fit.window
     assert fit.n_folds
-    by_folds = (*_by_pseudolikelihood(drawn, found).by_folds, *settled)
+    # The pseudo-likelihood takes missing ties as absent from other pairs' change statistics.
+    by_pairs = () if drawn.start.unobserved else _by_pseudolikelihood(drawn, found).by_folds
+    by_folds = (*by_pairs, *settled)
     moving = np.any([_apart(fit, other) for other in by_folds], axis=0)
     used, warnings = len(fit.window.chains), []
     folds = f"{fit.n_folds:,} folds" + f", {used} of them used" * (used < fit.n_folds)

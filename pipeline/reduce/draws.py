@@ -35,7 +35,7 @@ class Draws:
     def on_folds(self, n_folds: int, used: int) -> "Draws":
         """That of the chains on folds, in place of those on the whole network."""
         nothing, folds = (
-            np.empty((0, Trace.width(len(self.labels)))),
+            np.empty((0, self.width)),
             self.schedule.folds.get(n_folds),
         )
         chains = {k: self.side_runs.get(chain_name(k, n_folds), nothing) for k in range(used)}
@@ -52,6 +52,10 @@ class Draws:
         if fit.n_folds is None or fit.window is None:
             return replace(self, schedule=Schedule(), chains={})
         return replace(self.on_folds(fit.n_folds, len(fit.window.chains)), start=self.start)
+
+    @property
+    def width(self) -> int:
+        return Trace.width(len(self.labels), self.start.unobserved > 0)
 
     @property
     def n_estimated(self) -> int:
@@ -76,8 +80,7 @@ class Draws:
         length = min((done[chain] for chain in chains), default=0)
         draws = range(first + int(skip * length), first + length)
         rows = np.array([self.chains[chain][draws.start : draws.stop] for chain in chains])
-        width = Trace.width(len(self.labels))
-        trace = Trace(rows.reshape(len(chains), len(draws), width))
+        trace = Trace(rows.reshape(len(chains), len(draws), self.width))
         return Window(stage, chains, draws, trace, self.start.estimated, self.n_folds > 1)
 
 

@@ -22,6 +22,10 @@ class Sums:
     shared: np.ndarray  # with those of the dyads that share a node
     sampling: np.ndarray  # the score's variance from taking a sample
 
+    @staticmethod
+    def empty(n_terms: int) -> "Sums":
+        return Sums(0.0, np.zeros(n_terms), *np.zeros((4, n_terms, n_terms)))
+
 
 def dyad_scores(
     part: Callable[[], Dyads], theta: np.ndarray, estimated: np.ndarray

@@ -168,7 +168,8 @@ def _budget(drawn: Draws) -> float:
         return drawn.settings.max_sweeps
     if drawn.n_folds > 1:  # more folds are there to try
         sweeps = max(100.0, 1e5 / _sweep(drawn)) * max(_effective_wanted(drawn), 400)
-        return sweeps / len(drawn.chains)
+        # The unobserved pairs vary in every fold, and add noise but no information.
+        return sweeps * (1 + 2 * drawn.start.unobserved * drawn.n_folds) / len(drawn.chains)
     sweeps = max(200.0, 2e6 / _sweep(drawn)) * max(_effective_wanted(drawn), 400)
     return max(sweeps / len(drawn.chains), 5000)
 

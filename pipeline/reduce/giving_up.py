@@ -70,7 +70,7 @@ def _may_be_cut_short(drawn: Draws) -> bool:
     """Without terms for shared partners, chains settle soon on real networks too."""
     settings, start = drawn.settings, drawn.start
     by_default = settings.method == "default" and settings.route == "auto"
-    costly = start.has_partners and start.n_arcs * start.cost > _CHEAP_SWEEP
+    costly = start.is_plain and start.has_partners and start.n_arcs * start.cost > _CHEAP_SWEEP
     return by_default and costly and not (settings.folds or settings.max_sweeps)
 
 

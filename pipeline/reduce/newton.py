@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import eigh
 
 from pipeline.chains.schedule import Stage
 from pipeline.reduce import batch_means as stats
@@ -10,6 +11,8 @@ from pipeline.reduce.draws import Draws, Fit, Window
 from pipeline.reduce.pooling import Pooled, pool
 
 _LONGEST_STEP, _LONGEST_ON_FOLDS = 2.0, 4.0  # in the metric of the statistics' covariance
+
+_LEAST_OBSERVED = 0.01  # of the information, in any direction; few draws can make it negative
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,9 @@ def read_step(drawn: Draws, index: int) -> Newton | None:
     stuck = tuple(np.array(window.chains)[~moving].tolist())
     window = window.only(moving)
     spread, of_dz = stats.covariance(window.dz), pool(window.dz, aligned=window.on_folds)
-    if window.on_folds:  # aligning took out the Monte Carlo error of each chain's mean
+    if imputing := window.aligned.imputing:
+        spread = _observed_information(window.dz, imputing.dz[..., window.estimated])
+    elif window.on_folds:  # aligning took out the Monte Carlo error of each chain's mean
         spread += (len(window.chains) - 1) * of_dz.covariance
     fisher, theta = stats.inverse(spread), np.array(stage.theta)[drawn.start.estimated]
     draws = theta - window.dz @ fisher
@@ -57,19 +62,29 @@ def read_step(drawn: Draws, index: int) -> Newton | None:
         pooled=pooled,
         stuck_chains=stuck,
     )
-    worse = replace(
-        pooled,
-        r_hat=np.maximum(pooled.r_hat, of_dz.r_hat),
-        effective_size=np.minimum(pooled.effective_size, of_dz.effective_size),
-    )
+    effective = np.minimum(pooled.effective_size, of_dz.effective_size)
+    if imputing:  # a draw then varies by more than the estimate does
+        effective = np.minimum(effective, fisher.diagonal() / pooled.covariance.diagonal())
+    worse = replace(pooled, r_hat=np.maximum(pooled.r_hat, of_dz.r_hat), effective_size=effective)
     return Newton(fit, window, worse, stage, theta, float(np.sqrt(mean @ fisher @ mean)))
+
+
+def _observed_information(dz: np.ndarray, imputed: np.ndarray) -> np.ndarray:
+    """The covariance of the free chains' statistics, less that of the imputed networks'."""
+    complete = stats.covariance(dz + imputed)
+    scale = np.outer(*2 * [np.sqrt(complete.diagonal())])
+    missing, directions = eigh(stats.covariance(imputed) / scale, complete / scale)
+    back = np.linalg.inv(directions)
+    return (back.T * np.maximum(1 - missing, _LEAST_OBSERVED)) @ back * scale
 
 
 def frozen_terms(window: Window) -> np.ndarray:
     """By chain, the terms that make its covariance singular. Folds count only all together."""
+    imputing = window.aligned.imputing
+    dz = window.dz + imputing.dz[..., window.estimated] if imputing else window.dz
     if window.on_folds:
-        return np.tile(stats.degenerate_terms(stats.covariance(window.dz)), (len(window.dz), 1))
-    return np.array([stats.degenerate_terms(stats.covariance(chain[None])) for chain in window.dz])
+        return np.tile(stats.degenerate_terms(stats.covariance(dz)), (len(dz), 1))
+    return np.array([stats.degenerate_terms(stats.covariance(chain[None])) for chain in dz])
 
 
 def escaped_terms(drawn: Draws, index: int) -> np.ndarray:

@@ -14,21 +14,22 @@ MOST_ARCS_EXACT = 100_000
 MOST_ARCS_RESPONSE = 8_000_000
 
 
-def route_of(settings: EstimationSettings, n_arcs: int) -> str:
+def route_of(settings: EstimationSettings, n_arcs: int, is_plain: bool = True) -> str:
     """That of a fit to the whole network."""
     if settings.route != "auto":
         return settings.route
-    if n_arcs <= MOST_ARCS_EXACT:
+    if n_arcs <= MOST_ARCS_EXACT or not is_plain:
         return "exact"
     return "response" if n_arcs <= MOST_ARCS_RESPONSE else "bound"
 
 
-def tries_whole_network(settings: EstimationSettings, n_arcs: int) -> bool:
+def tries_whole_network(settings: EstimationSettings, n_arcs: int, is_plain: bool = True) -> bool:
     if settings.method != "default":
         return settings.method == "paper"
     if settings.folds:
         return settings.folds == 1
-    return n_arcs <= MOST_ARCS_RESPONSE or settings.route != "auto"
+    most = MOST_ARCS_RESPONSE if is_plain else MOST_ARCS_EXACT
+    return n_arcs <= most or settings.route != "auto"
 
 
 def may_use_folds(settings: EstimationSettings) -> bool:
@@ -37,17 +38,17 @@ def may_use_folds(settings: EstimationSettings) -> bool:
     return wanted and settings.method == "default"
 
 
-def chain_count(settings: EstimationSettings, n_arcs: int) -> int:
+def chain_count(settings: EstimationSettings, n_arcs: int, is_plain: bool = True) -> int:
     """On the whole network. Each must forget the observed one: most of a large fit's work."""
-    if not tries_whole_network(settings, n_arcs):
+    if not tries_whole_network(settings, n_arcs, is_plain):
         return 0
-    return settings.chains or (4 if route_of(settings, n_arcs) == "exact" else 2)
+    return settings.chains or (4 if route_of(settings, n_arcs, is_plain) == "exact" else 2)
 
 
 def decide(drawn: Draws) -> Decision:
     """The fit so far and the next schedule. Every chain must have finished the present one."""
     settings = drawn.settings
-    if not tries_whole_network(settings, drawn.start.n_arcs):
+    if not tries_whole_network(settings, drawn.start.n_arcs, drawn.start.is_plain):
         chosen = settings.folds or settings.method == "mple"
         too_large = "The network is too large to be simulated as a whole."
         return composite.decide(drawn, [too_large] * (not chosen))
@@ -83,7 +84,7 @@ def _decide_on_whole_network(drawn: Draws) -> Decision:
 
 
 def _interim_on_whole_network(drawn: Draws) -> Fit:
-    exactly = route_of(drawn.settings, drawn.start.n_arcs) == "exact"
+    exactly = route_of(drawn.settings, drawn.start.n_arcs, drawn.start.is_plain) == "exact"
     fit = (exact if exactly else large).assess(drawn) if _has_begun(drawn) else None
     if drawn.settings.method == "paper" and drawn.schedule.stages:
         fit = paper.assess(drawn, fit)
@@ -101,7 +102,7 @@ def _has_begun(drawn: Draws) -> bool:
 
 
 def _decide_by_default(drawn: Draws) -> Decision:
-    route = route_of(drawn.settings, drawn.start.n_arcs)
+    route = route_of(drawn.settings, drawn.start.n_arcs, drawn.start.is_plain)
     first = (exact if route == "exact" else large).first_stage(drawn)
     if schedule := giving_up.in_instalments(drawn, first):
         return Decision(Fit.at_start(drawn.start), schedule)

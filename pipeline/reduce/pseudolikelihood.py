@@ -39,7 +39,7 @@ def maximise(
 ) -> Pseudolikelihood:
     """From ever larger samples, so that the largest needs few steps; all dyads if affordable."""
     model, moves, rules, start = prepared
-    is_answer, n_dyads = settings.method == "mple", count_dyads(graph)
+    is_answer, n_dyads = settings.method == "mple", count_dyads(graph, rules)
     size = (_WORK if is_answer else _WORK_FOR_FOLDS) / start.cost / (1 + graph.directed)
     size = max(size, 3 * start.n_arcs) if is_answer else min(size, _DYADS_AN_ARC * start.n_arcs)
     size = max(size, _FIRST_SIZE)
@@ -48,9 +48,12 @@ def maximise(
     while sizes[0] >= 2 * _FIRST_SIZE:
         sizes.insert(0, max(sizes[0] / _GROWTH, _FIRST_SIZE))
     theta = start.theta[start.estimated]
+    if start.swaps:  # each tie follows from the others
+        sample = DyadSample(graph, model, moves, rules, settings.seed, 0, is_answer)
+        return _record(sample, start, settings, None, Sums.empty(len(theta)))
     while True:
         sample = DyadSample(graph, model, moves, rules, settings.seed, sizes.pop(0), is_answer)
-        estimate, sums = _newton(sample, start, theta, threads)
+        sample, estimate, sums = _with_decays(sample, prepared, theta, threads)
         theta = theta if estimate is None else estimate
         if sizes:
             continue
@@ -87,8 +90,33 @@ def _record(
         own=(sums.own if within_dyads and exists else information).tolist(),
         shared=(sums.shared * dependent).tolist(),
         sampling=(bread @ sums.sampling @ bread).tolist(),
-        isolates=[] if estimate is None else rare_isolates(sample, start, estimate),
+        isolates=[]
+        if estimate is None
+        else rare_isolates(sample, start, estimate * ~_is_decay(start)),
     )
+
+
+def _is_decay(start: Start) -> np.ndarray:
+    return np.isin(np.flatnonzero(start.estimated), start.curved + 1)
+
+
+def _with_decays(
+    sample: DyadSample, prepared: Prepared, theta: np.ndarray, threads: int
+) -> tuple[DyadSample, np.ndarray | None, Sums]:
+    """Fit the ordinary model at the decays so far, until that moves them no more."""
+    start = prepared.start
+    is_decay, everywhere = _is_decay(start), start.theta.copy()
+    for _ in range(_MOST_STEPS):
+        everywhere[start.estimated] = theta
+        sample = replace(sample, model=prepared.at(everywhere)[0])
+        estimate, sums = _newton(sample, start, theta * ~is_decay, threads)
+        if estimate is None or not is_decay.any():
+            return sample, estimate, sums
+        step = estimate * is_decay
+        theta = np.where(is_decay, theta + step.clip(-0.3, 0.3), estimate)
+        if abs(step).max() < 1e-4:
+            return sample, theta, sums
+    return sample, None, sums
 
 
 def _newton(
@@ -125,7 +153,7 @@ def _summed(
 ) -> Sums:
     everywhere = start.theta.copy()
     everywhere[start.estimated] = theta
-    total = Sums(0.0, np.zeros(len(theta)), *np.zeros((4, len(theta), len(theta))))
+    total = Sums.empty(len(theta))
     by_node = np.zeros((n_nodes, len(theta)))
     calls = [partial(dyad_scores, part, everywhere, start.estimated) for part in parts]
     for sums, pairs, scores in _in_order(calls, threads):

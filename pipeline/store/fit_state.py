@@ -27,7 +27,7 @@ class FitState(RunState):
     ) -> None:
         super().__init__(store, labels)
         self.start, self.settings = start, settings
-        self.chains = range(chain_count(settings, start.n_arcs))  # on the whole network
+        self.chains = range(chain_count(settings, start.n_arcs, start.is_plain))
         self.failed: dict[int, str] = {}  # those given up in this invocation
 
     def wanted(self) -> list[str]:

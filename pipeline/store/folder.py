@@ -146,7 +146,7 @@ class RunFolder:
         """Remove what a run wrote, and nothing else."""
         self.discard_results()
         self.remove("state.json", "traces.zarr", "work/checkpoints", "work/prepared.npz")
-        self.remove("run.json")
+        self.remove("work/criteria", "run.json")
 
     def remove(self, *names: str) -> None:
         for path in (self.root / name for name in names):

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from pipeline.chains.schedule import intervals
 from pipeline.chains.trace import Trace
 from pipeline.files import plain, write_json
+from pipeline.preprocess.model.start import FORBIDDING
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.reduce.planner import route_of
 from pipeline.store.csv_files import write_csv
@@ -44,7 +45,9 @@ def build_result(
             "reasons": fit.reasons,
             "warnings": [*record.warnings, *fit.warnings],
             "method": settings.method,
-            "route": route_of(settings, drawn.start.n_arcs) if fit.n_folds == 1 else "exact",
+            "route": route_of(settings, drawn.start.n_arcs, drawn.start.is_plain)
+            if fit.n_folds == 1
+            else "exact",
             "folds": fit.n_folds,
             "se_method": fit.se_method,
             "network": record.network,
@@ -55,6 +58,7 @@ def build_result(
             "moving_terms": _moving_terms(drawn, fit),
             "diagnostics": _diagnostics(drawn, fit),
             "covariance": covariance,
+            "criteria": None,
             "correlated": _correlated(drawn, fit),
             "taper": drawn.start.taper if tapered else None,
             "chains": [
@@ -66,6 +70,11 @@ def build_result(
             | {name: version(name) for name in _LIBRARIES},
         }
     )
+
+
+def theta_of(result: Mapping[str, Any]) -> np.ndarray:
+    """The estimates and the fixed values, as chains take them."""
+    return np.maximum([float(row["estimate"]) for row in result["estimates"]], FORBIDDING)
 
 
 def write_result(folder: Path, result: Mapping[str, Any]) -> None:

@@ -63,7 +63,7 @@ class RunState:
         progress, fork = self.progress(name), self.schedule.fork(name)
         kept = max(result.first_draw - fork, 0)
         new = result.rows[max(fork - result.first_draw, 0) :]
-        rows = self._rows[name] = np.concatenate([self.rows(name)[:kept], new])
+        rows = self._rows[name] = np.concatenate([self.rows(name)[:kept], new]) if kept else new
         is_appended = kept == progress.rows
         progress.checksum = checksum(new, progress.checksum) if is_appended else checksum(rows)
         progress.rows = len(rows)

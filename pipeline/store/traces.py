@@ -45,7 +45,7 @@ class TraceStore:
         """Store a chain's rows, of which those before `first_new` are there already."""
         with storing(self._path):
             if first_new == 0:
-                self._open[name] = self._new_chain(name)
+                self._open[name] = self._new_chain(name, Trace(rows))
             elif name not in self._open:
                 self._open[name] = zarr.open_array(self._path / "tracks" / name / "rows", mode="r+")
             array = self._open[name]
@@ -75,18 +75,20 @@ class TraceStore:
         _group(self._path, format_version=FORMAT_VERSION, terms=self._labels)
         _group(self._path / "tracks")
 
-    def _new_chain(self, name: str) -> Any:
+    def _new_chain(self, name: str, trace: Trace) -> Any:
         names = [f"{part} {label}" for part in ("theta", "stat_diff") for label in self._labels]
+        names += EXTRA_COLUMNS
+        names += [f"imputing {column}" for column in names if trace.imputing]
         shutil.rmtree(self._path / "tracks" / name, ignore_errors=True)
         self._make_groups()
         return _group(self._path / "tracks" / name).create_array(
             "rows",
-            shape=(0, self._width),
-            chunks=(_ROWS_A_CHUNK, self._width),
+            shape=(0, len(names)),
+            chunks=(_ROWS_A_CHUNK, len(names)),
             dtype="float64",
             fill_value=np.nan,
             dimension_names=("draw", "column"),
-            attributes={"columns": [*names, *EXTRA_COLUMNS]},
+            attributes={"columns": names},
             chunk_key_encoding=_ONE_FOLDER,
         )
 

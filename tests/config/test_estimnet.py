@@ -191,7 +191,7 @@ def test_a_key_without_effect_is_named(text, key):
     [
         (BASE + "outputAllSteps = true", "line 3: outputAllSteps is not supported"),
         (SIMULATION + "numArcs = 5", "numArcs is not supported"),
-        (SIMULATION + "useIFDsampler = true", "useIFDsampler is not supported"),
+        (SIMULATION + "useIFDsampler = true", "numArcs is missing"),
         (BASE + "attrParams = {Matchng(a)}", "Matchng in attrParams is not supported. Did you"),
         (BASE + "attrParams = {AltInStars(a)}", "AltInStars does not belong in attrParams"),
         (BASE + "EEstep = 5", "unknown key EEstep. Did you mean 'EEsteps'"),

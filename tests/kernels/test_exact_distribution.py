@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from ergm_kernels import chain as chains
-from ergm_kernels.constraints import Constraints
-from ergm_kernels.graph import BOTH, IN, OUT, arcs_of, build_graph
+from ergm_kernels.constraints import EDGES, IN_DEGREES, OUT_DEGREES, Constraints
+from ergm_kernels.graph import BOTH, IN, NON_RESPONDENT, OUT, arcs_of, build_graph
 from ergm_kernels.mixture import Block, attribute_blocks, build_moves, structural_moves
 from ergm_kernels.partners import new_workspace
 from ergm_kernels.rng import random_state
@@ -46,6 +46,7 @@ THETA = {
     },
 }
 GROUP = np.array([0.0, 1, 0, 1, 0, 0])
+FIXED = {"edges": EDGES, "odegrees": OUT_DEGREES, "idegrees": IN_DEGREES}
 
 
 class Case(NamedTuple):
@@ -81,6 +82,14 @@ CASES = [
     Case("bipartite", 6, [(0, 3), (1, 3), (1, 4)]),
     Case("bipartite", 6, [(0, 3), (1, 4)], "degree"),
     *(Case(kind, len(WAVES[kind]), SNOWBALL_START[kind], "snowball") for kind in WAVES),
+    *(
+        Case("directed", 4, [(0, 1), (1, 0), (1, 2), (2, 3), (1, 3)], constraint, taper=0.05)
+        for constraint in ("edges", "odegrees", "idegrees", "edges on a fold", "unobserved")
+    ),
+    Case("undirected", 5, [(0, 1), (1, 2), (0, 2), (3, 4)], "edges"),
+    Case("undirected", 5, [(0, 1), (1, 2), (0, 2)], "unobserved on a fold"),
+    Case("undirected", 5, [(0, 2), (1, 3)], "blocks"),
+    Case("bipartite", 6, [(0, 3), (1, 3), (1, 4), (2, 5)], "odegrees"),
 ]
 
 
@@ -93,6 +102,21 @@ def is_allowed(case, x):
         return not np.triu(x * x.T, 1).any()
     if case.constraint == "citation":
         return (x[:2] == first[:2]).all()
+    group, kind = GROUP[: case.n_nodes], case.constraint.split()[0]
+    free = np.add.outer(group, group) % 2 == (1 if "fold" in case.constraint else -1)
+    if kind == "unobserved":  # node 3 did not answer, and one more pair is listed
+        free[3] = free[0, 2 + 2 * (case.network != "directed")] = True
+        free = free if case.network == "directed" else free | free.T
+    if free.any() and (x != first)[~free].any():
+        return False
+    if kind in FIXED:
+        axis = {"edges": None, "odegrees": 1, "idegrees": 0}[kind]
+        return (
+            x[: 3 if case.network == "bipartite" else None].sum(axis)
+            == first[: 3 if case.network == "bipartite" else None].sum(axis)
+        ).all()
+    if kind == "blocks":
+        return not x[group[:, None] != group].any()
     if case.constraint == "snowball":
         wave = np.array(WAVES[case.network])
         gap, outer = wave[:, None] - wave, wave == wave.max()
@@ -117,13 +141,24 @@ def kernel_inputs(case):
     elif case.constraint == "snowball":
         waves, rules = np.array(WAVES[case.network]), Constraints(snowball=True)
         roles[waves == waves.max()] = 0
+    elif case.constraint == "blocks":
+        waves, rules = GROUP[:n], Constraints(block_diagonal=True)
+    elif case.constraint.startswith("unobserved"):
+        roles[3] |= NON_RESPONDENT
+        listed = np.array([2 if directed else 4])
+        rules = Constraints(unobserved=listed, either_end=True, restricted=True)
+    rules = rules._replace(fixed=FIXED.get(case.constraint.split()[0], 0))
+    if "fold" in case.constraint:
+        rules = rules._replace(
+            restricted=True, colours=GROUP[:n].astype(np.int32), n_folds=2, fold=1
+        )
     graph = build_graph(n, np.array(case.start), directed, roles, waves, 3 * two_mode)
     structural = structural_moves(
         directed=directed, two_mode=two_mode, mutual=True, triangles=True, pairs=True, degrees=True
     )
     blocks = attribute_blocks([GROUP[:n]], [GROUP[:n]], [])
     blocks += [Block(np.arange(n), np.arange(n))] if case.loops else []
-    moves = build_moves(graph, structural, blocks, two_mode, loops=case.loops)
+    moves = build_moves(graph, structural, blocks, two_mode, None, case.loops, rules.block_diagonal)
     return graph, moves, rules._replace(loops=case.loops)
 
 
@@ -164,6 +199,8 @@ def test_frequencies_match_the_exact_distribution(case):
 
     for name, sampler in SAMPLERS.items():
         graph, moves, rules = kernel_inputs(case)
+        if name != "mixture" and (rules.fixed or rules.restricted or rules.block_diagonal):
+            continue  # the paper's samplers take none of these
         chain = chains.new_chain(np.array(list(theta.values())), random_state(1, sampler))
         chain.terms["taper"] = case.taper
         settings = chains.Settings(

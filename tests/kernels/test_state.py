@@ -32,7 +32,7 @@ def test_the_generator_is_numpys_sfc64():
 def grow(n_nodes, calls, max_arcs=10**6):
     graph = build_graph(n_nodes, np.zeros((0, 2), np.int32))
     model = build_model([Term(TERM_KINDS[name]) for name in THETA], np.zeros((n_nodes, 0)))
-    moves = fitted_moves(graph, model, arcs_of(graph))
+    moves = fitted_moves(graph, model, arcs_of(graph), Constraints())
     chain = chains.new_chain(np.array(list(THETA.values())), random_state(1))
     per_term = np.zeros(len(THETA), chains.TERM_SETTINGS)
     per_term["max_deviation"] = np.inf

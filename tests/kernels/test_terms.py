@@ -24,6 +24,7 @@ NUMBERS = {
     "decay": [0.0, 0.25, 2.0],
     "exponent": [0.0, 0.3, 1.0],
     "k": [0, 1, 2, 3],
+    "from, to": [(0, 2), (1, 3), (2, np.inf)],
 }
 
 
@@ -65,12 +66,15 @@ def changes(graph, model, pairs):
 )
 def test_every_toggle_equals_a_recount(name, network, n_nodes, density, seed):
     rng, kind, directed = np.random.default_rng(seed), TERM_KINDS[name], network == "directed"
-    number, split = rng.choice(NUMBERS[kind.number]), n_nodes // 2 * (network == "bipartite")
+    numbers = range(16) if name == "triadcensus" and directed else NUMBERS[kind.number]
+    number, split = numbers[rng.integers(len(numbers))], n_nodes // 2 * (network == "bipartite")
     pairs = possible_ties(n_nodes, network, split, loops=directed and rng.random() < 0.5)
     arcs = [pair for pair in rng.permutation(pairs).tolist() if rng.random() < density]
     attributes = [
         random_attribute(k, n_nodes, directed, rng) for k in kind.attributes or ["binary"]
     ]
+    if name == "absdiffcat":
+        attributes = [(v, v, None) for v in (rng.integers(4, size=n_nodes) * 1.0, np.ones(n_nodes))]
     (a, *more), columns, lists = zip(*attributes, strict=True)
     graph = build_graph(
         n_nodes, np.array(arcs, np.int32).reshape(-1, 2), directed, None, None, split

@@ -131,8 +131,8 @@ def _intercept_first(effects: list[Effect], intercept: Effect) -> list[Effect]:
 
 
 def _simulation(keys: Keys, effects: list[Effect]) -> EstimnetConfig:
-    for key in ("useIFDsampler", "numArcs"):
-        keys.refuse(key, "a simulation cannot hold the number of ties fixed")
+    if not (keeps_ties := keys.take("useIFDsampler")):
+        keys.refuse("numArcs", "without useIFDsampler, the number of ties is not fixed")
     edges = None
     for key in ("citationERGM", "useConditionalSimulation"):
         if keys.take(key):
@@ -147,6 +147,10 @@ def _simulation(keys: Keys, effects: list[Effect]) -> EstimnetConfig:
         "networks": keys.take_positive("sampleSize", 1000),
         "nodes": keys.require("numNodes", "a simulation needs the number of nodes"),
     }
+    if keeps_ties:
+        sections["constraints"]["fixed"] = "edges"
+        if not keys.take("citationERGM"):  # which keeps the number that it read
+            sections["simulate"]["ties"] = keys.require("numArcs", "useIFDsampler needs it")
     if keys.take("isBipartite"):
         sections["simulate"]["first_mode"] = keys.require("numNodesA", "isBipartite needs it")
     config = EstimnetConfig(True, sections, _headings(effects))

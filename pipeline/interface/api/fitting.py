@@ -25,10 +25,12 @@ _CAUTIONS = {
 
 def fit(
     network: Any,
-    terms: Sequence[str],
+    terms: Sequence[str] | str,
     *,
     nodes: Any = None,
     directed: bool | None = None,
+    constraints: str | None = None,
+    offset_coef: Sequence[float] | float | None = None,
     chains: int | None = None,
     seed: int | None = None,
     settings: Settings | None = None,
@@ -44,12 +46,15 @@ def fit(
     network
         A path, a pandas edge list, a networkx or igraph graph, or a scipy sparse matrix.
     terms
-        As in a model file: ``["Arc", "Reciprocity", "Matching(region)"]``.
+        As in a model file: ``["Arc", "Reciprocity", "Matching(region)"]``; or one of
+        statnet's formulas: ``'edges + mutual + nodematch("region")'``.
     nodes
         Attributes and isolates: a path, a DataFrame, or a list of these. A graph's own
         attributes are read too.
     directed
         By default what a networkx or igraph graph says, and otherwise true.
+    constraints, offset_coef
+        As in statnet: ``"~odegrees"``, and the values of the terms within ``offset()``.
     chains, seed
         As under ``[estimation]``.
     settings
@@ -76,7 +81,8 @@ def fit(
             settings,
             {
                 "network": {"directed": directed, **files},
-                "model": {"terms": terms},
+                "model": {"terms": terms, "offset_coef": offset_coef},
+                "constraints": {"formula": constraints},
                 "estimation": {"chains": chains, "seed": seed},
             },
         )

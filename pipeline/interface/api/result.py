@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,16 +11,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pipeline.config.model import ModelSettings
+from ergm_kernels.terms import TERM_KINDS
+from pipeline.chains.checkpoints import InFiles
 from pipeline.errors import InputError, StorageError
 from pipeline.files import load_record
 from pipeline.interface.api.calls import Settings, api_errors, api_messages, as_changes, merged
-from pipeline.interface.api.statnet import in_statnet_parameters
+from pipeline.interface.api.pairs import as_index, numbered
+from pipeline.interface.api.statnet import in_statnet_parameters, wald_table
 from pipeline.interface.api.text import Preformatted
 from pipeline.interface.table import format_result
 from pipeline.preprocess.model.problem import Ties
-from pipeline.preprocess.model.terms import ModelTerm, network_kind, parse_model
+from pipeline.preprocess.model.start import Start
+from pipeline.preprocess.model.terms import STATNET_NAMES, ModelTerm, network_kind, parse_terms
 from pipeline.store.folder import VIEWS, RunFolder
+from pipeline.store.result import theta_of
 from pipeline.workflows.simulate.task import written_ids
 
 if TYPE_CHECKING:
@@ -50,7 +55,7 @@ class Result:
         self._run = RunFolder(Path(folder).expanduser())
         with api_errors():
             self.details: dict[str, Any] = self._run.read_result()
-            self._run.require_record()
+            self._canonical: list[str] = self._run.require_record().identity["model.terms"]
         self.folder: Path = self._run.root
         self.verdict: str = self.details["verdict"]
         self.reasons: list[str] = self.details["reasons"]
@@ -145,6 +150,52 @@ class Result:
         table = pd.DataFrame(gof["rows"], columns=COLUMNS)
         return table.astype(dict.fromkeys(COLUMNS[2:-2], float))
 
+    def criteria(
+        self, *, settings: Settings | None = None, client: Any = None, quiet: bool = False
+    ) -> pd.Series:
+        """The `log_likelihood` with its `mc_se`, `aic`, `bic` and `held_out_auc`.
+
+        They are worked out on the first call, and kept in the run folder. A fit that is not
+        `converged` has only the last.
+        """
+        from pipeline.workflows.criteria.driver import add_criteria
+
+        messages = api_messages(quiet)
+        if not self.details.get("criteria"):
+            with api_errors():
+                self._require_unchanged()
+                changes = as_changes(merged(settings, {}))
+                self.details = add_criteria(self.folder, messages, changes, client)
+        found = self.details["criteria"]
+        if found["reason"]:
+            messages.warn(f"There is no log-likelihood. {found['reason']}")
+        figures = {key: found[key] for key in ("log_likelihood", "mc_se", "aic", "bic")}
+        return pd.Series(
+            figures | {"held_out_auc": (found["held_out"] or {}).get("auc")}, dtype=float
+        )
+
+    def predict(self, pairs: Any) -> pd.Series:
+        """The probability of a tie in each (source, target) pair of ids, given all other ties."""
+        from pipeline.workflows.probabilities import tie_probabilities
+
+        with api_errors():
+            store, index = self._prepared(), as_index(pairs)
+            numbers = numbered(index, store.shared("ties", Ties))
+            chances = tie_probabilities(store, theta_of(self.details), numbers)
+        return pd.Series(chances, index, name="probability")
+
+    def marginal_effects(self) -> pd.DataFrame:
+        """By term, the mean change in a tie's probability for a unit of its change statistic."""
+        from pipeline.workflows.probabilities import marginal_effects
+
+        with api_errors():
+            store = self._prepared()
+            effects, gradient = marginal_effects(store, theta_of(self.details))
+            start = store.shared("start", Start)
+        se = np.sqrt((gradient @ self.covariance.to_numpy() @ gradient.T).diagonal())
+        shown = start.estimated & ~np.isin(np.arange(len(se)), start.curved + 1)
+        return wald_table(self.estimates.index[shown], effects[shown], se[shown])
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Copy the run to a new folder, for `load` and the commands to read."""
         copy = Path(folder).expanduser().resolve()
@@ -163,11 +214,22 @@ class Result:
         return Preformatted(self.summary())._repr_html_()
 
     def _terms(self) -> list[ModelTerm]:
-        network = self.details["network"]
-        rows = self.details["estimates"]
-        fixed = {row["term"]: float(row["estimate"]) for row in rows if row["se"] is None}
-        model = ModelSettings(terms=self.details["terms"], fixed=fixed)
-        return parse_model(model, network_kind(network["directed"], network["first_mode"] > 0))
+        """Of statnet's own terms, only the kind is known."""
+        network, terms = self.details["network"], []
+        for row, canonical in zip(self.details["estimates"], self._canonical, strict=True):
+            label, name = row["term"], canonical.partition("(")[0]
+            if name in STATNET_NAMES:
+                term = ModelTerm(label, TERM_KINDS[name], number=1.0)
+            else:
+                kind = network_kind(network["directed"], network["first_mode"] > 0)
+                (term,) = parse_terms(label, kind)
+            fixed = float(row["estimate"]) if row["se"] is None else None
+            terms.append(replace(term, label=label, fixed=fixed))
+        return terms
+
+    def _prepared(self) -> InFiles:
+        self._require_unchanged()
+        return InFiles(self._run.prepared, self._run.work)
 
     def _require_unchanged(self) -> None:
         if not self.folder.is_dir():

@@ -5,7 +5,7 @@ covariance AᵀΣA.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -131,6 +131,10 @@ def in_statnet_parameters(
     estimate = np.where(finite, np.where(finite, theta, 0) @ matrix, theta)
     fixed = np.array([term.fixed is not None for term in terms])
     se = np.where(fixed, np.nan, np.sqrt((matrix.T @ covariance @ matrix).diagonal()))
+    return wald_table(names, estimate, se)
+
+
+def wald_table(names: Iterable[str], estimate: np.ndarray, se: np.ndarray) -> pd.DataFrame:
     z = estimate / se
     columns = {"estimate": estimate, "se": se, "z": z, "p": 2 * ndtr(-abs(z))}
     columns |= {"lower": estimate - Z_95 * se, "upper": estimate + Z_95 * se}

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 from pipeline.errors import InputError
 from pipeline.interface.api.result import Result
 from pipeline.interface.api.text import Markdown, Text, in_latex, in_markdown, one_line
-from pipeline.interface.table import figure, stars
+from pipeline.interface.table import criteria_facts, figure, stars
 from pipeline.store.csv_files import safe_text
 
 _LEGEND = "Standard errors in brackets. * p < 0.05, ** p < 0.01, *** p < 0.001."
@@ -77,8 +77,9 @@ def table(
 def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) -> _Column:
     """Adds new terms to `labels`, where every spelling of a term has the first one's label."""
     estimates, cells = result.statnet() if statnet else result.estimates, {}
-    for term, (label, row) in zip(result._terms(), estimates.iterrows(), strict=True):
-        shown = labels.setdefault(term.canonical if label == term.label else label, label)
+    terms = zip(result.details["terms"], result._canonical, strict=True)
+    for (own, canonical), (label, row) in zip(terms, estimates.iterrows(), strict=True):
+        shown = labels.setdefault(canonical if label == own else label, label)
         marks = "" if result.verdict == "not_converged" else stars(row["p"])
         cells[shown] = _Cell(float(row["estimate"]), float(row["se"]), marks)
     network, se_method = result.details["network"], result.details["se_method"]
@@ -86,6 +87,7 @@ def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) ->
     facts["Verdict"] = result.verdict.replace("_", " ")
     if result.verdict == "composite":
         facts["Verdict"] += f", {result.details['folds']} folds"
+    facts |= dict(criteria_facts(result.details))
     cautions = [_CAUTIONS[key] for key in _CAUTIONS if key in (result.verdict, se_method)]
     return _Column(name, cells, facts, cautions)
 
@@ -105,7 +107,12 @@ def _facts(columns: Sequence[_Column]) -> list[list[str]]:
     def shown(fact: str | int) -> str:
         return fact if isinstance(fact, str) else f"{fact:,}"
 
-    return [[key, *(shown(column.facts[key]) for column in columns)] for key in columns[0].facts]
+    return [[key, *(shown(c.facts.get(key, "")) for c in columns)] for key in _keys(columns)]
+
+
+def _keys(columns: Sequence[_Column]) -> list[str]:
+    keys = dict.fromkeys(key for column in columns for key in column.facts)
+    return sorted(keys, key=lambda key: key.startswith("Held-out"))
 
 
 def _markdown(terms: list[str], columns: list[_Column]) -> str:
@@ -148,9 +155,16 @@ def _latex(terms: list[str], columns: list[_Column]) -> str:
         for note in _notes(columns)
     ]
     lines = [rf"\begin{{tabular}}{{l{'r' * len(columns)}}}"]
-    for rows in (header, body, _facts(columns), notes):
+    facts = [[cell.replace("±", r"$\pm$") for cell in row] for row in _facts(columns)]
+    for rows in (header, body, facts, notes):
         lines += [r"\hline", *(" & ".join(row) + r" \\" for row in rows)]
     return Text("\n".join([*lines, r"\end{tabular}", ""]))
+
+
+def _in_csv(fact: str | int) -> list[str | int]:
+    """A criterion's Monte Carlo error goes in the column of errors."""
+    value, _, error = str(fact).partition(" ± ")
+    return [value, error, ""]
 
 
 def _csv(terms: list[str], columns: list[_Column]) -> str:
@@ -170,8 +184,8 @@ def _csv(terms: list[str], columns: list[_Column]) -> str:
     for term in terms:
         cells = [value for column in columns for value in numbers(column.cells.get(term))]
         writer.writerow([safe_text(one_line(term)), *cells])
-    for key in columns[0].facts:
-        writer.writerow([key, *(v for column in columns for v in (column.facts[key], "", ""))])
+    for key in _keys(columns):
+        writer.writerow([key, *(v for c in columns for v in _in_csv(c.facts.get(key, "")))])
     if any(column.cautions for column in columns):
         notes = [" ".join(meaning for _, meaning in column.cautions) for column in columns]
         writer.writerow(["Note", *(cell for note in notes for cell in (note, "", ""))])

@@ -28,9 +28,10 @@ def main(options: Namespace) -> int:
     print(printable("\n".join(preparation.reading.notes)), end="\n\n")
     print(columns(["term", "observed"], [(label, f"{value:,.10g}") for label, value in rows]))
     memory, n_arcs = memory_of_chain(problem), len(problem.ties.arcs)
-    if chains := chain_count(config.estimation, n_arcs):
+    is_plain = not (problem.has_missing_ties or problem.rules.fixed or len(problem.curved))
+    if chains := chain_count(config.estimation, n_arcs, is_plain):
         print(
-            f"\nA run takes the {route_of(config.estimation, n_arcs)} route with "
+            f"\nA run takes the {route_of(config.estimation, n_arcs, is_plain)} route with "
             f"{counted(chains, 'chain')}. Memory: about {size(memory)} for each worker, "
             f"{size(chains * memory)} with all chains at once."
         )

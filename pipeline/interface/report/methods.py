@@ -23,6 +23,10 @@ _REFERENCES = {
     "networks. Journal of Development Economics 83(2), 326–350.",
     "Fellows and Handcock 2017": "Fellows IE, Handcock MS (2017). Removing phase transitions from "
     "Gibbs measures. Proceedings of Machine Learning Research 54, 289–297.",
+    "Gelman and Meng 1998": "Gelman A, Meng X-L (1998). Simulating normalizing constants: from "
+    "importance sampling to bridge sampling to path sampling. Statistical Science 13(2), 163–185.",
+    "Handcock and Gile 2010": "Handcock MS, Gile KJ (2010). Modeling social networks from sampled "
+    "data. Annals of Applied Statistics 4(1), 5–25.",
     "Stivala et al. 2020": "Stivala A, Robins G, Lomi A (2020). Exponential random graph model "
     "parameter estimation for very large directed networks. PLOS ONE 15(1), e0227804. "
     "doi:10.1371/journal.pone.0227804.",
@@ -30,6 +34,7 @@ _REFERENCES = {
     "networks. Journal of the American Statistical Association 85(409), 204–212.",
 }
 _EE = "Equilibrium Expectation (Byshkin et al. 2018; Stivala et al. 2020)"
+_FIXED = {"edges": "number of ties", "odegrees": "out-degrees", "idegrees": "in-degrees"}
 _SAMPLERS = {
     "basic": "the basic sampler",
     "ifd": "the improved fixed density sampler (Byshkin et al. 2016)",
@@ -89,6 +94,8 @@ def methods_paragraph(
     sentences.append(f"Standard errors {errors}.")
     sentences += ["They include Monte Carlo error."] * any(r["mc_se"] for r in result["estimates"])
     sentences += [] if result["verdict"] == "mple" else [_outcome(result)]
+    if (result.get("criteria") or {}).get("mc_se"):
+        sentences.append("The log-likelihood was found by bridge sampling (Gelman and Meng 1998).")
     if gof and gof["judged"]:
         model = "tapered model" if gof["basis"] == "tapered_model" else "fitted model"
         sentences.append(
@@ -133,6 +140,8 @@ def _conditions(result: Mapping[str, Any], constraints: Mapping[str, Any]) -> li
             ("no mutual ties", constraints.get("mutual") is False),
             ("the snowball sampling waves in “{}”", constraints.get("snowball")),
             ("the observed ties sent before the last period of “{}”", constraints.get("citation")),
+            ("no ties between the groups in “{}”", constraints.get("blocks")),
+            ("the observed {}", _FIXED.get(constraints.get("fixed", ""))),
         )
         if value
     ]
@@ -141,7 +150,11 @@ def _conditions(result: Mapping[str, Any], constraints: Mapping[str, Any]) -> li
         for row in result["estimates"]
         if row["se"] is None
     ]
-    return [f"The model is conditional on {listing(limits)}."] * bool(limits) + fixed
+    missing = [
+        "Unobserved pairs were taken as missing at random, and imputed by a second chain beside "
+        "each, so that the likelihood is that of the observed pairs (Handcock and Gile 2010)."
+    ] * ("non_respondents" in result["network"])
+    return [f"The model is conditional on {listing(limits)}."] * bool(limits) + fixed + missing
 
 
 def _published_method(paper: PaperSettings, result: Mapping[str, Any]) -> list[str]:

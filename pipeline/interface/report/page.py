@@ -20,7 +20,7 @@ from pipeline.interface.report.fit_figures import MOST_CHAINS, Traces, interval_
 from pipeline.interface.report.fold_figures import by_folds_plot
 from pipeline.interface.report.gof_figures import envelope_plot, standardised_plot
 from pipeline.interface.report.methods import methods_paragraph, references_in
-from pipeline.interface.table import MEANINGS, SE_NOTES
+from pipeline.interface.table import MEANINGS, SE_NOTES, criteria_facts
 from pipeline.store.folder import Progress, RunFolder, SavedState
 from pipeline.store.traces import TraceStore
 from pipeline.words import printable
@@ -76,6 +76,7 @@ def write_report(root: Path) -> Path:
         meaning=MEANINGS[result["verdict"]],
         se_note=SE_NOTES.get(result["se_method"]),
         estimates=tables.estimates_table(result),
+        criteria=criteria_facts(result),
         intervals=intervals,
         by_folds=by_folds,
         by_folds_table=tables.by_folds_table(result) if by_folds else None,

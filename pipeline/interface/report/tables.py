@@ -122,12 +122,20 @@ def data_facts(result: Json, config: Json) -> Facts:
             (f"hubs removed, of degree above {limit:,}", f"{network['hubs_removed']:,}"),
             ("ties removed with them", f"{network['hub_edges_removed']:,}"),
         ]
+    facts += [
+        (title, f"{network[key]:,}")
+        for title, key in (
+            ("non-respondents", "non_respondents"),
+            ("other unobserved pairs", "unobserved_pairs"),
+        )
+        if network.get(key)
+    ]
     facts += [(f"nodes that lack “{name}”", f"{n:,}") for name, n in network["missing"].items()]
     return [fact for fact in facts if fact[1]]
 
 
 def settings_facts(result: Json, settings: EstimationSettings) -> Facts:
-    keys = settings.model_dump(exclude={"paper"}, exclude_none=True)
+    keys = settings.model_dump(exclude={"paper", "criteria"}, exclude_none=True)
     keys |= {"route": result["route"], "chains": len(result["chains"])}
     if result["folds"] != 1:
         del keys["route"], keys["chains"]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,14 +51,15 @@ class DyadSample:
 
     @property
     def is_complete(self) -> bool:
-        return self.size >= count_dyads(self.graph)
+        return self.size >= count_dyads(self.graph, self.rules)
 
     def parts(self) -> Iterator[Callable[[], Dyads]]:
         """Functions that may run on any thread, and be called again."""
         n_arcs, n_nodes = len(arcs_of(self.graph)), len(self.graph.nodes)
         if self.is_complete:
             senders = n_nodes - int(self.graph.nodes["second_mode"].sum())
-            step = _DYADS_A_PART // n_nodes + 1
+            row = np.bincount(self._groups[1]).max() if self.rules.block_diagonal else n_nodes
+            step = _DYADS_A_PART // row + 1
             for first in range(0, senders, step):
                 yield partial(self._all, range(first, min(first + step, senders)))
             return
@@ -70,11 +71,22 @@ class DyadSample:
         for number in range(n_parts):
             yield partial(self._untied, number, n_parts * _DYADS_A_PART)
 
+    @cached_property
+    def _groups(self) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes that may receive, sorted by their group; and their groups."""
+        nodes = self.graph.nodes
+        receivers = np.flatnonzero(nodes["second_mode"] == nodes["second_mode"].any())
+        groups = nodes["wave"][receivers] * self.rules.block_diagonal
+        return receivers[np.argsort(groups, kind="stable")], np.sort(groups)
+
     def _all(self, senders: range) -> Dyads:
-        second_mode, column = self.graph.nodes["second_mode"], np.array(senders)[:, None]
-        wanted = np.arange(len(second_mode)) >= column + (not self.rules.loops)
-        i, j = np.nonzero(wanted & (second_mode == second_mode.any()))
-        return self.evaluated(np.c_[i + senders.start, j].astype(np.int32), 1.0)
+        receivers, groups = self._groups
+        own = self.graph.nodes["wave"][senders.start : senders.stop] * self.rules.block_diagonal
+        first, last = np.searchsorted(groups, own), np.searchsorted(groups, own, "right")
+        counts = last - first
+        places = np.repeat(last - np.cumsum(counts), counts) + np.arange(counts.sum())
+        pairs = np.c_[np.repeat(senders, counts), receivers[places]].astype(np.int32)
+        return self.evaluated(pairs[pairs[:, 1] >= pairs[:, 0] + (not self.rules.loops)], 1.0)
 
     def _tied(self, part: slice, share: float) -> Dyads:
         arcs = arcs_of(self.graph)[part]
@@ -115,6 +127,7 @@ class DyadSample:
         return dyads(changes, np.array([[ties == OUT, ties == IN, ties == BOTH]]), possible[None])
 
 
-def count_dyads(graph: Graph) -> int:
-    n_nodes, second_mode = len(graph.nodes), int(graph.nodes["second_mode"].sum())
-    return second_mode * (n_nodes - second_mode) or n_nodes * (n_nodes - 1) // 2
+def count_dyads(graph: Graph, rules: Constraints) -> int:
+    groups = graph.nodes["wave"] * rules.block_diagonal
+    sizes, second = np.bincount(groups), np.bincount(groups, graph.nodes["second_mode"]).astype(int)
+    return int(second @ (sizes - second) if second.any() else sizes @ (sizes - 1) // 2)

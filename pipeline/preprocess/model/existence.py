@@ -34,7 +34,7 @@ def check_limits(problem: Problem, observed: np.ndarray) -> None:
         raise NoEstimateError("Every term is fixed, so there is nothing to estimate.")
     at_limit = []
     for index, (term, value) in enumerate(zip(problem.terms, observed, strict=True)):
-        is_zero = _is_never_negative(problem, index) and abs(value) < 1e-300
+        is_zero = is_never_negative(problem, index) and abs(value) < 1e-300
         if term.fixed == -np.inf and not is_zero:
             raise NoEstimateError(
                 f"{term.label} is fixed at -inf, which needs a count that is 0 in the observed "
@@ -51,10 +51,10 @@ def check_limits(problem: Problem, observed: np.ndarray) -> None:
         )
 
 
-def _is_never_negative(problem: Problem, index: int) -> bool:
+def is_never_negative(problem: Problem, index: int) -> bool:
     model, kind = problem.model, problem.terms[index].kind
     if kind.attributes != (COVARIATE,):
-        return kind.nonnegative
+        return kind.nonnegative and not problem.terms[index].is_decay
     (column,) = model.dyad_rows["column"][model.dyad_rows["term"] == index]
     first, last = model.attributes[[0, -1], column].astype(int)
     items = model.list_items[model.list_starts[first] : model.list_starts[last + 1]]

@@ -1,16 +1,25 @@
 """Terms on a whole category, such as `nodefactor(grade)`, become one term for each level."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ergm_kernels.model import RECEIVER, SENDER
-from ergm_kernels.terms.forms import BINARY, CELLS_BUT_FIRST, EACH_LEVEL, Dyad
+from ergm_kernels.terms.forms import (
+    BINARY,
+    CATEGORICAL,
+    CELLS_BUT_FIRST,
+    CONTINUOUS,
+    EACH_DISTANCE,
+    EACH_LEVEL,
+    NODES_BUT_FIRST,
+    Dyad,
+)
 from pipeline.config.model import MAX_TERMS
 from pipeline.errors import InputError
+from pipeline.preprocess.model.selection import chosen
 from pipeline.preprocess.model.spelling import Attribute
 from pipeline.preprocess.model.terms import ModelTerm, without_twins
 from pipeline.preprocess.network import Network
@@ -18,47 +27,112 @@ from pipeline.preprocess.network import Network
 if TYPE_CHECKING:
     from pipeline.preprocess.encode import Encoded
 
+# What stands in one term's brackets, and the values of each of its attributes.
+_Expanded = Iterator[tuple[str, list[tuple[Attribute, np.ndarray]]]]
+_MOST_LEVELS = 2000  # whose pairs are listed
+
 
 def expand_levels(
     terms: Sequence[ModelTerm], encoded: Mapping[Attribute, "Encoded"], network: Network
 ) -> tuple[list[ModelTerm], dict[Attribute, "Encoded"]]:
     """The model's final terms, and the attributes with the levels' indicators added."""
+    from pipeline.preprocess.encode import Encoded
+
     expanded, indicators = [], dict(encoded)
     for term in terms:
         if not term.stands_for_levels:
             expanded.append(term)
             continue
-        category, column = encoded[term.attributes[0]], term.attributes[0].column
-        for codes in _level_codes(term, category.values, network):
-            levels = tuple(Attribute(column, BINARY, category.levels[code]) for code in codes)
-            for level, code in zip(levels, codes, strict=True):
-                indicators[level] = replace(category, values=1.0 * (category.values == code))
-            name = term.kind.name.partition(".")[0]
-            label = f"{name}({', '.join(level.spelled for level in levels)})"
-            expanded.append(replace(term, label=label, attributes=levels))
+        if term.kind.per_level == NODES_BUT_FIRST:
+            parts = _nodes(term, network.n_nodes)
+        elif term.kind.per_level == EACH_DISTANCE:
+            parts = _distances(term, encoded[term.attributes[0]].values)
+        else:
+            parts = _levels(term, encoded[term.attributes[0]], network)
+        for inside, columns in parts:
+            indicators |= {attribute: Encoded(values) for attribute, values in columns}
+            one = replace(term, stands_for_levels=False, selection=())
+            attributes = tuple(attribute for attribute, _ in columns)
+            expanded.append(
+                replace(one, label=f"{term.kind.stem}({inside})", attributes=attributes)
+            )
     return without_twins(expanded), indicators
 
 
-def _level_codes(term: ModelTerm, values: np.ndarray, network: Network) -> list[tuple[int, ...]]:
+def _nodes(term: ModelTerm, n_nodes: int) -> _Expanded:
+    names = list(map(str, range(1, n_nodes + 1)))
+    for k in _counted(term, _selected(term, ("nodes", "base"), names, skip=1)):
+        yield f"nodes={k + 1}", [(Attribute("", BINARY, names[k]), np.arange(n_nodes) == k)]
+
+
+def _distances(term: ModelTerm, values: np.ndarray) -> _Expanded:
+    own, distinct = term.attributes[0], np.unique(values[~np.isnan(values)])[:_MOST_LEVELS]
+    distances = np.unique(abs(distinct[:, None] - distinct))[1:]
+    names = [f"{distance:.15g}" for distance in distances[: 10 * _MOST_LEVELS]]
+    for k in _counted(term, _selected(term, ("levels", "base"), names, skip=0)):
+        distance = Attribute(own.column, CONTINUOUS, names[k]), np.full(len(values), distances[k])
+        yield f"{own.spelled}, levels=I({names[k]})", [(own, values), distance]
+
+
+def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded:
     """In statnet's order. The first level or cell is left out as the base, as there."""
-    split = network.n_first_mode
-    first, second, either = (
-        np.unique(part[~np.isnan(part)]).astype(int).tolist()
-        for part in (values[: split or None], values[split:], values)
-    )
+    column, values, split = term.attributes[0].column, category.values, network.n_first_mode
+    names, rows = category.levels, term.kind.rows
+
+    def among(part: np.ndarray, keys: tuple[str, ...], skip: int) -> list[int]:
+        codes, sizes = np.unique(part[~np.isnan(part)].astype(int), return_counts=True)
+        order = list(range(len(codes)))
+        if term.in_formula and not all(name[-1:].isdigit() for name in names):
+            order.sort(key=lambda k: (names[codes[k]].casefold(), names[codes[k]].swapcase()))
+        own = [names[code] for code in codes[order]]
+        return codes[order][_selected(term, keys, own, skip, sizes[order].tolist())].tolist()
+
+    first, second = values[: split or None], values[split:]
     if term.kind.per_level == CELLS_BUT_FIRST:
-        ordered = network.directed or split
-        cells = ((a, b) for b in second for a in first if ordered or a <= b)
-        codes: list[tuple[int, ...]] = list(islice(cells, 1, MAX_TERMS + 2))
+        if split and "levels" in dict(term.selection):
+            raise InputError(f"{term.label}: with two modes, choose cells with levels2.")
+        senders, receivers = (among(v, ("levels",), 0)[:_MOST_LEVELS] for v in (first, second))
+        cells = [
+            (a, b)
+            for column_of_b, b in enumerate(receivers)
+            for a in senders[: None if network.directed or split else column_of_b + 1]
+        ]
+        labels = [f"{names[a]}.{names[b]}" for a, b in cells]
+        codes: list[tuple[int, ...]] = [
+            cells[k] for k in _selected(term, ("levels2", "base"), labels, skip=1)
+        ]
     else:
-        rows = term.kind.rows
-        own = first if rows == (Dyad(SENDER),) else second if rows == (Dyad(RECEIVER),) else either
-        codes = [(code,) for code in own[term.kind.per_level != EACH_LEVEL :]]
-    if not codes:
-        raise InputError(f"{term.label} needs an attribute with two levels or more.")
-    if len(codes) > MAX_TERMS:
+        own = first if rows == (Dyad(SENDER),) else second if rows == (Dyad(RECEIVER),) else values
+        skip = int(term.kind.per_level not in (None, EACH_LEVEL))
+        codes = [(code,) for code in among(own, ("levels", "base", "keep"), skip)]
+    if not term.kind.per_level:  # one term, in which the other levels match nothing
+        kept = Attribute(column, CATEGORICAL, ", ".join(names[code] for (code,) in codes))
+        inside = f"{term.attributes[0].spelled}, {'='.join(term.selection[0])}"
+        yield inside, [(kept, np.where(np.isin(values, codes), values, np.nan))]
+        return
+    for k in _counted(term, range(len(codes))):
+        levels = [(Attribute(column, BINARY, names[code]), values == code) for code in codes[k]]
+        yield ", ".join(level.spelled for level, _ in levels), levels
+
+
+def _selected(
+    term: ModelTerm, keys: Sequence[str], names: list[str], skip: int, sizes: Sequence[int] = ()
+) -> list[int]:
+    given = [(key, value) for key, value in term.selection if key in keys]
+    if len(given) > 1:
+        raise InputError(f"{term.label}: give {given[0][0]} or {given[1][0]}, not both.")
+    return chosen(term.label, *given[0], names, sizes) if given else list(range(skip, len(names)))
+
+
+def _counted(term: ModelTerm, places: Sequence[int]) -> Sequence[int]:
+    if not places:
+        fault = (
+            "chooses no level" if term.selection else "needs an attribute with two levels or more"
+        )
+        raise InputError(f"{term.label} {fault}.")
+    if len(places) > MAX_TERMS:
         raise InputError(
             f"{term.label} stands for more than the {MAX_TERMS} terms that a model may have. "
-            "Merge levels, or name those you want, as in nodefactor(grade=7)."
+            "Merge levels, or name those you want, as in nodefactor(grade=7) or sender(nodes=1:5)."
         )
-    return codes
+    return places

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ergm_kernels.constraints import Constraints
-from ergm_kernels.graph import BOTH, IN, MAX_NODES, OUT, Graph, build_graph
+from ergm_kernels.constraints import EDGES, IN_DEGREES, OUT_DEGREES, Constraints, are_unobserved
+from ergm_kernels.graph import BOTH, IN, MAX_NODES, NON_RESPONDENT, OUT, Graph, build_graph
 from ergm_kernels.model import Model
 from ergm_kernels.terms.build import Lists, build_model
-from ergm_kernels.terms.forms import COVARIATE, Term
+from ergm_kernels.terms.curved import linearised
+from ergm_kernels.terms.forms import CATEGORICAL, COVARIATE, Term
 from pipeline.config.model import ConstraintSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.model.spelling import Attribute
@@ -68,10 +69,28 @@ class Problem:
         """Each term's fixed value; NaN where it is estimated."""
         return np.array([np.nan if term.fixed is None else term.fixed for term in self.terms])
 
+    @property
+    def curved(self) -> np.ndarray:
+        """The places of the terms whose decay is estimated, each as the next term."""
+        return np.flatnonzero([term.is_curved for term in self.terms])
+
+    @property
+    def has_missing_ties(self) -> bool:
+        return bool(len(self.rules.unobserved) or (self.ties.roles & NON_RESPONDENT).any())
+
+    def with_decays(self, theta: np.ndarray) -> Problem:
+        return replace(self, model=linearised(self.model, self.curved, theta)[0])
+
+    def as_observed(self, arcs: np.ndarray) -> Problem:
+        """For another network, whose ties in the unobserved pairs are not seen either."""
+        if self.has_missing_ties:
+            arcs = arcs[~are_unobserved(self.ties.graph(), self.rules, arcs)]
+        return replace(self, ties=self.ties._replace(arcs=arcs))
+
     def fingerprints(self) -> dict[str, str]:
         """Hashes of the data as the model sees them, whatever the files looked like."""
         parts = {
-            "ties": (self.ties.arcs, self.ties.roles, self.ties.waves),
+            "ties": (self.ties.arcs, self.ties.roles, self.ties.waves, self.rules.unobserved),
             "attributes": (self.model.attributes, self.model.list_starts, self.model.list_items),
         }
         digests = {name: hashlib.sha256() for name in parts}
@@ -84,6 +103,7 @@ class Problem:
 def attributes_needed(terms: Sequence[ModelTerm], limits: ConstraintSettings) -> list[Attribute]:
     needed = [attribute for term in terms for attribute in term.attributes]
     needed += [Attribute(name, "continuous") for name in (limits.snowball, limits.citation) if name]
+    needed += [Attribute(limits.blocks, CATEGORICAL)] if limits.blocks else []
     return list(dict.fromkeys(needed))
 
 
@@ -125,7 +145,11 @@ def build_problem(
     roles, waves = _roles_and_waves(network, encoded, limits)
     ids = network.ids.astype(str) if network.ids.dtype == object else network.ids
     ties = Ties(ids, network.arcs, roles, waves, network.directed, network.n_first_mode)
-    return Problem(terms, ties, model, _rules(network, limits, max_degree)._replace(loops=loops))
+    problem = Problem(terms, ties, model, _rules(network, limits, max_degree)._replace(loops=loops))
+    if problem.has_missing_ties and (limits.snowball or limits.citation or limits.fixed):
+        key = "snowball" if limits.snowball else "citation" if limits.citation else "fixed"
+        raise InputError(f"Missing ties and constraints.{key} cannot be combined.")
+    return problem.with_decays(np.array([t.number if t.is_decay else 1.0 for t in terms]))
 
 
 def _rules(network: Network, limits: ConstraintSettings, max_degree: int | None) -> Constraints:
@@ -145,7 +169,20 @@ def _rules(network: Network, limits: ConstraintSettings, max_degree: int | None)
     if not limits.mutual:
         _check_no_mutual(network)
     cap = max_degree or MAX_NODES
-    return Constraints(min(sent, cap), min(received, cap), not limits.mutual, bool(limits.snowball))
+    fixed = {"edges": EDGES, "odegrees": OUT_DEGREES, "idegrees": IN_DEGREES, None: 0}[limits.fixed]
+    unobserved = network.unobserved.astype(np.int64)
+    return Constraints(
+        # A swap passes through a graph with one arc more.
+        MAX_NODES if fixed == OUT_DEGREES else min(sent, cap),
+        MAX_NODES if fixed == IN_DEGREES else min(received, cap),
+        not limits.mutual,
+        bool(limits.snowball),
+        block_diagonal=bool(limits.blocks),
+        fixed=fixed,
+        unobserved=np.sort(unobserved[:, 0] << 32 | unobserved[:, 1]),
+        either_end=len(network.non_respondents) > 0
+        and not np.isin(network.arcs, network.non_respondents).any(),
+    )
 
 
 def _check_no_mutual(network: Network) -> None:
@@ -177,7 +214,26 @@ def _roles_and_waves(
         )[1].astype(np.int32)
         _check_waves(network, waves)
         roles[waves == waves.max()] = 0
+    if limits.blocks:
+        waves = _groups(
+            limits.blocks, network, encoded[Attribute(limits.blocks, CATEGORICAL)].values
+        )
+    roles[network.non_respondents] |= NON_RESPONDENT
     return roles, waves
+
+
+def _groups(column: str, network: Network, values: np.ndarray) -> np.ndarray:
+    if np.isnan(values).any():
+        node = network.ids[np.isnan(values).argmax()]
+        raise InputError(f"constraints.blocks: node {node} has no value in column {column!r}.")
+    across = values[network.arcs[:, 0]] != values[network.arcs[:, 1]]
+    if across.any():
+        i, j = network.ids[network.arcs[across.argmax()]]
+        raise InputError(
+            f"constraints.blocks: nodes {i} and {j} are tied, but differ in {column!r}. Ties "
+            f"between blocks: {across.sum():,}. Remove them, or use Matching({column}) instead."
+        )
+    return np.unique(values, return_inverse=True)[1].astype(np.int32)
 
 
 def _stages(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from ergm_kernels.changes import change_statistics
-from ergm_kernels.constraints import inspect_pairs
+from ergm_kernels.constraints import EDGES, IN_DEGREES, inspect_pairs
 from ergm_kernels.graph import OUT, Graph
 from ergm_kernels.moves import Moves, densities, draw_pairs
 from ergm_kernels.partners import new_workspace
@@ -52,6 +52,32 @@ def draw_sample(problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray) 
         np.log(share / (n_draws * density[possible])),
         float(share),
     )
+
+
+def with_intercept(sample: Sample, fixed: int, graph: Graph) -> Sample:
+    """What a constraint fixes is left to an intercept, and to odds in proportion to a degree."""
+    if not fixed:
+        return sample
+    degrees = graph.nodes["received" if fixed == IN_DEGREES else "sent"][_groups(sample, fixed)]
+    return sample._replace(
+        changes=np.c_[sample.changes, np.ones(len(sample.pairs))],
+        fixed_part=sample.fixed_part + np.log(np.maximum(degrees, 1e-3)) * (fixed != EDGES),
+    )
+
+
+def centred(sample: Sample, fixed: int, weights: np.ndarray | None = None) -> Sample:
+    """Where one arc can only take the place of another, only differences between them count."""
+    if not fixed:
+        return sample
+    groups = np.unique(_groups(sample, fixed), return_inverse=True)[1]
+    weights = np.ones(len(groups)) if weights is None else np.maximum(weights, 1e-300)
+    sums = np.array([np.bincount(groups, weights * column) for column in sample.changes.T])
+    changes = sample.changes - (sums / np.bincount(groups, weights)).T[groups]
+    return sample._replace(changes=changes * (abs(changes) > 1e-9 * abs(sample.changes)))
+
+
+def _groups(sample: Sample, fixed: int) -> np.ndarray:
+    return sample.pairs[:, int(fixed == IN_DEGREES)] * (fixed != EDGES)
 
 
 def regress(sample: Sample) -> Regression:

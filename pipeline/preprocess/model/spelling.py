@@ -1,10 +1,23 @@
-"""What stands in a term's brackets: attributes, a number, and statnet's keywords."""
+"""What stands in a term's brackets: attributes and a number."""
 
 import math
 import re
 from typing import NamedTuple
 
-from ergm_kernels.terms.forms import BINARY, COUNT, DECAY, EXPONENT, LAMBDA
+from ergm_kernels.terms.forms import (
+    BINARY,
+    CATEGORICAL,
+    COUNT,
+    DECAY,
+    EACH_DISTANCE,
+    EXPONENT,
+    LAMBDA,
+    NODES_BUT_FIRST,
+    RANGE,
+    Number,
+    TermKind,
+)
+from pipeline.config.formula import QUOTED, split_arguments, unquoted, vector_of
 from pipeline.config.model import MAX_TERMS
 from pipeline.errors import InputError
 
@@ -15,9 +28,8 @@ _RULES = {
     DECAY: "the number in brackets is the decay, from 0 to 30",
     EXPONENT: "the attribute must be followed by an exponent from 0 to 1",
     COUNT: f"the brackets need a whole number up to {_LARGEST_COUNT}, or a range such as 0:3",
+    RANGE: "give a whole number, and perhaps a larger one at which the range has ended",
 }
-# Within quotes, the quote mark itself is doubled.
-_QUOTED = r'"(?:[^"]|"")*"|' + r"'(?:[^']|'')*'"
 
 
 class Attribute(NamedTuple):
@@ -34,42 +46,51 @@ class Attribute(NamedTuple):
         return "=".join(_quoted(part) for part in (self.column, self.level) if part is not None)
 
 
-def split_arguments(inside: str) -> list[str]:
-    """At the commas outside quotes and brackets."""
-    parts, depth = [""], 0
-    for token in re.findall(rf"(?<![^\s,=(])(?:{_QUOTED})|.", inside, re.DOTALL):
-        depth += (token == "(") - (token == ")")
-        if token == "," and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += token
-    return [part.strip() for part in parts] if inside else []
+def usage(kind: TermKind) -> str:
+    name, _, variant = kind.name.partition(".")
+    if kind.per_level == NODES_BUT_FIRST:
+        return name
+    is_category = kind.per_level and kind.per_level != EACH_DISTANCE
+    arguments = (
+        [CATEGORICAL] if is_category else list(kind.attributes[: 1 if kind.per_level else 3])
+    )
+    arguments += filter(None, [kind.number])
+    if variant == "same":
+        arguments = [f"same={arguments[0]}"]
+    elif variant:
+        arguments.append("diff=TRUE" if variant == "diff" else f"type={variant}")
+    return f"{name}({', '.join(arguments)})" if arguments else name
 
 
 def attribute_of(argument: str, kind: str) -> Attribute:
-    named = re.fullmatch(rf"({_QUOTED}|[^=\"'][^=]*?)\s*=(.*)", argument, re.DOTALL)
+    named = re.fullmatch(rf"({QUOTED}|[^=\"'][^=]*?)\s*=(.*)", argument, re.DOTALL)
     if named and kind == BINARY:
         return Attribute(unquoted(named[1]), BINARY, unquoted(named[2]))
     return Attribute(unquoted(argument), kind)
 
 
-def unquoted(text: str) -> str:
-    text = text.strip()
-    return text[1:-1].replace(2 * text[0], text[0]) if re.fullmatch(_QUOTED, text) else text
-
-
-def numbers_of(text: str, argument: str | None, kind: str) -> list[float]:
-    """One number; or, for a count, each of a range `0:3` or a list `c(1, 4)`."""
+def numbers_of(text: str, argument: str | None, kind: str) -> list[Number]:
+    """One number; or, for a count or a range, one for each item of `0:3` or `c(1, 4)`."""
     if argument is None and kind in DEFAULTS:
         return [DEFAULTS[kind]]
-    argument = argument or ""
-    numbers = _counts(argument) if kind == COUNT else [_number(argument)]
+    numbers, *ends = [_numbers(part) for part in split_arguments(argument or "")] or [[]]
     low, high = {LAMBDA: (math.nextafter(1, 2), 1e300), DECAY: (0, 30), EXPONENT: (0, 1)}.get(
         kind, (0, _LARGEST_COUNT)
     )
-    if not numbers or not all(low <= number <= high for number in numbers):
+    is_whole = kind in (COUNT, RANGE)
+    is_valid = all(low <= n <= high and (not is_whole or n.is_integer()) for n in numbers)
+    if not numbers or not is_valid or (len(numbers) > 1 and not is_whole):
         raise InputError(f"{text}: {_RULES[kind]}.")
-    return numbers
+    if kind != RANGE:
+        return list(map(int, numbers[: MAX_TERMS + 1])) if is_whole else numbers
+    tops = ends[0] * len(numbers) if len(ends[0]) == 1 else ends[0]
+    numbers = numbers * len(tops) if len(numbers) == 1 else numbers
+    ranges = list(zip(numbers, tops, strict=False))
+    if len(tops) != len(numbers) or not all(
+        a < b and (b == math.inf or b % 1 == 0) for a, b in ranges
+    ):
+        raise InputError(f"{text}: {_RULES[kind]}.")
+    return [(int(a), b if b == math.inf else int(b)) for a, b in ranges]
 
 
 def _quoted(text: str) -> str:
@@ -77,19 +98,9 @@ def _quoted(text: str) -> str:
     return text if plain else '"{}"'.format(text.replace('"', '""'))
 
 
-def _number(argument: str) -> float:
-    logarithm = re.fullmatch(r"log\((.*)\)", argument)
+def _numbers(argument: str) -> list[float]:
     try:
-        return math.log(float(logarithm[1])) if logarithm else float(argument)
+        items = vector_of(argument).items
     except ValueError:
-        return math.nan
-
-
-def _counts(argument: str) -> list[float]:
-    counts: list[float] = []
-    for part in re.sub(r"^c\((.*)\)$", r"\1", argument).split(","):
-        ends = re.fullmatch(r"\s*(\d{1,9})\s*(?::\s*(\d{1,9})\s*)?", part)
-        if not ends:
-            return []
-        counts += range(int(ends[1]), int(ends[2] or ends[1]) + 1)[: MAX_TERMS + 1]
-    return counts
+        return []
+    return list(map(float, items)) if all(isinstance(item, float) for item in items) else []

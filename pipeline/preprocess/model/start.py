@@ -1,19 +1,27 @@
 """Everything that is worked out once, from the observed network, before any chain runs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ergm_kernels.constraints import Constraints
-from ergm_kernels.graph import Graph, sample_of_arcs
+from ergm_kernels.graph import IN, NON_RESPONDENT, OUT, Graph, sample_of_arcs
 from ergm_kernels.mixture import fitted_moves
 from ergm_kernels.model import ONE, Model
 from ergm_kernels.moves import Moves
 from ergm_kernels.statistics import two_paths_walked
+from ergm_kernels.terms.curved import linearised
 from ergm_kernels.terms.forms import Dyad
 from pipeline.preprocess.model import existence
 from pipeline.preprocess.model.problem import Problem
-from pipeline.preprocess.model.regression import draw_sample, information_weights, regress
+from pipeline.preprocess.model.regression import (
+    centred,
+    draw_sample,
+    information_weights,
+    regress,
+    with_intercept,
+)
 
 _ARCS_SAMPLED = 150_000
 _ARCS_FOR_MOVES = 50_000
@@ -21,6 +29,7 @@ _ARCS_PROBED = 20_000
 _TWO_PATHS_A_COST, _WITH_BITS = 600, 1600
 # Stands for minus infinity in the kernels, where 0 × infinity would be NaN.
 FORBIDDING = -1e100
+_STARTING_DECAYS, _DECAY_STEPS = (0.05, 2.0), 8
 
 
 class Start(NamedTuple):
@@ -36,17 +45,30 @@ class Start(NamedTuple):
     probes: np.ndarray  # observed arcs, by which to tell how many are left
     n_arcs: int  # that may change
     arc_term: int  # the estimated term that counts arcs, or -1
-    # A folder of format 1 lacks the last two.
+    # A folder of format 1 lacks the rest.
     cost: float = 0.0  # of a proposal, in about microseconds; from the network, not the model
     has_partners: bool = False  # some term counts two-paths, triangles or the like
+    curved: np.ndarray = np.zeros(0, np.int64)  # the terms that are followed by their decay
+    unobserved: float = 0.0  # about this share of the pairs
+    swaps: bool = False  # the number of arcs, or some degrees, are fixed
+
+    @property
+    def rejects_outside_fold(self) -> bool:
+        """If so, a chain on a fold proposes any pair, and needs sweeps of the whole network."""
+        return self.unobserved > 0 or self.swaps
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the controller's mean θ can be the answer, and the regression is near it."""
+        return not (self.rejects_outside_fold or len(self.curved))
 
     def on_folds(self, n_folds: int) -> "Start":
         """The same for a typical fold."""
         return self._replace(
-            taper=self.taper * n_folds,
+            taper=self.taper * (n_folds / (1 + self.unobserved * (n_folds - 1))),
             information=self.information / n_folds,
             events=self.events / n_folds,
-            n_arcs=-(-self.n_arcs // n_folds),
+            n_arcs=self.n_arcs if self.rejects_outside_fold else -(-self.n_arcs // n_folds),
         )
 
 
@@ -58,25 +80,41 @@ class Prepared(NamedTuple):
     rules: Constraints
     start: Start
 
+    def at(self, theta: Sequence[float] | np.ndarray) -> tuple[Model, np.ndarray]:
+        """The model and the parameters that the kernels take for `theta`, with any decays in it."""
+        return linearised(self.model, self.start.curved, np.asarray(theta))
+
 
 def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]:
     """Starting values, the sampler's moves, and warnings. Refuses a model with no estimate."""
     existence.check_has_ties(graph)
     arcs = sample_of_arcs(graph, _ARCS_SAMPLED, np.random.default_rng(0))
-    moves = fitted_moves(graph, problem.model, arcs[:_ARCS_FOR_MOVES], problem.rules.loops)
-    sample = draw_sample(problem, graph, moves, arcs)
-    existence.check_independent(problem, sample)
-    regression, warnings = regress(sample), []
+    moves = fitted_moves(graph, problem.model, arcs[:_ARCS_FOR_MOVES], problem.rules)
+    curved, estimated = problem.curved, np.isnan(problem.fixed)
+    decays = np.isin(np.arange(len(estimated)), curved + 1)
+    point = _with_best_decays(problem, graph, moves, arcs)
+    sample = draw_sample(problem.with_decays(point), graph, moves, arcs)
+    existence.check_independent(problem, centred(sample, problem.rules.fixed))
+    linear = ~decays[estimated]
+    changes = sample.changes if linear.all() else sample.changes[:, linear]
+    regressed = with_intercept(sample._replace(changes=changes), problem.rules.fixed, graph)
+    regression, warnings = regress(regressed), []
+    theta = point[estimated]
+    theta[linear] = regression.theta[: linear.sum()]
     if regression.separation is not None:
-        existence.check_joint_limits(problem, graph, sample)
-        warnings.append(existence.separation_warning(problem, sample, regression.separation))
+        if not problem.rules.fixed:
+            existence.check_joint_limits(problem, graph, sample)
+        direction = np.zeros(len(theta))
+        direction[linear] = regression.separation[: linear.sum()]
+        warnings.append(existence.separation_warning(problem, sample, direction))
 
-    changes, weights = sample.changes, information_weights(sample, regression.theta)
+    sample.changes[:, ~linear] *= theta[np.flatnonzero(~linear) - 1]
+    weights = information_weights(regressed, regression.theta)
+    changes = centred(sample, problem.rules.fixed, weights).changes
     root = np.asarray(np.linalg.qr(changes * np.sqrt(weights)[:, None], mode="r"))
     information = root.T @ root
     whitened = changes @ np.linalg.inv(root)
     on_arcs = (changes[sample.is_arc] ** 2).sum(axis=0) / sample.arc_share
-    estimated = np.isnan(problem.fixed)
 
     def spread(values: np.ndarray, fixed: np.ndarray | float) -> np.ndarray:
         everywhere = np.where(estimated, 0.0, fixed)
@@ -86,7 +124,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
     counts_arcs = [term.kind.rows == (Dyad(ONE),) and term.fixed is None for term in problem.terms]
     model, two_paths = problem.model, two_paths_walked(graph, arcs[:_ARCS_PROBED])
     start = Start(
-        theta=spread(regression.theta, np.maximum(problem.fixed, FORBIDDING)),
+        theta=spread(theta, np.maximum(problem.fixed, FORBIDDING)),
         estimated=estimated,
         scale=spread((changes**2).sum(axis=0) / abs(changes).sum(axis=0), 1.0),
         taper=spread(0.5 / np.where(on_arcs > 0, on_arcs, information.diagonal()), 0.0),
@@ -97,5 +135,34 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         arc_term=counts_arcs.index(True) if any(counts_arcs) else -1,
         cost=0.5 + two_paths / (_WITH_BITS if graph.bits.size else _TWO_PATHS_A_COST),
         has_partners=len(model.pair_rows) + len(model.tie_rows) + len(model.special_rows) > 0,
+        curved=curved,
+        unobserved=_unobserved_share(graph, problem.rules, moves),
+        swaps=bool(problem.rules.fixed),
     )
     return start, moves, warnings
+
+
+def _with_best_decays(problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray) -> np.ndarray:
+    """The decays that suit the regression, by Gauss-Newton steps; and 1 for every other term."""
+    point = np.array([term.number if term.is_decay else 1.0 for term in problem.terms])
+    curved, estimated = problem.curved, np.isnan(problem.fixed)
+    for _ in range(_DECAY_STEPS * bool(len(curved))):
+        point[curved + 1] = point[curved + 1].clip(*_STARTING_DECAYS)
+        sample = draw_sample(problem.with_decays(point), graph, moves, arcs)
+        existence.check_independent(problem, centred(sample, problem.rules.fixed))
+        theta = np.zeros(len(point))
+        found = regress(with_intercept(sample, problem.rules.fixed, graph)).theta
+        theta[estimated] = found[: estimated.sum()]
+        before, step = point[curved + 1], (theta[curved + 1] / theta[curved]).clip(-0.3, 0.3)
+        point[curved + 1] = (before + step).clip(*_STARTING_DECAYS)
+        if abs(point[curved + 1] - before).max() < 0.02:
+            break
+    return point
+
+
+def _unobserved_share(graph: Graph, rules: Constraints, moves: Moves) -> float:
+    roles = graph.nodes["role"]
+    sending, receiving = ((roles[roles & end > 0] & NON_RESPONDENT > 0).mean() for end in (OUT, IN))
+    both = sending * receiving
+    share = sending if graph.directed else sending + receiving - both if rules.either_end else both
+    return float(min(share + len(rules.unobserved) / moves.n_pairs, 1.0))

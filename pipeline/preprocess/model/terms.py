@@ -1,89 +1,88 @@
-"""Terms as users write them: `AltInStars`, `AT-T(1.5)`, `Sender(sex=F)`, `gwesp(0.25)`."""
+"""Terms as users write them: `AltInStars`, `AT-T(1.5)`, `Sender(sex=F)`, or statnet's formulas."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ergm_kernels.terms import TERM_KINDS, statnet
+from ergm_kernels.terms import STATNET_KINDS, TERM_KINDS
 from ergm_kernels.terms.forms import (
     BINARY,
     BIPARTITE,
     CATEGORICAL,
-    COUNT,
+    CONTINUOUS,
     COVARIATE,
+    DECAY,
     DIRECTED,
+    EACH_DISTANCE,
+    NODES_BUT_FIRST,
     UNDIRECTED,
+    Number,
     TermKind,
+)
+from ergm_kernels.triads import TYPES
+from pipeline.config.formula import (
+    is_formula,
+    keyword_of,
+    name_and_inside,
+    split_arguments,
+    terms_in,
 )
 from pipeline.config.model import MAX_TERMS, ModelSettings
 from pipeline.errors import InputError, did_you_mean
-from pipeline.preprocess.model.spelling import (
-    Attribute,
-    attribute_of,
-    numbers_of,
-    split_arguments,
-    unquoted,
-)
+from pipeline.preprocess.model.selection import chosen
+from pipeline.preprocess.model.spelling import Attribute, attribute_of, numbers_of, usage
+from pipeline.preprocess.model.statnet_calls import NEAREST, Call, read_call
 from pipeline.words import counted, listing
 
 _BY_NAME = {name: kind for kind in TERM_KINDS.values() for name in (kind.name, *kind.aliases)}
 _BY_FOLDED_NAME = {name.casefold(): kind for name, kind in _BY_NAME.items()}
-_STATNET_NAMES = {kind.name for kind in statnet.TERMS}
-_KEYWORD = re.compile(r"(attr|decay|d|k|fixed|cutoff|type|diff|same)\s*=(.*)", re.DOTALL)
-_TRUTH = {"t": True, "true": True, "f": False, "false": False}
+STATNET_NAMES = {kind.name for kind in STATNET_KINDS}
+_SHORT_CYCLES = {(2, DIRECTED): "mutual", (3, DIRECTED): "ctriple", (3, UNDIRECTED): "triangle"}
 
 
 @dataclass(frozen=True)
 class ModelTerm:
-    label: str  # as typed
+    label: str  # as typed, until a formula's terms get statnet's names
     kind: TermKind = field(repr=False)
-    number: float = 0.0  # λ, or whichever number the kind takes
+    number: Number = 0.0  # λ, or whichever number the kind takes
     attributes: tuple[Attribute, ...] = ()
     fixed: float | None = None
     listed: bool = True  # in model.terms, and not in model.fixed alone
+    stands_for_levels: bool = False  # it becomes other terms once the levels are known
+    selection: tuple[tuple[str, str], ...] = ()  # among those
+    in_formula: bool = False  # and it is one of statnet's terms
+    is_offset: bool = False
+    is_curved: bool = False  # `number` is only where its decay starts
+    is_decay: bool = False  # of the term before it
+    says_fixed: bool = False
+    cycle: int = 0  # the length, if it was typed as a cycle
 
     @property
     def canonical(self) -> str:
         """The same for every spelling of one term."""
         arguments = [a._replace(column=a.column.casefold()).spelled for a in self.attributes]
-        arguments += [repr(self.number)] * bool(self.kind.number)
-        return f"{self.kind.name}({', '.join(arguments)})" if arguments else self.kind.name
-
-    @property
-    def stands_for_levels(self) -> bool:
-        """Whether it becomes several terms once the attribute's levels are known."""
-        return bool(self.kind.per_level) and self.attributes[0].kind == CATEGORICAL
+        is_fitted = self.is_curved or self.is_decay
+        arguments += ["fixed=FALSE" if is_fitted else repr(self.number)] * bool(self.kind.number)
+        arguments += map("=".join, self.selection)
+        name = f"{self.kind.name}({', '.join(arguments)})" if arguments else self.kind.name
+        return name + ".decay" * self.is_decay
 
 
 def network_kind(directed: bool, bipartite: bool) -> str:
     return BIPARTITE if bipartite else DIRECTED if directed else UNDIRECTED
 
 
-def usage(kind: TermKind) -> str:
-    name, _, variant = kind.name.partition(".")
-    arguments = [CATEGORICAL] if kind.per_level else list(kind.attributes)
-    arguments += filter(None, [kind.number])
-    if variant == "same":
-        arguments = [f"same={arguments[0]}"]
-    elif variant:
-        arguments.append("diff=TRUE" if variant == "diff" else f"type={variant}")
-    return f"{name}({', '.join(arguments)})" if arguments else name
-
-
 def parse_model(settings: ModelSettings, network: str) -> list[ModelTerm]:
     """The model's terms, for a network of the given kind. Fixed terms not listed come last."""
     if not settings.terms:
         raise InputError('model.terms is missing or empty. Try terms = ["Arc", "Reciprocity"].')
-    terms = [term for text in settings.terms for term in parse_terms(text, network)]
+    terms: list[ModelTerm] = []
+    for item in [settings.terms] if isinstance(settings.terms, str) else settings.terms:
+        in_formula = isinstance(settings.terms, str) or is_formula(item)
+        for text in terms_in(item) if in_formula else [item]:
+            terms += parse_terms(text, network, in_formula)
     for text, value in settings.fixed.items():
         terms += [replace(term, fixed=value, listed=False) for term in parse_terms(text, network)]
     return without_twins(terms)
-
-
-def settings_of(terms: Sequence[ModelTerm]) -> ModelSettings:
-    """A section that reads as these very terms, without the data."""
-    fixed = {term.label: term.fixed for term in terms if term.fixed is not None}
-    return ModelSettings(terms=[term.label for term in terms], fixed=fixed)
 
 
 def without_twins(terms: Iterable[ModelTerm]) -> list[ModelTerm]:
@@ -101,35 +100,103 @@ def without_twins(terms: Iterable[ModelTerm]) -> list[ModelTerm]:
     return list(kept.values())
 
 
-def parse_terms(text: str, network: str) -> list[ModelTerm]:
-    """One term; or several, for a range of counts such as `degree(0:2)`."""
-    match = re.fullmatch(r"\s*([\w.-]+)\s*(?:\((.*)\))?\s*", text, re.DOTALL)
-    if not match:
-        raise InputError(
-            f"Cannot read the term {text!r}. Write each term in its own quotes, "
-            'as in "Arc", "AltInStars(2)", "Matching(region)".'
-        )
-    kind, inside = _kind_named(match[1], network), (match[2] or "").strip()
+def parse_terms(text: str, network: str, in_formula: bool = False) -> list[ModelTerm]:
+    """One term; or several, for counts such as `degree(0:2)`, or for a decay that is estimated."""
+    name, inside = _name_and_inside(text)
+    is_offset = name == "offset"
+    if is_offset:
+        name, inside = _name_and_inside(text := inside)
     arguments = split_arguments(inside)
-    if kind.name in _STATNET_NAMES:
-        kind, arguments = _without_keywords(text, kind, arguments)
-    elif len(kind.attributes) == 1 and not kind.number and inside:
-        arguments = [inside]  # a column's name may hold commas
-    _check_network(kind, network)
+    kind = _kind_named(name, arguments, network, in_formula)
+    if kind.name in STATNET_NAMES:
+        call = read_call(text, kind, arguments)
+    else:  # a column's name may hold commas
+        is_column = len(kind.attributes) == 1 and not kind.number and inside
+        call = Call(kind, [inside] if is_column else arguments, (), None)
+    _check_network(call.kind, network)
+    in_formula &= kind.name in STATNET_NAMES
+    return [
+        replace(term, in_formula=in_formula, is_offset=is_offset, says_fixed=call.fixed is not None)
+        for term in _terms_of_call(text, name, call, network)
+    ]
+
+
+def _name_and_inside(text: str) -> tuple[str, str]:
+    if call := name_and_inside(text):
+        return call
+    if name_and_inside(text.replace("*", ":").partition(":")[0]):
+        raise InputError(
+            f"{text}: products of terms are not supported. Use nodemix, or put the product in a "
+            "column or a covariate."
+        )
+    raise InputError(
+        f"Cannot read the term {text!r}. Write each term in its own quotes, as in "
+        '"Arc", "Matching(region)"; or all in one formula, as in "edges + nodematch(region)".'
+    )
+
+
+def _terms_of_call(text: str, name: str, call: Call, network: str) -> list[ModelTerm]:
+    kind, arguments, selection, fixed = call
     n_attributes = len(kind.attributes)
-    if kind.per_level and len(arguments) == 1 and attribute_of(arguments[0], BINARY).level is None:
-        return [ModelTerm(text, kind, attributes=(attribute_of(arguments[0], CATEGORICAL),))]
+    whole = ModelTerm(text, kind, stands_for_levels=True, selection=selection)
+    if kind.per_level == NODES_BUT_FIRST:
+        return [whole]
+    if kind.name == "triadcensus":
+        return _types_of_triad(text, call, network == DIRECTED)
+    is_whole = len(arguments) == 1 and attribute_of(arguments[0], BINARY).level is None
+    if (kind.per_level or selection) and is_whole and arguments[0]:
+        attribute = CONTINUOUS if kind.per_level == EACH_DISTANCE else CATEGORICAL
+        return [replace(whole, attributes=(attribute_of(arguments[0], attribute),))]
     if not n_attributes <= len(arguments) <= n_attributes + bool(kind.number) or not all(arguments):
         raise InputError(_wrong_arguments(text, kind))
     attributes = tuple(map(attribute_of, arguments, kind.attributes))
     if not kind.number:
         return [ModelTerm(text, kind, attributes=attributes)]
     numbers = numbers_of(text, next(iter(arguments[n_attributes:]), None), kind.number)
-    several = kind.number == COUNT and len(numbers) > 1
-    return [
-        ModelTerm(f"{match[1]}({number})" if several else text, kind, number, attributes)
+    variant = f", type={kind.name.partition('.')[2]}" * ("." in kind.name)
+    terms = [
+        ModelTerm(f"{name}({str(number).strip('()')}{variant})", kind, number, attributes)
         for number in numbers
     ]
+    terms = terms if len(terms) > 1 else [replace(terms[0], label=text)]
+    if fixed is False:
+        decay = replace(terms[0], label=f"{text}.decay", is_decay=True)
+        return [replace(terms[0], is_curved=True), decay]
+    return [_as_cycle(term, network) for term in terms] if kind.name == "cycle" else terms
+
+
+def _types_of_triad(text: str, call: Call, directed: bool) -> list[ModelTerm]:
+    """Unlike other levels, their numbers count from 0."""
+    names, value = list(TYPES) if directed else list("0123"), dict(call.selection).get("levels")
+    numbered = list(map(str, range(len(names))))
+    if value is None:
+        places = list(range(1, len(names)))
+    elif value[:1].isdigit() or value[:3].rstrip("0123456789") == "c(":
+        places = chosen(text, "levels", f"I({value})", numbered)
+    else:
+        places = chosen(text, "levels", value, names)
+    return [ModelTerm(f"triadcensus({k})", call.kind, k) for k in places]
+
+
+def _as_cycle(term: ModelTerm, network: str) -> ModelTerm:
+    if term.number == 4:
+        return term
+    if (term.number, network) not in _SHORT_CYCLES:
+        lengths = [k for k, kind in _SHORT_CYCLES if kind == network]
+        raise InputError(
+            f"{term.label} is not supported. On a {network} network, the lengths are "
+            f"{listing([*lengths, 4])}."
+        )
+    return ModelTerm(term.label, TERM_KINDS[_SHORT_CYCLES[term.number, network]], cycle=term.number)
+
+
+def unsaid_decays(terms: Sequence[ModelTerm]) -> list[str]:
+    """A warning for the terms whose decay statnet would estimate, and we do not."""
+    unsaid = [term.label for term in terms if term.kind.number == DECAY and not term.says_fixed]
+    return [
+        f"The decay of {listing(unsaid)} is fixed, where statnet would estimate it. Write "
+        "fixed=TRUE to say so, or fixed=FALSE to estimate it."
+    ] * bool(unsaid)
 
 
 def position_of(text: str, terms: Sequence[ModelTerm], network: str) -> int:
@@ -170,8 +237,14 @@ def _names_for(network: str) -> Mapping[str, TermKind]:
     return {name: kind for name, kind in _BY_NAME.items() if network in kind.networks}
 
 
-def _kind_named(name: str, network: str) -> TermKind:
-    if kind := _BY_FOLDED_NAME.get(name.casefold()):
+def _kind_named(name: str, arguments: list[str], network: str, in_formula: bool) -> TermKind:
+    by_node = not arguments or keyword_of(arguments[0])[0] in ("nodes", "base")
+    if name in ("sender", "receiver") and by_node:  # with an attribute, they are EstimNetDirected's
+        return TERM_KINDS[f"{name}.nodes"]
+    kind = _BY_FOLDED_NAME.get(name.casefold())
+    if name in NEAREST and (in_formula or not kind):
+        raise InputError(f"statnet's term {name} is not supported. Use {NEAREST[name]}.")
+    if kind:
         return kind
     raise InputError(
         f"Unknown term {name!r}.{did_you_mean(name, _names_for(network))} "
@@ -187,43 +260,12 @@ def _check_network(kind: TermKind, network: str) -> None:
         for other in TERM_KINDS.values()
         if kind.family and other.family == kind.family and network in other.networks
     ]
-    alike = [name for name in like if (name in _STATNET_NAMES) == (kind.name in _STATNET_NAMES)]
+    alike = [name for name in like if (name in STATNET_NAMES) == (kind.name in STATNET_NAMES)]
     advice = f"Use {' or '.join(alike or like)}." if like else "It has no counterpart there."
     raise InputError(
         f"{kind.name} is for {' or '.join(kind.networks)} networks, and this one is {network}. "
         + advice
     )
-
-
-def _without_keywords(
-    text: str, kind: TermKind, arguments: list[str]
-) -> tuple[TermKind, list[str]]:
-    """The variant that statnet's keywords choose, and the other arguments."""
-    variant, rest = "", []
-    for place, argument in enumerate(arguments):
-        keyword = _KEYWORD.fullmatch(argument)
-        key, value = (keyword[1], keyword[2].strip()) if keyword else ("", argument)
-        # In first place, type=A is a level of a column called "type".
-        if key and key != "attr" and kind.attributes and (place == 0 or kind.name == "nodemix"):
-            key, value = "", argument
-        truth = _TRUTH.get(value.casefold())
-        if key == "fixed" and not truth:
-            raise InputError(
-                f"{text}: the decay is always fixed here; curved terms are not fitted."
-            )
-        if key == "type":
-            variant = "" if unquoted(value).upper() == "OTP" else unquoted(value).upper()
-        elif key == "same" or (key == "diff" and truth is not False):
-            variant = key
-        if key not in ("fixed", "cutoff", "type", "diff"):
-            rest.append(value.removeprefix("~"))
-    if kind.name == "nodematch" and rest and attribute_of(rest[0], BINARY).level is not None:
-        variant = "diff"
-    name = f"{kind.name.partition('.')[0]}.{variant}" if variant else kind.name
-    if name not in TERM_KINDS:
-        forms = [usage(k) for k in statnet.TERMS if k.name.partition(".")[0] == kind.name]
-        raise InputError(f"{text} is not supported; the forms are {listing(forms)}.")
-    return TERM_KINDS[name], rest
 
 
 def _wrong_arguments(text: str, kind: TermKind) -> str:

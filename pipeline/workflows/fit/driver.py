@@ -42,7 +42,8 @@ def run_fit(
                 record, start, memory = set_up(config, source, folder, cluster, reporter, fresh)
                 run = FolderFit(folder, record, start, config.estimation, reporter)
                 fit = run.sample(cluster, memory, heartbeat, show)
-        result = run.write_results(fit)
+            criteria = run.criteria(fit, cluster) if config.estimation.criteria else None
+        result = run.write_results(fit, criteria)
     for warning in result["warnings"][len(record.warnings) :]:
         reporter.warn(warning)
     return result

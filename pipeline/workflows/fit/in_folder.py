@@ -54,18 +54,30 @@ class FolderFit:
         hooks = Hooks(tick, self._folder.discard_results)
         hooks.threads = min(CPU_COUNT, _MOST_THREADS) if cluster.is_local else 1
         if self._record.observed is None:
-            count = partial(_count, self._store.checkpoints)
+            count = partial(_count, self._store.checkpoints, self._state.start.theta)
             hooks.first_work = [Once("observed_statistics", count, [PREPARE], then=self._counted)]
         try:
-            return FitRounds(self._state, cluster, memory, self._reporter, hooks).fit()
+            rounds = FitRounds(self._state, cluster, memory, self._reporter, hooks)
+            fit, start = rounds.fit(), self._state.start
+            if len(start.curved):  # their statistics depend on the estimate
+                theta = self._state.drawn().everywhere(fit.estimate, start.theta)
+                count = partial(_count, self._store.checkpoints, theta)
+                rounds.execute([Once("observed_statistics", count, then=self._counted)])
+            return fit
         except KeyboardInterrupt:
             cluster.release()
             self._keep_settled_fit()
             raise
 
-    def write_results(self, fit: Fit) -> dict[str, Any]:
+    def criteria(self, fit: Fit, cluster: Cluster) -> dict[str, Any]:
+        from pipeline.workflows.criteria.driver import criteria_of
+
+        result, limit = self._state.result(self._record, fit), self._state.settings.max_time
+        return criteria_of(self._folder, self._record, result, cluster, self._reporter, limit)
+
+    def write_results(self, fit: Fit, criteria: dict[str, Any] | None = None) -> dict[str, Any]:
         """Returns the contents of result.json."""
-        result = self._state.result(self._record, fit)
+        result = self._state.result(self._record, fit) | {"criteria": criteria}
         self._folder.discard_results_unlike(result)
         self._store.traces.write_views(self._state.drawn().behind(fit), fit)
         write_result(self._folder.root, result)
@@ -89,5 +101,5 @@ class FolderFit:
             )
 
 
-def _count(store: Checkpoints) -> list[float]:
-    return statistics(store.graph(), store.prepared().model).tolist()
+def _count(store: Checkpoints, theta: Any) -> list[float]:
+    return statistics(store.graph(), store.prepared().at(theta)[0]).tolist()

@@ -94,7 +94,7 @@ def set_up(
             raise start
         for warning in outline.warnings:
             reporter.warn(warning)
-        route = planner.route_of(config.estimation, start.n_arcs)
+        route = planner.route_of(config.estimation, start.n_arcs, start.is_plain)
         identity = outline.identity | estimation_identity(config)
         identity["estimation.route"] = "exact" if route == "exact" else "response or bound"
         record = RunRecord(
@@ -214,6 +214,11 @@ def _stored(folder: RunFolder) -> Prepared | None:
 
 
 def _check_feasible(config: Config, start: Start, memory: int) -> None:
+    if config.estimation.route in ("response", "bound") and not start.is_plain:
+        raise InputError(
+            f'route = "{config.estimation.route}" takes no missing ties, estimated decays or '
+            "constraints.fixed. Leave it out."
+        )
     if config.estimation.paper.sampler == "ifd" and start.arc_term < 0:
         raise InputError('sampler = "ifd" needs the term Arc (Edge when undirected), not fixed.')
     if (config.estimation.folds or 1) > max(start.n_arcs // 2, 1):

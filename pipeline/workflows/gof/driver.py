@@ -18,6 +18,7 @@ from pipeline.reduce.composite import default_folds
 from pipeline.reduce.planner import MOST_ARCS_EXACT
 from pipeline.store.csv_files import write_csv
 from pipeline.store.folder import RunFolder, RunRecord
+from pipeline.store.result import theta_of
 from pipeline.store.stores import FolderStore
 from pipeline.words import counted
 from pipeline.workflows.chain import Clock
@@ -63,7 +64,7 @@ def assess_fit(
                 record,
                 subject,
                 result,
-                n_arcs // subject.fold.n_folds if subject.fold else n_arcs,
+                start.on_folds(subject.fold.n_folds) if subject.fold else start,
                 config.gof.networks or (_NETWORKS if n_arcs <= MOST_ARCS_EXACT else _IF_LARGE),
                 executor=cluster,
                 clock=Clock(n_arcs, config.gof.max_time),
@@ -101,6 +102,11 @@ def _subject(
     seed, network = result["seed"] if settings.seed is None else settings.seed, record.network
     assert record.observed  # there is a result
     n_folds = result.get("folds", 1) or default_folds(start)
+    if settings.last_networks and not start.is_plain:
+        raise InputError(
+            "gof.last_networks takes no missing ties, estimated decays or constraints.fixed. "
+            "Leave it out."
+        )
     if n_folds > 1 and settings.last_networks:
         raise InputError(
             "gof.last_networks needs chains on the whole network, and this fit has none. "
@@ -115,6 +121,7 @@ def _subject(
         record.observed,
         FoldChain(n_folds, 0) if n_folds > 1 else None,
         result["seed"],
+        start.unobserved > 0,
     )
 
 
@@ -127,7 +134,7 @@ def _goodness_of_fit(simulation: Simulation, result: Json, observed: Found) -> d
     networks = [chain.summaries[step] for chain, step in simulation.drawn()]
     settled = thinning.settled and bool(networks)
     judged = settled and len(networks) >= FEWEST_NETWORKS
-    fold = simulation.subject.fold
+    subject, fold = simulation.subject, simulation.subject.fold
     if not networks and not fold:  # a poor match is telling even so
         networks = simulation.summaries_of(
             list(map(simulation.latest_checkpoint, findings.begun_chains(simulation)))
@@ -135,17 +142,21 @@ def _goodness_of_fit(simulation: Simulation, result: Json, observed: Found) -> d
     rows = compare(observed, networks, _statistics(result), test=judged)
     tests = findings.tests_of(rows) if judged else []
     warnings = findings.simulation_warnings(simulation, result["terms"], tapered)
-    if judged and not fold:  # only all folds together are centred
+    if judged and not (fold or subject.has_missing_ties):  # else the fit promises no centring
         warnings += findings.off_centre_warnings(rows, result, len(networks))
     model = "fold" if fold else "tapered_model" if tapered else "model"
-    if fold and simulation.stage.theta:
-        prediction = simulation.once(
-            "predict-fold", partial(predict, simulation.subject, simulation.stage.theta)
+    if fold:
+        task = partial(
+            predict, subject.store, theta_of(result), fold, subject.fit_seed, subject.seed
         )
+        prediction = simulation.once("predict-fold", task)
         prediction["recovered"] = findings.share_left(simulation)
         notes = findings.fold_notes(prediction, len(networks))
     else:
         notes, prediction = findings.simulation_notes(simulation, tapered), None
+    notes += [
+        "Each simulated network lost its ties in the unobserved pairs before it was compared."
+    ] * subject.has_missing_ties
     return {
         "title": "Goodness of fit"
         + " of one fold, given the rest" * bool(fold)

@@ -11,22 +11,25 @@ from ergm_kernels.folds import empty_fold, fill_fold, fold_of
 from ergm_kernels.graph import OUT
 from ergm_kernels.moves import draw_pairs
 from ergm_kernels.rng import random_state
-from pipeline.workflows.gof.tasks import Subject
+from pipeline.chains.checkpoints import Checkpoints
+from pipeline.chains.schedule import FoldChain
 
 _PAIRS_DRAWN = 50_000
 
 
-def predict(subject: Subject, theta: list[float]) -> dict[str, Any]:
+def predict(
+    store: Checkpoints, theta: np.ndarray, place: FoldChain, fold_seed: int, seed: int
+) -> dict[str, Any]:
     """Hide the fold's ties, and rank its pairs by their log-odds given what is left."""
     from scipy.stats import rankdata  # slow to import
 
-    assert subject.fold
-    fold = fold_of(subject.nodes, subject.fit_seed, *subject.fold)
-    model, moves, rules, start = subject.store.prepared()
-    graph, hidden = empty_fold(subject.store.graph(for_fold=True), fold)
-    drawn = draw_pairs(graph, uniform_moves(moves, fold), random_state(subject.seed), _PAIRS_DRAWN)
+    _, moves, rules, start = prepared = store.prepared()
+    (model, theta), graph = prepared.at(theta), store.graph(for_fold=True)
+    fold = fold_of(len(graph.nodes), fold_seed, *place)
+    graph, hidden = empty_fold(graph, fold)
+    drawn = draw_pairs(graph, uniform_moves(moves, fold), random_state(seed), _PAIRS_DRAWN)
     drawn = drawn[inspect_pairs(graph, rules, drawn)[1]]
-    of_ties, of_drawn = (log_odds(graph, model, np.array(theta), p)[0] for p in (hidden, drawn))
+    of_ties, of_drawn = (log_odds(graph, model, theta, p)[0] for p in (hidden, drawn))
     is_tie = inspect_pairs(fill_fold(graph, hidden), rules, drawn)[0] & OUT > 0
     ranks = rankdata(np.r_[of_ties, of_drawn[~is_tie]].round(9))[: len(hidden)]
     others = int((~is_tie).sum())

@@ -17,15 +17,16 @@ from pipeline.chains.schedule import Schedule, SideRun, Stage, sweep
 from pipeline.chains.segment import Fork, Segment
 from pipeline.cluster.work import Executor, Once, Task
 from pipeline.errors import StorageError
-from pipeline.preprocess.model.start import FORBIDDING
+from pipeline.preprocess.model.start import Start
 from pipeline.store.folder import RunFolder, RunRecord
+from pipeline.store.result import theta_of
 from pipeline.store.state import RunState
 from pipeline.store.stores import FolderStore
 from pipeline.words import rounded
 from pipeline.workflows.chain import Clock
 from pipeline.workflows.gof import mixing
 from pipeline.workflows.gof.migration import take_over_chain_files
-from pipeline.workflows.gof.tasks import Found, Subject, summarise_checkpoint
+from pipeline.workflows.gof.tasks import Found, Subject, memory_of_task, summarise_checkpoint
 from pipeline.workflows.reporter import Reporter
 from pipeline.workflows.rounds import Rounds
 
@@ -75,16 +76,15 @@ class Simulation(Rounds):
         record: RunRecord,
         subject: Subject,
         result: Mapping[str, Any],
-        n_arcs: int,
+        start: Start,
         networks: int,
         *,
         executor: Executor,
         clock: Clock,
         reporter: Reporter,
     ) -> None:
-        """`n_arcs` counts those that may change."""
         self.subject, self.asked = subject, networks
-        length = sweep(n_arcs, at_least=500)
+        length = sweep(start.n_arcs, at_least=500)
         step = min(length, _LONGEST_STEP)
         blocks = math.ceil(step / 1000)
         self.stage = Stage(
@@ -92,7 +92,7 @@ class Simulation(Rounds):
             draws=0,
             block=step // blocks,
             blocks_per_draw=blocks,
-            theta=[max(float(row["estimate"]), FORBIDDING) for row in result["estimates"]],
+            theta=theta_of(result).tolist(),
             tapered=bool(result["taper"]),
         )
         fitted = max((chain["proposals"] for chain in result["chains"]), default=0)
@@ -105,9 +105,7 @@ class Simulation(Rounds):
         self.kept = run.root / "gof" / "chains" / record.token
         own = RunFolder(self.kept / f"seed{subject.seed}-{digest[:8]}")
         self._store = FolderStore(own, record, of=run)
-        # A chain and, beside it, the lists that the summaries build.
-        by_node = (200 + 8 * len(subject.observed)) * subject.nodes
-        memory = 400_000_000 + 56 * record.network["edges"] + by_node
+        memory = memory_of_task(record.network, len(record.labels))
         super().__init__(self._read_state(record), executor, memory, clock, reporter)
 
         self.share = math.ceil(networks / count)
@@ -115,7 +113,7 @@ class Simulation(Rounds):
             SimulatedChain(self, f"observed{k + 1}", len(range(k, networks, count)))
             for k in range(count)
         ]
-        empty = 0 if subject.fold else _FROM_EMPTY
+        empty = 0 if subject.fold or start.swaps else _FROM_EMPTY
         self.from_empty = [SimulatedChain(self, f"empty{k + 1}", None) for k in range(empty)]
         self._chains = {chain.name: chain for chain in self.from_observed + self.from_empty}
         self._began, self._next_word = time.monotonic(), math.inf

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ergm_kernels.chain import Chain
+from ergm_kernels.constraints import are_unobserved
 from ergm_kernels.folds import fold_of
-from ergm_kernels.graph import Graph, arcs_of
+from ergm_kernels.graph import Graph, arcs_of, build_graph
+from ergm_kernels.statistics import statistics
 from ergm_kernels.summaries import summarise
 from pipeline.chains.checkpoints import Checkpoints
 from pipeline.chains.runner import Runner
@@ -35,6 +37,7 @@ class Subject:
     observed: list[float]
     fold: FoldChain | None = None  # the only pairs that are simulated
     fit_seed: int = 0  # which drew the folds
+    has_missing_ties: bool = False
 
     @cached_property
     def _arcs_outside_fold(self) -> np.ndarray:
@@ -44,9 +47,14 @@ class Subject:
         return arcs[~fold_of(self.nodes, self.fit_seed, *self.fold).holds(arcs)]
 
     def summarise_chain(self, name: str, runner: Runner) -> Found:
-        arcs = arcs_of(runner.graph)
-        arcs = np.r_[self._arcs_outside_fold, arcs] if self.fold else arcs
-        return self.summarised(arcs, runner.chain.terms["dz"], f"{name}-{runner.draws}")
+        arcs, dz, rules = arcs_of(runner.graph), runner.chain.terms["dz"], runner.prepared.rules
+        if self.fold and not rules.restricted:
+            arcs = np.r_[self._arcs_outside_fold, arcs]
+        if self.has_missing_ties:  # it is seen as the observed network was
+            arcs = arcs[~are_unobserved(runner.graph, rules, arcs)]
+            seen = build_graph(self.nodes, arcs, self.directed, n_first_mode=self.n_first_mode)
+            dz = statistics(seen, runner.model) - self.observed
+        return self.summarised(arcs, dz, f"{name}-{runner.draws}")
 
     def summarised(self, arcs: np.ndarray, dz: np.ndarray, name: str) -> Found:
         found = summarise(
@@ -61,6 +69,11 @@ class Subject:
             values.setdefault(summary, {})["" if key is None else str(key)] = value
         sampled = {summary: list(map(str, bins)) for summary, bins in found.sampled.items()}
         return {"values": values, "sampled": sampled, "dz": dz.tolist()}
+
+
+def memory_of_task(network: dict[str, Any], n_terms: int) -> int:
+    """A chain and, beside it, the lists that the summaries build."""
+    return int(400_000_000 + 56 * network["edges"] + (200 + 8 * n_terms) * network["nodes"])
 
 
 def summarise_observed(subject: Subject) -> Found:

@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ergm_kernels.graph import IN, OUT
+from ergm_kernels.constraints import EDGES, inspect_pairs
+from ergm_kernels.graph import IN, MAX_NODES, OUT
+from ergm_kernels.mixture import build_moves
+from ergm_kernels.moves import draw_pairs
+from ergm_kernels.rng import random_state
 from pipeline.config.load import Config
 from pipeline.config.simulate import GeneratedAttribute
 from pipeline.errors import InputError, did_you_mean
@@ -18,9 +22,12 @@ from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import read_network, read_without_ties
 from pipeline.store.folder import RunFolder
 from pipeline.store.identity import model_identity
+from pipeline.store.result import theta_of
 from pipeline.store.stores import FolderStore
 from pipeline.words import counted
 from pipeline.workflows.simulate.draw import Design, Parameters
+
+_TRIES_TO_FILL = 200
 
 
 @dataclass(frozen=True)
@@ -42,11 +49,16 @@ def from_config(config: Config) -> tuple[Source, Problem]:
             generated.append(network.attributes)
         return network
 
-    problem, reading = problem_task(config, network_of).compute(scheduler="sync")
+    problem, reading = problem_task(config, network_of, to_fit=False).compute(scheduler="sync")
     ties = problem.ties
     if problem.rules.snowball and not len(ties.arcs):
         raise InputError("constraints.snowball needs the sampled network: set network.edges.")
-    if not problem.rules.snowball:
+    if len(problem.curved):
+        label = problem.labels[problem.curved[0]]
+        raise InputError(f"To simulate {label}, give its decay and fixed=TRUE.")
+    if problem.rules.fixed or config.simulate.ties:
+        ties = _with_fixed_ties(config, problem)
+    elif not problem.rules.snowball:
         movable = (ties.roles[ties.arcs[:, 0]] & OUT > 0) & (ties.roles[ties.arcs[:, 1]] & IN > 0)
         ties = ties._replace(arcs=ties.arcs[~movable])
     problem = replace(problem, ties=ties)
@@ -67,8 +79,13 @@ def from_run(folder: RunFolder, config: Config) -> Source:
     result, record = folder.read_result(), folder.require_record()
     files = FolderStore(folder, record).checkpoints
     prepared, ties = files.prepared(), files.shared("ties", Ties)
-    theta = np.array([max(float(row["estimate"]), FORBIDDING) for row in result["estimates"]])
+    model, theta = prepared.at(theta_of(result))
     taper = np.array(result["taper"] or np.zeros(len(theta)))
+    if taper.any() and prepared.start.unobserved:
+        raise InputError(
+            "A tapered fit with missing ties has no one network to be held near, so it cannot be "
+            "simulated. `gof` can check it."
+        )
     warnings = ["The fit is tapered, so the networks come from the tapered model."] * bool(
         taper.any()
     )
@@ -81,12 +98,42 @@ def from_run(folder: RunFolder, config: Config) -> Source:
         warnings.append("The fit did not converge, so these networks say little about the data.")
     parameters = Parameters(theta, taper, _max_arcs(config, ties))
     identity = record.identity | {"the estimates": theta.tolist()}
-    design = Design(prepared.model, prepared.rules, ties, parameters)
+    design = Design(model, prepared.rules, ties, parameters)
     return Source(design, record.labels, identity, warnings=tuple(warnings))
 
 
 def seed_of(config: Config) -> int:
     return config.estimation.seed if config.simulate.seed is None else config.simulate.seed
+
+
+def _with_fixed_ties(config: Config, problem: Problem) -> Ties:
+    """The network that was read; or `simulate.ties` arcs at random, beside those that must stay."""
+    wanted, ties, rules = config.simulate.ties, problem.ties, problem.rules
+    if wanted and rules.fixed != EDGES:
+        raise InputError('simulate.ties goes with constraints.fixed = "edges".')
+    if not wanted and not len(ties.arcs):
+        raise InputError("constraints.fixed needs network.edges, or else simulate.ties.")
+    if not wanted:
+        return ties
+    ties, rng = ties.emptied(rules.snowball), random_state(seed_of(config))
+    moves = build_moves(
+        ties.graph(), [], [], ties.n_first_mode > 0, None, rules.loops, rules.block_diagonal
+    )
+    is_bounded = min(rules.max_sent, rules.max_received) < MAX_NODES
+    for _ in range(_TRIES_TO_FILL):
+        if (lacking := wanted - len(ties.arcs)) == 0:
+            return ties
+        graph = ties.graph()
+        drawn = draw_pairs(graph, moves, rng, 2 * max(lacking, 500))
+        drawn = np.sort(drawn, axis=1) if moves.unordered else drawn
+        present, allowed = inspect_pairs(graph, rules, drawn)
+        new = pd.DataFrame(drawn[allowed & (present & OUT == 0)])
+        # Arcs that each keep the constraints need not do so together.
+        new = new[~pd.DataFrame(np.sort(new, axis=1)).duplicated()]
+        if is_bounded:
+            new = new[~new.stack().duplicated().groupby(level=0).any()]
+        ties = ties._replace(arcs=np.r_[ties.arcs, new.to_numpy(np.int32)[: max(lacking, 0)]])
+    raise InputError(f"No network of these nodes and constraints was found with {wanted:,} ties.")
 
 
 def _max_arcs(config: Config, ties: Ties) -> int:

@@ -88,7 +88,7 @@ def draw_network(design: Design, seed: int, *stream: int) -> Drawn:
     while True:
         graph = with_bits_if_useful(graph)
         one_sweep = sweep(len(arcs_of(graph)), at_least=n_nodes)
-        moves = fitted_moves(graph, model, sample_of_arcs(graph, 2000, rng), design.rules.loops)
+        moves = fitted_moves(graph, model, sample_of_arcs(graph, 2000, rng), design.rules)
         blocks = int(length / _DRAWS_A_STAGE / 1000) + 1
         stages.append(
             Stage(

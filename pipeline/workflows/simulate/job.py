@@ -21,7 +21,7 @@ from pipeline.workflows.simulate.task import simulate_one
 
 _OUTPUTS = ("networks", "statistics.csv")
 _OF_A_MODEL_FILE = tuple(
-    f"simulate.{key}" for key in ("theta", "nodes", "first_mode", "attributes")
+    f"simulate.{key}" for key in ("theta", "nodes", "first_mode", "attributes", "ties")
 )
 
 

@@ -14,7 +14,7 @@ from pipeline.config.load import Config
 from pipeline.errors import InputError
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.start import FORBIDDING
-from pipeline.preprocess.model.terms import network_kind, position_of, settings_of
+from pipeline.preprocess.model.terms import network_kind, position_of
 from pipeline.store.csv_files import write_csv
 from pipeline.store.identity import estimation_identity
 from pipeline.workflows.reporter import Reporter
@@ -72,7 +72,7 @@ def run_study(
         if network <= design.networks
     ]
     with open_batch("study", out, identity, fresh, _OUTPUTS) as batch:
-        path, model = batch.scratch / "design.npz", settings_of(problem.terms)
+        path, model = batch.scratch / "design.npz", problem.terms
         source.design.save(path)
         tasks = {
             d.key(n): partial(

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from pipeline.config.estimation import EstimationSettings
-from pipeline.config.model import ModelSettings
 from pipeline.errors import NoEstimateError
 from pipeline.preprocess.model.problem import Problem
-from pipeline.preprocess.model.terms import network_kind, parse_model
+from pipeline.preprocess.model.terms import ModelTerm
 from pipeline.workflows.fit.rounds import fit_in_memory
 from pipeline.workflows.simulate.draw import Design, ExplosionError, draw_network
 
 
 def study_one(
     design_path: Path,
-    model: ModelSettings,
+    terms: Sequence[ModelTerm],
     theta: np.ndarray,
     settings: EstimationSettings,
     stream: Sequence[int],
@@ -26,14 +25,12 @@ def study_one(
     """The outcome is a verdict, "no_estimate" or "exploded". Vectors are of the estimated terms."""
     began, design = time.thread_time(), Design.load(design_path)
     design = design._replace(parameters=design.parameters._replace(theta=theta))
-    ties = design.ties
-    terms = parse_model(model, network_kind(ties.directed, ties.n_first_mode > 0))
     try:
         drawn = draw_network(design, *stream)
     except ExplosionError as error:
         return {"outcome": "exploded", "reason": str(error)}
     result = {"ties": len(drawn.arcs), "stationary": drawn.stationary}
-    problem = Problem(terms, ties._replace(arcs=drawn.arcs), design.model, design.rules)
+    problem = Problem(terms, design.ties, design.model, design.rules).as_observed(drawn.arcs)
     seed = int(np.random.SeedSequence(stream).generate_state(1)[0])
     try:
         fit, _ = fit_in_memory(problem, settings.model_copy(update={"seed": seed}))

@@ -1,0 +1,71 @@
+"""Terms that are not estimated: offsets, counts at their limit, and those a constraint holds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ergm_kernels.constraints import EDGES, IN_DEGREES, OUT_DEGREES
+from ergm_kernels.model import ALWAYS, ONE, RECEIVER, SENDER
+from ergm_kernels.statistics import statistics
+from ergm_kernels.terms.forms import Degree, Dyad, Row
+from pipeline.errors import InputError
+from pipeline.preprocess.model.existence import is_never_negative
+from pipeline.preprocess.model.problem import Problem
+from pipeline.preprocess.model.terms import ModelTerm
+from pipeline.words import counted, listing
+
+_MOST_ARCS_COUNTED = 1_000_000  # beyond them, a count of zero is refused as in a list of terms
+
+
+def with_offsets(terms: Sequence[ModelTerm], values: Sequence[float]) -> list[ModelTerm]:
+    wanting = [term for term in terms if term.is_offset and term.fixed is None]
+    if len(wanting) != len(values):
+        which = f": {listing(term.label for term in wanting)}" * bool(wanting)
+        raise InputError(
+            f"model.offset_coef has {counted(len(values), 'value')}, for "
+            f"{counted(len(wanting), 'term')} within offset(){which}. Give one for each, as in "
+            "offset_coef = [-inf]."
+        )
+    given = dict(zip(map(id, wanting), values, strict=True))
+    return [replace(term, fixed=given.get(id(term), term.fixed)) for term in terms]
+
+
+def without_hopeless_terms(problem: Problem) -> tuple[Problem, list[str]]:
+    """Fix the terms that statnet would, and say so."""
+    held = [
+        term.fixed is None and all(_is_held(row, problem.rules.fixed) for row in term.kind.rows)
+        for term in problem.terms
+    ]
+    zero = [
+        term.in_formula and term.fixed is None and not (is_held or term.is_curved or term.is_decay)
+        for term, is_held in zip(problem.terms, held, strict=True)
+    ]
+    if any(zero) and 0 < len(problem.ties.arcs) <= _MOST_ARCS_COUNTED:
+        counts = statistics(problem.ties.graph(), problem.model)
+        zero = [z and counts[k] == 0 and is_never_negative(problem, k) for k, z in enumerate(zero)]
+    else:
+        zero = [False] * len(zero)
+    terms = [
+        replace(term, fixed=0.0 if is_held else -np.inf if is_zero else term.fixed)
+        for term, is_held, is_zero in zip(problem.terms, held, zero, strict=True)
+    ]
+    if curved := [term.label for term in terms if term.is_curved and term.fixed is not None]:
+        raise InputError(f"{curved[0]} is not estimated here, so its decay must be fixed=TRUE.")
+    sentences = (
+        (
+            held,
+            "The constraint keeps {} from changing, so there is nothing to estimate: fixed at 0.",
+        ),
+        (zero, "The count of {} is 0, the least it can be: fixed at -inf, as statnet would."),
+    )
+    labels = np.array(problem.labels)
+    warnings = [words.format(listing(labels[which])) for which, words in sentences if any(which)]
+    return replace(problem, terms=terms), warnings
+
+
+def _is_held(row: Row, fixed: int) -> bool:
+    end = {OUT_DEGREES: SENDER, IN_DEGREES: RECEIVER, EDGES: ONE}.get(fixed)
+    if isinstance(row, Degree):
+        return row.gate == ALWAYS and end == (RECEIVER if row.at_receiver else SENDER)
+    return end is not None and row in (Dyad(ONE), Dyad(end))

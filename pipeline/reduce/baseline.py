@@ -1,0 +1,101 @@
+"""The log-likelihood of a model in which it can be worked out exactly.
+
+That is the model without its terms that make dyads depend on each other. Under fixed degrees, it
+is the model with no terms at all.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln, logsumexp
+
+from ergm_kernels.constraints import EDGES, OUT_DEGREES, all_observed, are_unobserved
+from ergm_kernels.graph import IN, MAX_NODES, OUT, Graph, arcs_of
+from pipeline.config.estimation import EstimationSettings
+from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
+from pipeline.preprocess.model.start import FORBIDDING, Prepared
+from pipeline.reduce.dyad_scores import log_chances_of
+from pipeline.reduce.pseudolikelihood import maximise
+
+_MOST_DYADS = 100_000_000
+_DEPENDENT_ROWS = ("degree_rows", "pair_rows", "tie_rows", "special_rows")
+
+
+def baseline(prepared: Prepared, graph: Graph, theta: np.ndarray) -> dict[str, Any]:
+    """Its `theta` and `log_likelihood`, and the number of observed `pairs`; or else a `reason`."""
+    model, moves, rules, start = prepared
+    rows = {name: getattr(model, name) for name in _DEPENDENT_ROWS}
+    dependent = np.isin(np.arange(len(theta)), [t for own in rows.values() for t in own["term"]])
+    dependent |= bool(rules.fixed)
+    is_bounded = min(rules.max_sent, rules.max_received) < MAX_NODES
+    if is_bounded or rules.snowball or (rules.fixed and rules.no_mutual):
+        return {"reason": "Under these constraints, the possible networks cannot be counted."}
+    if (dependent & (theta <= FORBIDDING)).any():
+        return {"reason": "The networks that the terms fixed at -inf allow cannot be counted."}
+    simple = np.where(dependent, 0.0, theta)
+    if rules.fixed:
+        value, pairs = -_log_of_networks(prepared, graph), moves.n_pairs
+    elif count_dyads(graph, rules) > _MOST_DYADS:
+        return {"reason": f"The network has more than {_MOST_DYADS:,} pairs to sum over."}
+    else:
+        prepared = prepared._replace(model=model._replace(**{k: v[:0] for k, v in rows.items()}))
+        tried = [_fitted(prepared, graph, simple, start.estimated & ~dependent), simple]
+        values, hidden = _log_likelihoods(prepared, graph, tried)
+        value, simple, pairs = values.max(), tried[values.argmax()], moves.n_pairs - hidden
+    simple[start.curved + 1] = theta[start.curved + 1]
+    return {
+        "theta": simple.tolist(),
+        "log_likelihood": float(value),
+        "pairs": int(pairs),
+        "is_exact": not dependent.any(),
+    }
+
+
+def _fitted(prepared: Prepared, graph: Graph, theta: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """The nearer to the network, the shorter the way from here to the full model."""
+    start, fitted = prepared.start, theta.copy()
+    if free.any():
+        own = np.ix_(*2 * [free[start.estimated]])
+        start = start._replace(theta=theta, estimated=free, information=start.information[own])
+        prepared = prepared._replace(start=start._replace(curved=start.curved[:0]))
+        fitted[free] = maximise(prepared, graph, EstimationSettings()).estimate
+    return fitted
+
+
+def _log_likelihoods(
+    prepared: Prepared, graph: Graph, tried: list[np.ndarray]
+) -> tuple[np.ndarray, int]:
+    """Also the number of unobserved arcs. Each dyad's chance is summed over what they may be."""
+    model, moves, rules, _ = prepared
+    sample = DyadSample(graph, model, moves, rules, 0, np.inf, by_arc=False)
+    open_graph, open_rules = all_observed(graph, rules)
+
+    def of_part(part: Callable[[], Dyads]) -> list[float]:
+        dyads = part()
+        hidden = are_unobserved(graph, rules, dyads.pairs) * OUT
+        if graph.directed:
+            back = are_unobserved(graph, rules, np.ascontiguousarray(dyads.pairs[:, ::-1]))
+            hidden += IN * (back & (dyads.pairs[:, 0] != dyads.pairs[:, 1]))
+        states = np.arange(dyads.possible.shape[1])[:, None]
+        agrees = (states ^ (states[1:] * dyads.observed[0]).sum(axis=0)) & ~hidden == 0
+        chances = [np.where(agrees, log_chances_of(dyads, theta)[0], -np.inf) for theta in tried]
+        return [*logsumexp(chances, axis=1).sum(axis=1), np.bitwise_count(hidden).sum()]
+
+    parts = replace(sample, graph=open_graph, rules=open_rules).parts()
+    *values, hidden = np.sum(list(map(of_part, parts)), axis=0)
+    return np.array(values), round(hidden)
+
+
+def _log_of_networks(prepared: Prepared, graph: Graph) -> float:
+    """The logarithm of their number, with the arcs or the degrees fixed."""
+    rules, nodes = prepared.rules, graph.nodes
+    arcs = arcs_of(graph)[graph.header["fixed"][0] :]
+    places, taken = np.array([prepared.moves.n_pairs]), np.array([len(arcs)])
+    if rules.fixed != EDGES:
+        end, groups = int(rules.fixed != OUT_DEGREES), nodes["wave"] * rules.block_diagonal
+        is_partner = nodes["role"] & (OUT if end else IN) > 0
+        places = np.bincount(groups, is_partner)[groups] - is_partner
+        taken = np.bincount(arcs[:, end], minlength=len(nodes))
+    return float((gammaln(places + 1) - gammaln(taken + 1) - gammaln(places - taken + 1)).sum())

@@ -1,0 +1,97 @@
+"""The `criteria` of result.json, for the fit in a run folder."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline.chains.schedule import FoldChain
+from pipeline.cluster.cluster import open_cluster
+from pipeline.cluster.work import Executor, Once
+from pipeline.files import plain, write_json
+from pipeline.preprocess.model.start import Start
+from pipeline.reduce.composite import default_folds
+from pipeline.store.folder import RunFolder, RunRecord
+from pipeline.store.result import theta_of
+from pipeline.store.state import RunState
+from pipeline.store.stores import FolderStore
+from pipeline.workflows.chain import Clock
+from pipeline.workflows.criteria.likelihood import Bridges
+from pipeline.workflows.gof.prediction import predict
+from pipeline.workflows.gof.settings import changed_config
+from pipeline.workflows.gof.tasks import memory_of_task
+from pipeline.workflows.reporter import Reporter
+
+_FOLDS_HIDDEN = 16
+_KEYS = ("log_likelihood", "mc_se", "aic", "bic", "parameters", "pairs", "reason", "held_out")
+
+
+def criteria_of(
+    folder: RunFolder,
+    record: RunRecord,
+    result: Mapping[str, Any],
+    executor: Executor,
+    reporter: Reporter,
+    max_time: float | None = None,
+) -> dict[str, Any]:
+    """The caller holds the folder's lock."""
+    criteria: dict[str, Any] = dict.fromkeys(_KEYS)
+    if result["verdict"] == "not_converged":
+        return criteria | {"reason": "The fit did not converge."}
+    reporter.say("Working out the criteria for comparing models.")
+    theta = theta_of(result)
+    own = RunFolder(folder.work / "criteria" / hashlib.sha256(theta.tobytes()).hexdigest()[:8])
+    folder.remove(*(str(old) for old in own.root.parent.glob("*") if old != own.root))
+    store = FolderStore(own, record, of=folder)
+    start = store.checkpoints.shared("start", Start)
+    rounds = Bridges(
+        RunState(store, record.labels),
+        executor,
+        memory_of_task(record.network, len(theta)),
+        Clock(start.n_arcs, max_time),
+        reporter,
+        result["seed"],
+    )
+    # The folds and the pairs are the same for every model of one network, whatever the seed.
+    n_folds, task = max(default_folds(start), _FOLDS_HIDDEN), partial(predict, store.checkpoints)
+    hidden = [
+        Once(f"predict{k + 1}", partial(task, theta, FoldChain(n_folds, k), 0, k))
+        for k in range(_FOLDS_HIDDEN)
+    ]
+    rounds.execute(hidden)
+    criteria["held_out"] = _held_out([one.result for one in hidden])
+    if result["verdict"] != "converged":
+        return criteria | {"reason": "Only a maximum likelihood fit has a log-likelihood."}
+    fitted = sum(chain["proposals"] for chain in result["chains"])
+    return dict(plain(criteria | rounds.log_likelihood(theta, fitted)))
+
+
+def add_criteria(
+    root: Path, reporter: Reporter, changes: Sequence[str], client: Any
+) -> dict[str, Any]:
+    """To a finished run. Returns the new contents of result.json."""
+    folder = RunFolder(root)
+    config = changed_config(folder.require_record().config, changes)
+    with folder.locked():
+        result, record = folder.read_result(), folder.require_record()
+        with open_cluster(config.cluster, folder.cluster, reporter.say, client) as cluster:
+            result["criteria"] = criteria_of(folder, record, result, cluster, reporter)
+        write_json(folder.root / "result.json", result)
+        reporter.write_report(folder.root)
+    return result
+
+
+def _held_out(folds: list[dict[str, Any]]) -> dict[str, Any] | None:
+    scored = [fold for fold in folds if fold["auc"] is not None]
+    if not scored:
+        return None
+    ties, by_fold = ([fold[key] for fold in scored] for key in ("ties", "auc"))
+    return {
+        "auc": float(np.average(by_fold, weights=ties)),
+        "by_fold": list(map(float, by_fold)),
+        "folds": scored[0]["folds"],
+        "ties": sum(ties),
+    }

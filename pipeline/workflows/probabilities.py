@@ -1,0 +1,59 @@
+"""A fit on the scale of probabilities: each tie's, given the rest, and the terms' mean effects."""
+
+import numpy as np
+from scipy.special import expit
+
+from ergm_kernels.changes import change_statistics
+from ergm_kernels.constraints import all_observed, inspect_pairs
+from ergm_kernels.graph import OUT
+from ergm_kernels.partners import new_workspace
+from pipeline.chains.checkpoints import Checkpoints
+from pipeline.errors import InputError
+from pipeline.preprocess.model.dyad_sample import DyadSample
+from pipeline.preprocess.model.start import FORBIDDING, Prepared
+from pipeline.reduce.dyad_scores import log_chances_of
+
+_MOST_DYADS = 3_000_000  # beyond them, a weighted sample stands for all
+
+
+def tie_probabilities(store: Checkpoints, theta: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """A tie that the constraints settle has 0 or 1."""
+    prepared = _with_free_ties(store)
+    (model, natural), (graph, rules) = (
+        prepared.at(theta),
+        all_observed(store.graph(), prepared.rules),
+    )
+    ties, allowed = inspect_pairs(graph, rules, pairs)
+    changes = change_statistics(graph, model, new_workspace(len(graph.nodes), len(theta)), pairs)
+    return np.where(allowed, expit(changes @ natural), ties & OUT)
+
+
+def marginal_effects(store: Checkpoints, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """θ times the mean of p (1 − p) over the possible ties (Duxbury 2023); and its gradient."""
+    prepared = _with_free_ties(store)
+    model, natural = prepared.at(theta)
+    sample = DyadSample(store.graph(), model, prepared.moves, prepared.rules, 0, _MOST_DYADS, True)
+    count, slope, gradient = 0.0, 0.0, np.zeros(len(theta))
+    for part in sample.parts():
+        dyads = part()
+        absent, present = np.exp(log_chances_of(dyads, natural)).swapaxes(0, 1)
+        weights = dyads.weights * dyads.possible.all(axis=1)
+        if (forbidding := natural <= FORBIDDING).any():
+            weights = weights * ~dyads.changes[:, 0][..., forbidding].any(axis=-1)
+        spread = weights * absent * present
+        count, slope = count + weights.sum(), slope + spread.sum()
+        gradient += np.einsum("cd,cdt->t", spread * (absent - present), dyads.changes[:, 0])
+    natural = np.where(natural <= FORBIDDING, 0.0, natural)
+    return natural * slope / count, (
+        slope * np.eye(len(theta)) + np.outer(natural, gradient)
+    ) / count
+
+
+def _with_free_ties(store: Checkpoints) -> Prepared:
+    prepared = store.prepared()
+    if prepared.rules.fixed:
+        raise InputError(
+            "Under constraints.fixed each tie follows from the others, so it has no probability "
+            "given the rest."
+        )
+    return prepared

@@ -1,0 +1,122 @@
+"""statnet's formulas, against its own names and statistics (tests/statnet/formulas.R)."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ergm_kernels.statistics import statistics
+from pipeline.config.load import load_config
+from pipeline.config.model import ModelSettings
+from pipeline.errors import InputError
+from pipeline.preprocess.graph import problem_task
+from pipeline.preprocess.model.terms import parse_model
+from tests.fits import reference_model
+from tests.networks import write_model
+from tests.references import STATNET
+
+ANSWERS = json.loads((STATNET / "formulas.json").read_text())
+
+
+def read(model, *changes):
+    return problem_task(load_config(model, changes)).compute(scheduler="sync")
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_names_and_statistics_are_statnets(tmp_path, name):
+    for formula, expected in ANSWERS[name]["statistics"].items():
+        offsets = ["model.offset_coef=1"] * ("offset" in formula)
+        problem, _ = read(reference_model(tmp_path, name, f"net ~ {formula}"), *offsets)
+        found = statistics(problem.ties.graph(), problem.model)
+        assert problem.labels == list(expected), formula
+        assert found == pytest.approx(list(expected.values()), abs=1e-8), formula
+    ((formula, labels),) = ANSWERS[name]["curved"].items()
+    assert read(reference_model(tmp_path, name, formula))[0].labels == labels
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [
+        ('nodefactor("team", lvls=2)', "no argument lvls. Did you mean 'levels'"),
+        ('triangle("team")', "argument attr is not supported"),
+        ('idegree(1, by="team")', "argument by is not supported"),
+        ('absdiff("age", pow=2)', "argument pow is not supported"),
+        ('mutual(same="team", diff=TRUE)', "argument diff is not supported"),
+        ("mutual(levels=1)", "levels needs an attribute"),
+        ('gwesp(0.5, type="RTP")', "the forms are"),
+        ("gwesp(0.5, fixed=maybe)", "TRUE or FALSE"),
+        ("nodecov(~age^2)", "never evaluated"),
+        ("nodefactor(~age >= 30)", "never evaluated"),
+        ('nodematch(c("team", "flag"))', "MatchingInteraction"),
+        ('nodefactor("team", levels=system("ls"))', "cannot read levels"),
+        ('nodefactor("age", levels=45)', r"write I\(45\)"),
+        ('nodefactor("team", levels="z")', "no level 'z'"),
+        ('nodefactor("team", levels=1, base=2)', "not both"),
+        ('nodefactor("team", levels=c(1, -2))', "mixes"),
+        ('nodecov("age"):nodematch("team")', "products"),
+        ('diff("age")', "Use nodeocov and nodeicov"),
+        ('mm("team")', "Use nodemix"),
+        ('F(~edges, ~nodematch("team"))', "term F is not supported"),
+        ("cycle(5)", "lengths are 2, 3 and 4"),
+        ("odegrange(3, 2)", "larger one"),
+        ("edges +", "Cannot read the formula"),
+        ("edges + offset(mutual)", "0 values, for 1 term within offset"),
+    ],
+)
+def test_what_is_not_supported_is_refused_by_name(tmp_path, formula, words):
+    model = write_model(tmp_path, model={"terms": formula})
+    with pytest.raises(InputError, match=words):
+        read(model)
+
+
+def test_a_formula_over_several_lines_with_offsets_and_our_own_terms(tmp_path):
+    formula = """school ~ edges +  # the intercept; "unquoted
+        offset(nodeofactor("team")) + AltInStars + gwesp(0.25) +
+        odegree(40)"""
+    problem, reading = read(write_model(tmp_path, model={"terms": formula, "offset_coef": [1, 2]}))
+    assert dict(zip(problem.labels, np.nan_to_num(problem.fixed, neginf=-9), strict=True)) == {
+        "edges": 0,
+        "offset(nodeofactor.team.b)": 1,
+        "offset(nodeofactor.team.c)": 2,
+        "AltInStars": 0,
+        "gwesp.OTP.fixed.0.25": 0,
+        "odegree40": -9,
+    }
+    assert "where statnet would estimate it" in reading.warnings[0]
+    assert "odegree40 is 0" in reading.warnings[1]
+
+
+def test_levels_of_text_are_in_rs_order_whatever_their_case(tmp_path):
+    columns = {"team": ["Bee", "ant", "cat"] * 20}
+    model = write_model(tmp_path, columns=columns, model={"terms": 'nodefactor("team")'})
+    assert read(model)[0].labels == ["nodefactor.team.Bee", "nodefactor.team.cat"]
+
+
+def test_constraints_in_statnets_spelling(tmp_path):
+    model = write_model(tmp_path)
+    found = load_config(model, ["constraints.formula=~odegrees + blockdiag('team') + bd(maxin=9)"])
+    assert found.constraints.model_dump(exclude_defaults=True) == {
+        "fixed": "odegrees",
+        "blocks": "team",
+        "max_in_degree": 9,
+    }
+    with pytest.raises(InputError, match="constraint degreedist is not supported"):
+        load_config(model, ["constraints.formula=~degreedist"])
+    with pytest.raises(InputError, match="are tied, but differ in 'team'"):
+        read(model, "constraints.blocks=team")
+
+
+PIECES = "gwesp nodemix triadcensus odegrange sender offset cycle mutual c I log ( ) ( ) , = + ~ : "
+PIECES += "- 0 1 4 1e999 nan TRUE NULL levels fixed ' \" x #"
+
+
+@given(st.lists(st.sampled_from(PIECES.split()), max_size=9).map("".join))
+def test_any_text_gives_terms_or_a_clear_error(text):
+    for formula in (text, f"triadcensus({text})", f"odegrange({text})", f"nodemix({text})"):
+        try:
+            terms = parse_model(ModelSettings(terms=formula), "directed")
+        except InputError:
+            continue
+        assert all(term.canonical for term in terms)
