@@ -178,6 +178,7 @@ _SAME_AS = {
     "b1cov": "BipartiteContinuousActivityA",
     "b2cov": "BipartiteContinuousActivityB",
     "absdiff": "Diff",
+    "transitive": "TransitiveTriangles",
     "m2star": "TwoPaths",
     "altkstar": "AltStars",
     "isolatededges": "IsolateEdges",
@@ -210,6 +211,8 @@ def _statnet(name, x, number, a, directed, split):
             return (d > 1).sum()
     if name == "concurrentties":
         return np.maximum(sent - 1, 0).sum()
+    if name == "intransitive":
+        return (y @ y * (off - y)).sum()
     if name == "asymmetric":
         return x.sum() - (y * y.T).sum()
     if name == "cycle":
@@ -246,8 +249,6 @@ def _loops_counted(stem, x, number):
 
 _TRIADS = {
     "balance": ["102", "300"],
-    "transitive": ["030T", "120D", "120U", "300"],
-    "intransitive": ["021C", "111D", "111U", "030C", "201"],
     "simmelian": ["300"],
     "nearsimmelian": ["210"],
 }

@@ -22,6 +22,7 @@ from ergm_kernels.terms.forms import (
     TermKind,
     Ties,
     alternating,
+    constant,
     exactly,
     stars_of,
 )
@@ -149,8 +150,14 @@ TERMS = (
         count_if_empty=lambda n, *_: n * (n - 1) * (n - 2) // 6,
     ),
     _triads("balance", "Triads are balanced.", "102", "300", networks=ONE_MODE),
-    _triads("transitive", "Triads are transitive.", "030T", "120D", "120U", "300"),
-    _triads("intransitive", "Triads are intransitive.", "021C", "111D", "111U", "030C", "201"),
+    # As statnet counts them: by two-paths, and not by triads.
+    TermKind("transitive", "Two-paths are closed.", "Σ x_ij P_ij", (Ties(constant(1), "T"),)),
+    TermKind(
+        "intransitive",
+        "Two-paths are left open.",
+        "Σ_{i≠j} (1 − x_ij) P_ij",
+        (Pairs(constant(1), paths=1), Ties(constant(-1), "T")),
+    ),
     _triads("simmelian", "All three pairs of a triad are mutual.", "300"),
     _triads("nearsimmelian", "Triads lack just one arc.", "210"),
 )

@@ -59,6 +59,7 @@ def test_names_and_statistics_are_statnets(tmp_path, name):
         ('diff("age")', "Use nodeocov and nodeicov"),
         ('mm("team")', "Use nodemix"),
         ('F(~edges, ~nodematch("team"))', "term F is not supported"),
+        ('nodemix("team", levels2=c("a.b", "b.c"))', "no text"),
         ("cycle(5)", "lengths are 2, 3 and 4"),
         ("odegrange(3, 2)", "larger one"),
         ("edges +", "Cannot read the formula"),

@@ -22,11 +22,11 @@ anywhere <- c(
   'nodematch("team") + nodematch("team", diff=T, keep=c(1, 3))',
   'nodematch("team", TRUE, levels=-1) + nodematch("team", levels=2:3)',
   'nodemix("team")', 'nodemix("team", levels2=c(2, 5))', 'nodemix("team", base=1:3)',
-  'nodemix("team", levels=2:3, levels2=TRUE)', 'nodemix("team", levels2=c("a.b", "b.c"))',
+  'nodemix("team", levels=2:3, levels2=TRUE)',
   'match("flag") + nodemain("flag") + offset(nodematch("team"))'
 )
 one_mode <- c(
-  "esp(0:3) + dsp(0:2) + nsp(0:2) + transitiveties + cyclicalties + triangles + cycle(3:4)",
+  "esp(0:3) + dsp(0:2) + nsp(0:2) + transitiveties + cyclicalties + triangles", "cycle(3:4)",
   "gwesp(0.25, fixed=TRUE) + gwdsp(log(2), TRUE) + gwnsp(decay=1, fixed=T) + twopath",
   "triadcensus + balance", "triadcensus(1:2)", "triadcensus(c(0, 3))", "triadcensus(levels=TRUE)"
 )
@@ -48,7 +48,7 @@ formulas <- list(
     "sociality", "sociality(nodes=3:4) + isolatededges"
   ),
   `two-mode` = c(
-    anywhere[c(1:2, 10:13, 15:16)], "b1degree(0:1) + b2degree(3) + b1star(2) + b2star(2:3) + cycle(4)",
+    anywhere[c(1:2, 10:14, 16)], "b1degree(0:1) + b2degree(3) + b1star(2) + b2star(2:3) + cycle(4)",
     "b1concurrent + b2concurrent + b1degrange(0, 2) + b2degrange(3) + b1dsp(0:2) + b2dsp(0:1)",
     "gwb1degree(0.5, TRUE) + gwb2degree(0.5, TRUE) + gwb1dsp(0.5, TRUE) + gwb2dsp(0.5, TRUE)",
     'b1factor("team") + b2factor("team", levels=1:2) + b1cov("score") + b2cov("score")'

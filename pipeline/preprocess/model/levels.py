@@ -1,5 +1,6 @@
 """Terms on a whole category, such as `nodefactor(grade)`, become one term for each level."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -91,6 +92,8 @@ def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded
     if term.kind.per_level == CELLS_BUT_FIRST:
         if split and "levels" in dict(term.selection):
             raise InputError(f"{term.label}: with two modes, choose cells with levels2.")
+        if re.search("[\"']", dict(term.selection).get("levels2", "")):  # statnet would pool cells
+            raise InputError(f"{term.label}: levels2 takes the cells' places, and no text.")
         senders, receivers = (among(v, ("levels",), 0)[:_MOST_LEVELS] for v in (first, second))
         cells = [
             (a, b)
