@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ergm_kernels.constraints import IN_DEGREES, OUT_DEGREES, Constraints
 from ergm_kernels.graph import (
     IN,
     OUT,
@@ -135,3 +136,20 @@ def _add_arcs(graph: Graph, arcs: np.ndarray) -> int:
         i, j = int64(arcs[k, 0]), int64(arcs[k, 1])
         add_arc(graph, i, j, tie_between(graph, i, j) != 0)
     return len(arcs)
+
+
+def arcs_without_a_swap(graph: Graph, rules: Constraints) -> int:
+    """With fixed degrees, those of the nodes that are tied to every partner that they may have."""
+    if rules.fixed not in (OUT_DEGREES, IN_DEGREES):
+        return 0
+    nodes, end = graph.nodes, int(rules.fixed == IN_DEGREES)
+    colours = rules.colours if len(rules.colours) else np.zeros(len(nodes), np.int32)
+    fold = Fold(colours, rules.n_folds, rules.fold)
+    first = nodes["wave"].astype(np.int64) * rules.block_diagonal * fold.n_folds
+    own, wanted = first + colours, first + (fold.number - colours) % fold.n_folds
+    is_partner = nodes["role"] & (IN, OUT)[end] > 0
+    partners = np.bincount(own[is_partner], minlength=wanted.max() + 1)[wanted]
+    partners -= is_partner & (own == wanted) & (not rules.loops)
+    arcs = arcs_of(graph)[graph.header["fixed"][0] :]
+    degrees = np.bincount(arcs[fold.holds(arcs), end], minlength=len(nodes))
+    return int(degrees[degrees == partners].sum())

@@ -10,6 +10,7 @@ import numpy as np
 
 from ergm_kernels import chain as kernels
 from ergm_kernels.chain import Chain, Settings, new_chain
+from ergm_kernels.folds import arcs_without_a_swap
 from ergm_kernels.graph import Graph
 from ergm_kernels.model import Model
 from ergm_kernels.partners import new_workspace
@@ -63,6 +64,7 @@ class Runner:
     def __post_init__(self) -> None:
         self._work = new_workspace(len(self.graph.nodes), len(self.chain.terms))
         self._model = self.prepared.model
+        self._n_still = self.n_outside + arcs_without_a_swap(self.graph, self.prepared.rules)
         self._model_at: list[float] | None = None
         self._last_settings: tuple[Stage, Settings] | None = None
         self.divergence: Divergence | None = None
@@ -131,11 +133,11 @@ class Runner:
         )
         if len(start.curved) and stage.theta:
             rows[:, start.curved + 1] += np.array(stage.theta)[start.curved + 1]
-        if self.n_outside:
+        if self._n_still:
             untouched = Trace(rows).extra("untouched")
             listed = Trace(rows).extra("arcs") - self.graph.header["fixed"][0]
-            inside = np.maximum(listed - self.n_outside, 1)
-            untouched[:] = (np.rint(untouched * listed) - self.n_outside) / inside
+            inside = np.maximum(listed - self._n_still, 1)
+            untouched[:] = (np.rint(untouched * listed) - self._n_still) / inside
         return rows, status
 
     def _take_decays(self, stage: Stage) -> None:

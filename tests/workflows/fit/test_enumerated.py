@@ -108,7 +108,9 @@ class Sample:
         return observed - GROUPS * logsumexp(weights)
 
     def exact(self, near):
-        best = minimize(lambda theta: -self.log_likelihood(theta), near).x
+        best = minimize(
+            lambda theta: -self.log_likelihood(theta), near, bounds=np.c_[near - 1, near + 1]
+        ).x
         steps = 1e-3 * np.eye(len(best))
         signs = list(itertools.product([1, -1], repeat=2))
         hessian = [
