@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.network import Network
+from pipeline.preprocess.read.dates import to_days
 from pipeline.preprocess.read.values import (
     as_number,
     as_truth,
@@ -200,15 +201,17 @@ def _categorical(data: _Column) -> Encoded:
 
 def _continuous(data: _Column) -> Encoded:
     what = f"Attribute {data.name!r}"
-    numbers = data.distinct
-    if numbers.dtype == object:
+    numbers, warnings = data.distinct, []
+    if numbers.dtype == object and (days := to_days(data.texts(), what)) is not None:
+        numbers, warnings = days, [f"{what} holds dates, which count in days since 1970-01-01."]
+    elif numbers.dtype == object:
         numbers = to_numbers(pa.array(data.texts()), data.network.decimal, what)
     if len(odd := np.flatnonzero(~np.isfinite(numbers))):
         raise InputError(
             f"{what} must be a finite number, but {data.holder(odd[0])}. If that marks a missing "
             "value, list it in network.missing."
         )
-    return Encoded(data.spread(numbers, np.nan))
+    return Encoded(data.spread(numbers, np.nan), warnings=warnings)
 
 
 def _members(text: str) -> set[str]:

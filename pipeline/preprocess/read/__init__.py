@@ -12,7 +12,7 @@ import pandas as pd
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.network import Network
-from pipeline.preprocess.read import graphs
+from pipeline.preprocess.read import graphs, sparse
 from pipeline.preprocess.read.assemble import join
 from pipeline.preprocess.read.dyads import read_tie_column
 from pipeline.preprocess.read.formats import may_hold_attributes, read_rows
@@ -117,7 +117,7 @@ def _rows_of(obj: Any, settings: NetworkSettings) -> EdgeTable:
     if "igraph" in libraries and hasattr(obj, "get_edgelist"):
         return graphs.from_igraph(obj, settings)
     if hasattr(obj, "tocoo") or isinstance(obj, np.ndarray):
-        return graphs.from_sparse(obj, settings, "The matrix", first_id=0)
+        return sparse.from_sparse(obj, settings, "The matrix", first_id=0)
     raise InputError(
         "The network must be a path, a pandas edge list, a networkx or igraph graph, or a scipy "
         f"sparse matrix, not {type(obj).__name__}."

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 
 from pipeline.errors import InputError
-from pipeline.preprocess.read.table import Expected, Row, known_header, usual_width
+from pipeline.preprocess.read.table import Expected, Row, fold, known_header, usual_width
 from pipeline.preprocess.read.values import SPREADSHEET_ERROR
 
 SPACE = " "  # stands for any run of spaces and tabs
@@ -103,6 +103,9 @@ def sniff_delimiter(lines: list[str], expected: Expected, comments: bool, name: 
             body = rows[1:]
         headed = top is not None and width - len(rows[top]) in ((0, 1) if width > 2 else (0,))
         regular = sum(len(cells) == width for cells in body) / len(body)
+        if top is not None and (least := expected.least_width(list(map(fold, rows[top])))):
+            width, headed = len(rows[top]), True
+            regular = sum(least <= len(cells) <= width for cells in body) / len(body)
         if width > 1 or delimiter == SPACE:
             merits[delimiter] = (headed and regular > 0.5, width > 1 and regular > 0.5, regular)
             tables[delimiter] = body

@@ -9,12 +9,26 @@ import pandas as pd
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.read import graphs, pajek, sheets, text
+from pipeline.preprocess.read import (
+    gexf,
+    graphml,
+    node_link,
+    pajek,
+    r_data,
+    sheets,
+    sparse,
+    stata_spss,
+    text,
+    ucinet,
+)
+from pipeline.preprocess.read.adjacency_list import read_adjacency_list
 from pipeline.preprocess.read.edge_list import read_edge_list
 from pipeline.preprocess.read.headers import expected_header
 from pipeline.preprocess.read.matrix import read_matrix
 from pipeline.preprocess.read.records import EdgeTable
+from pipeline.preprocess.read.sif import read_sif
 from pipeline.preprocess.read.source import HEAD_BYTES, open_bytes, text_head
+from pipeline.preprocess.read.survey import read_survey
 from pipeline.preprocess.read.table import Expected, Table
 
 
@@ -27,28 +41,34 @@ class Format:
     table: Callable[[Path, NetworkSettings, Expected], Table] | None = None
 
 
+def _read_ragged(path: Path, settings: NetworkSettings) -> EdgeTable | None:
+    head = text.head_lines(path, settings.encoding)
+    return read_sif(path, head, settings) or read_adjacency_list(path, head, settings)
+
+
 _COMMENTS = rb"(?:[ \t]*(?:[%#][^\n]*)?\n)*+\s*"
+# Pajek ignores what stands above its first keyword.
+_PAJEK = rb"(?i)" + _COMMENTS + rb"([^*\n].*\n+){0,10}?\*(vertices|network|partition|vector)\b"
 _GML = _COMMENTS + rb"(?:(?:Creator|Version)\b[^\n]*\s*)*graph\s*\["
 FORMATS = (
     Format("Parquet", rb"PAR1\x15", table=sheets.parquet_table),
-    Format("Excel", rb"PK\x03\x04", table=sheets.excel_table),
-    Format("Matrix Market", rb"(?i)\s*%%MatrixMarket", graphs.read_matrix_market),
-    Format("Pajek", rb"(?i)" + _COMMENTS + rb"\*(vertices|network)\b", pajek.read_pajek),
-    Format("GraphML", rb"(?s)\s*(<.*)?<graphml", graphs.read_graphml),
-    Format("GML", _GML, graphs.read_gml),
+    Format("Excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0", table=sheets.excel_table),
+    Format("Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", table=stata_spss.stata_table),
+    Format("SPSS", rb"\$FL[23]@", table=stata_spss.spss_table),
+    Format("R", rb"RD[XA][23]\n|X\n\0\0\0|A\n[23]\n\d{6}\n", r_data.read_r_network, r_data.r_table),
+    Format("Matrix Market", rb"(?i)\s*%%MatrixMarket", sparse.read_matrix_market),
+    Format("Pajek", _PAJEK, pajek.read_pajek, pajek.pajek_table),
+    Format("UCINET DL", rb"(?i)\s*dl[\s,]+(n[rcm]?\s*=|n[\s,]+\d|format\b)", ucinet.read_ucinet),
+    Format("GEXF", rb"(?s)\s*(<.*)?<gexf[\s>]", gexf.read_gexf),
+    Format("GraphML", rb"(?s)\s*(<.*)?<graphml", graphml.read_graphml),
+    Format("GML", _GML, graphml.read_gml),
+    Format("JSON", rb'\s*(\{\s*"|\[\s*[\[{])', node_link.read_node_link),
 )
-TEXT = Format("text", b"", table=text.text_table)
+TEXT = Format("text", b"", _read_ragged, text.text_table)
 _NOT_READ = {
-    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    rb"RD[XA][23]\n|X\n\0\0": "an R data file",
-    rb"\$FL[23]@": "an SPSS file",
-    rb"<stata_dta>": "a Stata file",
-    rb"(?s)\s*<.{0,500}gexf": "a GEXF file",
-    rb"(?i)\s*dl[\s,]+n[rc]?\s*=": "a UCINET DL file",
-    rb'\s*(\{\s*"|\[\s*[\[{])': "a JSON file",
     rb"(?s).{257}ustar": "a tar archive",
     rb"(?i)\s*<(!doctype html|html)": "a web page",
-    rb"(?i)\s*(strict\s+)?(di)?graph\s*\S*\s*\{": "a Graphviz file",
+    rb"(?i)(\s*(#|//).*)*+\s*(strict\s+)?(di)?graph\s*\S*\s*\{": "a Graphviz file",
     rb"(?i)\s*\*(node|tie) data": "a NetDraw VNA file",
     rb"(?i)\s*nodedef>": "a GDF file",
     rb"version https://git-lfs": "a Git LFS pointer",
@@ -86,7 +106,10 @@ def read_rows(
         if kind.network and (edges := kind.network(source, settings)):
             return edges
     table = open_table(source, settings, expected_header(settings))
-    edges = read_matrix(table, settings) or read_edge_list(table, settings, valued)
+    if settings.layout == "sif":
+        raise InputError('network.layout = "sif" is for text without network.source or target.')
+    edges = None if valued else read_survey(table, settings)
+    edges = edges or read_matrix(table, settings) or read_edge_list(table, settings, valued)
     return replace(edges, relation=edges.relation or table.relation)
 
 

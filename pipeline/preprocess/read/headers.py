@@ -19,7 +19,12 @@ _RELATION = re.compile(
     r"friend|freund|alter(?![a-z])|alters|nomin|^noms?(?![a-z])|choice|chose|advi[cs]|like[sd]|"
     r"^(dis)?like$|knows|trust|contacts|colleague|collaborat|partner|neighbou?rs|peers?(?![a-z])"
 )
-_NUMBERED = re.compile(r"(.*?[^\d_.#-])[_.#-]*(\d{1,3})(\D*)")
+# The number that follows the name of a relation, as in friend1_w2, or else the last.
+_NUMBERED = (
+    re.compile(rf"(.*(?:{_RELATION.pattern})[a-z]*?)[_.#(-]*\d{{1,3}}(?!\d)(.*)"),
+    re.compile(r"(.*?[^_.#(-])[_.#(-]*(?<!\d)\d{1,3}(\D*)"),
+)
+_OF_A_WAVE = re.compile(r"(.*[_.-](w|t|y)|.*(wave|time|year|round))")
 
 
 def named_ends(names: list[str]) -> tuple[list[int], list[int]]:
@@ -45,8 +50,9 @@ def numbered_series(names: list[str]) -> dict[str, list[int]]:
     """The columns that differ only in a number, as friend1 and friend2 do, by what they share."""
     series = defaultdict(list)
     for column, name in enumerate(names):
-        if len(name) < 200 and (parts := _NUMBERED.fullmatch(name)):
-            series[parts[1] + parts[3].rstrip(")]")].append(column)
+        found = (pattern.fullmatch(name) for pattern in _NUMBERED if len(name) < 200)
+        if (parts := next(filter(None, found), None)) and not _OF_A_WAVE.fullmatch(parts[1]):
+            series[parts[1] + parts.groups()[-1].strip(")]")].append(column)
     return {stem: columns for stem, columns in series.items() if len(columns) > 1}
 
 
@@ -67,8 +73,10 @@ def expected_header(settings: NetworkSettings) -> Expected:
 
     def least_width(names: list[str]) -> int | None:
         """A respondent who names few may have a short row."""
-        last = [c for c in numbered_series(names).values() if c[-1] == len(names) - 1]
-        return last[0][0] if last and heads_a_survey(names) else None
+        if not heads_a_survey(names):
+            return None
+        last = [c[0] for c in numbered_series(names).values() if c[-1] == len(names) - 1]
+        return last[0] if last else len(names) - 1 if names_a_relation(names[-1]) else None
 
     return Expected(score, settings.header, least_width, settings.relation)
 

@@ -30,15 +30,25 @@ def drop_gaps(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
     if edges.declared:
         return edges
     gone = np.zeros(len(edges.ids), bool)
-    if settings.no_tie_codes and edges.weights is None:
-        gone = is_among(as_texts(pa.array(edges.ids)), settings.no_tie_codes)
-        gone &= ~edges.ids_in_column(0)
+    if settings.no_tie_codes:
+        gone = _coded(edges, settings.no_tie_codes)
     if edges.ids.dtype == object:
         gone |= _gaps(edges)
     if gone.any():
         edges = _without(edges, gone, edges.notes, "")
     _question_ids(edges)
     return edges
+
+
+def _coded(edges: EdgeTable, codes: list[str | float]) -> np.ndarray:
+    """An id that is also a code is a node if it sends a tie, or if the code is one for values."""
+    coded = is_among(as_texts(pa.array(edges.ids)), codes) & ~edges.ids_in_column(0)
+    if edges.weights is not None:
+        coded[edges.ends[edges.weights > 0, 1]] = False
+    for column in edges.tie_columns:
+        if not column.is_weight and is_among(pa.array(column.levels, pa.string()), codes).any():
+            return coded & ~np.isin(edges.ids.astype(str), column.levels)
+    return coded
 
 
 def _gaps(edges: EdgeTable) -> np.ndarray:

@@ -80,6 +80,7 @@ class EdgeTable:
     both_ways: np.ndarray | None = None  # the undirected rows, in a file that has arcs too
     of_all_pairs: bool = False  # a matrix or a table of dyads, whose values may be survey codes
     relation: str | None = None  # the one that was chosen, if the file names its relations
+    rows_chosen: bool = False  # the reader has applied network.where itself
     tie_columns: tuple[TieColumn, ...] = ()
     doubtful_header: bool = False  # the first row may be no tie
     column_names: tuple[str, ...] = ()  # folded

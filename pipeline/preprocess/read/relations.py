@@ -107,7 +107,7 @@ def select_rows(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
         numbers = list(map(int, titles)) if all(map(str.isdecimal, titles)) else None
         where[kinds[0].name] = title = titles[choose_relation(name, titles, settings, numbers)]
         edges = replace(edges, relation=title)
-    if not where or edges.respondents:  # a survey's rows were chosen as it was read
+    if not where or edges.rows_chosen:
         return edges
     names = list(dict.fromkeys([*edges.unread, *(column.name for column in edges.tie_columns)]))
     kept = rows_where(name, edges.tie_columns, where, names)
@@ -139,8 +139,8 @@ def report_unused(edges: EdgeTable, settings: NetworkSettings) -> None:
     for column in edges.tie_columns:
         levels = [column.value_labels.get(level, level) for level in column.present()]
         named = _KIND.fullmatch(fold(column.name)) or _WAVE.fullmatch(fold(column.name))
-        worded = not edges.declared and all(map(is_word, filter(None, levels)))
-        recurs = len(levels) < len(column.codes)
+        worded = not edges.declared and all(is_word(v) and v[0].isalpha() for v in levels if v)
+        recurs = 2 * len(levels) <= len(column.codes)
         if (
             1 < len(levels) <= MOST_KINDS
             and not column.is_weight

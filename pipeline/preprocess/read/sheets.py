@@ -2,8 +2,9 @@
 
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -30,7 +31,7 @@ from pipeline.preprocess.read.table import (
 from pipeline.preprocess.read.values import as_texts, examples, spell
 
 
-def _typed_table(
+def typed_table(
     name: str, header: list[str], rows: int, cells: Callable[[int, slice], pa.Array]
 ) -> Table:
     def blocks(columns: list[int]) -> Iterator[Block]:
@@ -49,7 +50,7 @@ def frame_table(frame: pd.DataFrame, name: str = "The DataFrame") -> Table:
     columns += [frame.iloc[:, column] for column in range(frame.shape[1])]
     if index.nlevels == 1 and index.name in frame.columns:
         header, columns = header[1:], columns[1:]
-    return _typed_table(name, header, len(frame), lambda c, part: as_texts(columns[c].iloc[part]))
+    return typed_table(name, header, len(frame), lambda c, part: as_texts(columns[c].iloc[part]))
 
 
 def parquet_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
@@ -87,23 +88,50 @@ def parquet_table(path: Path, settings: NetworkSettings, expected: Expected) -> 
     return Table(str(path), header, rows, len(names), blocks, "row", typed=True)
 
 
-def _sheets(path: Path) -> dict[str, list[Row]]:
-    """The filled rows of each sheet that has any."""
+def _xlsx_cells(content: bytes) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
     import openpyxl
 
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs record them wrongly
+        yield sheet.title, sheet.values
+
+
+def _xls_cells(content: bytes) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
+    import xlrd
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return (
+            xlrd.error_text_from_code[cell.value]
+            if cell.ctype == xlrd.XL_CELL_ERROR
+            else cell.value
+        )
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+    for sheet in book.sheets():
+        yield sheet.name, (map(value, row) for row in sheet.get_rows())
+
+
+def _sheets(path: Path) -> dict[str, list[Row]]:
+    """The filled rows of each sheet that has any."""
     with open_bytes(path) as stream:
-        content = io.BytesIO(stream.read())
+        content = stream.read()
     sheets = {}
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles
-            for sheet in openpyxl.load_workbook(content, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # some programs record them wrongly
-                cells = ([spell(value) for value in row] for row in sheet.values)
-                rows = [(line, row) for line, row in enumerate(cells, 1) if any(row)]
-                if rows:
-                    sheets[sheet.title] = rows
-    except Exception as error:  # openpyxl has no error class of its own for a bad file
-        raise InputError(f"{path} cannot be read as an Excel workbook: {error}") from None
+            for title, values in (_xlsx_cells if content.startswith(b"PK") else _xls_cells)(
+                content
+            ):
+                cells = ([spell(value) for value in row] for row in values)
+                if rows := [(line, row) for line, row in enumerate(cells, 1) if any(row)]:
+                    sheets[title] = rows
+    except Exception as error:  # the libraries have no one error class for a bad file
+        raise InputError(
+            f"{path} cannot be read as an Excel workbook: {error}. If it has a password, save "
+            "it without."
+        ) from None
     for rows in sheets.values():
         left = min(next(i for i, cell in enumerate(row) if cell) for _, row in rows)
         width = max(filled_width(row) for _, row in rows)
@@ -111,25 +139,37 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
     return sheets
 
 
+def choose_table(
+    path: Path,
+    heads: dict[str, list[list[str]]],
+    noun: str,
+    settings: NetworkSettings,
+    expected: Expected,
+) -> tuple[str, str | None]:
+    """The title of the table to read, given their first rows; again if it is the relation."""
+    titles = list(heads)
+    fitting = [title for title in titles if known_header(heads[title], expected) is not None]
+    fitting = fitting if len(titles) > 1 else titles
+    # With one table of ties, the relation may be a kind of row in it.
+    is_title = len(fitting) != 1 or fold(str(expected.relation)) in map(fold, titles)
+    if expected.relation is not None and is_title:
+        title = titles[choose_relation(path, titles, settings)]
+        return title, title
+    if len(fitting) != 1:
+        raise InputError(
+            f"{path} has several {noun} ({examples(titles, 20)}), and their headers do not show "
+            "which to read. Name the one of ties in network.relation, or save the right one as a "
+            "file of its own."
+        )
+    return fitting[0], None
+
+
 def excel_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
-    sheets = _sheets(path)
-    titles, relation = list(sheets), None
-    if len(titles) > 1:
-        heads = {title: [row for _, row in sheets[title][:HEAD_ROWS]] for title in titles}
-        fitting = [title for title in titles if known_header(heads[title], expected) is not None]
-        # With one sheet of ties, the relation may be a kind of row in it.
-        is_sheet = len(fitting) != 1 or fold(str(expected.relation)) in map(fold, titles)
-        if expected.relation is not None and is_sheet:
-            relation = titles[choose_relation(path, titles, settings)]
-            fitting = [relation]
-        if len(titles := fitting) != 1:
-            raise InputError(
-                f"{path} has several sheets ({examples(sheets)}), and their headers do not show "
-                "which to read. Name the sheet of ties in network.relation, or save the right "
-                "one as a file of its own."
-            )
-    rows = sheets[titles[0]] if titles else []
-    name = f"{path}, sheet {titles[0]!r}" if len(sheets) > 1 else str(path)
+    if not (sheets := _sheets(path)):
+        raise InputError(f"{path} is empty.")
+    heads = {title: [row for _, row in rows[:HEAD_ROWS]] for title, rows in sheets.items()}
+    title, relation = choose_table(path, heads, "sheets", settings, expected)
+    rows, name = sheets[title], f"{path}, sheet {title!r}" if len(sheets) > 1 else str(path)
     start = find_start(rows[:HEAD_ROWS], expected, name)
     table = make_table(
         name,

@@ -128,6 +128,7 @@ class Start:
     width: int
     titles: list[Row]
     lacks_corner: bool = False
+    further_headers: int = 0
 
 
 def find_start(rows: list[Row], expected: Expected, name: str) -> Start:
@@ -139,6 +140,9 @@ def find_start(rows: list[Row], expected: Expected, name: str) -> Start:
     if width > MAX_COLUMNS:
         raise InputError(f"{name} has {width:,} columns; the limit is {MAX_COLUMNS:,}.")
     top = None if expected.header is False else known_header(cells, expected)
+    for index in range(1, min(MAX_TITLE_ROWS, len(cells))):
+        if _holds_import_ids(cells[index]):
+            top = max(index - 2, 0)
     has_header = top is not None
     if top is None:
         top = 0
@@ -147,7 +151,8 @@ def find_start(rows: list[Row], expected: Expected, name: str) -> Start:
         has_header = _heads(cells[top], cells[top + 1 :])
     if not (has_header if expected.header is None else expected.header):
         return Start(None, top, width, rows[:top])
-    header, below = cells[top], cells[top + 1 :]
+    extra = _further_headers(cells[top], cells[top + 1 : top + 3])
+    header, below = cells[top], cells[top + 1 + extra :]
     width = usual_width(below or [header])
     if lacks_corner := _lacks_corner(header, below):
         header = ["", *header]
@@ -155,7 +160,23 @@ def find_start(rows: list[Row], expected: Expected, name: str) -> Start:
     if len(header) < width and any(filled_width(row) > len(header) for row in below):
         width = len(header)
     width = max(width, filled_width(header))
-    return Start((header + [""] * width)[:width], top + 1, width, rows[:top], lacks_corner)
+    return Start(
+        (header + [""] * width)[:width], top + 1 + extra, width, rows[:top], lacks_corner, extra
+    )
+
+
+def _holds_import_ids(cells: list[str]) -> bool:
+    return any(re.match(r"""\{["']ImportId""", cell) for cell in cells)
+
+
+def _further_headers(header: list[str], below: list[list[str]]) -> int:
+    """Under the names, Qualtrics writes a row of questions and often a row of its own ids."""
+    if found := [count for count, row in enumerate(below, 1) if _holds_import_ids(row)]:
+        return found[-1]
+    second = below[0] if below else []
+    own = any(fold(cell) in ("startdate", "responseid") for cell in second)
+    asks = sum(bool(re.search(r"\w \w.*\?( |$)", cell)) for cell in second)
+    return int(own or (asks > len(header) / 2 and all(map(is_word, second))))
 
 
 def known_header(rows: list[list[str]], expected: Expected) -> int | None:
@@ -216,6 +237,8 @@ def make_table(
 ) -> Table:
     head = [(cells + [""] * start.width)[: start.width] for _, cells in rows[start.first :]]
     table = Table(name, start.header, head, start.width, blocks)
+    if start.further_headers:
+        table.notes.append(f"{name}: skipped the questions' texts under the header.")
     for line, cells in start.titles:
         # With no header below it, a title might have been a broken row.
         (table.notes if start.header else table.warnings).append(

@@ -157,6 +157,8 @@ class TextRows:
             f"{self.path}, line {line}: expected {self.width} values separated by {between}, but "
             f"found {len(cells)} in {examples([text])}. Put quotes round a value that holds "
             f"{between}, or set network.delimiter if that is not what separates them."
+            + ' For an adjacency list, set network.layout = "lists".'
+            * (not self.header)
         )
 
 
@@ -197,7 +199,7 @@ def _whole_rows(blocks: Iterable[bytes]) -> Iterator[bytes]:
         yield rest
 
 
-def _head_lines(path: Path, encoding: str | None) -> list[str]:
+def head_lines(path: Path, encoding: str | None) -> list[str]:
     lines: list[str] = []
     rows = size = 0
     with closing(line_blocks(path, encoding)) as blocks:
@@ -224,14 +226,15 @@ def _commented_header(lines: list[str], width: int, delimiter: str) -> list[str]
 
 
 def text_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
-    lines = _head_lines(path, settings.encoding)
+    lines = head_lines(path, settings.encoding)
     comments = settings.comments is not False
     delimiter = settings.delimiter or dialect.sniff_delimiter(lines, expected, comments, str(path))
     rows = list(split_rows(lines, 1, delimiter, comments))
     start = find_start(rows, expected, str(path))
     first_line = rows[start.first][0] if start.first < len(rows) else len(lines) + 1
     if start.header:
-        first_line = rows[start.first - 1][0] + 1 + "".join(start.header).count("\n")
+        line, cells = rows[start.first - 1]
+        first_line = line + 1 + "".join(cells).count("\n")
     elif expected.header is None:
         names = _commented_header(lines[: first_line - 1], start.width, delimiter)
         if names and expected.score([fold(name) for name in names]) > 1:

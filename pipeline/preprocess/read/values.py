@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -168,6 +169,8 @@ def spell(value: object) -> str:
         return ",".join(sorted(map(spell, value))) or "NONE"
     if isinstance(value, bool | np.bool_):
         return str(int(value))
+    if isinstance(value, datetime) and value.tzinfo is None:
+        return str(value).removesuffix(" 00:00:00")
     return str(value).strip()
 
 

@@ -1,11 +1,17 @@
 """One small network, and ways to save and read it."""
 
+import io
+from pathlib import Path
+
+import networkx as nx
 import numpy as np
+import pandas as pd
 
 from pipeline.config.network import NetworkSettings
 from pipeline.preprocess.encode import encode
 from pipeline.preprocess.read import read_network
 
+FIXTURES = Path(__file__).with_name("fixtures")
 NAMES = ["Ann", "Bob", "José", "NA", "Null", "Zoë"]  # in order; the last has no ties
 NUMBERS = [2, 3, 5, 10, 11, 100000]
 ARCS = [(0, 1), (0, 2), (1, 0), (2, 3), (3, 0), (4, 1), (4, 2)]
@@ -25,6 +31,27 @@ def people(ids, missing="NA"):
 
 def lines(rows, delimiter=","):
     return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+def frame(rows):
+    return pd.DataFrame(rows[1:], columns=rows[0])
+
+
+def workbook(sheets, **options):
+    content = io.BytesIO()
+    with pd.ExcelWriter(content, engine="openpyxl") as writer:
+        for name, rows in sheets.items():
+            frame(rows).to_excel(writer, sheet_name=name, **options)
+    return content.getvalue()
+
+
+def networkx_graph():
+    graph = nx.DiGraph(ties(NAMES))
+    for name, *cells in people(NAMES, None):
+        graph.add_node(
+            name, **{k: v for k, v in zip(("age", "group"), cells, strict=True) if v is not None}
+        )
+    return graph
 
 
 def save(folder, name, content):

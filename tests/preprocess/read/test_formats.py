@@ -24,6 +24,7 @@ from tests.preprocess.read.files import (
     assert_attributes,
     assert_ties,
     lines,
+    networkx_graph,
     pairs,
     people,
     read,
@@ -199,13 +200,6 @@ def test_direction_in_the_file_and_in_the_model(tmp_path):
     assert "directed = false" in as_directed.warnings[0]
     assert not read(tmp_path, edges, directed=False).warnings
     assert "is directed" in read(tmp_path, arcs, directed=False).warnings[0]
-
-
-def networkx_graph():
-    graph = nx.DiGraph(ties(NAMES))
-    for name, *cells in people(NAMES, None):
-        graph.add_node(name, **{k: v for k, v in zip(COLUMNS, cells, strict=True) if v is not None})
-    return graph
 
 
 def igraph_graph():

@@ -21,11 +21,13 @@ from tests.preprocess.read.files import (
     NUMBERS,
     assert_attributes,
     assert_ties,
+    frame,
     lines,
     pairs,
     people,
     read,
     ties,
+    workbook,
 )
 
 
@@ -34,18 +36,6 @@ def zipped(members):
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, text in members.items():
             archive.writestr(name, text)
-    return content.getvalue()
-
-
-def frame(rows):
-    return pd.DataFrame(rows[1:], columns=rows[0])
-
-
-def workbook(sheets, **options):
-    content = io.BytesIO()
-    with pd.ExcelWriter(content, engine="openpyxl") as writer:
-        for name, rows in sheets.items():
-            frame(rows).to_excel(writer, sheet_name=name, **options)
     return content.getvalue()
 
 

@@ -1,0 +1,113 @@
+"""The objects in an R file. rdata parses it; only what is asked for is converted."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.errors import InputError
+from pipeline.preprocess.read.source import open_bytes
+from pipeline.preprocess.read.values import spell
+
+
+@dataclass(frozen=True)
+class RObject:
+    node: Any
+
+    @classmethod
+    def of(cls, node: Any) -> "RObject":
+        return cls(node.referenced_object or node)
+
+    @property
+    def kind(self) -> str:
+        """As rdata names it: VEC is a list, LIST a pairlist and STR a vector of text."""
+        return self.node.info.type.name
+
+    @cached_property
+    def attributes(self) -> dict[str, "RObject"]:
+        return dict(_tagged(self.node.attributes))
+
+    def attribute(self, name: str) -> list:
+        return self.attributes[name].values() if name in self.attributes else []
+
+    @property
+    def classes(self) -> list[str]:
+        return self.attribute("class")
+
+    def items(self) -> list["RObject"]:
+        return [RObject.of(item) for item in self.node.value] if self.kind == "VEC" else []
+
+    def named(self) -> dict[str, "RObject"]:
+        return dict(zip(self.attribute("names"), self.items(), strict=False))
+
+    def numbers(self) -> np.ndarray:
+        if self.kind not in ("LGL", "INT", "REAL"):
+            return np.zeros(0)
+        return np.ma.filled(self.node.value.astype(float), np.nan)
+
+    def values(self) -> list:
+        """None or NaN for NA, a factor's levels for its codes, and dates as text."""
+        if self.kind == "STR":
+            return [_text(item) for item in self.node.value]
+        if self.kind == "VEC":
+            return [item.value() for item in self.items()]
+        numbers, classes = self.numbers(), self.classes
+        if "factor" in classes:
+            levels = self.attribute("levels")
+            return [None if np.isnan(code) else levels[int(code) - 1] for code in numbers]
+        if "Date" in classes or "POSIXct" in classes:
+            seconds = numbers * (86400 if "Date" in classes else 1)
+            return pd.to_datetime(seconds, unit="s", errors="coerce").tolist()
+        if "integer64" in classes:  # bit64 keeps its integers in the bytes of doubles
+            whole = self.node.value.view(np.int64).tolist()
+            return [None if value == np.iinfo(np.int64).min else value for value in whole]
+        return numbers.tolist()
+
+    def value(self) -> Any:
+        values = self.values()
+        return values if len(values) > 1 else values[0] if values else None
+
+    def value_labels(self) -> dict[str, str]:
+        """Those that haven keeps from Stata or SPSS."""
+        if (labels := self.attributes.get("labels")) is None:
+            return {}
+        return dict(zip(map(spell, labels.values()), labels.attribute("names"), strict=False))
+
+
+def _text(node: Any) -> str | None:
+    if node.value is None:
+        return None
+    try:
+        return node.value.decode()
+    except UnicodeDecodeError:
+        return node.value.decode("cp1252", "backslashreplace")
+
+
+def _tagged(node: Any) -> Iterator[tuple[str, RObject]]:
+    while node is not None and node.info.type.name == "LIST":
+        first, rest = node.value
+        if node.tag is not None:
+            yield _text(RObject.of(node.tag).node.value) or "", RObject.of(first)
+        node = rest
+
+
+def saved_objects(path: Path) -> dict[str, RObject]:
+    """By name. The one object of an .rds file has none."""
+    from rdata.parser import parse_data
+
+    with open_bytes(path) as stream:
+        content = stream.read()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            root = parse_data(content).object
+    except Exception as error:  # it has no error class of its own
+        raise InputError(
+            f"{path} cannot be read as an R file ({error or type(error).__name__}). In R, save "
+            "the network alone with saveRDS."
+        ) from None
+    return dict(_tagged(root)) if content.startswith(b"RD") else {"": RObject.of(root)}

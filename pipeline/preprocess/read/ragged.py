@@ -1,0 +1,57 @@
+"""Text without a header whose rows differ in length, as adjacency lists and SIF files do."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.config.network import NetworkSettings
+from pipeline.preprocess.read.dialect import SPACE, is_comment, split_rows
+from pipeline.preprocess.read.ids import compact, number_ids, refuse_rounded
+from pipeline.preprocess.read.records import EdgeTable
+from pipeline.preprocess.read.source import decode_lines, line_blocks
+from pipeline.preprocess.read.table import Places, Row, filled_width
+
+
+def commonest_delimiter(lines: list[str], settings: NetworkSettings) -> str:
+    """A mark that most lines hold, since no regular table shows it."""
+    lines = [line.strip() for line in lines if line.strip() and not is_comment(line)]
+    marked = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
+    # Names hold commas more often than tabs or semicolons.
+    mark = next(mark for mark, count in marked.items() if 2 * count >= max(marked.values()))
+    spaced = sum(" " in line and mark not in line for line in lines)
+    return settings.delimiter or (mark if marked[mark] > spaced / 2 else SPACE)
+
+
+def ragged_rows(
+    lines: list[str], first: int, delimiter: str, settings: NetworkSettings
+) -> list[Row]:
+    rows = split_rows(lines, first, delimiter, settings.comments is not False)
+    return [(line, cells[: filled_width(cells)]) for line, cells in rows]
+
+
+def all_rows(
+    path: Path, delimiter: str, settings: NetworkSettings, warnings: list[str]
+) -> Iterator[Row]:
+    first = 1
+    for block in line_blocks(path, settings.encoding):
+        lines = decode_lines(block, path, warnings)
+        yield from ragged_rows(lines, first, delimiter, settings)
+        first += len(lines)
+
+
+def from_lists(places: Places, egos: list[str], alters: list[list[str]]) -> EdgeTable:
+    """A tie from each ego to each of its alters. An ego with none is a node all the same."""
+    counts = np.array(list(map(len, alters)), np.int64)
+    repeats = np.maximum(counts, 1)
+    sources = pa.array(egos, pa.string()).take(np.repeat(np.arange(len(egos)), repeats))
+    named = (alter for ego, own in zip(egos, alters, strict=True) for alter in own or [ego])
+    ids, ends = number_ids([[compact(sources)], [compact(pa.array(named, pa.string()))]])
+    refuse_rounded(ids, places.name)
+    lines = np.repeat(np.concatenate([np.zeros(0, int), *places.blocks]), counts)
+    tied = np.repeat(counts > 0, repeats)
+    ends[~tied, 1] = -1
+    return EdgeTable(
+        Places(places.name, places.unit, [lines]), ids, ends[tied], left_out=ends[~tied]
+    )
