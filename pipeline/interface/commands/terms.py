@@ -19,6 +19,7 @@ def main(options: Namespace) -> int:
         print(columns(header, rows, left=(0, 1, 2)), end="\n\n")
     print(
         "λ is optional, 2 by default, and must exceed 1; a decay is ln λ. An attribute is a column "
-        "of the\nnode table; Sender(sex=F) makes a binary one from any column. Names ignore case."
+        "of the\nnode table; Sender(sex=F) makes a binary one from any column. Names ignore case.\n"
+        "model.terms may also be one of statnet's formulas: 'edges + gwesp(0.25, fixed=TRUE)'."
     )
     return 0

@@ -165,6 +165,8 @@ def _nodes(config: Config, columns: Sequence[str]) -> Network:
     settings, files = config.simulate, config.network
     made = {name.casefold(): name for name in settings.attributes}
     read = [column for column in columns if column.casefold() not in made]
+    silent = made.get((files.non_respondents or "").casefold())
+    files = files.model_copy(update={"non_respondents": None}) if silent else files
     if files.edges:
         network = read_network(files, read)
     elif files.node_files:
@@ -185,6 +187,8 @@ def _nodes(config: Config, columns: Sequence[str]) -> Network:
         name: _generate(name, way, network.n_nodes, rng)
         for name, way in settings.attributes.items()
     }
+    if silent:
+        network = replace(network, non_respondents=np.flatnonzero(values[silent]))
     asked = {made[c.casefold()]: c for c in columns if c.casefold() in made}
     named = {asked.get(name, name): column for name, column in values.items()}
     return replace(network, attributes=pd.concat([network.attributes, pd.DataFrame(named)], axis=1))

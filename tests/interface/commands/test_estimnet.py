@@ -241,6 +241,17 @@ def test_a_simulation_writes_its_statistics_and_networks(here, capsys):
         assert 0 < row.AcceptanceRate < 1
 
 
+def test_a_simulation_under_the_ifd_sampler_keeps_its_number_of_arcs(here):
+    (here / "draw.txt").write_text(
+        "numNodes = 30 sampleSize = 2 useIFDsampler = true numArcs = 80 statsFile = s.txt"
+        " structParams = {Arc = -9, Reciprocity = 3}"
+    )
+    assert call("simulate", "draw.txt", "--out", "out") == 0
+    statistics = table(here / "out/s.txt")
+    assert list(statistics.Arc) == [80, 80]
+    assert (statistics.Reciprocity > 10).all()  # chance would give 3.6
+
+
 def test_two_modes_and_every_kind_of_attribute_are_read(here):
     (here / "net.txt").write_text("*vertices 5 2\n*edges\n1 3\n4 1\n2 4\n")
     (here / "sets.txt").write_text("s\n1,2\n3\nNONE\nNA\n1,200\n")

@@ -133,3 +133,10 @@ def test_scores_by_hand():
     assert (row.usable, row.not_converged, row.bias) == (3, 1, 0.5)
     assert (row.rmse, row.coverage, row.type_2) == pytest.approx((np.sqrt(1.75), 2 / 3, 1 / 3))
     assert np.isnan(row.type_1)
+
+
+def test_a_study_hides_the_arcs_that_its_non_respondents_send():
+    source, problem = from_config(load_config(ROOT / "examples/paper/non-respondents.toml"))
+    arcs, absent = draw_network(source.design, 1).arcs, source.attributes["absent"].to_numpy()
+    assert absent[arcs[:, 0]].any()
+    assert problem.as_observed(arcs).ties.arcs.tolist() == arcs[absent[arcs[:, 0]] == 0].tolist()

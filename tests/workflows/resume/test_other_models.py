@@ -1,0 +1,50 @@
+"""Missing ties, estimated decays and fixed degrees in a run folder, and what follows their fits."""
+
+import pytest
+
+import pipeline
+from pipeline.config.load import load_config
+from pipeline.workflows.fit.driver import run_fit
+from tests.networks import random_arcs, result_in, write_model
+from tests.workflows.fit.test_enumerated import CURVED, Sample
+from tests.workflows.gof.fits import QUIET, gof_in
+
+pytest_plugins = ["tests.workflows.gof.fits"]
+
+ARCS = random_arcs(60)
+ANSWERED = ARCS[ARCS[:, 0] % 4 > 0]  # the column "flag" marks the others
+SILENT = {"arcs": ANSWERED, "network": {"non_respondents": "flag"}}
+TEAMS = 'edges + mutual + nodematch("team")'
+ROUGH = ("tolerance=0.2", "max_t_ratio=0.2", "chains=2")
+CASES = {
+    "missing, on folds": SILENT | {"model": {"terms": TEAMS}, "estimation": {"folds": 4}},
+    "out-degrees": {"model": {"terms": TEAMS}, "constraints": {"formula": "~odegrees"}},
+    "curved": None,
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_resumed_fit_is_the_same_and_its_model_is_simulated(tmp_path, client, case):
+    keys, out = CASES[case], tmp_path / "out"
+    model = write_model(tmp_path, **keys) if keys else Sample(tmp_path, CURVED, False).model
+
+    def run(folder, *changes):
+        config = load_config(model, [f"estimation.{key}" for key in (*ROUGH, *changes)])
+        return run_fit(config, folder, QUIET, client=client)
+
+    unbroken, cut_short = run(tmp_path / "unbroken"), run(out, "max_time=0.1")
+    run(out)
+    assert not cut_short["finished"]
+    assert unbroken["verdict"] == ("composite" if "folds" in case else "converged")
+    assert result_in(out)["estimates"] == unbroken["estimates"]
+
+    result = pipeline.load(out)
+    rows = result.gof(settings={"gof": {"networks": 40}}, client=client, quiet=True)
+    assert gof_in(out)["judged"]
+    own = rows[rows["bin"].isin(result.estimates.index)]
+    assert len(own) == len(result.estimates)
+    assert (abs(own["mean"] - own.observed) <= own.sd + 1e-9).all()
+    if case == "out-degrees":
+        (edges,) = result.simulate(client=client, quiet=True).edges
+        assert sorted(edges.source) == sorted(ARCS[:, 0])
+        assert len({*map(tuple, ARCS)} & {*map(tuple, edges.to_numpy())}) < len(ARCS) / 2
