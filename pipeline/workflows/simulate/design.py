@@ -26,6 +26,7 @@ from pipeline.store.result import theta_of
 from pipeline.store.stores import FolderStore
 from pipeline.words import counted
 from pipeline.workflows.simulate.draw import Design, Parameters
+from pipeline.workflows.simulate.nodes import attributes_of, attributes_of_run
 
 _TRIES_TO_FILL = 200
 
@@ -35,19 +36,17 @@ class Source:
     design: Design
     labels: list[str]
     identity: dict[str, Any]
-    attributes: pd.DataFrame | None = None  # those that were generated
+    attributes: pd.DataFrame | None = None  # as read or generated
     warnings: tuple[str, ...] = ()
 
 
 def from_config(config: Config) -> tuple[Source, Problem]:
     """Simulation starts from the empty graph, but for arcs that the constraints need."""
-    generated: list[pd.DataFrame] = []
+    networks: list[Network] = []
 
     def network_of(columns: Sequence[str]) -> Network:
-        network = _nodes(config, columns)
-        if config.simulate.attributes:
-            generated.append(network.attributes)
-        return network
+        networks.append(_nodes(config, columns))
+        return networks[0]
 
     problem, reading = problem_task(config, network_of, to_fit=False).compute(scheduler="sync")
     ties = problem.ties
@@ -68,7 +67,7 @@ def from_config(config: Config) -> tuple[Source, Problem]:
         Design(problem.model, problem.rules, ties, parameters),
         problem.labels,
         model_identity(config, problem) | {"simulate.theta": theta.tolist()},
-        generated[0] if generated else None,
+        attributes_of(networks[0], config),
         tuple(reading.warnings),
     )
     return source, problem
@@ -99,7 +98,8 @@ def from_run(folder: RunFolder, config: Config) -> Source:
     parameters = Parameters(theta, taper, _max_arcs(config, ties))
     identity = record.identity | {"the estimates": theta.tolist()}
     design = Design(model, prepared.rules, ties, parameters)
-    return Source(design, record.labels, identity, warnings=tuple(warnings))
+    attributes, lacking = attributes_of_run(config, record)
+    return Source(design, record.labels, identity, attributes, (*warnings, *lacking))
 
 
 def seed_of(config: Config) -> int:

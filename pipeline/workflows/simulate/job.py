@@ -15,8 +15,9 @@ from pipeline.store.folder import RunFolder
 from pipeline.words import counted
 from pipeline.workflows.reporter import Reporter
 from pipeline.workflows.simulate.batch import open_batch
-from pipeline.workflows.simulate.design import Source, from_config, from_run, seed_of
+from pipeline.workflows.simulate.design import from_config, from_run, seed_of
 from pipeline.workflows.simulate.draw import Design
+from pipeline.workflows.simulate.nodes import write_nodes
 from pipeline.workflows.simulate.task import simulate_one
 
 _OUTPUTS = ("networks", "statistics.csv")
@@ -54,7 +55,7 @@ def simulate(
     with open_batch("simulate", out, identity, fresh, _OUTPUTS) as batch:
         design, folder = batch.scratch / "design.npz", batch.folder.root / "networks"
         source.design.save(design)
-        _write_nodes(folder / "nodes.csv", source)
+        write_nodes(folder / "nodes.csv", source.design.ties, source.attributes)
         tasks = {}
         for number in numbers:
             if not (path := folder / f"network_{number}.csv").is_file():
@@ -83,19 +84,6 @@ def simulate(
 def memory_of_simulation(design: Design) -> int:
     nodes, columns = design.model.attributes.shape
     return 400_000_000 + 24 * design.parameters.max_arcs + (200 + 8 * columns) * nodes
-
-
-def _write_nodes(path: Path, source: Source) -> None:
-    ties = source.design.ties
-    table = {"id": ties.ids.tolist()}
-    if ties.n_first_mode:
-        table["mode"] = np.where(np.arange(len(ties.ids)) < ties.n_first_mode, 1, 2).tolist()
-    if source.attributes is not None:
-        table |= {
-            name: column.tolist() for name, column in source.attributes.convert_dtypes().items()
-        }
-    rows = zip(*table.values(), strict=True)
-    write_csv(path, list(table), ([None if v is pd.NA else v for v in row] for row in rows))
 
 
 def _refuse_other_model(changes: Sequence[str]) -> None:
