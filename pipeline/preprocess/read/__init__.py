@@ -94,17 +94,20 @@ def _as_path(obj: Any) -> Any:
 
 
 def _edges_of(obj: Any, settings: NetworkSettings) -> EdgeTable:
-    edges = _rows_of(obj, settings)
-    if not len(edges.ends):
-        raise InputError(f"{edges.places.name} holds no ties.")
-    edges = read_tie_column(drop_gaps(select_rows(edges, settings), settings), settings)
-    if not len(edges.ends):
-        raise InputError(f"{edges.places.name} holds no ties.")
+    edges = _with_ties(_rows_of(obj, settings))
+    edges = _with_ties(read_tie_column(drop_gaps(select_rows(edges, settings), settings), settings))
     report_unused(edges, settings)
     edges = apply_weights(edges, settings)
     if not len(edges.ends):
         raise InputError(f"{edges.places.name} holds no observed ties.")
     return replace(edges, tie_columns=())
+
+
+def _with_ties(edges: EdgeTable) -> EdgeTable:
+    if not len(edges.ends):
+        which = f" of the relation {edges.relation!r}" if edges.relation else ""
+        raise InputError(f"{edges.places.name} holds no ties{which}.")
+    return edges
 
 
 def _rows_of(obj: Any, settings: NetworkSettings) -> EdgeTable:

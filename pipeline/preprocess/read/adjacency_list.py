@@ -52,10 +52,10 @@ def read_adjacency_list(path: Path, head: list[str], settings: NetworkSettings) 
 
 
 def _cells(cells: list[str]) -> list[str]:
-    """A colon may follow the ego."""
-    if cells[1:2] == [":"]:
-        return [cells[0], *cells[2:]]
-    ego, *first = re.split(r"\s*:(?:\s+|$)", cells[0], maxsplit=1)
+    """A colon or an arrow may follow the ego."""
+    if cells[1:2] in ([":"], ["->"]):
+        return [cells[0], *(cell.rstrip(",") for cell in cells[2:])]
+    ego, *first = re.split(r"\s*(?::|\s->)(?:\s+|$)", cells[0], maxsplit=1)
     return [ego, *filter(None, first), *cells[1:]]
 
 
@@ -79,7 +79,7 @@ def _is_list(path: Path, head: list[str], rows: list[list[str]]) -> bool:
     # networkx stamps its lists. A short one with no stamp can look just like an edge list.
     if path.suffix.lower() == ".adjlist" or any(line.startswith("# GMT ") for line in head[:3]):
         return True
-    if sum(bool(re.match(r"[^:#%]+:(\s|$)", line)) for line in head) >= len(rows) > 1:
+    if sum(bool(re.match(r"[^:#%]+(:|\s->)(\s|$)", line)) for line in head) >= len(rows) > 1:
         return True
     if any(len(row) == 1 for row in rows) and sum(map(_starts_lgl_node, head)) > 1:
         raise InputError(

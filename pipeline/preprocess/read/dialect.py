@@ -97,6 +97,9 @@ def sniff_delimiter(lines: list[str], expected: Expected, comments: bool, name: 
             continue
         width = usual_width(rows)
         top = known_header(rows, expected)
+        # Cut at its spaces, a header of questions has words such as name and friends.
+        if delimiter == SPACE and top is not None and re.search(r"\S[,;]\S", " ".join(rows[top])):
+            top = None
         # Of the rows above a header nothing is expected.
         body = rows[top or 0 :]
         if top is None and width > 1 and len(rows) > 2 and len(rows[0]) == 1:

@@ -132,12 +132,12 @@ def _choose_columns(
         weight = next(named, None) if len(free) > (source is None) + (target is None) else None
         free = [c for c in free if c != weight]
     needed = (source is None) + (target is None)
-    if len(free) < needed or (needed and len(free) > needed and not _ends_lead(table, free)):
+    if len(free) < needed or (needed and len(free) > needed and not ends_lead(table, free)):
         raise InputError(
             f"{table.name}: cannot tell which columns hold the two ends of a tie, among "
             f"{examples(table.header or table.head[0], 12)}. Set network.source and "
-            "network.target to their names, or their positions from 1. If it is a matrix, "
-            'set network.layout = "matrix"; if each row lists several alters, "lists".'
+            "network.target to their names, or their positions from 1. For a survey, list the "
+            'columns of nominations in network.target. For a matrix, set network.layout = "matrix".'
         )
     source = free.pop(0) if source is None else source
     target = free.pop(0) if target is None else target
@@ -161,7 +161,7 @@ def _named_end(table: Table, key: str | int | None, role: str, found: list[int])
     return found[0] if found else None
 
 
-def _ends_lead(table: Table, free: list[int]) -> bool:
+def ends_lead(table: Table, free: list[int]) -> bool:
     """Whether, of more columns than are needed, the first two are safely the ends."""
     if table.header:
         first, second, third = [*(table.names[c] for c in free), ""][:3]

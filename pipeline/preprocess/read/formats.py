@@ -26,6 +26,7 @@ from pipeline.preprocess.read.edge_list import read_edge_list
 from pipeline.preprocess.read.headers import expected_header
 from pipeline.preprocess.read.matrix import read_matrix
 from pipeline.preprocess.read.records import EdgeTable
+from pipeline.preprocess.read.roster import read_roster
 from pipeline.preprocess.read.sif import read_sif
 from pipeline.preprocess.read.source import HEAD_BYTES, open_bytes, text_head
 from pipeline.preprocess.read.survey import read_survey
@@ -49,6 +50,8 @@ def _read_ragged(path: Path, settings: NetworkSettings) -> EdgeTable | None:
 _COMMENTS = rb"(?:[ \t]*(?:[%#][^\n]*)?\n)*+\s*"
 # Pajek ignores what stands above its first keyword.
 _PAJEK = rb"(?i)" + _COMMENTS + rb"([^*\n].*\n+){0,10}?\*(vertices|network|partition|vector)\b"
+_DL = rb"(?i)\s*dl:?[\s,]+(n[rcm]?\s*=|n[rcm]?[\s,]+\d|format\b|(?s:.*)\sdata[ \t]*:\s)"
+_JSON = rb'(?:\s*(?://|#|%|/\*)[^\n]*)*+\s*(\{\s*"|\[\s*[\[{])'
 _GML = _COMMENTS + rb"(?:(?:Creator|Version)\b[^\n]*\s*)*graph\s*\["
 FORMATS = (
     Format("Parquet", rb"PAR1\x15", table=sheets.parquet_table),
@@ -58,11 +61,11 @@ FORMATS = (
     Format("R", rb"RD[XA][23]\n|X\n\0\0\0|A\n[23]\n\d{6}\n", r_data.read_r_network, r_data.r_table),
     Format("Matrix Market", rb"(?i)\s*%%MatrixMarket", sparse.read_matrix_market),
     Format("Pajek", _PAJEK, pajek.read_pajek, pajek.pajek_table),
-    Format("UCINET DL", rb"(?i)\s*dl[\s,]+(n[rcm]?\s*=|n[\s,]+\d|format\b)", ucinet.read_ucinet),
-    Format("GEXF", rb"(?s)\s*(<.*)?<gexf[\s>]", gexf.read_gexf),
-    Format("GraphML", rb"(?s)\s*(<.*)?<graphml", graphml.read_graphml),
+    Format("UCINET DL", _DL, ucinet.read_ucinet),
+    Format("GEXF", rb"(?s)\s*(<.*)?<(\w+:)?gexf[\s>]", gexf.read_gexf),
+    Format("GraphML", rb"(?s)\s*(<.*)?<(\w+:)?graphml", graphml.read_graphml),
     Format("GML", _GML, graphml.read_gml),
-    Format("JSON", rb'\s*(\{\s*"|\[\s*[\[{])', node_link.read_node_link),
+    Format("JSON", _JSON, node_link.read_node_link),
 )
 TEXT = Format("text", b"", _read_ragged, text.text_table)
 _NOT_READ = {
@@ -108,7 +111,7 @@ def read_rows(
     table = open_table(source, settings, expected_header(settings))
     if settings.layout == "sif":
         raise InputError('network.layout = "sif" is for text without network.source or target.')
-    edges = None if valued else read_survey(table, settings)
+    edges = None if valued else read_survey(table, settings) or read_roster(table, settings)
     edges = edges or read_matrix(table, settings) or read_edge_list(table, settings, valued)
     return replace(edges, relation=edges.relation or table.relation)
 

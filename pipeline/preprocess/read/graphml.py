@@ -28,6 +28,7 @@ def read_graphml(path: Path, settings: NetworkSettings) -> EdgeTable:
         if not element.tag.startswith("{"):
             element.tag = _NAMESPACE + element.tag
         element.text = element.text and element.text.strip()
+    root[:0] = root.findall("{*}graph/{*}key")  # Gephi accepts them inside the graph
     # Of several graphs, networkx would read the first with no word.
     if len(graphs := root.findall("{*}graph")) > 1:
         titles = [graph.get("id", "") for graph in graphs]
@@ -51,6 +52,7 @@ def read_gml(path: Path, settings: NetworkSettings) -> EdgeTable:
     # Repeated ties are counted later; networkx would refuse them.
     text = re.sub(r"(?m)^\s*multigraph\s+\d", "", whole_text(path, settings.encoding, notices))
     text = re.sub(r"(?m)(^|\s)graph\s*\[", r"\1graph [ multigraph 1 ", text, count=1)
+    text = re.sub(r"(?mi)(?<=[ \t])([+-]?inf|nan)$", lambda found: found[0].upper(), text)
     graph = _parsed(path, "GML", lambda: nx.parse_gml(text, label=None))
     return replace(from_networkx(graph, settings, str(path), numbered=True), warnings=notices)
 

@@ -13,7 +13,8 @@ _TARGET = re.compile(rf"(target|to|receiver|recipient|dst|tgt|alter|cited|nomine
 _ORIGIN = re.compile(rf"(origin|orig|caller|respondent){_SUFFIX}")
 _DESTINATION = re.compile(rf"(destination|dest|callee){_SUFFIX}")
 _RESPONDENT = re.compile(
-    r"(respondent|ego|pupil|student|child|participant|person|employee|your)?[_.-]?(id|name)?"
+    r"(respondent|ego|pupil|student|child|participant|person|employee|(whatis)?your)?"
+    r"[_.-]?(id|(full)?name)?"
 )
 _RELATION = re.compile(
     r"friend|freund|alter(?![a-z])|alters|nomin|^noms?(?![a-z])|choice|chose|advi[cs]|like[sd]|"
@@ -23,6 +24,11 @@ _RELATION = re.compile(
 _NUMBERED = (
     re.compile(rf"(.*(?:{_RELATION.pattern})[a-z]*?)[_.#(-]*\d{{1,3}}(?!\d)(.*)"),
     re.compile(r"(.*?[^_.#(-])[_.#(-]*(?<!\d)\d{1,3}(\D*)"),
+)
+# What counts nominations without a digit, as in best friend and second friend, or friend_a.
+_COUNTED = (
+    re.compile(r"(best|first|second|third|fou?rth|fifth)[_.-]?"),
+    re.compile(r"[_.-]?[a-j]$"),
 )
 _OF_A_WAVE = re.compile(r"(.*[_.-](w|t|y)|.*(wave|time|year|round))")
 
@@ -39,6 +45,7 @@ def named_ends(names: list[str]) -> tuple[list[int], list[int]]:
 
 
 def names_a_respondent(name: str) -> bool:
+    name = name.rstrip("?")
     return bool(name and (_RESPONDENT.fullmatch(name) or _SOURCE.fullmatch(name)))
 
 
@@ -53,6 +60,13 @@ def numbered_series(names: list[str]) -> dict[str, list[int]]:
         found = (pattern.fullmatch(name) for pattern in _NUMBERED if len(name) < 200)
         if (parts := next(filter(None, found), None)) and not _OF_A_WAVE.fullmatch(parts[1]):
             series[parts[1] + parts.groups()[-1].strip(")]")].append(column)
+    for counter in _COUNTED:
+        worded = defaultdict(list)
+        for column, name in enumerate(names):
+            stem = counter.sub("", name).strip("_.-")
+            if counter.search(name) and _RELATION.search(stem) and stem not in series:
+                worded[stem].append(column)
+        series.update(worded)
     return {stem: columns for stem, columns in series.items() if len(columns) > 1}
 
 

@@ -6,6 +6,7 @@ import pyarrow as pa
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.direction import shows_direction, stated_kind
+from pipeline.preprocess.read.edge_list import ends_lead
 from pipeline.preprocess.read.grid import MARKS, Grid, is_binary, is_value, read_grid
 from pipeline.preprocess.read.headers import names_both_ends
 from pipeline.preprocess.read.ids import as_ids, whole_number
@@ -23,7 +24,7 @@ def read_matrix(table: Table, settings: NetworkSettings) -> EdgeTable | None:
     """The table's ties if it is a matrix, None if it is an edge list, an error if unclear."""
     if settings.layout not in (None, "matrix"):
         return None
-    if not settings.layout and names_both_ends(table, settings):
+    if not settings.layout and (names_both_ends(table, settings) or _lists_dyads(table)):
         return None
     columns = [c for c in range(table.width) if c == 0 or not table.is_blank(c)]
     body = [row[c] for row in table.head[0 if table.header else 1 :] for c in columns[1:]]
@@ -60,6 +61,15 @@ def read_matrix(table: Table, settings: NetworkSettings) -> EdgeTable | None:
         )
     table.warnings.extend(grid.warnings)
     return _ties(table, grid, settings)
+
+
+def _lists_dyads(table: Table) -> bool:
+    """With many columns of 0 and 1 it is like a matrix, but each id leads several rows."""
+    if not table.header or table.width < 3 or len(table.head) <= table.width:
+        return False
+    firsts = [row[0] for row in table.head]
+    repeated = len(set(firsts)) < len(firsts) and not all(map(is_binary, firsts))
+    return repeated and ends_lead(table, [0, 1, 2])
 
 
 def _is_hollow(grid: Grid) -> bool:

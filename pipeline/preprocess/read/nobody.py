@@ -15,10 +15,13 @@ from pipeline.preprocess.read.values import (
     as_texts,
     examples,
     is_among,
+    is_total,
 )
 from pipeline.words import counted
 
 _NOBODY = MISSING | {"-", "--", ".", "?", "none", "nobody", "no one", "no-one", "noone"}
+_CODES = (0, 99, 999, 9999, 99999)
+_LARGEST_SURVEY = 100_000  # rows
 
 
 def is_nobody(text: str) -> bool:
@@ -36,8 +39,22 @@ def drop_gaps(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
         gone |= _gaps(edges)
     if gone.any():
         edges = _without(edges, gone, edges.notes, "")
+    edges = _without_total(edges)
     _question_ids(edges)
     return edges
+
+
+def _without_total(edges: EdgeTable) -> EdgeTable:
+    """A row of totals has no alter, and would become an isolate."""
+    if edges.ids.dtype != object or edges.left_out is None or edges.respondents:
+        return edges
+    gone = np.array(list(map(is_total, edges.ids)), bool)
+    gone[edges.ends] = False
+    if not gone.any():
+        return edges
+    edges.warnings.append(f"{edges.places.name}: left out the row {examples(edges.ids[gone])}.")
+    rest = edges.without(gone)
+    return replace(rest, ids=as_ids(rest.ids))
 
 
 def _coded(edges: EdgeTable, codes: list[str | float]) -> np.ndarray:
@@ -59,7 +76,12 @@ def _gaps(edges: EdgeTable) -> np.ndarray:
     for name in names:
         failed = SPREADSHEET_ERROR.fullmatch(edges.ids[name])
         gaps[name] = among_numbers or not edges.ids[name]
-        if failed or (gaps[name] and senders[name]):
+        if failed:
+            raise InputError(
+                f"{edges.place_of(name)}: a tie lacks one of its two ids, and has the "
+                f"spreadsheet's error {edges.ids[name]} in its place."
+            )
+        if gaps[name] and senders[name]:
             rows = np.flatnonzero(edges.ends[:, 0] == name)
             raise InputError(
                 f"{edges.places[rows[0]] if len(rows) else edges.place_of(name)}: a tie lacks one "
@@ -72,6 +94,7 @@ def _gaps(edges: EdgeTable) -> np.ndarray:
 def _question_ids(edges: EdgeTable) -> None:
     if edges.ids.dtype != object:
         names = np.flatnonzero(edges.ids < 0)
+        names = names if len(names) else _sole_answers(edges)
         if 0 < len(names) < 4 and not edges.ids_in_column(0)[names].any():
             edges.warnings.append(
                 f"{edges.place_of(names[0])}: {examples(edges.ids[names])} was read as a node. If "
@@ -87,6 +110,18 @@ def _question_ids(edges: EdgeTable) -> None:
                 f"{examples(edges.ids[odd])} was read as a node too."
             )
             break
+
+
+def _sole_answers(edges: EdgeTable) -> np.ndarray:
+    """Ids such as 0 and 999, if several egos name them and none of those names anybody else."""
+    if len(edges.ends) > _LARGEST_SURVEY:
+        return np.zeros(0, int)
+    egos, alters = edges.ends.T
+    alone = np.bincount(egos)[egos] == 1
+    codes = np.flatnonzero(np.isin(edges.ids, _CODES))
+    named = {code: alters == code for code in codes}
+    sole = [c for c, rows in named.items() if 1 < rows.sum() < len(rows) and alone[rows].all()]
+    return np.array(sole, int)
 
 
 def settle_nobody(edges: EdgeTable, known_ids: list[np.ndarray]) -> EdgeTable:

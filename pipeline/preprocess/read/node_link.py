@@ -1,6 +1,7 @@
 """JSON with a list of nodes and a list of links, as D3, networkx and Cytoscape write it."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,12 +19,14 @@ from pipeline.preprocess.read.table import fold
 from pipeline.preprocess.read.values import examples, spell
 
 _ID_KEYS = ("id", "key", "name", "label")
+_NETWORKX = (("nodes", dict), ("adjacency", list))
 
 
 def read_node_link(path: Path, settings: NetworkSettings) -> EdgeTable:
     warnings: list[str] = []
     try:
-        content = json.loads(whole_text(path, settings.encoding, warnings))
+        text = whole_text(path, settings.encoding, warnings)
+        content = json.loads(re.sub(r"(?m)^[ \t]*(//|#|%|/\*).*", "", text))  # lines of comment
         json.dumps(content, ensure_ascii=False).encode()  # refuses half of an escaped character
         graph = _graph_in(content, path)
         nodes = _records(graph.get("nodes", []), "nodes", path)
@@ -45,9 +48,34 @@ def _graph_in(content: Any, path: Path) -> dict:
     for graph in (content, content.get("elements"), content.get("graph")):
         if isinstance(graph, dict) and graph.keys() & {"links", "edges"}:
             return graph
+    if isinstance(elements := content.get("elements"), list):  # Cytoscape's, in one list
+        records = _records(elements, "links", path)
+        links = [record for record in records if "source" in record]
+        return {"nodes": [record for record in records if "source" not in record], "links": links}
+    if "adjacency" in content and all(_is_list_of(content.get(k), t) for k, t in _NETWORKX):
+        rows = zip(content["nodes"], content["adjacency"], strict=True)
+        ties = [(node, alter) for node, row in rows for alter in _records(row, "links", path)]
+        links = [{**to, "source": node.get("id"), "target": to.get("id")} for node, to in ties]
+        return content | {"links": links}
+    if _are_lists_of_alters(content):
+        links = [{"source": ego, "target": to} for ego, row in content.items() for to in row]
+        nodes = dict.fromkeys([*content, *(spell(link["target"]) for link in links)])
+        return {"nodes": list(nodes), "links": links}
     raise InputError(
         f'{path} is JSON, but has no "links" or "edges". Its keys are {examples(content, 8)}.'
     )
+
+
+def _is_list_of(items: Any, kind: Any) -> bool:
+    return isinstance(items, list) and all(isinstance(item, kind) for item in items)
+
+
+def _are_lists_of_alters(content: dict) -> bool:
+    """As in {"a": ["b"], "b": []}. A table by columns has lists too, but not of its own keys."""
+    if not all(_is_list_of(row, str | int) for row in content.values()):
+        return False
+    alters = [str(alter) for row in content.values() for alter in row]
+    return 2 * sum(alter in content for alter in alters) > len(alters)
 
 
 def _is_directed(record: dict) -> bool | None:

@@ -49,7 +49,9 @@ def require_columns(columns: Sequence[str], files: Sequence[NodeFile]) -> None:
             )
         names = [name for file in files for name in file.names if name]
         hint = f"{did_you_mean(column, names)} The columns are {examples(names, 20)}."
-        if not names:
+        if not any(file.names or file.id_columns for file in files):
+            hint = " It holds no attributes: set network.nodes."
+        elif not names:
             hint = " There is no header: name the columns in network.node_columns."
         where = " or ".join(file.places.name for file in files)
         raise InputError(f"There is no column {column!r} in {where}.{hint}")

@@ -113,7 +113,7 @@ def _nominating(table: Table, cells: list[list[str]], stem: str, columns: list[i
     full = all(len(column) == len(cells[0]) for column in filled)
     if len(columns) == 2 and (full or _ENDS.fullmatch(stem)):  # the ends of a tie
         return []
-    if len(stem) > 1:
+    if len(stem) > 1 or stem == "f":
         return columns if len(columns) < table.width else []
     # Q1, Q2 and so on ask about anything, so only names show which of them nominate.
     for ego in range(min(table.width, _MOST_EGOS)):

@@ -1,5 +1,6 @@
 """Text without a header whose rows differ in length, as adjacency lists and SIF files do."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,7 +21,7 @@ def commonest_delimiter(lines: list[str], settings: NetworkSettings) -> str:
     marked = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
     # Names hold commas more often than tabs or semicolons.
     mark = next(mark for mark, count in marked.items() if 2 * count >= max(marked.values()))
-    spaced = sum(" " in line and mark not in line for line in lines)
+    spaced = sum(" " in re.sub(r": | ->( |$)", "", line) and mark not in line for line in lines)
     return settings.delimiter or (mark if marked[mark] > spaced / 2 else SPACE)
 
 

@@ -21,7 +21,7 @@ _KIND = re.compile(
     r"(.*[_.-])?(edge|tie|link)?(kind|type|relation(ship)?|layer|network|interaction|question)"
     r"([_.-]?(id|name|type))?"
 )
-_WAVE = re.compile(r"(.*[_.-])?(wave|time(point)?|period|round|year|phase|t)")
+_WAVE = re.compile(r"(.*[_.-])?(wave|time(point)?|period|round|year|phase|t|sign|valence)")
 
 
 def choose_relation(

@@ -50,6 +50,8 @@ def read_sif(path: Path, head: list[str], settings: NetworkSettings) -> EdgeTabl
 
 def _is_sif(path: Path, rows: list[list[str]], settings: NetworkSettings) -> bool:
     ties = [row for row in rows if len(row) > 2]
+    if any(row[1:2] == ["->"] and (len(row) == 2 or row[2].endswith(",")) for row in rows):
+        return False  # an adjacency list
     if not ties or known_header(rows, expected_header(settings)) is not None:
         return False
     sources, kinds = ({row[column] for row in ties} for column in (0, 1))

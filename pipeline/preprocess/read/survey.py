@@ -14,7 +14,7 @@ from pipeline.preprocess.read.ragged import from_lists
 from pipeline.preprocess.read.records import EdgeTable, Respondents
 from pipeline.preprocess.read.relations import choose_relation, rows_where, tie_column
 from pipeline.preprocess.read.table import Places, Table, fold
-from pipeline.preprocess.read.values import SPREADSHEET_ERROR, examples, is_among, is_word
+from pipeline.preprocess.read.values import SPREADSHEET_ERROR, examples, is_among, is_total, is_word
 from pipeline.words import counted
 
 
@@ -63,6 +63,9 @@ def _ties(survey: _Survey, question: Question, settings: NetworkSettings) -> Edg
     places = Places(table.name, table.unit, [survey.lines])
     alters = _alters(question, set(egos), settings)
     chosen = _chosen_rows(survey, settings)
+    if is_total(egos[-1]) and not any(egos[-1] in row for row in alters):
+        table.warnings.append(f"{table.name}: left out the row {examples(egos[-1:])}.")
+        egos[-1], alters[-1] = "", []
     for row in np.flatnonzero([not ego for ego in egos]):
         if alters[row] and chosen[row]:
             raise InputError(f"{places[int(row)]}: {table.label(question.ego)} has no id.")

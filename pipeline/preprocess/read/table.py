@@ -153,6 +153,8 @@ def find_start(rows: list[Row], expected: Expected, name: str) -> Start:
         return Start(None, top, width, rows[:top])
     extra = _further_headers(cells[top], cells[top + 1 : top + 3])
     header, below = cells[top], cells[top + 1 + extra :]
+    if extra and _is_surveymonkey(header, cells[top + 1]):
+        header = _numbered_spans(header)
     width = usual_width(below or [header])
     if lacks_corner := _lacks_corner(header, below):
         header = ["", *header]
@@ -176,7 +178,24 @@ def _further_headers(header: list[str], below: list[list[str]]) -> int:
     second = below[0] if below else []
     own = any(fold(cell) in ("startdate", "responseid") for cell in second)
     asks = sum(bool(re.search(r"\w \w.*\?( |$)", cell)) for cell in second)
+    own = own or _is_surveymonkey(header, second)
     return int(own or (asks > len(header) / 2 and all(map(is_word, second))))
+
+
+def _is_surveymonkey(header: list[str], second: list[str]) -> bool:
+    """Its second row names the parts of each question, and is empty under the respondent."""
+    named = fold(header[0]).replace("_", "") == "respondentid"
+    return named and "" in header and second[:1] == [""]
+
+
+def _numbered_spans(header: list[str]) -> list[str]:
+    """A question stands only over the first of its columns. Each gets it, with a number."""
+    starts = [column for column, name in enumerate(header) if name]
+    return [
+        header[start] + f" {part}" * (stop - start > 1)
+        for start, stop in zip(starts, [*starts[1:], len(header)], strict=True)
+        for part in range(1, stop - start + 1)
+    ]
 
 
 def known_header(rows: list[list[str]], expected: Expected) -> int | None:

@@ -115,6 +115,9 @@ def _matrix(
     top, side = m * ("col" in header.embedded), "row" in header.embedded
     values = (n * (n + 1) // 2 if half else n * m) - n * (not header.diagonal)
     size = top + n * side + values
+    packed = not header.embedded and all(re.fullmatch("[01]+", cell) for cell in cells)
+    if packed and len(cells) < size * header.matrices == sum(map(len, cells)):
+        cells, at = list("".join(cells)), np.repeat(at, list(map(len, cells)))  # as in 0110
     if len(cells) != size * header.matrices:
         raise InputError(
             f"{rows.path}: the header calls for {size * header.matrices:,} values"

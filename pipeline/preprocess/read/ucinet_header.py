@@ -25,6 +25,7 @@ _KEYWORD = re.compile(
       | diag(?:onal)? [\s=:]+ (?P<diagonal> present | absent | yes | no )
       | (?: (?P<side> row | col(?:umn)? | level | matrix ) [ \t]+ )? labels?
         (?: [ \t=:]+ (?P<embedded> embedded ) [ \t]*:? | [ \t]*: | [ \t]*(?=\n) )
+      | (?P<title> title [ \t]*[=:] [^\n]* )
       | (?P<alone> embedded ) [ \t]*:?
     )"""
 )
@@ -74,7 +75,7 @@ def read_header(text: str, path: Path) -> Header:
             header.format = _format(keyword["format"].lower(), path)
         elif keyword["diagonal"]:
             header.diagonal = keyword["diagonal"].lower() in ("present", "yes")
-        else:
+        elif not keyword["title"]:
             header.embedded.update(sides)
     header.rows, header.columns = (sizes.get(key, sizes.get("n", 0)) for key in ("nr", "nc"))
     header.matrices = sizes.get("nm", 1)
@@ -84,7 +85,7 @@ def read_header(text: str, path: Path) -> Header:
 
 
 def _starts_labels(keyword: re.Match) -> bool:
-    return not any(keyword[part] for part in ("size", "format", "diagonal", "embedded", "alone"))
+    return not any(text for part, text in keyword.groupdict().items() if part != "side")
 
 
 def _format(word: str, path: Path) -> str:

@@ -50,6 +50,11 @@ def is_summary(label: str) -> bool:
     return _SUMMARY.fullmatch(label) is not None
 
 
+def is_total(label: str) -> bool:
+    """Stricter than `is_summary`, for a place where a name could stand."""
+    return re.fullmatch(r"(?i)(grand )?totals?:?", label) is not None
+
+
 def normalised(text: str) -> str:
     """One spelling for what looks the same: composed accents, and ordinary spaces."""
     if text.isascii():

@@ -226,6 +226,7 @@ def test_other_names_of_the_ends(tmp_path, header):
         ("2.1.1970", "13.02.1970"),
         ("02/01/1970", "13/02/1970"),
         ("1/2/1970", "2/13/1970"),
+        ("1/2/1970 12:00 AM", "2/13/1970 0:00:00"),
         ("2 Jan 1970", "13feb1970"),
     ],
 )
@@ -236,7 +237,11 @@ def test_dates_count_in_days(tmp_path, dates):
 
 @pytest.mark.parametrize(
     ("dates", "message"),
-    [(("1/2/1970", "3/4/1970"), "day or the month"), (("1970-01-02", "1970-02-31"), "1970-02-31")],
+    [
+        (("1/2/1970", "3/4/1970"), "day or the month"),
+        (("1970-01-02", "1970-02-31"), "1970-02-31"),
+        (("25/03/01", "04-Nov-02"), "century"),
+    ],
 )
 def test_doubtful_dates(tmp_path, dates, message):
     network = read(tmp_path, "1 2\n", "id,x\n1,{}\n2,{}\n".format(*dates), ["x"])

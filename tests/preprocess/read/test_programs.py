@@ -52,6 +52,8 @@ DL = [
     f"dl n=6 format=el1\n{LABELS}labels embedded:\ndata:\n{lines(ties(NAMES), ' ').upper()}",
     f"dl n = 6, format = nodelist1\n{LABELS}data:\n{lines(NODE_LIST, ' ')}",
     f"dl n=6 format=nodelist1b\n{LABELS}data:\n{lines([len(r) - 1, *r[1:]] for r in NODE_LIST)}",
+    f"DL:\nlabels embedded\ntitle = N=2 of them\nn=6\ndata:\n{EMBEDDED}",
+    f"dl n=6\n{LABELS}data:\n{lines(CELLS, '')}",
 ]
 
 
@@ -140,6 +142,7 @@ def node_link(graph):
     return {"nodes": [{"id": n, **values} for n, values in graph.nodes(data=True)], "links": links}
 
 
+ELEMENTS = nx.cytoscape_data(networkx_graph())["elements"]
 BY_POSITION = {
     "nodes": [
         {"name": n, "age": a, "group": g} for n, a, g in zip(NAMES, AGES, GROUPS, strict=True)
@@ -157,14 +160,41 @@ BY_POSITION = {
         json.dumps(node_link(networkx_graph()) | {"notes": "x" * 2**20}),
         json.dumps(nx.cytoscape_data(networkx_graph())),
         json.dumps(BY_POSITION),
+        "// of the class\n" + json.dumps(BY_POSITION),
+        json.dumps(nx.adjacency_data(networkx_graph())),
+        json.dumps({"elements": [*ELEMENTS["nodes"], *ELEMENTS["edges"]]}),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_gexf_and_json(tmp_path, text):
     network = read(tmp_path, text, columns=COLUMNS)
     assert_ties(network, NAMES)
     assert_attributes(network)
     assert not network.warnings
+
+
+def test_json_with_a_list_for_each_node(tmp_path):
+    assert_ties(read(tmp_path, json.dumps(nx.to_dict_of_lists(networkx_graph()))), NAMES)
+    with pytest.raises(InputError, match='no "links"'):
+        read(tmp_path, '{"from": ["a", "b"], "to": ["b", "c"]}')
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '<g:graphml xmlns:g="http://graphml.graphdrawing.org/xmlns">\n'
+        '<g:graph edgedefault="directed"><g:key id="k" for="node" attr.name="x"/>'
+        '<g:node id="1"><g:data key="k">5</g:data></g:node><g:node id="2"/>'
+        '<g:edge source="2" target="1"/></g:graph></g:graphml>',
+        "graph [ directed 1\nnode [ id 1 x 5 y -Inf\n]\nnode [ id 2 x NaN\n]\n"
+        "edge [ source 2 target 1 ] ]",
+    ],
+    ids=["graphml", "gml"],
+)
+def test_what_networkx_alone_would_refuse(tmp_path, text):
+    network = read(tmp_path, text, columns=["x"])
+    assert pairs(network) == [(2, 1)]
+    np.testing.assert_array_equal(network.attributes["x"], [5, np.nan])
 
 
 def test_gexf_with_defaults_and_arcs_among_edges(tmp_path):

@@ -62,7 +62,35 @@ def qualtrics(ids, import_ids=True):
     return [header, questions, *own, *(["2020-01-01", f"R_{k}", *r] for k, r in enumerate(rows))]
 
 
+def headed(rows, *headers):
+    return as_csv([*headers, *rows[1:]])
+
+
+def roster(ids, *forms):
+    """The first question has the ties, and any other has them reversed."""
+    header = ["age", "who", "group", *(form.format(i) for form in forms for i in ids)]
+    ways = [ARCS, [arc[::-1] for arc in ARCS]][: len(forms)]
+    cells = [[int((i, j) in arcs) for arcs in ways for j in range(6)] for i in range(6)]
+    return [header, *([AGES[i], ids[i], GROUPS[i], *cells[i]] for i in range(6))]
+
+
 FORMS = {
+    "ordinals": lambda ids: headed(
+        wide(ids), ["pupil", *COLUMNS, "Best friend", "Second best friend", "Third friend"]
+    ),
+    "letters": lambda ids: headed(wide(ids), ["id", *COLUMNS, "friend_a", "friend_b", "friend_c"]),
+    "initials": lambda ids: as_csv(wide(ids, "f{}")),
+    "google": lambda ids: headed(
+        listed(ids, ";".join), ["What is your name?", "Who are your friends?", *COLUMNS]
+    ),
+    "surveymonkey": lambda ids: headed(
+        [[f"R{k}", *row] for k, row in enumerate(wide(ids))],
+        ["Respondent ID", "Your name", *COLUMNS, "Name three friends", "", ""],
+        ["", *["Response"] * 3, "One", "Two", "Three"],
+    ),
+    "roster": lambda ids: as_csv([row[2], row[0], row[1], *row[3:]] for row in roster(ids, "{}")),
+    "roster with a prefix": lambda ids: as_csv(roster(ids, "friend_{}")),
+    "roster with brackets": lambda ids: as_csv(roster(ids, "Friends [{}]")),
     "columns": lambda ids: as_csv(wide(ids)),
     "other names": lambda ids: as_csv(wide(ids, "Wahl {}", "NA", "Kind"), delimiter=";"),
     "a number inside": lambda ids: as_csv(wide(ids, "nom{}_id", "none")),
@@ -90,6 +118,36 @@ def test_each_form_gives_the_ties_and_the_attributes(tmp_path, form, ids):
 @pytest.mark.parametrize("join", [", ".join, ",".join, " ".join, "|".join, str])
 def test_a_list_in_one_cell(tmp_path, ids, join):
     assert_ties(read(tmp_path, as_csv(row[:2] for row in listed(ids, join))), ids)
+
+
+def test_a_roster_of_two_questions(tmp_path):
+    text = as_csv(roster(NUMBERS, "likes_{}", "likes_not_{}"))
+    with pytest.raises(InputError, match="1 'likes', 2 'likes_not'"):
+        read(tmp_path, text)
+    assert_ties(read(tmp_path, text, relation="likes"), NUMBERS)
+    assert pairs(read(tmp_path, text, relation=2)) == sorted((b, a) for a, b in ties(NUMBERS))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["id,friend1,friend2\n1,2,3\n2,1,\n3,,\nTotal,3,3\n", "from,to\n1,2\n1,3\n2,1\nTotal,\n"],
+)
+def test_a_row_of_totals_is_nobody(tmp_path, text):
+    network = read(tmp_path, text)
+    assert (pairs(network), network.n_nodes) == ([(1, 2), (1, 3), (2, 1)], 3)
+    assert "'Total'" in network.warnings[0]
+
+
+@pytest.mark.parametrize("code", [0, 999])
+def test_a_number_that_may_stand_for_nobody(tmp_path, code):
+    text = f"ego,alter\n1,2\n2,{code}\n3,1\n4,{code}\n"
+    assert f"{code} was read as a node" in read(tmp_path, text).warnings[0]
+    assert not read(tmp_path, text + "4,1\n").warnings
+
+
+def test_dyads_with_several_columns_of_ties(tmp_path):
+    text = "i,j,friend,advice\n1,2,1,0\n2,1,0,1\n1,3,1,1\n3,1,0,0\n2,3,0,0\n3,2,1,0\n"
+    assert pairs(read(tmp_path, text, relation="advice")) == [(1, 3), (2, 1)]
 
 
 def test_a_survey_beside_a_node_table(tmp_path):
@@ -185,9 +243,9 @@ def test_an_edge_list_is_no_survey(tmp_path, text, expected):
 def test_an_adjacency_list(tmp_path, ids, between, order):
     rows = [[ego, *named] for ego, named in zip(ids, alters(ids), strict=True)][::order]
     assert_ties(read(tmp_path, lines(rows, between)), ids)
-    assert_ties(
-        read(tmp_path, lines([f"{r[0]}: " + between.join(map(str, r[1:]))] for r in rows)), ids
-    )
+    for mark in (":", " ->"):
+        text = lines([f"{r[0]}{mark} " + between.join(map(str, r[1:]))] for r in rows)
+        assert_ties(read(tmp_path, text), ids)
 
 
 @pytest.mark.parametrize(
