@@ -20,6 +20,7 @@ class Model(NamedTuple):
     formula: str
     constraints: str = "~."
     offset_coef: tuple[float, ...] = ()
+    init: tuple[float, ...] = ()  # for statnet alone, where it fails from its own start
 
 
 _GWESP = "gwesp(0.25, fixed=TRUE)"
@@ -46,7 +47,8 @@ MODELS = {
     "mesa-missing": Model(f'mesa.missing ~ edges + nodematch("Grade") + {_GWESP}'),
     "curved": Model(
         'faux.mesa.high ~ edges + nodematch("Grade") + nodematch("Race") + nodematch("Sex")'
-        " + gwesp(0.25, fixed=FALSE)"
+        " + gwesp(0.25, fixed=FALSE)",
+        init=(-6.7, 2.0, 0.3, 0.5, 1.3, 0.4),
     ),
     "ecoli": Model("ecoli2 ~ edges + degree(2:5) + gwdegree(0.25, fixed=TRUE)"),
     "magnolia": Model(

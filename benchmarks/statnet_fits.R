@@ -1,7 +1,7 @@
 # Run by statnet.py, in a model's folder: Rscript statnet_fits.R reference|time
 # "reference" writes the network and a precise fit. "time" times a fit with the defaults.
 suppressMessages(library(ergm))
-data(florentine, sampson, samplk, faux.mesa.high, faux.magnolia.high, faux.desert.high, ecoli)
+data(florentine, sampson, samplk, faux.mesa.high, faux.magnolia.high, ecoli)
 business <- as.matrix(flobusiness)
 
 monks.missing <- samplike
@@ -16,9 +16,11 @@ monks.waves %v% "group" <- rep(samplk1 %v% "group", 3)
 model <- jsonlite::read_json("model.json")
 formula <- as.formula(model$formula)
 net <- eval(formula[[2]])
-fit <- function(...) {
-  constraints <- as.formula(model$constraints)
-  ergm(formula, constraints = constraints, offset.coef = unlist(model$offset_coef), ...)
+fit <- function(eval.loglik, ...) {
+  ergm(formula,
+    constraints = as.formula(model$constraints), offset.coef = unlist(model$offset_coef),
+    eval.loglik = eval.loglik, control = control.ergm(init = unlist(model$init), ...)
+  )
 }
 save <- function(figures, file) jsonlite::write_json(figures, file, auto_unbox = TRUE, digits = 6)
 pairs <- function(ends, file) {
@@ -26,7 +28,6 @@ pairs <- function(ends, file) {
 }
 
 set.seed(1)
-options(ergm.term = list(gw.cutoff = 100))  # or the curved model's first chains stop it
 if (commandArgs(TRUE) == "time") {
   save(system.time(fit(eval.loglik = FALSE))[["elapsed"]], "time.json")
 } else {
@@ -42,7 +43,7 @@ if (commandArgs(TRUE) == "time") {
   # Longer than the defaults, as far as is affordable, so that a gap is not statnet's own noise.
   n <- network.size(net)
   bridges <- control.logLik.ergm(bridge.target.se = 0.15, bridge.nsteps = if (n < 300) 64 else 16)
-  found <- fit(control = control.ergm(MCMLE.last.boost = if (n < 100) 128 else 16, loglik = bridges))
+  found <- fit(TRUE, MCMLE.last.boost = if (n < 100) 128 else 16, loglik = bridges)
   likelihood <- logLik(found)
   # Under these constraints it is counted from that of a network drawn uniformly.
   origin <- -switch(model$constraints,

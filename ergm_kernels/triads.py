@@ -1,4 +1,4 @@
-"""The sixteen types of triad (Davis and Leinhardt 1972), and how a tie changes their counts."""
+"""How a tie changes the counts of the types of triad."""
 
 from itertools import permutations
 
@@ -6,31 +6,7 @@ import numpy as np
 
 from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
 from ergm_kernels.jit import inner
-
-# The arcs of one triad of each type, in the usual order.
-TYPES = {
-    "003": "",
-    "012": "ab",
-    "102": "ab ba",
-    "021D": "ba bc",
-    "021U": "ab cb",
-    "021C": "ab bc",
-    "111D": "ab ba cb",
-    "111U": "ab ba bc",
-    "030T": "ab cb ac",
-    "030C": "ab bc ca",
-    "201": "ab ba bc cb",
-    "120D": "ba bc ac ca",
-    "120U": "ab cb ac ca",
-    "120C": "ab bc ac ca",
-    "210": "ab bc cb ac ca",
-    "300": "ab ba bc cb ac ca",
-}
-BY_NUMBER_OF_TIES = ("003", "102", "201", "300")  # without direction
-
-
-def set_of(*types: str) -> int:
-    return sum(1 << list(TYPES).index(name) for name in types)
+from ergm_kernels.triad_types import TYPES, set_of
 
 
 def _sets_by_ties() -> np.ndarray:

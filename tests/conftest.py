@@ -1,3 +1,5 @@
+import compileall
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -12,3 +14,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Hundreds of processes import the source, and may be told not to keep its bytecode."""
+    if not hasattr(config, "workerinput"):
+        for package in ("pipeline", "ergm_kernels"):
+            compileall.compile_dir(config.rootpath / package, quiet=2)

@@ -26,7 +26,7 @@ from ergm_kernels.terms.forms import (
     exactly,
     stars_of,
 )
-from ergm_kernels.triads import BY_NUMBER_OF_TIES, TYPES, set_of
+from ergm_kernels.triad_types import BY_NUMBER_OF_TIES, TYPES, set_of
 
 # By statnet's type of shared partner: the kind of triangle, the weights of pairs, and the count.
 _PARTNERS = {

@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urljoin
 
+from threadpoolctl import threadpool_limits
+
 from pipeline.cluster import scheduler
 from pipeline.cluster.batch import BatchPool, cancel_leftovers
 from pipeline.cluster.dashboard import Dashboard
@@ -158,17 +160,19 @@ class Cluster(Executor):
         if self.dashboard:
             self._say(f"Dashboard: {self.dashboard}")
 
-    def _start(self, stack: ExitStack, preload: Sequence[str]) -> None:
+    def _start(self, stack: ExitStack, preload: Sequence[str], is_small: bool) -> None:
         settings, folder = self._settings, self._folder
         shutil.rmtree(folder / "logs", ignore_errors=True)
         (folder / "logs").mkdir(exist_ok=True)
         key_file = stack.enter_context(temporary_key(folder))
         stack.enter_context(dask_logging_to(folder / "dask.log"))
         self._pool = pool = (
-            LocalPool(settings, folder, self._say, preload)
+            LocalPool(settings, folder, self._say, preload, is_small)
             if settings.kind == "local"
             else BatchPool(settings, folder, self._say)
         )
+        if isinstance(pool, LocalPool) and pool.begins_on_threads:
+            stack.enter_context(threadpool_limits(1))  # as in any worker, for the same last bits
         self._roster = roster = scheduler.Roster(self._inbox.wake)
         options = scheduler.scheduler_options(key_file, roster)
         make = partial(pool.make_cluster, security_from(key_file), options)
@@ -236,11 +240,13 @@ def open_cluster(
     client: Any = None,
     *,
     preload: Sequence[str] = (),
+    is_small: bool = False,
 ) -> Iterator[Cluster]:
     """A cluster that leaves no job or process behind. One that was already running is left so.
 
     `folder` takes logs and keys, and must be the caller's alone: jobs recorded there are cancelled.
-    Local workers import the modules in `preload` while they wait for their first task.
+    Local workers import the modules in `preload` while they wait for their first task. If the
+    network `is_small`, they begin as threads of this process.
     """
     folder = folder.resolve()
     cluster = Cluster(settings, folder, say)
@@ -251,7 +257,7 @@ def open_cluster(
             if client is not None or settings.address:
                 cluster._join(stack, client)
             else:
-                cluster._start(stack, preload)
+                cluster._start(stack, preload, is_small)
         cluster._dispatch(stack)
         try:
             if isinstance(pool := cluster._pool, LocalPool):

@@ -1,8 +1,13 @@
-"""Workers as child processes of the driver, on Dask's `LocalCluster`."""
+"""Workers on the driver's machine, on Dask's `LocalCluster`.
+
+A process takes a second to import Dask and numba, which is most of a small fit. So small work
+begins on threads of the driver. If it lasts, processes take over: they do not share the GIL.
+"""
 
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -16,8 +21,11 @@ from distributed.system import MEMORY_LIMIT
 
 from pipeline.cluster.keys import LOOPBACK, key_file_in
 from pipeline.cluster.logs import last_lines
-from pipeline.cluster.pool import ONE_THREAD, Pool, checkout, quoted, worker_module
+from pipeline.cluster.pool import ONE_THREAD, Member, Pool, checkout, quoted, worker_module
+from pipeline.cluster.worker import start_worker
 from pipeline.config.cluster import ClusterSettings
+
+_SECONDS_ON_THREADS, _MOST_THREADS = 15, 4
 
 
 class WorkerProcess(ProcessInterface):
@@ -56,6 +64,23 @@ class WorkerProcess(ProcessInterface):
         await super().close()
 
 
+class WorkerThread(ProcessInterface):
+    def __init__(self, scheduler: str, name: str, folder: Path, **_: Any) -> None:
+        super().__init__()
+        self._arguments = scheduler, name, key_file_in(folder)
+        self._worker: Any = None
+
+    async def start(self) -> None:
+        self.status = Status.failed
+        self._worker = await start_worker(*self._arguments, host=LOOPBACK)
+        await super().start()
+
+    async def close(self) -> None:
+        if self._worker:  # a task that is running sees this, and stops within a moment
+            await self._worker.close(nanny=False, executor_wait=False)
+        await super().close()
+
+
 class LocalPool(Pool):
     def __init__(
         self,
@@ -63,8 +88,11 @@ class LocalPool(Pool):
         folder: Path,
         say: Callable[[str], None],
         preload: Sequence[str],
+        is_small: bool,
     ) -> None:
         super().__init__(folder / "logs", say)
+        self.begins_on_threads = is_small and settings.workers is None
+        self._threads_until = time.monotonic() + _SECONDS_ON_THREADS * self.begins_on_threads
         self.size, self._memory = settings.workers or CPU_COUNT, settings.memory
         self._options = {"folder": folder, "preload": preload}
         self._limits: dict[int, int] = {}
@@ -97,23 +125,39 @@ class LocalPool(Pool):
     def awaited(self) -> str:
         return f"they are still starting; their logs are in {self._logs}"
 
+    def _worker_class(self) -> type | None:
+        is_early = time.monotonic() < self._threads_until
+        return WorkerThread if is_early and len(self.members) < _MOST_THREADS else None
+
+    def _outgrown(self, member: Member, task_memory: int) -> bool:
+        """One thread works on until a process is ready."""
+        threads = [self.members[name] for name in self.members if self._is_thread(name)]
+        is_relieved = any(self.members[name].connected for name in self._processes())
+        is_late = time.monotonic() >= self._threads_until
+        return is_late and any(member is thread for thread in threads[not is_relieved :])
+
+    def _is_thread(self, name: str) -> bool:
+        return isinstance(self.cluster.workers[name], WorkerThread)
+
+    def _processes(self) -> dict[str, subprocess.Popen[bytes]]:
+        workers = self.cluster.workers
+        return {name: workers[name].process for name in self.members if not self._is_thread(name)}
+
     def _room(self) -> int:
         """Memory for the workers: what is free and what they hold, within any cgroup's limit."""
         held = 0
-        for process in map(self._process, self.members):
+        for process in self._processes().values():
             with suppress(psutil.Error):
                 held += psutil.Process(process.pid).memory_info().rss
         allowed = MEMORY_LIMIT - psutil.Process().memory_info().rss
         return min(psutil.virtual_memory().available + held, allowed)
 
-    def _process(self, name: str) -> subprocess.Popen[bytes]:
-        return self.cluster.workers[name].process
-
     def _ended(self, names: list[str]) -> list[str]:
-        return [name for name in names if self._process(name).poll() is not None]
+        ended = [name for name, process in self._processes().items() if process.poll() is not None]
+        return [name for name in ended if name in names]
 
     def _false_start_message(self, name: str) -> str:
-        code, log = self._process(name).returncode, self.log_file(name)
+        code, log = self._processes()[name].returncode, self.log_file(name)
         return f"Workers end as they start, with exit code {code}. See {log}" + quoted(
             last_lines(log)
         )

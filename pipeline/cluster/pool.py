@@ -93,6 +93,10 @@ class Pool(ABC):
     def _worker_options(self, task_memory: int) -> dict[str, Any]:
         return {}
 
+    def _worker_class(self) -> type | None:
+        """For the next worker, in place of the cluster's own."""
+        return None
+
     def _outgrown(self, member: Member, task_memory: int) -> bool:
         return False
 
@@ -133,7 +137,10 @@ class Pool(ABC):
         async def start() -> None:
             usual = self.cluster.new_spec
             options = usual["options"] | self._worker_options(task_memory)
-            self.cluster.worker_spec[name] = usual | {"options": options}
+            self.cluster.worker_spec[name] = {
+                "cls": self._worker_class() or usual["cls"],
+                "options": options,
+            }
             try:
                 await self.cluster
             except (ClusterError, OSError):

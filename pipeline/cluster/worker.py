@@ -13,6 +13,7 @@ import os
 import socket
 import sys
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import psutil
@@ -54,26 +55,32 @@ def _host_facing(address: str) -> str:
         )
 
 
-async def _serve(options: argparse.Namespace, host: str) -> None:
+async def start_worker(address: str, name: str, key_file: Path, **options: Any) -> Any:
     import dask
-    from distributed import Status, Worker
+    from distributed import Worker
 
     with dask.config.set(LEAN):
         worker = await Worker(
-            options.address,
-            name=options.name,
-            host=host,
-            port=options.worker_port,
+            address,
+            name=name,
             protocol="tls",
             nthreads=1,
             # Dask would count the pages of mapped files, which workers share.
             memory_limit=0,
-            security=security_from(options.key_file),
+            security=security_from(key_file),
             dashboard_address=f"{LOOPBACK}:0",
-            local_directory=str(options.key_file.parent),
-            death_timeout=options.death_timeout,
+            local_directory=str(key_file.parent),
+            **options,
         )
     worker.batched_stream.interval = 0  # Batching would delay each result.
+    return worker
+
+
+async def _serve(options: argparse.Namespace, host: str) -> None:
+    from distributed import Status
+
+    network = {"host": host, "port": options.worker_port, "death_timeout": options.death_timeout}
+    worker = await start_worker(options.address, options.name, options.key_file, **network)
     # What has been imported stays, so the collector need not go through it again and again.
     gc.freeze()
     gc.enable()

@@ -280,3 +280,25 @@ def test_workers_end_with_their_driver_and_import_no_namesake(tmp_path):
         assert driver.wait() == 130
         assert driver.stderr.read() == ""
     wait_until(lambda: not alive(worker))
+
+
+def test_small_work_begins_on_threads_and_moves_to_processes_if_it_lasts(tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.cluster.local.CPU_COUNT", 2)
+    said = []
+    with open_cluster(ClusterSettings(), tmp_path, said.append, is_small=True) as cluster:
+        early = Steps("early", 3, pid)
+        assert run(cluster, early) == {}
+        assert early.results == [os.getpid()] * 3
+        assert {host for host, _ in listening(os.getpid())} == {"127.0.0.1"}
+
+        def workers_used():
+            work = [Steps(name, 2, pid) for name in "ab"]
+            assert run(cluster, *work) == {}
+            return {process for each in work for process in each.results}
+
+        cluster._pool._threads_until = 0
+        wait_until(lambda: len(workers_used() - {os.getpid()}) == 2)
+        processes = workers_used()
+    assert os.getpid() not in processes
+    assert not any(map(alive, processes))
+    assert not [line for line in said if "again" in line]

@@ -1,19 +1,21 @@
 """`run`: fit a model."""
 
 from argparse import Namespace
+from contextlib import suppress
+from typing import Any
 
 from pipeline.interface.commands.options import config_of, out_of
 from pipeline.interface.console import Messages
 from pipeline.interface.table import format_result
-from pipeline.workflows.fit.driver import run_fit
 
 NOT_CONVERGED = 3
 
 
 def main(options: Namespace) -> int:
     config, out, messages = config_of(options), out_of(options), Messages()
-    result = run_fit(config, out, messages, fresh=options.fresh)
-    print(format_result(result), flush=True)
+    from pipeline.workflows.fit.driver import run_fit  # after any mistyped key is reported
+
+    result = run_fit(config, out, messages, fresh=options.fresh, show_result=_print)
     if options.estimnet:
         from pipeline.interface.estimnet.outputs import write_run_files  # slow to import
 
@@ -22,3 +24,8 @@ def main(options: Namespace) -> int:
         messages.warn("The fit is tapered: it is not shown to be that of the plain model.")
     messages.say(f"Results are in {out}")
     return NOT_CONVERGED if result["verdict"] == "not_converged" else 0
+
+
+def _print(result: dict[str, Any]) -> None:
+    with suppress(BrokenPipeError):  # the report is still wanted
+        print(format_result(result), flush=True)

@@ -18,7 +18,7 @@ from ergm_kernels.terms.forms import (
     Number,
     TermKind,
 )
-from ergm_kernels.triads import TYPES
+from ergm_kernels.triad_types import TYPES
 from pipeline.config.formula import (
     is_formula,
     keyword_of,

@@ -77,7 +77,9 @@ def add_criteria(
     config = changed_config(folder.require_record().config, changes)
     with folder.locked():
         result, record = folder.read_result(), folder.require_record()
-        with open_cluster(config.cluster, folder.cluster, reporter.say, client) as cluster:
+        with open_cluster(
+            config.cluster, folder.cluster, reporter.say, client, is_small=record.is_small
+        ) as cluster:
             result["criteria"] = criteria_of(folder, record, result, cluster, reporter)
         write_json(folder.root / "result.json", result)
         reporter.write_report(folder.root)

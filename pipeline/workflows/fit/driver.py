@@ -3,6 +3,7 @@
 Import nothing slow at the top of this file: local workers start while the driver imports the rest.
 """
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,8 @@ from pipeline.workflows.reporter import Reporter
 if TYPE_CHECKING:
     from pipeline.preprocess.graph import NetworkSource
 
+_SMALL_BYTES = 1_000_000
+
 
 def run_fit(
     config: Config,
@@ -24,15 +27,20 @@ def run_fit(
     fresh: bool = False,
     client: Any = None,
     source: "NetworkSource | None" = None,
+    show_result: Callable[[dict[str, Any]], None] = lambda result: None,
 ) -> dict[str, Any]:
-    """Fit, or go on fitting, in the folder `out`. Returns the contents of result.json."""
+    """Fit, or go on fitting, in the folder `out`. Returns the contents of result.json.
+
+    `show_result` gets them first, before the report is drawn.
+    """
     terms_of(config)  # a mistyped term is reported before anything is started
     from pipeline.cluster.cluster import open_cluster
 
     folder, preload = RunFolder(out), ["pipeline.workflows.warm_up"]
+    is_small = source is not None or _has_small_files(config)
     with folder.locked(), beating(folder.heartbeat) as heartbeat:
         with open_cluster(
-            config.cluster, folder.cluster, reporter.say, client, preload=preload
+            config.cluster, folder.cluster, reporter.say, client, preload=preload, is_small=is_small
         ) as cluster:
             from pipeline.workflows.fit.in_folder import FolderFit
             from pipeline.workflows.fit.set_up import set_up
@@ -44,6 +52,13 @@ def run_fit(
                 fit = run.sample(cluster, memory, heartbeat, show)
             criteria = run.criteria(fit, cluster) if config.estimation.criteria else None
         result = run.write_results(fit, criteria)
-    for warning in result["warnings"][len(record.warnings) :]:
-        reporter.warn(warning)
+        for warning in result["warnings"][len(record.warnings) :]:
+            reporter.warn(warning)
+        show_result(result)
+        reporter.write_report(folder.root)
     return result
+
+
+def _has_small_files(config: Config) -> bool:
+    files = config.network.data_files
+    return all(map(Path.is_file, files)) and sum(f.stat().st_size for f in files) < _SMALL_BYTES

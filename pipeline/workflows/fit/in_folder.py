@@ -81,7 +81,6 @@ class FolderFit:
         self._folder.discard_results_unlike(result)
         self._store.traces.write_views(self._state.drawn().behind(fit), fit)
         write_result(self._folder.root, result)
-        self._reporter.write_report(self._folder.root)
         return result
 
     def _counted(self, observed: list[float]) -> None:
@@ -96,6 +95,7 @@ class FolderFit:
         fit = planner.interim(self._state.drawn())
         if fit.verdict != "not_converged":
             self.write_results(fit.unfinished("The run was stopped."))
+            self._reporter.write_report(self._folder.root)
             self._reporter.say(
                 f"The fit on {fit.n_folds:,} folds had settled; it is in {self._folder.root}"
             )

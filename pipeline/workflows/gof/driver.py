@@ -57,7 +57,12 @@ def assess_fit(
             folder.remove("gof/chains", "gof/result.json", "gof.csv")
         preload = ["pipeline.workflows.gof.tasks"]
         with open_cluster(
-            config.cluster, folder.cluster, reporter.say, client, preload=preload
+            config.cluster,
+            folder.cluster,
+            reporter.say,
+            client,
+            preload=preload,
+            is_small=record.is_small,
         ) as cluster:
             simulation = Simulation(
                 folder,

@@ -77,6 +77,21 @@ def test_help_imports_nothing_slow(installed, tmp_path):
     assert not imported & {"numba", "dask", "distributed", "numpy", "pandas", "pydantic"}
 
 
+@pytest.mark.parametrize("words", ["terms", "run examples/school/model.toml --set model.trems=1"])
+def test_terms_and_a_mistyped_key_import_nothing_slow(words):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "pipeline", *words.split()],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "AltInStars" in done.stdout or "trems" in done.stderr
+    assert "rich" in imported
+    assert not imported & {"numba", "dask", "pandas", "scipy", "zarr"}
+
+
 def test_init_overwrites_nothing(tmp_path):
     (tmp_path / "jobs").mkdir()
     (tmp_path / "jobs/slurm.toml").write_text("mine")
