@@ -9,7 +9,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command; before numpy is imported
 
-from benchmarks import agreement, coverage, million, panel, pokec, small
+from benchmarks import agreement, coverage, million, panel, pokec, small, statnet
 from benchmarks.measure import Row, run_pipeline
 from pipeline.interface.console import columns
 
@@ -21,6 +21,7 @@ def main() -> None:
     parser.add_argument("--ergmx", type=_absolute, help="a Python with ergmx, networkx and pandas")
     parser.add_argument("--models", type=_absolute, nargs="+", help="model files, for ergmx")
     parser.add_argument("--networks", type=_absolute, help="a folder of public networks, for panel")
+    parser.add_argument("--rscript", type=_absolute, help="an Rscript with ergm and jsonlite")
     parser.add_argument("--out", type=_absolute, default=_absolute("results/benchmarks"))
     options = parser.parse_args()
     benchmarks: dict[str, Callable[[Path], Iterator[Row]]] = {
@@ -35,6 +36,8 @@ def main() -> None:
     }
     if options.estimnet:
         benchmarks["paper"] = lambda folder: small.paper_models(folder, options.estimnet)
+    if options.rscript:
+        benchmarks["statnet"] = lambda folder: statnet.beside_statnet(folder, options.rscript)
     if options.networks:
         benchmarks["panel"] = lambda folder: panel.fitted(folder, options.networks)
     if options.ergmx and options.models:

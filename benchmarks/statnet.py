@@ -70,7 +70,7 @@ class Gaps(NamedTuple):
 
 
 def beside_statnet(folder: Path, rscript: Path) -> Iterator[Row]:
-    """Also writes table.md, for docs/statnet.md, and figures.json, for tests/statnet/."""
+    """Also writes table.md, for docs/statnet.md, and tutorials.json, for tests/statnet/."""
     lines, figures = [], {}
     for name, model in MODELS.items():
         figures[name] = theirs = from_statnet(folder / name, model, rscript, "reference")
@@ -91,7 +91,7 @@ def beside_statnet(folder: Path, rscript: Path) -> Iterator[Row]:
         lines.append(f"| {' | '.join(cells)} |\n")
         yield Row(name, seconds, their_seconds, "s")
     (folder / "table.md").write_text(_HEADER + "".join(lines), encoding="utf-8")
-    (folder / "figures.json").write_text(json.dumps(figures))
+    (folder / "tutorials.json").write_text(json.dumps(figures))
 
 
 def from_statnet(folder: Path, model: Model, rscript: Path, part: str) -> Any:

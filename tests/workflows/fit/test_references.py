@@ -1,13 +1,16 @@
 """Statistics and fits against statnet's and ergmx's, on the reference networks."""
 
+import json
 import re
 
 import numpy as np
 import pytest
 
+from benchmarks.statnet import MODELS
 from ergm_kernels.statistics import statistics
+from pipeline.workflows.fit.rounds import fit_in_memory
 from tests.fits import fit, problem_of, reference_model, standard_errors
-from tests.references import FITTED, OWN, reference
+from tests.references import FITTED, OWN, STATNET, reference
 
 DIRECTED = ["sampson", "faux-dixon-high", "simulated-300", "email-eu-core", "polblogs"]
 # From the names of statnet's coefficients to its terms.
@@ -86,3 +89,19 @@ def test_an_unstable_model_is_tapered_and_two_seeds_agree(tmp_path):
     assert first.verdict == second.verdict == "tapered"
     error = np.hypot(first.pooled.error, second.pooled.error)
     assert (abs(first.estimate - second.estimate) < 4 * error).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [("ties", "sampson"), ("in-degrees", "sampson"), ("levels", "faux-mesa-high")],
+)
+def test_formulas_from_statnets_tutorials(tmp_path, model, name):
+    theirs = json.loads((STATNET / "tutorials.json").read_text())[model]
+    formula = re.sub('"[A-Z]', lambda start: start[0].lower(), MODELS[model].formula)
+    changes = [f'constraints.formula="{MODELS[model].constraints}"', "estimation.tolerance=0.03"]
+    problem, config = problem_of(reference_model(tmp_path, name, formula), *changes)
+    result, free = fit_in_memory(problem, config.estimation)[0], np.isnan(problem.fixed)
+    assert list(map(str.lower, problem.labels)) == list(map(str.lower, theirs["terms"]))
+    estimate, se = (np.array(theirs[key], object)[free].astype(float) for key in ("estimate", "se"))
+    assert (abs(result.estimate - estimate) <= 0.15 * se).all()
+    assert standard_errors(result) == pytest.approx(se, rel=0.1)
