@@ -31,12 +31,14 @@ def read_roster(table: Table, settings: NetworkSettings) -> EdgeTable | None:
     # The relation may have chosen the sheet already.
     keys = settings.model_copy(update={"relation": None}) if table.relation else settings
     chosen = choose_relation(table.name, titles, keys)
-    # A column belongs to the longest prefix that it has. With none, people follow the respondent.
+    ids = {row[ego] for row in table.head}
+    first = next(column for column, name in enumerate(names) if column == ego or name in ids)
+    # A column belongs to the longest prefix that it has. With none, only the first are attributes.
     asked = {
         column: max(own, key=len)
         for column, name in enumerate(names)
         if column != ego and (own := [p for p in prefixes if name.startswith(p)])
-        if any(own) or column > ego
+        if any(own) or column >= first
     }
     columns = [ego, *(column for column, prefix in asked.items() if prefix == prefixes[chosen])]
     matrix = replace(

@@ -241,6 +241,8 @@ def _heads(cells: list[str], below: list[list[str]]) -> bool:
     """Whether a row of unknown names is a header: words over numbers, or an empty corner."""
     if (not cells[0] and len(cells) > 2) or _lacks_corner(cells, below):
         return True
+    if not cells[-1] and len(below) > 2 and set(cells[:-1]) == {row[-1] for row in below}:
+        return True  # a matrix with its labels on the right
     if is_number(cells[0]):
         return False
     for column, cell in enumerate(cells):

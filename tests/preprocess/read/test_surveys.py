@@ -89,6 +89,7 @@ FORMS = {
         ["", *["Response"] * 3, "One", "Two", "Three"],
     ),
     "roster": lambda ids: as_csv([row[2], row[0], row[1], *row[3:]] for row in roster(ids, "{}")),
+    "roster, names last": lambda ids: as_csv([r[0], *r[2:], r[1]] for r in roster(ids, "{}")),
     "roster with a prefix": lambda ids: as_csv(roster(ids, "friend_{}")),
     "roster with brackets": lambda ids: as_csv(roster(ids, "Friends [{}]")),
     "columns": lambda ids: as_csv(wide(ids)),
@@ -118,6 +119,11 @@ def test_each_form_gives_the_ties_and_the_attributes(tmp_path, form, ids):
 @pytest.mark.parametrize("join", [", ".join, ",".join, " ".join, "|".join, str])
 def test_a_list_in_one_cell(tmp_path, ids, join):
     assert_ties(read(tmp_path, as_csv(row[:2] for row in listed(ids, join))), ids)
+
+
+def test_a_matrix_with_its_labels_on_the_right(tmp_path):
+    network = read(tmp_path, "c,b,a,\n,x,,a\nx,,x,b\n,,,c\n")
+    assert pairs(network) == [("a", "b"), ("b", "a"), ("b", "c")]
 
 
 def test_a_roster_of_two_questions(tmp_path):
