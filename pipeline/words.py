@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 
+# Remedies that several verdicts and warnings offer.
+SMALLER_LAMBDA = "a smaller λ or decay (the number in a term's brackets; λ is 2 by default)"
+FEWER_HUBS = "removing hubs with preprocess.max_degree"
+
 
 def listing(items: Iterable[object]) -> str:
     """The items as in a sentence: a, b and c."""

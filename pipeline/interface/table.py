@@ -22,6 +22,10 @@ SE_NOTES = {
     "upper_bound": "The standard errors are upper bounds, so intervals and p-values are too wide.",
     "pseudolikelihood": "The standard errors are provisional: they ignore dependence between ties.",
 }
+_CHECKS = (
+    "The columns after the stars check the simulation: t-ratio, Monte Carlo (MC) error and drift\n"
+    "should be near 0, and R-hat near 1. The verdict takes them into account."
+)
 
 
 def stars(p: float | None) -> str:
@@ -54,7 +58,8 @@ def criteria_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 def format_result(result: Mapping[str, Any]) -> str:
     network, verdict = result["network"], result["verdict"]
-    ties = counted(network["edges"], "arc" if network["directed"] else "tie")
+    tie = "arc" if network["directed"] else "tie"
+    ties = counted(network["edges"], tie)
     used = [chain for chain in result["chains"] if chain["status"] == "used"]
     folds = result.get("folds", 1)  # format 1 has none
     basis = counted(len(used), "chain") if folds == 1 else f"{len(used)} of {folds or 0:,} folds"
@@ -62,9 +67,11 @@ def format_result(result: Mapping[str, Any]) -> str:
         f"{counted(network['nodes'], 'node')}, {ties}; {basis if folds else 'pseudo-likelihood'}"
     )
     notes = ["* p < 0.05, ** p < 0.01, *** p < 0.001. The std. error includes the MC error."]
+    if used:
+        notes.append(_CHECKS)
     if used and folds == 1:
         shares = ", ".join(f"{chain['observed_left']:.0%}" for chain in used)
-        notes.append(f"Observed arcs left in each chain: {shares}.")
+        notes.append(f"Observed {tie}s left in each chain's simulated network: {shares}.")
     notes += [
         f"{a} and {b} are hard to tell apart: their estimates correlate at {r:.3f}."
         for a, b, r in result["correlated"]

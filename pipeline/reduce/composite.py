@@ -19,6 +19,7 @@ from pipeline.reduce.batch_means import inverse
 from pipeline.reduce.draws import Decision, Draws, Fit
 from pipeline.reduce.isolates import with_expected_isolates
 from pipeline.reduce.sandwich import sandwich
+from pipeline.words import SMALLER_LAMBDA
 
 _USUAL_FOLDS, _FEWEST_FOLDS, _RATIO = 16, 4, 4
 _FEWEST_ARCS = 30  # in a fold of the usual number
@@ -81,7 +82,7 @@ def decide(drawn: Draws, why: Sequence[str] = ()) -> Decision:
     advice = (
         f"The fit settled with {settled[-1].n_folds:,} folds; set estimation.folds to that."
         if settled
-        else "Remove or fix the terms named, try a smaller λ, or raise estimation.folds_used."
+        else f"Remove or fix the terms named, try {SMALLER_LAMBDA}, or raise estimation.folds_used."
     )
     reasons = [*why, f"The fit on {wanted:,} folds did not settle.", *last.reasons]
     reasons += [advice] * bool(settled or not settings.max_sweeps)

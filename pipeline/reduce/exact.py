@@ -20,6 +20,7 @@ from pipeline.reduce.draws import Decision, Draws, Fit
 from pipeline.reduce.equilibrium import controller_stage, mean_theta
 from pipeline.reduce.newton import Newton, escaped_terms, frozen_terms, read_step
 from pipeline.reduce.settling import Limits
+from pipeline.words import FEWER_HUBS, SMALLER_LAMBDA
 
 DEFAULT_TOLERANCE = 0.05
 _MOST_R_HAT = 1.05
@@ -121,16 +122,16 @@ def _end_of_tapered(drawn: Draws, newton: Newton, faults: list[str]) -> Decision
         "The plain model is unstable here: left free at this estimate, the chains "
         f"{_why_tapered(drawn.schedule)}.",
         "The figures are those of the tapered model (Fellows and Handcock 2017), which holds the "
-        "statistics near the observed ones; report it as such, or seek a plain fit with a smaller "
-        "λ, more attribute terms or preprocess.max_degree.",
+        "statistics near the observed ones; report it as such. For a plain fit, with no taper, "
+        f"try {SMALLER_LAMBDA}, more attribute terms, or {FEWER_HUBS}.",
     )
     if not faults:
         return Decision(fit)
     if not _is_as_good_as_affordable(drawn, newton):
         return _end_of_held(drawn, newton, faults)
     warning = (
-        "The chains mix slowly here, so the run stopped at a Monte Carlo error of up to "
-        f"{(newton.pooled.error / fit.fisher_se).max():.2f} standard errors, which the "
+        "The simulated networks change slowly here, so the run stopped at a Monte Carlo error of "
+        f"up to {(newton.pooled.error / fit.fisher_se).max():.2f} standard errors, which the "
         "standard errors include. Set estimation.tolerance to insist on less."
     )
     return Decision(replace(fit, warnings=(warning,)))
@@ -183,7 +184,7 @@ def _within_budget(drawn: Draws, fit: Fit, faults: list[str], schedule: Schedule
         return Decision(fit.judged("not_converged", *faults), schedule)
     advice = (
         f"The chains used their {_budget(drawn):,.0f} sweeps each. Raise estimation.max_sweeps "
-        "to go on; or try a smaller λ, fewer triangle and two-path terms, or preprocess.max_degree."
+        f"to go on. Or try {SMALLER_LAMBDA}, fewer triangle and two-path terms, or {FEWER_HUBS}."
     )
     return Decision((assess(drawn) or fit).judged("not_converged", *faults, advice))
 
@@ -257,8 +258,8 @@ def _with_way_travelled(drawn: Draws, fit: Fit) -> Fit:
 def _never_settles(fit: Fit, faults: list[str]) -> Decision:
     advice = (
         "Even held near the observed statistics, the simulated networks go on changing in ways "
-        "that the terms do not capture. Try terms for degrees or groups, another λ, or "
-        "preprocess.max_degree; or set estimation.max_sweeps to go on."
+        "that the terms do not capture. Try terms for degrees or groups, another λ or decay, or "
+        f"{FEWER_HUBS}. Or set estimation.max_sweeps to go on."
     )
     return Decision(fit.judged("not_converged", *faults, advice))
 

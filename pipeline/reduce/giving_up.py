@@ -54,7 +54,7 @@ def reason(drawn: Draws, decision: Decision) -> str | None:
     elif last.phase == "equilibrium" and _cannot_wait(drawn):
         sign = "the network is too large to wait for them to settle"
     elif last.phase == "equilibrium" and sweeps >= 0.95 * _SETTLING_SWEEPS and drifting:
-        sign = f"θ was still drifting after {sweeps:.0f} sweeps"
+        sign = f"they were still drifting after {sweeps:.0f} sweeps"
     elif work > _PATIENCE and not (agree or is_first_trial):
         sign = "the chains were slow to settle"
     else:

@@ -21,6 +21,7 @@ from pipeline.reduce.equilibrium import (
 )
 from pipeline.reduce.pooling import pool
 from pipeline.reduce.settling import Limits
+from pipeline.words import FEWER_HUBS, SMALLER_LAMBDA
 
 DEFAULT_TOLERANCE = {"response": 1 / 3, "bound": 0.5}
 _NEGLIGIBLE_SHARE = 0.01  # of an estimate, where only a bound on its standard error is known
@@ -60,11 +61,11 @@ def decide(drawn: Draws, route: str) -> Decision:
         advice = f"The chains used their {budget:,.0f} sweeps each; raise estimation.max_sweeps."
         return Decision(fit.judged("not_converged", *faults, advice))
     if route == "bound":
-        return _unchecked(fit, 'Set estimation.route = "response" for real ones and a check.')
+        return _unchecked(fit, 'Set estimation.route = "response" to measure them and check.')
     response = _read_response(drawn)
     if failed := [name for name in drawn.lost_side_runs if name.startswith("response")]:
         why = drawn.lost_side_runs[failed[0]]
-        return _unchecked(fit, f"A run for the real ones was lost: {why}.")
+        return _unchecked(fit, f"A run to measure them was lost: {why}.")
     if response is None:
         return _waiting(fit, _with_side_runs(schedule, _response_side_runs(drawn, fit)))
     if len(rough := _rough_directions(drawn, response[1])):
@@ -73,7 +74,8 @@ def decide(drawn: Draws, route: str) -> Decision:
         return _waiting(fit, _with_side_runs(schedule, longer))
     if fit.se_method != "response":
         terms = drawn.named(stats.degenerate_terms(response[0]))
-        return _unstable(fit, f"the response of {terms} to the statistics is not positive definite")
+        why = f"no standard errors can be had for {terms} (the covariance is not positive definite)"
+        return _unstable(fit, why)
     if not any(name.startswith("check") for name in schedule.side_runs):
         return _waiting(fit, _with_side_runs(schedule, _check_side_runs(drawn, fit)))
     if (strayed := _strayed(drawn, fit)).any():
@@ -118,7 +120,7 @@ def _budget(drawn: Draws) -> float:
 
 
 def _waiting(fit: Fit, schedule: Schedule) -> Decision:
-    reason = "θ has settled, but its standard errors and the final check are not finished."
+    reason = "The estimates have settled, but their standard errors and last check are unfinished."
     return Decision(fit.judged("not_converged", reason), schedule)
 
 
@@ -126,8 +128,8 @@ def _unchecked(fit: Fit, advice: str) -> Decision:
     return Decision(
         fit.judged(
             "tapered",
-            "θ has settled while the statistics were held at the observed ones, but the network "
-            "is too large to check that the plain model stays there.",
+            "The estimates have settled while the statistics were held at the observed ones. The "
+            "network is too large to check that the plain model stays there when left free.",
             f"The standard errors are upper bounds, often several times too wide. {advice}",
         )
     )
@@ -139,7 +141,7 @@ def _unstable(fit: Fit, why: str) -> Decision:
             "tapered",
             f"The plain model is unstable here: {why}.",
             "The estimate holds while the statistics are kept near the observed ones; report it "
-            "as such, or seek a plain fit with a smaller λ or a lower preprocess.max_degree.",
+            f"as tapered. For a plain fit, with no taper, try {SMALLER_LAMBDA} or {FEWER_HUBS}.",
         )
     )
 

@@ -116,7 +116,7 @@ def _cautions(drawn: Draws, fit: Fit, reference: Fit) -> tuple[str, ...]:
     elif (apart := abs(fit.estimate - reference.estimate) > reference.fisher_se).any():
         cautions.append(
             f"The estimates of {drawn.named(apart)} are more than a standard error from the "
-            "default method's. Wide swings of θ bias its mean: lower comp_c (or learning_rate) and "
-            "raise ee_steps in [estimation.paper], or use the default method."
+            "default method's. Wide swings in a chain bias them: lower comp_c (or learning_rate) "
+            "and raise ee_steps in [estimation.paper], or use the default method."
         )
     return tuple(cautions)

@@ -77,6 +77,6 @@ def faults(drawn: Draws, pooled: Pooled, window: Window, limits: Limits) -> list
         found.append(
             "The chains have not forgotten the observed network: they hold "
             f"{window.observed_left.mean():.0%} of its arcs and have never touched "
-            f"{failed.untouched:.0%}, so θ may yet move."
+            f"{failed.untouched:.0%}, so the estimates may yet move."
         )
     return found

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.chains.trace import Trace
-from pipeline.words import counted, listing
+from pipeline.words import SMALLER_LAMBDA, counted, listing
 from pipeline.workflows.describe.names import MODEL_STATISTIC, title_of
 from pipeline.workflows.gof.compare import FEWEST_NETWORKS, grade
 from pipeline.workflows.gof.mixing import arrival
@@ -120,7 +120,8 @@ def simulation_warnings(simulation: Simulation, labels: Sequence[str], tapered: 
     if thinning.slow:
         warnings.append(
             f"After {proposals} the chains still wandered or disagreed in "
-            f"{listing(labels[t] for t in thinning.slow)}. The model may have several regimes."
+            f"{listing(labels[t] for t in thinning.slow)}. The model may have several regimes: "
+            "quite different kinds of network, between which it seldom moves."
         )
     for start, chains in (
         ("the observed network", simulation.from_observed),
@@ -130,7 +131,7 @@ def simulation_warnings(simulation: Simulation, labels: Sequence[str], tapered: 
             warnings.append(
                 f"The number of ties exploded in {exploded} of {len(chains)} chains started from "
                 f"{start}, so the model is unstable at this estimate. No networks of theirs are "
-                "used. Try a smaller λ, or fewer triangle and star terms."
+                f"used. Try {SMALLER_LAMBDA}, or fewer triangle and star terms."
             )
     return warnings + _empty_start_warnings(simulation, labels, tapered)
 
@@ -171,13 +172,13 @@ def _empty_start_warnings(
     simulation: Simulation, labels: Sequence[str], tapered: bool
 ) -> list[str]:
     meanings = {
-        "elsewhere": "settled somewhere else than those from the observed network, in {}. "
+        "elsewhere": "settled somewhere else: they differ from the other chains in {}. "
         + (
             "A taper can trap a chain far from the observed statistics, so this need not count "
             "against the fit, which is shown for the neighbourhood of the observed network."
             if tapered
-            else "The model has more than one regime, and the fit shown is that of the regime "
-            "around the observed network."
+            else "The model has more than one regime, or kind of network that it produces. The fit "
+            "shown is that of the regime around the observed network."
         ),
         "moving": "had not reached those from the observed network in {}, and had not come to "
         "rest. More networks would give them longer.",
