@@ -1,4 +1,4 @@
-"""Rewrite the tables of terms.md from the table of terms: python docs/write_terms.py"""
+"""Rewrite the tables of term-list.md from the table of terms: python docs/write_terms.py"""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from ergm_kernels.terms import SECTIONS
 from ergm_kernels.terms.forms import ANY_NETWORK, TermKind
 from pipeline.preprocess.model.spelling import usage
 
-PAGE = Path(__file__).with_name("terms.md")
+PAGE = Path(__file__).with_name("term-list.md")
 MARK = "<!-- Everything below is written by write_terms.py. -->\n"
 
 

@@ -18,7 +18,7 @@ with_attributes <- function(net) {
   net
 }
 
-# EstimNetDirected's terms, by their definitions in docs/terms.md.
+# EstimNetDirected's terms, by their definitions in docs/term-list.md.
 directed_terms <- c(
   Arc = "edges", Reciprocity = "mutual", Isolates = "isolates", InTwoStars = "istar(2)",
   OutTwoStars = "ostar(2)", TwoPaths = "twopath", TransitiveTriangles = "ttriple",

@@ -53,25 +53,43 @@ def fit(
         attributes are read too.
     directed
         By default what a networkx or igraph graph says, and otherwise true.
-    constraints, offset_coef
-        As in statnet: ``"~odegrees"``, and the values of the terms within ``offset()``.
-    chains, seed
-        As under ``[estimation]``.
+    constraints
+        As in statnet, such as ``"~odegrees"``.
+    offset_coef
+        As in statnet: the values of the terms within ``offset()``.
+    chains
+        The number of independent simulations. By default 4, or 2 for a large network.
+    seed
+        Of the random numbers. By default 1.
     settings
         Any other keys of a model file, by section: ``{"network": {"bipartite": True}}``.
+        Paths are relative to the working directory.
     out
         The run folder. The same call goes on with the work that it holds. Without it, the
         run is kept in a temporary folder for as long as the result exists.
     fresh
         Discard earlier work in `out`.
     client
-        A Dask client, whose workers must see the run folder. It is left running.
+        A Dask client to use in place of ``[cluster]``. Its workers must see the run folder.
+        It is left running.
     quiet
         Print warnings only.
 
+    Returns
+    -------
+    Result
+        The estimates, the verdict and what can be done with them.
+
     Raises
     ------
-    InputError, NoEstimateError, ClusterError, StorageError
+    InputError
+        For a bad argument, setting or file.
+    NoEstimateError
+        If the model has no finite estimate on this network.
+    ClusterError
+        If the workers cannot do the work.
+    StorageError
+        If the run folder cannot be read or written.
     """
     tables = list(nodes) if isinstance(nodes, list | tuple) else [] if nodes is None else [nodes]
     in_files = all(isinstance(item, str | os.PathLike) for item in [network, *tables])

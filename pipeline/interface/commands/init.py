@@ -9,7 +9,7 @@ from pipeline.errors import InputError, StorageError
 from pipeline.words import counted, printable
 
 # pyproject.toml puts these into the wheel, under pipeline/starter/.
-STARTER_FOLDERS = ("examples/school", "examples/paper", "jobs")
+STARTER_FOLDERS = ("examples/karate", "examples/school", "examples/paper", "jobs")
 
 
 def starter_files() -> dict[Path, Path]:
@@ -32,7 +32,7 @@ def main(options: Namespace) -> int:
         is_new = _copy_if_absent(original, folder / name)
         written += is_new
         print(printable(f"{'wrote' if is_new else 'kept '} {folder / name}"))
-    model = shlex.quote(str(folder / "examples" / "school" / "model.toml"))
+    model = shlex.quote(str(folder / "examples" / "karate" / "model.toml"))
     print(printable(f"\nWrote {counted(written, 'file')}. Next: ergm-pipeline run {model}"))
     return 0
 

@@ -1,6 +1,6 @@
 """Is the tail of a degree distribution a power law, or log-normal?
 
-The method is Clauset, Shalizi and Newman's (2009); docs/summaries.md describes it.
+The method is Clauset, Shalizi and Newman's (2009); docs/degree-tails.md describes it.
 """
 
 from dataclasses import asdict, dataclass

@@ -19,6 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
+    """Those with no title. A tutorial's have titles, and test_tutorials.py runs them."""
     fenced = re.findall(rf"(?ms)^ *```{language}\n(.*?)^ *```", page.read_text(encoding="utf-8"))
     return list(map(textwrap.dedent, fenced))
 
@@ -70,7 +71,7 @@ def test_the_page_of_terms_is_what_the_table_of_terms_gives():
 
 
 def test_every_link_leads_to_a_file_and_a_heading():
-    for page in [*PAGES, ROOT / "data" / "README.md"]:
+    for page in [*PAGES, ROOT / "data" / "README.md", ROOT / "CONTRIBUTING.md"]:
         text = page.read_text(encoding="utf-8")
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
             target = page.parent / path if path else page

@@ -61,6 +61,16 @@ def test_the_wheel_holds_the_packages_whole_and_nothing_else(installed):
     assert {"pipeline/py.typed", "pipeline/starter/examples/school/model.toml"} <= held
 
 
+def test_the_sdist_and_the_wheel_pass_twine_check(installed):
+    built = [*installed.parent.glob("*.tar.gz"), *installed.parent.glob("*.whl")]
+    done = python("-m", "twine", "check", "--strict", *built, cwd=installed.parent)
+    assert done.stdout.count("PASSED") == 2
+    assert {path.name for path in installed.glob("*.dist-info/licenses/**/LICENSE*")} == {
+        "LICENSE",
+        "LICENSE.txt",
+    }
+
+
 def test_init_needs_no_checkout(installed, tmp_path):
     where = python("-c", "import pipeline; print(pipeline.__file__)", cwd=tmp_path, path=installed)
     assert Path(where.stdout.strip()).is_relative_to(installed)

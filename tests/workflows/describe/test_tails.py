@@ -146,7 +146,7 @@ def assert_rate(events, rate):
     assert abs(np.mean(events) - rate) <= 3 * sqrt(rate * (1 - rate) / len(events))
 
 
-# The rates are those of docs/summaries.md, which were measured on other samples.
+# The rates are those of docs/degree-tails.md, which were measured on other samples.
 @pytest.mark.parametrize(
     ("name", "law", "rejected"),
     [("power law", "power_law", 0.07), ("log-normal", "log_normal", 0.06)],
