@@ -43,7 +43,15 @@ if (commandArgs(TRUE) == "time") {
   # Longer than the defaults, as far as is affordable, so that a gap is not statnet's own noise.
   n <- network.size(net)
   bridges <- control.logLik.ergm(bridge.target.se = 0.15, bridge.nsteps = if (n < 300) 64 else 16)
-  found <- fit(TRUE, MCMLE.last.boost = if (n < 100) 128 else 16, loglik = bridges)
+  found <- if (n < 100) {
+    model$init <- coef(fit(FALSE))
+    fit(TRUE,
+      MCMLE.effectiveSize = NULL, MCMLE.samplesize = 8192, MCMLE.interval = 512, MCMLE.maxit = 2,
+      loglik = bridges
+    )
+  } else {
+    fit(TRUE, MCMLE.last.boost = 16, loglik = bridges)
+  }
   likelihood <- logLik(found)
   # Under these constraints it is counted from that of a network drawn uniformly.
   origin <- -switch(model$constraints,

@@ -105,21 +105,21 @@ def test_jobs_that_die_before_connecting_show_their_log(slurm, tmp_path):
 @both_kinds
 def test_waiting_jobs_are_explained_replaced_and_given_back(slurm, kind, tmp_path):
     work = [Steps(f"chain{number}", 1, square) for number in range(4)]
-    said, cancelled = [], []
+    said, cancelled, reason = [], [], {"slurm": "(JobHeldUser)", "pbs": "(queued)"}[kind]
 
     def cancel_all_then_run_out_of_time():
         jobs = slurm.jobs()
         if len(jobs) == 4 and not cancelled:
             cancelled.extend(jobs)
             slurm.cancel(*jobs)
-        elif len(jobs) == 4 and "Waiting" in said[-1]:
+        elif len(jobs) == 4 and reason in said[-1]:
             for each in work:
                 each.steps = 0
 
     with batch(slurm, kind, tmp_path, said.append, directives=HELD[kind]) as cluster:
         assert cluster.run(work, task_memory=1, tick=cancel_all_then_run_out_of_time) == {}
         assert slurm.jobs() == []
-    assert {"slurm": "(JobHeldUser)", "pbs": "(queued)"}[kind] in said[-1]
+    assert said[-1].startswith("Waiting for 4 of 4 workers")
 
 
 @both_kinds

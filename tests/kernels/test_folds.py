@@ -1,7 +1,5 @@
 """Chains on one fold, against the exact distribution of that fold given the rest."""
 
-from copy import deepcopy
-
 import numpy as np
 import pytest
 
@@ -12,6 +10,7 @@ from ergm_kernels.graph import BOTH, arcs_of
 from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import build_model
 from ergm_kernels.terms.forms import Term
+from pipeline.chains.checkpoints import Checkpoint, InFiles, InMemory
 from pipeline.chains.on_fold import runner_on_fold
 from pipeline.chains.schedule import FoldChain, Stage
 from pipeline.files import save_records
@@ -19,6 +18,7 @@ from pipeline.preprocess.model.start import Prepared, Start, find_start
 from tests.fits import problem_of
 from tests.kernels.test_exact_distribution import (
     CASES,
+    FIXED,
     GROUP,
     THETA,
     Case,
@@ -33,7 +33,12 @@ LARGER = [
     Case("directed", 5, [(0, 1), (1, 0), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2), (0, 4), (3, 1)]),
     Case("undirected", 6, [(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (1, 5), (2, 5)]),
 ]
-FOLD_CASES = [case for case in CASES if not case.taper] + LARGER
+# Swaps and missing ties keep the whole network's moves, and are tested with those.
+FOLD_CASES = [
+    case
+    for case in CASES + LARGER
+    if not case.taper and case.constraint.split()[0] not in (*FIXED, "unobserved")
+]
 
 
 def name_of(case):
@@ -77,7 +82,7 @@ def test_frequencies_match_the_conditional_distribution(case, listing, monkeypat
         bit[i, j] = 2**k
         bit[j, i] = bit[j, i] if case.network == "directed" else 2**k
 
-    runner = runner_on_fold(prepared, lambda: deepcopy(graph), 3, place, values.tolist())
+    runner = runner_on_fold(InMemory(graph=graph, **prepared._asdict()), 3, place, values.tolist())
     if case.network == "directed":  # whether or not the fold began with a mutual pair
         runner.prepared = runner.prepared._replace(moves=runner.prepared.moves._replace(mutual=0.4))
     stage, seen = (
@@ -125,12 +130,15 @@ def test_a_checkpoint_of_the_fold_alone_changes_no_draw(tmp_path, n_nodes):
     theta = (start.theta + np.eye(len(terms))[0]).tolist()  # so that the lists outgrow their room
     stages = [Stage(phase="free", draws=30, block=1000, blocks_per_draw=1, theta=theta)]
 
+    store = InFiles(tmp_path / "prepared.npz", tmp_path)
+    save_records(store.prepared_file, graph=problem.ties.graph(), **prepared._asdict())
+
     def runner(checkpoint=None):
-        return runner_on_fold(prepared, problem.ties.graph, 1, FoldChain(3, 1), theta, checkpoint)
+        return runner_on_fold(store, 1, FoldChain(3, 1), theta, checkpoint)
 
     unbroken, broken, parts = runner().advance(stages, 30)[0], runner(), []
     for _ in range(5):
         parts.append(broken.advance(stages, 6)[0])
-        save_records(tmp_path / "fold.npz", **broken.checkpoint())
-        broken = runner(tmp_path / "fold.npz")
+        store.save(checkpoint := Checkpoint("fold", broken.draws), **broken.checkpoint())
+        broken = runner(checkpoint)
     assert np.array_equal(np.concatenate(parts), unbroken)

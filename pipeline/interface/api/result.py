@@ -126,7 +126,14 @@ class Result:
             # In the run folder, which a cluster's workers see.
             with tempfile.TemporaryDirectory(dir=self._run.work) as scratch:
                 out, messages = Path(scratch), api_messages(quiet)
-                table = simulate(self.folder, out, messages, changes=changes, client=client)
+                table = simulate(
+                    self.folder,
+                    out,
+                    messages,
+                    changes=changes,
+                    client=client,
+                    with_attributes=False,
+                )
                 edges = self._read_networks(out / "networks", networks)
         return Simulation(pd.DataFrame(table.to_numpy(), columns=table.columns), edges)
 

@@ -20,7 +20,8 @@ from pipeline.preprocess.read.table import Table, fold
 from pipeline.preprocess.read.values import is_word
 
 # Between the names in one cell. A comma may also stand inside a name, so it comes late.
-_SEPARATORS = (";", "|", "\n", ",", ",;", SPACE, "/")
+_SEPARATORS = (";", "|", "\n", ",", ",;", SPACE, "/", "&", ",&")
+_AND = re.compile(r"\sand\s")
 _ENDS = re.compile(r"(node|vertex|actor|person|user|author|id|name|col(umn)?|var|[vx])(_?id)?")
 _MOST_EGOS = 50  # columns that are tried as the respondent's
 
@@ -184,13 +185,14 @@ def _is_edge_list(table: Table, cells: list[list[str]], ego: int, columns: list[
 
 
 def _separators(cells: list[list[str]], columns: list[int]) -> list[str]:
-    text = "".join(cell for column in columns for cell in cells[column])
+    text = _AND.sub("&", "".join(cell for column in columns for cell in cells[column]))
     return [marks for marks in _SEPARATORS if all(mark in text for mark in marks)]
 
 
 def _parts(cell: str, marks: str) -> list[str]:
     if marks and (listed := re.fullmatch(r"(?s)\[(.*)\]|c\((.*)\)", cell)):  # Python's and R's
         return [part.strip("'\"") for part in _parts(listed[1] or listed[2] or "", marks)]
+    cell = _AND.sub("&", cell) if "&" in marks else cell
     parts = re.split(f"[{re.escape(marks)}]", cell) if marks and not is_nobody(cell) else [cell]
     return [part for part in map(str.strip, parts) if part]
 

@@ -73,7 +73,7 @@ def from_config(config: Config) -> tuple[Source, Problem]:
     return source, problem
 
 
-def from_run(folder: RunFolder, config: Config) -> Source:
+def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) -> Source:
     """Simulation starts from the observed network, under the taper if the fit has one."""
     result, record = folder.read_result(), folder.require_record()
     files = FolderStore(folder, record).checkpoints
@@ -98,7 +98,7 @@ def from_run(folder: RunFolder, config: Config) -> Source:
     parameters = Parameters(theta, taper, _max_arcs(config, ties))
     identity = record.identity | {"the estimates": theta.tolist()}
     design = Design(model, prepared.rules, ties, parameters)
-    attributes, lacking = attributes_of_run(config, record)
+    attributes, lacking = attributes_of_run(config, record) if with_attributes else (None, [])
     return Source(design, record.labels, identity, attributes, (*warnings, *lacking))
 
 

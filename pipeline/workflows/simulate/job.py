@@ -34,6 +34,7 @@ def simulate(
     changes: Sequence[str] = (),
     fresh: bool = False,
     client: Any = None,
+    with_attributes: bool = True,
 ) -> pd.DataFrame:
     """Draw networks from a model file's θ, or from the fit in a run's folder with `changes`.
 
@@ -45,7 +46,7 @@ def simulate(
         _refuse_other_model(changes)
         apply_changes(keys, changes)
         config = validate(keys, Path.cwd(), str(origin))
-        source = from_run(RunFolder(origin), config)
+        source = from_run(RunFolder(origin), config, with_attributes)
     else:
         config, (source, _) = origin, from_config(origin)
     for warning in source.warnings:

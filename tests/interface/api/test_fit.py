@@ -149,7 +149,7 @@ def test_an_undirected_graph_with_awkward_names(client, scratch, capsys, monkeyp
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"terms": "Arc"}, "should be a valid list"),
+        ({"terms": "Arc +"}, "Cannot read the formula"),
         ({"terms": ["Arc", "Matching(teem)"]}, "Did you mean 'team'"),
         ({"network": [1, 2]}, "must be a path, a pandas edge list"),
         ({"network": nx.path_graph(4)}, "Arc is for directed networks"),

@@ -9,6 +9,7 @@ from markdown_it import MarkdownIt
 
 import pipeline
 from pipeline.files import write_json
+from pipeline.preprocess.model.terms import parse_terms
 from pipeline.store.folder import RunFolder, RunRecord
 
 AWKWARD = r"=a|b_c_ *d* <i>&amp;$x$ \input{f} 5% #1 ~^ [l](u) `e` www.a.org"
@@ -24,7 +25,8 @@ def made(tmp_path):
         fixed = {term: str(row[0]) for term, row in rows.items() if row[1] is None}
         config = {"model": {"terms": list(rows), "fixed": fixed}}
         network = {"nodes": 1200, "edges": 88, "directed": True, "first_mode": 0, "missing": {}}
-        empty = {"token": "", "identity": {}, "observed": [], "warnings": []}
+        identity = {"model.terms": [parse_terms(term, "directed")[0].canonical for term in rows]}
+        empty = {"token": "", "identity": identity, "observed": [], "warnings": []}
         folder.write_record(RunRecord(config=config, labels=list(rows), network=network, **empty))
         estimates = [
             {"term": term, "estimate": estimate, "se": se, "p": p}

@@ -116,7 +116,9 @@ def test_each_form_gives_the_ties_and_the_attributes(tmp_path, form, ids):
 
 
 @pytest.mark.parametrize("ids", [WORDS, NUMBERS], ids=["words", "numbers"])
-@pytest.mark.parametrize("join", [", ".join, ",".join, " ".join, "|".join, str])
+@pytest.mark.parametrize(
+    "join", [", ".join, ",".join, " ".join, "|".join, " and ".join, " & ".join, str]
+)
 def test_a_list_in_one_cell(tmp_path, ids, join):
     assert_ties(read(tmp_path, as_csv(row[:2] for row in listed(ids, join))), ids)
 
@@ -285,3 +287,7 @@ def test_sif(tmp_path, ids, between, kind):
     by_ego = [[ego, kind, *a] if a else [ego] for ego, a in zip(ids, alters(ids), strict=True)]
     for rows in (by_tie, by_ego[::-1]):
         assert_ties(read(tmp_path, lines(rows, between)), ids)
+
+
+def test_two_columns_whose_lists_are_joined_by_and(tmp_path):
+    assert_ties(read(tmp_path, as_csv(row[:2] for row in listed(WORDS, " and ".join))), WORDS)

@@ -109,7 +109,7 @@ class Sample:
 
     def exact(self, near):
         best = minimize(
-            lambda theta: -self.log_likelihood(theta), near, bounds=np.c_[near - 1, near + 1]
+            lambda theta: -self.log_likelihood(theta), near, bounds=np.c_[near - 0.6, near + 0.6]
         ).x
         steps = 1e-3 * np.eye(len(best))
         signs = list(itertools.product([1, -1], repeat=2))
