@@ -67,7 +67,7 @@ class Result:
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """Of the estimates, Monte Carlo error included."""
+        """The covariance of the estimates, by term. It includes the Monte Carlo error."""
         labels = pd.Index(self.details["terms"], name="term")
         return pd.DataFrame(np.array(self.details["covariance"], float), labels, labels)
 
@@ -112,7 +112,11 @@ class Result:
         client: Any = None,
         quiet: bool = False,
     ) -> Simulation:
-        """Draw independent networks from the fitted model: their `statistics` and `edges`."""
+        """Draw independent networks from the fitted model.
+
+        The result has `statistics`, with a row for each network, and `edges`, a list of edge
+        lists. `settings`, `client` and `quiet` are as for `fit`.
+        """
         from pipeline.workflows.simulate.job import simulate
 
         with api_errors():
@@ -145,7 +149,10 @@ class Result:
         client: Any = None,
         quiet: bool = False,
     ) -> pd.DataFrame:
-        """Compare simulated networks with the observed one: the rows of ``gof.csv``."""
+        """Compare simulated networks with the observed one: the rows of ``gof.csv``.
+
+        `settings` takes the sections ``gof`` and ``cluster``. `fresh` discards earlier simulations.
+        """
         from pipeline.workflows.gof.driver import COLUMNS, assess_fit
 
         with api_errors():
@@ -192,7 +199,7 @@ class Result:
         return pd.Series(chances, index, name="probability")
 
     def marginal_effects(self) -> pd.DataFrame:
-        """By term, the mean change in a tie's probability for a unit of its change statistic."""
+        """By term, the mean change in a tie's probability for each unit that the tie adds to it."""
         from pipeline.workflows.probabilities import marginal_effects
 
         with api_errors():
