@@ -26,6 +26,7 @@ def main() -> None:
     options = parser.parse_args()
     benchmarks: dict[str, Callable[[Path], Iterator[Row]]] = {
         "segments": small.segments,
+        "start-up": small.start_up,
         "pokec": lambda folder: pokec.against_estimnet(folder, options.estimnet),
         "fit": pokec.whole_fit,
         "scaling": pokec.against_a_tenth,

@@ -1,6 +1,10 @@
 """Networks of up to some thousands of nodes: time for a given Monte Carlo error."""
 
 import json
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -20,6 +24,7 @@ from pipeline.workflows.simulate.design import from_config
 from pipeline.workflows.simulate.draw import draw_network
 
 SCHOOL = ROOT / "examples" / "school" / "model.toml"
+KARATE = ROOT / "examples" / "karate" / "model.toml"
 _PEER_RUNS = 8
 _SAMPLING_SECONDS = 20
 
@@ -79,6 +84,32 @@ def against_ergmx(folder: Path, models: Sequence[Path], python: Path) -> Iterato
         verdict = result_in(folder / "run")["verdict"]
         yield Row(f"{model.stem}, to {error:.3f} se ({verdict})", ours.cpu, peer.cpu, "s")
         yield Row(f"{model.stem}, by the clock", ours.seconds, peer.seconds, "s")
+        sampling = sum(chain["sampling_seconds"] for chain in result_in(folder / "run")["chains"])
+        yield Row(f"{model.stem}, our sampling alone", sampling, peer.cpu, "s")
+
+
+def start_up(folder: Path) -> Iterator[Row]:
+    """CPU seconds: the least of five for each command, beside an import of pydantic and rich."""
+
+    def least(*words: object) -> float:
+        times = []
+        for _ in range(5):
+            before = os.times()
+            subprocess.run([sys.executable, *map(str, words)], capture_output=True, check=False)
+            times.append(sum(os.times()[2:4]) - sum(before[2:4]))
+        return min(times)
+
+    floor = least("-c", "from pydantic import BaseModel, Field; import rich.console")
+    run = ["run", KARATE, "--out", folder / "run", "--fresh"]
+    whole = least("-m", "pipeline", *run)
+    sampling = sum(chain["sampling_seconds"] for chain in result_in(folder / "run")["chains"])
+    yield Row("a small fit, less its sampling", whole - sampling, unit="s")
+    commands = {"--help": ["--help"], "terms": ["terms"], "status": ["status", folder / "run"]}
+    for name, words in (commands | {"a mistyped key": [*run, "--set", "model.trems=1"]}).items():
+        yield Row(name, least("-m", "pipeline", *words), floor, "s")
+    with tempfile.TemporaryDirectory() as empty:
+        command = ["env", f"NUMBA_CACHE_DIR={empty}", sys.executable, "-m", "pipeline", *run]
+        yield Row("the first fit, by the clock", watch(command, folder / "log").seconds, unit="s")
 
 
 def segments(folder: Path) -> Iterator[Row]:
