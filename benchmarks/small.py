@@ -100,11 +100,11 @@ def start_up(folder: Path) -> Iterator[Row]:
         return min(times)
 
     floor = least("-c", "from pydantic import BaseModel, Field; import rich.console")
-    run = ["run", KARATE, "--out", folder / "run", "--fresh"]
+    run = ["run", str(KARATE), "--out", str(folder / "run"), "--fresh"]
     whole = least("-m", "pipeline", *run)
     sampling = sum(chain["sampling_seconds"] for chain in result_in(folder / "run")["chains"])
     yield Row("a small fit, less its sampling", whole - sampling, unit="s")
-    commands = {"--help": ["--help"], "terms": ["terms"], "status": ["status", folder / "run"]}
+    commands = {"--help": ["--help"], "terms": ["terms"], "status": ["status", str(run[3])]}
     for name, words in (commands | {"a mistyped key": [*run, "--set", "model.trems=1"]}).items():
         yield Row(name, least("-m", "pipeline", *words), floor, "s")
     with tempfile.TemporaryDirectory() as empty:

@@ -77,7 +77,11 @@ def beside_statnet(folder: Path, rscript: Path) -> Iterator[Row]:
         their_seconds = from_statnet(folder / name, model, rscript, "time")
         path = model_file(folder / name, model, theirs["directed"])
         seconds = run_pipeline("run", path, folder / name / "run").seconds
-        gaps = compared(pipeline.load(folder / name / "run"), theirs)
+        gaps = compared(result := pipeline.load(folder / name / "run"), theirs)
+        yield Row(f"{name}: largest gap of an estimate, by default", gaps.estimate, unit="se")
+        yield Row(f"{name}: largest gap of a standard error, by default", 100 * gaps.se, unit="%")
+        if result.details["network"]["nodes"] < 100:  # as statnet's own are made longer
+            gaps = compared(made_precise(path, result.folder), theirs)
         shown = [f"`{part}`" for part in (model.formula, model.constraints) if part != "~."]
         cells = [
             ", ".join(shown),
@@ -119,6 +123,11 @@ def model_file(folder: Path, model: Model, directed: bool) -> Path:
     return folder / "model.toml"
 
 
+def made_precise(model: Path, out: Path) -> pipeline.Result:
+    run_pipeline("run", model, out, "estimation.tolerance=0.02", fresh=False)
+    return pipeline.load(out)
+
+
 def compared(result: pipeline.Result, theirs: dict[str, Any]) -> Gaps:
     if result.verdict != "converged" or list(result.estimates.index) != theirs["terms"]:
         raise SystemExit(f"The fit in {result.folder} is not one of statnet's model.")
@@ -134,4 +143,4 @@ def compared(result: pipeline.Result, theirs: dict[str, Any]) -> Gaps:
 
 
 def _with_error(value: float, error: float) -> str:
-    return (f"{value:.2f} ± {error:.2f}" if error else f"{value:.2f}").replace("-", "−")
+    return (f"{value:.2f} ± {max(error, 0.01):.2f}" if error else f"{value:.2f}").replace("-", "−")

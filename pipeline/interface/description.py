@@ -57,7 +57,9 @@ def _numbers(stages: Mapping[str, Json]) -> str:
 def _census(stages: Mapping[str, Json]) -> str:
     censuses = [found["triad_census"] for found in stages.values()]
     rows = [[name, *(f"{census[name]:,}" for census in censuses)] for name in censuses[0]]
-    return columns(["triads" if "003" in censuses[0] else "triads with ties", *stages], rows)
+    return columns(
+        ["triads" if "003" in censuses[0] else "triads, by number of ties", *stages], rows
+    )
 
 
 def _tails(stages: Mapping[str, Json]) -> str:

@@ -49,7 +49,7 @@ def criteria_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
             ("AIC", "aic", 2),
             ("BIC", "bic", 2),
         ):
-            error = f" ± {scale * criteria['mc_se']:.2f}" * (criteria["mc_se"] > 0)
+            error = f" ± {max(scale * criteria['mc_se'], 0.01):.2f}" * (criteria["mc_se"] > 0)
             facts.append((title, f"{criteria[key]:.2f}{error}"))
     if criteria.get("held_out"):
         facts.append(("Held-out AUC", f"{criteria['held_out']['auc']:.4f}"))

@@ -44,7 +44,8 @@ class ProgressView:
 
 def _numbers(chain: ChainStatus) -> list[str]:
     rate = rounded(chain.rate) if chain.rate else ""
-    left = "" if chain.seconds_left is None else duration(chain.seconds_left)
+    seconds = chain.seconds_left
+    left = "" if seconds is None else "<1 s" if seconds < 1 else duration(seconds)
     return [rate, *chain.cells()[-2:], left]
 
 
