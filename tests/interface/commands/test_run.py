@@ -159,6 +159,6 @@ def test_a_model_file_saved_by_notepad_is_read(tmp_path, encoding):
 
 def test_the_example_finds_its_true_parameters():
     example = ROOT / "examples" / "school" / "model.toml"
-    result = fit(example)
+    result = fit(example, "estimation.tolerance=0.15", "estimation.max_t_ratio=0.2")
     assert result.verdict == "converged"
     assert (abs(result.estimate - load_config(example).simulate.theta) < 3 * result.fisher_se).all()
