@@ -36,6 +36,7 @@ class Batch:
         memory: int,
         reporter: Reporter,
         client: Any,
+        is_small: bool = False,
     ) -> dict[str, dict[str, Any]]:
         """The results of the tasks, but for those that `max_time` left undone."""
         began, said, clock = time.monotonic(), 0.0, Clock(0, config.estimation.max_time)
@@ -54,7 +55,9 @@ class Batch:
                 reporter.say(f"[{now:5.0f} s] {done} of {counted(len(undone), 'network')}{left}")
 
         if undone:
-            with open_cluster(config.cluster, self.folder.cluster, reporter.say, client) as cluster:
+            with open_cluster(
+                config.cluster, self.folder.cluster, reporter.say, client, is_small=is_small
+            ) as cluster:
                 if given_up := cluster.run(undone, task_memory=memory, tick=tick):
                     raise kept_failing(given_up)
         return {key: once.result for key, once in work.items() if once.is_done}

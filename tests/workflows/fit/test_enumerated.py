@@ -96,7 +96,8 @@ class Sample:
         )
 
     def log_likelihood(self, estimate):
-        theta = [0, *estimate] if self.fixed else estimate
+        # A constraint makes the intercept cancel out; this one keeps the sums from underflowing.
+        theta = [DIRECTED[0], *estimate] if self.fixed else estimate
         weights = counts(self.directed) @ natural(theta, self.directed)
         observed = sum(logsumexp(weights[graphs]) for graphs in self.agrees)
         if self.fixed == "edges":

@@ -18,9 +18,9 @@ pytest_plugins = ["tests.runs", "tests.slurm"]
 
 @pytest.fixture(scope="module")
 def on_folds(tmp_path_factory):
-    """The model, and the folder of an unbroken run."""
+    """The model, and the folder of an unbroken run. That begins on threads, unlike the others."""
     folder = tmp_path_factory.mktemp("folds")
-    keys = {"estimation": {"folds": 4, "tolerance": 0.08}, "cluster": {"workers": 2}}
+    keys = {"estimation": {"folds": 4, "tolerance": 0.08}}
     model = write_model(folder, n_nodes=120, arcs=random_arcs(120, 3.5), **keys)
     assert "Verdict: composite. Report it as a" in run(model, folder / "run").stdout
     return model, folder / "run"
@@ -113,5 +113,5 @@ def test_gof_simulates_and_predicts_one_fold(tmp_path):
     assert (refused.returncode, "whole network" in refused.stderr) == (2, True)
 
 
-def test_more_folds_than_the_ties_allow_are_refused(on_folds, out):
-    assert "Use fewer folds" in run(on_folds[0], out, "estimation.folds=5000", status=2).stderr
+def test_more_folds_than_the_ties_allow_are_refused(model, out):
+    assert "Use fewer folds" in run(model, out, "estimation.folds=5000", status=2).stderr
