@@ -51,7 +51,10 @@ def without_hopeless_terms(problem: Problem) -> tuple[Problem, list[str]]:
         for term, is_held, is_zero in zip(problem.terms, held, zero, strict=True)
     ]
     if curved := [term.label for term in terms if term.is_curved and term.fixed is not None]:
-        raise InputError(f"{curved[0]} is not estimated here, so its decay must be fixed=TRUE.")
+        raise InputError(
+            f"{curved[0]} is not estimated here: an offset, model.fixed or a constraint fixes it. "
+            "So its decay must be fixed=TRUE."
+        )
     sentences = (
         (
             held,

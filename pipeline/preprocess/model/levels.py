@@ -93,7 +93,7 @@ def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded
         if split and "levels" in dict(term.selection):
             raise InputError(f"{term.label}: with two modes, choose cells with levels2.")
         if re.search("[\"']", dict(term.selection).get("levels2", "")):  # statnet would pool cells
-            raise InputError(f"{term.label}: levels2 takes the cells' places, and no text.")
+            raise InputError(f"{term.label}: levels2 takes no text. Give positions, as in c(2, 3).")
         senders, receivers = (among(v, ("levels",), 0)[:_MOST_LEVELS] for v in (first, second))
         cells = [
             (a, b)

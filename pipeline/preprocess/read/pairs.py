@@ -34,7 +34,9 @@ def read_covariate(
     """As `read_pair_values`, for one of `settings.covariates`."""
     covariate = settings.covariates[name]
     if (path := covariate.file or settings.edges) is None:
-        raise InputError(f"network.covariates: {name} needs a file, since the ties are in none.")
+        raise InputError(
+            f"network.covariates: {name} needs a file, since the ties do not come from one."
+        )
     choices = {key: getattr(covariate, key) for key in ("relation", "where", "weight")}
     if path == settings.edges and settings.relation is not None and not covariate.chooses:
         choices["relation"] = name

@@ -64,7 +64,8 @@ def _reading(path: Path) -> Iterator[None]:
         yield
     except (LookupError, ValueError, TypeError, AttributeError, OverflowError) as error:
         raise InputError(
-            f"{path} holds an object that is not what its class says: {error!r}."
+            f"{path} holds an object that is not what its class says: {error!r}. In R, build "
+            "and save it again, or export the data as CSV."
         ) from None
 
 

@@ -133,7 +133,7 @@ def report_unused(edges: EdgeTable, settings: NetworkSettings) -> None:
     if edges.unread:
         shown = (f"column {c if c.isdecimal() else examples([c])}" for c in edges.unread[:8])
         edges.warnings.append(
-            f"{name}: ignored {', '.join(shown)}, even where 0. To "
+            f"{name}: ignored {', '.join(shown)}, even where 0, so a row with 0 is still a tie. To "
             "choose ties by a column, set network.weight and network.min_weight."
         )
     for column in edges.tie_columns:

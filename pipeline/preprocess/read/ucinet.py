@@ -158,7 +158,10 @@ def _lists(
         ego, alters, value = cells[0], cells[1:], "1"
         if header.format == "nodelist1b":  # each row is the next node's, and starts with a count
             if ego != str(len(alters)):
-                raise InputError(f"{rows.path}, line {line}: the first number must count the rest.")
+                raise InputError(
+                    f"{rows.path}, line {line}: in the format NODELIST1B, the first number must "
+                    "count the nodes that follow it on the line."
+                )
             source = rows.node(str(row), line, False)
         else:
             source = rows.node(ego, line, "row" in header.embedded)

@@ -67,7 +67,7 @@ def read_header(text: str, path: Path) -> Header:
             continue
         if rest:
             raise InputError(
-                f"{path}: {examples(rest, 1)} is not a word of a DL header that is read."
+                f"{path}: {examples(rest, 1)} is not a word of a DL header that this program knows."
             )
         if keyword["size"]:
             sizes[keyword["size"].lower()] = int(keyword["count"][:18])

@@ -82,8 +82,9 @@ def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
             above = weights[weights > 0].min(initial=np.inf)
             raise InputError(
                 f"{edges.places[row]}: is a weight of {weights[row]:g} a tie? Set "
-                f"network.min_weight to the least weight that is: {above if above < 1 else 1:g} "
-                f"leaves such rows out, and {np.nanmin(weights):g} keeps them."
+                "network.min_weight to the least weight that counts as a tie: "
+                f"{above if above < 1 else 1:g} leaves such rows out, and "
+                f"{np.nanmin(weights):g} keeps them."
             )
         if (weights != 1).any() and (settings.weight is not None or not unknown.all()):
             some = f", even the {unknown.sum():,} with no weight" if unknown.any() else ""

@@ -82,16 +82,16 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
     taper = np.array(result["taper"] or np.zeros(len(theta)))
     if taper.any() and prepared.start.unobserved:
         raise InputError(
-            "A tapered fit with missing ties has no one network to be held near, so it cannot be "
-            "simulated. `gof` can check it."
+            "A tapered fit with missing ties cannot be simulated: the taper needs a fully "
+            "observed network to stay near. `gof` can check it."
         )
     warnings = ["The fit is tapered, so the networks come from the tapered model."] * bool(
         taper.any()
     )
     if result["verdict"] in ("composite", "mple"):
         warnings.append(
-            "The fit explains some ties given the rest. Whole networks drawn from it may be far "
-            "from the observed one."
+            "A composite or mple fit explains only some ties given the rest. Whole networks drawn "
+            "from it may be far from the observed one."
         )
     if result["verdict"] == "not_converged":
         warnings.append("The fit did not converge, so these networks say little about the data.")
