@@ -9,7 +9,7 @@ import numpy as np
 
 from ergm_kernels.model import Model
 
-_LEAST_DECAY, _MOST_DECAY = -0.6, 10.0  # below −ln 2 the weights would grow without bound
+DECAY_LIMITS = -0.6, 10.0  # below −ln 2 the weights would grow without bound
 
 
 def linearised(model: Model, curved: np.ndarray, theta: np.ndarray) -> tuple[Model, np.ndarray]:
@@ -44,6 +44,6 @@ def linearised(model: Model, curved: np.ndarray, theta: np.ndarray) -> tuple[Mod
 
 def _steps(decay: float, n_nodes: int) -> tuple[np.ndarray, np.ndarray]:
     """rᵏ, with r = 1 − exp(−α), and its derivative in α; cut off where both are negligible."""
-    ratio = -np.expm1(-np.clip(decay, _LEAST_DECAY, _MOST_DECAY))
+    ratio = -np.expm1(-np.clip(decay, *DECAY_LIMITS))
     counts = np.arange(min(n_nodes, 3 - 60 / np.log(max(abs(ratio), 1e-9))) // 1 + 1)
     return ratio**counts, counts * ratio ** np.maximum(counts - 1, 0) * (1 - ratio)

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ValidationError, ValidationInfo, field_validator
 
 from pipeline.config.cluster import ClusterSettings
 from pipeline.config.estimation import EstimationSettings
 from pipeline.config.gof import GofSettings
-from pipeline.config.model import ConstraintSettings, ModelSettings
+from pipeline.config.model import ConstraintSettings, ModelSettings, with_formula_read
 from pipeline.config.network import NetworkSettings, PreprocessSettings
 from pipeline.config.section import Section
 from pipeline.config.simulate import SimulateSettings, StudySettings
@@ -28,6 +28,11 @@ class Config(Section):
     simulate: SimulateSettings = SimulateSettings()
     study: StudySettings = StudySettings()
     gof: GofSettings = GofSettings()
+
+    @field_validator("constraints", mode="before")
+    @classmethod
+    def _for_this_network(cls, keys: Any, info: ValidationInfo) -> Any:
+        return with_formula_read(keys, "network" in info.data and info.data["network"].bipartite)
 
 
 def load_config(path: Path, changes: Sequence[str] = ()) -> Config:

@@ -52,16 +52,7 @@ class ConstraintSettings(Section):
     @classmethod
     def _from_formula(cls, keys: Any) -> Any:
         """statnet's spelling, as the whole section or as its key `formula`."""
-        keys = {"formula": keys} if isinstance(keys, str) else keys
-        if not isinstance(keys, dict) or "formula" not in keys:
-            return keys
-        keys = dict(keys)
-        for text in terms_in(str(keys.pop("formula"))):
-            for key, value in _keys_of_constraint(text).items():
-                if key in keys:
-                    raise InputError(f"The constraint {text} sets constraints.{key} a second time.")
-                keys[key] = value
-        return keys
+        return with_formula_read(keys)
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -73,6 +64,21 @@ class ConstraintSettings(Section):
 _FIXED = {name: name for name in ("edges", "odegrees", "idegrees")}
 _FIXED |= {"b1degrees": "odegrees", "b2degrees": "idegrees"}
 _BOUNDS = {"maxout": "max_out_degree", "maxin": "max_in_degree"}
+
+
+def with_formula_read(keys: Any, has_two_modes: bool = False) -> Any:
+    keys = {"formula": keys} if isinstance(keys, str) else keys
+    if not isinstance(keys, dict) or "formula" not in keys:
+        return keys
+    keys = dict(keys)
+    for text in terms_in(str(keys.pop("formula"))):
+        own = _keys_of_constraint(text)
+        if has_two_modes and "max_out_degree" in own:  # statnet's maxout then bounds both
+            own.setdefault("max_in_degree", own["max_out_degree"])
+        if twice := own.keys() & keys.keys():
+            raise InputError(f"The constraint {text} sets constraints.{min(twice)} a second time.")
+        keys |= own
+    return keys
 
 
 def _keys_of_constraint(text: str) -> dict[str, str]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ergm_kernels.terms.curved import DECAY_LIMITS
 from pipeline.chains.schedule import Schedule, Stage, sweep
 from pipeline.reduce import batch_means as stats
 from pipeline.reduce import settling
@@ -94,10 +95,26 @@ def decide(drawn: Draws) -> Decision:
         return _fall_back(drawn, f"ran away from the observed {drawn.named(escaped)}")
     if (newton := read_step(drawn, index)) is None:
         return _after_singular(drawn)
+    if (beyond := _decays_beyond_limits(drawn, newton)).any():
+        reason = (
+            f"The data would take {drawn.named(beyond)} outside the range from {DECAY_LIMITS[0]:g} "
+            f"to {DECAY_LIMITS[1]:g}, so it has no estimate. Give a decay, and fixed=TRUE."
+        )
+        return Decision(newton.fit.judged("not_converged", reason))
     faults = _faults(drawn, newton)
     ends = {State.FREE: _end_of_free, State.HELD: _end_of_held, State.TAPERED: _end_of_tapered}
     ended = ends[state](drawn, newton, faults)
     return ended or _within_budget(drawn, newton.fit, faults, _next_schedule(drawn, newton, state))
+
+
+def _decays_beyond_limits(drawn: Draws, newton: Newton) -> np.ndarray:
+    """Those that are at a limit, and that the step would clearly take further."""
+    start, estimate = drawn.start, newton.fit.estimate
+    is_decay = np.isin(np.flatnonzero(start.estimated), start.curved + 1)
+    is_at_limit = is_decay & np.isin(newton.theta, DECAY_LIMITS)
+    is_clear = newton.effective >= _effective_for_step(drawn) / 2 and newton.distance < _LEFT_AT
+    excess = abs(estimate - estimate.clip(*DECAY_LIMITS))
+    return is_at_limit & is_clear & (excess > 3 * newton.pooled.error)
 
 
 def _end_of_free(drawn: Draws, newton: Newton, faults: list[str]) -> Decision | None:
@@ -193,6 +210,8 @@ def _fixed_stage(drawn: Draws, theta: np.ndarray, draws: float, **rest: object) 
     blocks = -(-_sweep(drawn) // 1000)
     sizes = {"block": _sweep(drawn) // blocks, "blocks_per_draw": blocks}
     spread = drawn.everywhere(theta, drawn.start.theta)
+    for decay in drawn.start.curved + 1:
+        spread[decay] = float(np.clip(spread[decay], *DECAY_LIMITS))
     draws = max(int(draws), _fewest_draws(drawn))
     return Stage.model_validate({"theta": spread, "draws": draws, **sizes, **rest})
 

@@ -62,6 +62,8 @@ def test_names_and_statistics_are_statnets(tmp_path, name):
         ('nodemix("team", levels2=c("a.b", "b.c"))', "no text"),
         ("cycle(5)", "lengths are 2, 3 and 4"),
         ("odegrange(3, 2)", "larger one"),
+        ("odegrange(to=3)", "needs its lowest degree"),
+        ("threetrail", "nearest is gwdsp"),
         ("edges +", "Cannot read the formula"),
         ("edges + offset(mutual)", "0 values, for 1 term within offset"),
     ],
@@ -93,6 +95,25 @@ def test_levels_of_text_are_in_rs_order_whatever_their_case(tmp_path):
     columns = {"team": ["Bee", "ant", "cat"] * 20}
     model = write_model(tmp_path, columns=columns, model={"terms": 'nodefactor("team")'})
     assert read(model)[0].labels == ["nodefactor.team.Bee", "nodefactor.team.cat"]
+
+
+def test_so_are_levels_that_end_in_a_digit(tmp_path):
+    columns = {"team": ["a1", "B2", "c3"] * 20}
+    model = write_model(tmp_path, columns=columns, model={"terms": 'nodefactor("team")'})
+    assert read(model)[0].labels == ["nodefactor.team.B2", "nodefactor.team.c3"]
+
+
+def test_no_isolates_and_a_base_by_position(tmp_path):
+    ring = [(k, (k + 1) % 5) for k in range(5)]
+    model = write_model(tmp_path, n_nodes=5, arcs=ring, model={"terms": "isolates + sender(0)"})
+    problem = read(model)[0]
+    assert (problem.labels[0], problem.fixed[0], len(problem.labels)) == ("isolates", -np.inf, 6)
+
+
+def test_maxout_bounds_both_of_two_modes(tmp_path):
+    changes = ["network.bipartite=true", "constraints.formula=~bd(maxout=3)"]
+    found = load_config(write_model(tmp_path), changes).constraints
+    assert (found.max_out_degree, found.max_in_degree) == (3, 3)
 
 
 def test_constraints_in_statnets_spelling(tmp_path):

@@ -31,6 +31,9 @@ def test_it_opens_and_goes_on(tmp_path, version):
     assert [c["proposals"] for c in behind] == [c["proposals"] for c in before.details["chains"]]
     assert len(before.gof(settings={"gof": {"networks": 20}}, quiet=True)) > 0
     assert (run / "report.html").is_file()
+    criteria = before.criteria(quiet=True)
+    assert criteria.held_out_auc > 0.5
+    assert (criteria.aic > 0) == (before.verdict == "converged")
 
     done = command(
         "run", tmp_path / "model.toml", "--out", run, "--set", "estimation.tolerance=0.03"

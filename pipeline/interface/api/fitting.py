@@ -113,6 +113,7 @@ def fit(
         source = None if in_files else partial(network_from_object, network, tables, config.network)
         messages = api_messages(quiet)
         run = partial(run_fit, config, reporter=messages, fresh=fresh, client=client, source=source)
+        run = partial(run, ties_in_source=0 if in_files else _ties_in(network))
         if out is not None:
             run(Path(out).expanduser())
             result = Result(out)
@@ -123,6 +124,14 @@ def fit(
     if caution := _CAUTIONS.get(result.verdict):
         messages.warn(" ".join([caution, *result.reasons]))
     return result
+
+
+def _ties_in(network: Any) -> int:
+    """Roughly, before it is read."""
+    for method in ("number_of_edges", "ecount", "count_nonzero", "__len__"):
+        if callable(getattr(type(network), method, None)):
+            return int(getattr(network, method)())
+    return 0
 
 
 def _in_temporary_folder(run: partial[dict[str, Any]]) -> Result:

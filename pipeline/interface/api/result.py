@@ -173,9 +173,11 @@ class Result:
         `converged` has only the last.
         """
         from pipeline.workflows.criteria.driver import add_criteria
+        from pipeline.workflows.criteria.likelihood import OUT_OF_TIME
 
         messages = api_messages(quiet)
-        if not self.details.get("criteria"):
+        found = self.details.get("criteria")
+        if not found or found["reason"] == OUT_OF_TIME:
             with api_errors():
                 self._require_unchanged()
                 changes = as_changes(merged(settings, {}))

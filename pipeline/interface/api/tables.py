@@ -79,7 +79,10 @@ def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) ->
     estimates, cells = result.statnet() if statnet else result.estimates, {}
     terms = zip(result.details["terms"], result._canonical, strict=True)
     for (own, canonical), (label, row) in zip(terms, estimates.iterrows(), strict=True):
-        shown = labels.setdefault(canonical if label == own else label, label)
+        key, shown = canonical if label == own else label, label
+        while key not in labels and shown in labels.values():  # statnet gives two terms one name
+            shown += "'"
+        shown = labels.setdefault(key, shown)
         marks = "" if result.verdict == "not_converged" else stars(row["p"])
         cells[shown] = _Cell(float(row["estimate"]), float(row["se"]), marks)
     network, se_method = result.details["network"], result.details["se_method"]

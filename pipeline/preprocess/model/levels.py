@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 # What stands in one term's brackets, and the values of each of its attributes.
 _Expanded = Iterator[tuple[str, list[tuple[Attribute, np.ndarray]]]]
+_NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 _MOST_LEVELS = 2000  # whose pairs are listed
 
 
@@ -83,7 +84,7 @@ def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded
     def among(part: np.ndarray, keys: tuple[str, ...], skip: int) -> list[int]:
         codes, sizes = np.unique(part[~np.isnan(part)].astype(int), return_counts=True)
         order = list(range(len(codes)))
-        if term.in_formula and not all(name[-1:].isdigit() for name in names):
+        if term.in_formula and not all(map(_NUMBER.fullmatch, names)):
             order.sort(key=lambda k: (names[codes[k]].casefold(), names[codes[k]].swapcase()))
         own = [names[code] for code in codes[order]]
         return codes[order][_selected(term, keys, own, skip, sizes[order].tolist())].tolist()

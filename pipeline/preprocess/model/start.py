@@ -26,6 +26,7 @@ from pipeline.preprocess.model.regression import (
 _ARCS_SAMPLED = 150_000
 _ARCS_FOR_MOVES = 50_000
 _ARCS_PROBED = 20_000
+LEAST_COST = 0.5
 _TWO_PATHS_A_COST, _WITH_BITS = 600, 1600
 # Stands for minus infinity in the kernels, where 0 × infinity would be NaN.
 FORBIDDING = -1e100
@@ -46,7 +47,7 @@ class Start(NamedTuple):
     n_arcs: int  # that may change
     arc_term: int  # the estimated term that counts arcs, or -1
     # A folder of format 1 lacks the rest.
-    cost: float = 0.0  # of a proposal, in about microseconds; from the network, not the model
+    cost: float = LEAST_COST  # of a proposal, in about microseconds; from the network alone
     has_partners: bool = False  # some term counts two-paths, triangles or the like
     curved: np.ndarray = np.zeros(0, np.int64)  # the terms that are followed by their decay
     unobserved: float = 0.0  # about this share of the pairs
@@ -133,7 +134,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         probes=arcs[:_ARCS_PROBED].copy(),
         n_arcs=int(graph.header["arcs"][0] - graph.header["fixed"][0]),
         arc_term=counts_arcs.index(True) if any(counts_arcs) else -1,
-        cost=0.5 + two_paths / (_WITH_BITS if graph.bits.size else _TWO_PATHS_A_COST),
+        cost=LEAST_COST + two_paths / (_WITH_BITS if graph.bits.size else _TWO_PATHS_A_COST),
         has_partners=len(model.pair_rows) + len(model.tie_rows) + len(model.special_rows) > 0,
         curved=curved,
         unobserved=_unobserved_share(graph, problem.rules, moves),

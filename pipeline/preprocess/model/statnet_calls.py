@@ -96,7 +96,9 @@ def read_call(text: str, kind: TermKind, arguments: list[str]) -> Call:
     selection = tuple((key, given.pop(key)) for key in _SELECTING if key in given)
     if selection and (levels or not (kind.attributes or kind.name == "triadcensus")):
         raise InputError(f"{text}: {selection[0][0]} needs an attribute with several levels.")
-    if kind.number == RANGE and "from" in given:
+    if kind.number == RANGE:
+        if "from" not in given:
+            raise InputError(f"{text} needs its lowest degree. Write it as {usage(kind)}.")
         return Call(kind, [f"{given['from']}, {given.get('to', 'Inf')}"], selection, fixed)
     rest = [value if kind.number else _column(text, value) for value in given.values()]
     return Call(kind, rest + levels[1:], selection, fixed)

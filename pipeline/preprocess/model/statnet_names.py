@@ -13,10 +13,10 @@ from ergm_kernels.terms.forms import (
     NODES_BUT_FIRST,
     RANGE,
 )
-from ergm_kernels.triads import TYPES
+from ergm_kernels.triad_types import TYPES
 from pipeline.preprocess.model.terms import ModelTerm
 
-_SHORT = {"nodemix": "mix", "absdiffcat": "absdiff"}
+_SHORT = {"Isolates": "isolates", "nodemix": "mix", "absdiffcat": "absdiff"}
 
 
 def with_statnet_names(terms: Sequence[ModelTerm], directed: bool) -> list[ModelTerm]:

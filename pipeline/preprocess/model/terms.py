@@ -114,7 +114,7 @@ def parse_terms(text: str, network: str, in_formula: bool = False) -> list[Model
         is_column = len(kind.attributes) == 1 and not kind.number and inside
         call = Call(kind, [inside] if is_column else arguments, (), None)
     _check_network(call.kind, network)
-    in_formula &= kind.name in STATNET_NAMES
+    in_formula &= kind.name in STATNET_NAMES or name == "isolates"
     return [
         replace(term, in_formula=in_formula, is_offset=is_offset, says_fixed=call.fixed is not None)
         for term in _terms_of_call(text, name, call, network)
@@ -239,6 +239,7 @@ def _names_for(network: str) -> Mapping[str, TermKind]:
 
 def _kind_named(name: str, arguments: list[str], network: str, in_formula: bool) -> TermKind:
     by_node = not arguments or keyword_of(arguments[0])[0] in ("nodes", "base")
+    by_node = by_node or (in_formula and arguments[0].isdigit())
     if name in ("sender", "receiver") and by_node:  # with an attribute, they are EstimNetDirected's
         return TERM_KINDS[f"{name}.nodes"]
     kind = _BY_FOLDED_NAME.get(name.casefold())
@@ -262,6 +263,7 @@ def _check_network(kind: TermKind, network: str) -> None:
     ]
     alike = [name for name in like if (name in STATNET_NAMES) == (kind.name in STATNET_NAMES)]
     advice = f"Use {' or '.join(alike or like)}." if like else "It has no counterpart there."
+    advice += " The nearest is gwdsp." * (kind.name == "threetrail" and not like)
     raise InputError(
         f"{kind.name} is for {' or '.join(kind.networks)} networks, and this one is {network}. "
         + advice

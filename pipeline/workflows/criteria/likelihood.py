@@ -17,6 +17,8 @@ from pipeline.workflows.chain import Clock
 from pipeline.workflows.reporter import Reporter
 from pipeline.workflows.rounds import Rounds
 
+OUT_OF_TIME = "max_time ran out; the same command goes on."
+
 
 class Bridges(Rounds):
     def __init__(
@@ -44,7 +46,7 @@ class Bridges(Rounds):
             if not self.state.schedule.side_runs:
                 self.state.follow(bridges.first_schedule(self._start, origin, theta))
             if not self.run():
-                return {"reason": "max_time ran out; the same command goes on."}
+                return {"reason": OUT_OF_TIME}
             if self._has_exploded():
                 return {"reason": "Between this model and a simpler one, the ties exploded."}
         value, terms = base.result["log_likelihood"] + self._gain.value, self._start.estimated.sum()

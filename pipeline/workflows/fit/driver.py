@@ -16,7 +16,7 @@ from pipeline.workflows.reporter import Reporter
 if TYPE_CHECKING:
     from pipeline.preprocess.graph import NetworkSource
 
-_SMALL_BYTES = 1_000_000
+_SMALL_BYTES, _SMALL_TIES = 1_000_000, 100_000
 
 
 def run_fit(
@@ -27,6 +27,7 @@ def run_fit(
     fresh: bool = False,
     client: Any = None,
     source: "NetworkSource | None" = None,
+    ties_in_source: int = 0,
     show_result: Callable[[dict[str, Any]], None] = lambda result: None,
 ) -> dict[str, Any]:
     """Fit, or go on fitting, in the folder `out`. Returns the contents of result.json.
@@ -37,7 +38,7 @@ def run_fit(
     from pipeline.cluster.cluster import open_cluster
 
     folder, preload = RunFolder(out), ["pipeline.workflows.warm_up"]
-    is_small = source is not None or _has_small_files(config)
+    is_small = _has_small_files(config) and ties_in_source < _SMALL_TIES
     with folder.locked(), beating(folder.heartbeat) as heartbeat:
         with open_cluster(
             config.cluster, folder.cluster, reporter.say, client, preload=preload, is_small=is_small

@@ -72,7 +72,8 @@ class FolderFit:
     def criteria(self, fit: Fit, cluster: Cluster) -> dict[str, Any]:
         from pipeline.workflows.criteria.driver import criteria_of
 
-        result, limit = self._state.result(self._record, fit), self._state.settings.max_time
+        # Written first, so that no fault or interrupt in what follows can cost the fit.
+        result, limit = self.write_results(fit), self._state.settings.max_time
         return criteria_of(self._folder, self._record, result, cluster, self._reporter, limit)
 
     def write_results(self, fit: Fit, criteria: dict[str, Any] | None = None) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from pipeline.preprocess import graph
 from pipeline.preprocess.download import fetch_missing
 from pipeline.preprocess.graph import NetworkSource, Preparation, Reading, memory_of_chain
 from pipeline.preprocess.model.problem import Ties
-from pipeline.preprocess.model.start import Prepared, Start
+from pipeline.preprocess.model.start import LEAST_COST, Prepared, Start
 from pipeline.reduce import planner
 from pipeline.store.folder import RunFolder, RunRecord, stored_config
 from pipeline.store.identity import estimation_identity, model_identity, require_same
@@ -192,7 +192,7 @@ def _write(
     compile_sampler(prepared, preparation.graph)
     # Another machine's linear algebra may differ in the last bits, so the first start is kept.
     if is_resumed and (kept := _stored(folder)):
-        if kept.start.cost:
+        if kept.start.cost > LEAST_COST:
             return outline(kept.start, None)
         new = prepared.start  # format 1 lacks two of its fields
         start = kept.start._replace(cost=new.cost, has_partners=new.has_partners)

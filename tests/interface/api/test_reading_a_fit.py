@@ -76,3 +76,22 @@ def test_marginal_effects_and_their_errors(mutual):
     assert found.estimate.to_numpy() == pytest.approx(effects(theta))
     variances = (gradient @ mutual.covariance.to_numpy() @ gradient.T).diagonal()
     assert found.se.to_numpy() == pytest.approx(np.sqrt(variances), rel=1e-4)
+
+
+def test_two_terms_of_one_name_have_a_row_each(client, mutual):
+    other = fitted(client, 'edges + nodematch("team", levels=1)', method="mple")
+    rows = [
+        line.split("|")[1].strip() for line in pipeline.table([mutual, other]).splitlines()[2:6]
+    ]
+    assert rows == ["edges", "nodematch.team", "mutual", "nodematch.team'"]
+
+
+def test_an_interrupt_among_the_criteria_leaves_the_fit(client, tmp_path, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pipeline.workflows.criteria.driver.criteria_of", interrupted)
+    settings = {"estimation": {"criteria": True, "method": "mple"}}
+    with pytest.raises(KeyboardInterrupt):
+        pipeline.fit(pd.DataFrame(ARCS), "edges", settings=settings, out=tmp_path, client=client)
+    assert pipeline.load(tmp_path).verdict == "mple"

@@ -174,3 +174,13 @@ def test_on_folds_they_are_near_the_exact_ones(tmp_path, case):
     assert (abs(fit.estimate - estimate) < 2 * standard_errors(fit)).all()
     assert (standard_errors(fit) > 0.87 * se).all()
     assert (standard_errors(fit) < 2.5 * se).all()
+
+
+def test_a_decay_beyond_its_limit_is_named(tmp_path):
+    problem, config = problem_of(
+        Sample(tmp_path, [-1.2, 0.6, -0.9], False).model, "estimation.folds=1"
+    )
+    fit, drawn = fit_in_memory(problem, config.estimation)
+    assert fit.verdict == "not_converged"
+    assert "gwesp.decay outside the range" in fit.reasons[0]
+    assert min(stage.theta[2] for stage in drawn.schedule.stages) == -0.6
