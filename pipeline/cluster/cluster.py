@@ -30,6 +30,7 @@ from pipeline.errors import InputError, StorageError
 from pipeline.interrupts import no_lost_interrupts
 
 _TICK_SECONDS = 0.2
+_SECONDS_UNTIL_NEW_REASON = 30
 # How long a small round holds on to the jobs of a larger one before it.
 _SPARE_SECONDS = 300
 # Started before the amount of work is known: a large machine need not start one per core.
@@ -216,7 +217,7 @@ class WaitingNotice:
         if self._said_at == math.inf:
             due = self._since + 5
         elif why != self._reason:
-            due = self._said_at + 30
+            due = self._said_at + _SECONDS_UNTIL_NEW_REASON
         else:
             due = self._said_at + min(max(self._said_at - self._since, 120), 3600)
         if now >= due:

@@ -103,7 +103,8 @@ def test_jobs_that_die_before_connecting_show_their_log(slurm, tmp_path):
 
 
 @both_kinds
-def test_waiting_jobs_are_explained_replaced_and_given_back(slurm, kind, tmp_path):
+def test_waiting_jobs_are_explained_replaced_and_given_back(slurm, kind, tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.cluster.cluster._SECONDS_UNTIL_NEW_REASON", 1)
     work = [Steps(f"chain{number}", 1, square) for number in range(4)]
     said, cancelled, reason = [], [], {"slurm": "(JobHeldUser)", "pbs": "(queued)"}[kind]
 

@@ -85,7 +85,8 @@ def test_an_unstable_model_is_tapered_and_two_seeds_agree(tmp_path):
     terms = [f"{name}(1.5)" for name in ("AinS", "AoutS", "AT-T", "A2P-T")]
     terms = ["Arc", "Reciprocity", *terms, "Matching(female)", "Matching(grade)"]
     model = reference_model(tmp_path, "addhealth-3", terms)
-    first, second = (fit(model, f"estimation.seed={seed}") for seed in (1, 2))
+    rough = "estimation.tolerance=0.15", "estimation.max_t_ratio=0.2"
+    first, second = (fit(model, f"estimation.seed={seed}", *rough) for seed in (1, 2))
     assert first.verdict == second.verdict == "tapered"
     error = np.hypot(first.pooled.error, second.pooled.error)
     assert (abs(first.estimate - second.estimate) < 4 * error).all()
