@@ -12,7 +12,6 @@ from ergm_kernels import chain as kernels
 from ergm_kernels.chain import Chain, Settings, new_chain
 from ergm_kernels.folds import arcs_without_a_swap
 from ergm_kernels.graph import Graph
-from ergm_kernels.model import Model
 from ergm_kernels.partners import new_workspace
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampler import THETA_LIMIT, sample
@@ -63,7 +62,7 @@ class Runner:
 
     def __post_init__(self) -> None:
         self._work = new_workspace(len(self.graph.nodes), len(self.chain.terms))
-        self._model = self.prepared.model
+        self.model = self.prepared.model  # with the decays of the latest stage
         self._n_still = self.n_outside + arcs_without_a_swap(self.graph, self.prepared.rules)
         self._model_at: list[float] | None = None
         self._last_settings: tuple[Stage, Settings] | None = None
@@ -82,11 +81,6 @@ class Runner:
     @property
     def width(self) -> int:
         return Trace.width(len(self.chain.terms), self.prepared.start.unobserved > 0)
-
-    @property
-    def model(self) -> Model:
-        """With the decays of the latest stage."""
-        return self._model
 
     def checkpoint(self) -> dict[str, Any]:
         """The records from which it can go on."""
@@ -129,7 +123,7 @@ class Runner:
             self._last_settings = stage, self._settings(stage)
         settings = self._last_settings[1]
         self.graph, rows, status = sample(
-            self.graph, self._model, moves, rules, self.chain, settings, self._work, draws
+            self.graph, self.model, moves, rules, self.chain, settings, self._work, draws
         )
         if len(start.curved) and stage.theta:
             rows[:, start.curved + 1] += np.array(stage.theta)[start.curved + 1]
@@ -142,7 +136,7 @@ class Runner:
 
     def _take_decays(self, stage: Stage) -> None:
         if stage.theta is not None and stage.theta != self._model_at:
-            self._model, self._model_at = self.prepared.at(stage.theta)[0], stage.theta
+            self.model, self._model_at = self.prepared.at(stage.theta)[0], stage.theta
 
     def begin(self, stage: Stage) -> None:
         terms, start = self.chain.terms, self.prepared.start
@@ -154,7 +148,7 @@ class Runner:
         if len(start.curved):  # another decay makes other statistics
             self._take_decays(stage)
             ours, observed = (
-                statistics_by_removal(graph, self._model) for graph in (self.graph, self.observed())
+                statistics_by_removal(graph, self.model) for graph in (self.graph, self.observed())
             )
             terms["dz"] = ours - observed
         terms["taper"] = start.taper if stage.tapered else 0.0

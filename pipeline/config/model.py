@@ -48,12 +48,6 @@ class ConstraintSettings(Section):
     blocks: str | None = None  # the node column of groups between which no tie can run
     fixed: Literal["edges", "odegrees", "idegrees"] | None = None  # as observed
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_formula(cls, keys: Any) -> Any:
-        """statnet's spelling, as the whole section or as its key `formula`."""
-        return with_formula_read(keys)
-
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if self.blocks and self.snowball:
@@ -66,7 +60,8 @@ _FIXED |= {"b1degrees": "odegrees", "b2degrees": "idegrees"}
 _BOUNDS = {"maxout": "max_out_degree", "maxin": "max_in_degree"}
 
 
-def with_formula_read(keys: Any, has_two_modes: bool = False) -> Any:
+def with_formula_read(keys: Any, has_two_modes: bool) -> Any:
+    """The keys of [constraints], with statnet's spelling as the whole section or its `formula`."""
     keys = {"formula": keys} if isinstance(keys, str) else keys
     if not isinstance(keys, dict) or "formula" not in keys:
         return keys

@@ -110,8 +110,7 @@ def decide(drawn: Draws) -> Decision:
 def _decays_beyond_limits(drawn: Draws, newton: Newton) -> np.ndarray:
     """Those that are at a limit, and that the step would clearly take further."""
     start, estimate = drawn.start, newton.fit.estimate
-    is_decay = np.isin(np.flatnonzero(start.estimated), start.curved + 1)
-    is_at_limit = is_decay & np.isin(newton.theta, DECAY_LIMITS)
+    is_at_limit = start.is_decay[start.estimated] & np.isin(newton.theta, DECAY_LIMITS)
     is_clear = newton.effective >= _effective_for_step(drawn) / 2 and newton.distance < _LEFT_AT
     excess = abs(estimate - estimate.clip(*DECAY_LIMITS))
     return is_at_limit & is_clear & (excess > 3 * newton.pooled.error)

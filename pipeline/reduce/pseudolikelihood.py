@@ -92,12 +92,8 @@ def _record(
         sampling=(bread @ sums.sampling @ bread).tolist(),
         isolates=[]
         if estimate is None
-        else rare_isolates(sample, start, estimate * ~_is_decay(start)),
+        else rare_isolates(sample, start, estimate * ~start.is_decay[start.estimated]),
     )
-
-
-def _is_decay(start: Start) -> np.ndarray:
-    return np.isin(np.flatnonzero(start.estimated), start.curved + 1)
 
 
 def _with_decays(
@@ -105,7 +101,7 @@ def _with_decays(
 ) -> tuple[DyadSample, np.ndarray | None, Sums]:
     """Fit the ordinary model at the decays so far, until that moves them no more."""
     start = prepared.start
-    is_decay, everywhere = _is_decay(start), start.theta.copy()
+    is_decay, everywhere = start.is_decay[start.estimated], start.theta.copy()
     for _ in range(_MOST_STEPS):
         everywhere[start.estimated] = theta
         sample = replace(sample, model=prepared.at(everywhere)[0])

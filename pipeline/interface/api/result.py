@@ -209,7 +209,7 @@ class Result:
             effects, gradient = marginal_effects(store, theta_of(self.details))
             start = store.shared("start", Start)
         se = np.sqrt((gradient @ self.covariance.to_numpy() @ gradient.T).diagonal())
-        shown = start.estimated & ~np.isin(np.arange(len(se)), start.curved + 1)
+        shown = start.estimated & ~start.is_decay
         return wald_table(self.estimates.index[shown], effects[shown], se[shown])
 
     def save(self, folder: str | os.PathLike[str]) -> None:

@@ -54,6 +54,11 @@ class Start(NamedTuple):
     swaps: bool = False  # the number of arcs, or some degrees, are fixed
 
     @property
+    def is_decay(self) -> np.ndarray:
+        """For each term."""
+        return np.isin(np.arange(len(self.theta)), self.curved + 1)
+
+    @property
     def rejects_outside_fold(self) -> bool:
         """If so, a chain on a fold proposes any pair, and needs sweeps of the whole network."""
         return self.unobserved > 0 or self.swaps
