@@ -4,7 +4,7 @@ import numpy as np
 
 from ergm_kernels.constraints import Constraints, inspect_pairs
 from ergm_kernels.dyads import dyad_value
-from ergm_kernels.graph import IN, OUT, Graph, tie_between
+from ergm_kernels.graph import IN, OUT, Graph, arcs_of, remove_arc, tie_between
 from ergm_kernels.jit import inline, inner, int64, kernel
 from ergm_kernels.model import ALWAYS, IF_OTHER_ZERO, TRIADS, Model
 from ergm_kernels.partners import Workspace, add_partner_changes, look_up, new_workspace, open_pair
@@ -76,14 +76,27 @@ def set_changes_of_both_arcs(graph: Graph, model: Model, work: Workspace, i: int
 
 
 @kernel
-def change_statistics(graph: Graph, model: Model, work: Workspace, pairs: np.ndarray) -> np.ndarray:
-    """A row of change statistics for each (sender, receiver) of `pairs`, an int32 array."""
+def _changes(
+    graph: Graph, model: Model, work: Workspace, pairs: np.ndarray, removing: bool
+) -> np.ndarray:
     changes = np.empty((len(pairs), len(work.change)))
     for k in range(len(pairs)):
         set_changes(graph, model, work, int64(pairs[k, 0]), int64(pairs[k, 1]))
         for term in range(len(work.change)):
             changes[k, term] = work.change[term]
+        if removing:
+            remove_arc(graph, graph.header[0].arcs - 1)
     return changes
+
+
+def change_statistics(graph: Graph, model: Model, work: Workspace, pairs: np.ndarray) -> np.ndarray:
+    """A row of change statistics for each (sender, receiver) of `pairs`, an int32 array."""
+    return _changes(graph, model, work, pairs, False)
+
+
+def remove_last_arcs(graph: Graph, model: Model, work: Workspace, most: int) -> np.ndarray:
+    """Take arcs off the end of the flat list. Returns the change statistics of each as it went."""
+    return _changes(graph, model, work, arcs_of(graph)[: -most - 1 : -1].copy(), True)
 
 
 def log_odds(graph: Graph, model: Model, theta: np.ndarray, pairs: np.ndarray) -> np.ndarray:

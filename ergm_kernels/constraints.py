@@ -16,6 +16,7 @@ from ergm_kernels.graph import (
     turned,
 )
 from ergm_kernels.jit import inline, inner, int64, kernel, uint64
+from ergm_kernels.references import pass_by_reference
 
 EDGES, OUT_DEGREES, IN_DEGREES = 1, 2, 3  # what may be fixed
 
@@ -38,6 +39,9 @@ class Constraints(NamedTuple):
     colours: np.ndarray = np.zeros(0, np.int32)
     n_folds: int = 1
     fold: int = 0
+
+
+pass_by_reference(Constraints)
 
 
 @inner

@@ -92,7 +92,8 @@ def fitted_proposal(
 def fold_moves(whole: Moves, blocks: list[Block], fold: Fold, proposal: Proposal) -> Moves:
     n_nodes, weights = len(fold.colours), proposal.weights
     used = np.flatnonzero(weights[UNIFORM:-1])
-    keys = np.empty((n_nodes, len(used), 2), np.int32)
+    keys = np.full((n_nodes, len(used), 2), -1, np.int32)
+    keys[..., 1] = -2
     members = np.empty(2 * n_nodes * len(used), np.uint32)
     groups, spans = np.empty(n_nodes * len(used) + 1, GROUP), np.zeros(len(used), SPAN)
     groups[0], filled = (0, 0, 0.0), np.array([0, 1])
@@ -207,19 +208,24 @@ def _cut_block(
     """
     n_labels = 0
     for i in range(len(keys)):
-        keys[i, block, 0], keys[i, block, 1] = -1, -2
         n_labels = max(n_labels, sender_labels[i] + 1, receiver_labels[i] + 1)
     senders, sender_starts = _by_label(sender_labels, n_labels)
     receivers, receiver_starts = _by_label(receiver_labels, n_labels)
     span, n_senders, first_group = filled[0], 0, filled[1]
     filled[0] += len(senders)
     sizes, group_of = np.zeros(fold.n_folds, np.int64), np.zeros(fold.n_folds, np.int64)
+    is_wanted = np.zeros(fold.n_folds, np.bool_)  # with many folds, most groups have no sender
     for label in range(n_labels):
         own = receivers[receiver_starts[label] : receiver_starts[label + 1]]
+        sending = senders[sender_starts[label] : sender_starts[label + 1]]
+        for node in sending:
+            is_wanted[partner_colour(fold, node)] = True
         for node in own:
             sizes[fold.colours[node]] += 1
         for node in own:
             colour = fold.colours[node]
+            if not is_wanted[colour]:
+                continue
             if not group_of[colour]:
                 group_of[colour], new = filled[1], groups[filled[1]]
                 new["start"], new["count"] = filled[0], 0
@@ -228,8 +234,9 @@ def _cut_block(
             group = groups[group_of[colour]]
             members[group["start"] + group["count"]], keys[node, block, 1] = node, group_of[colour]
             group["count"] += 1
-        for node in senders[sender_starts[label] : sender_starts[label + 1]]:
-            key = group_of[partner_colour(fold, node)]
+        for node in sending:
+            wanted = partner_colour(fold, node)
+            key, is_wanted[wanted] = group_of[wanted], False
             if key:
                 members[span + n_senders], keys[node, block, 0] = node, key
                 n_senders += 1

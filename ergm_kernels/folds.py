@@ -23,7 +23,8 @@ from ergm_kernels.graph import (
     repack,
     tie_between,
 )
-from ergm_kernels.jit import inline, int64, kernel
+from ergm_kernels.jit import inline, int64, kernel, uint64
+from ergm_kernels.references import pass_by_reference
 
 _COLOUR_STREAM = 2**32 - 1  # no chain has this number
 
@@ -35,6 +36,9 @@ class Fold(NamedTuple):
 
     def holds(self, pairs: np.ndarray) -> np.ndarray:
         return self.colours[pairs].sum(axis=1) % self.n_folds == self.number
+
+
+pass_by_reference(Fold)
 
 
 class FoldState(NamedTuple):
@@ -64,14 +68,15 @@ def empty_fold(graph: Graph, fold: Fold) -> tuple[Graph, np.ndarray]:
 
     It takes over the graph's arrays, and does not read its flat list.
     """
-    arcs, roles = _arcs_in(graph, fold), graph.nodes["role"]
+    arcs, roles = arcs_in(graph, fold), graph.nodes["role"]
     movable = (roles[arcs[:, 0]] & OUT > 0) & (roles[arcs[:, 1]] & IN > 0)
     listed = np.zeros((len(arcs) + len(arcs) // 2 + 64, 2), np.uint32)
     listed[: len(arcs)] = np.r_[arcs[~movable], arcs[movable]]
     graph, header = graph._replace(arcs=listed), graph.header
     header["arcs"] = len(arcs)
     header["fixed"] = header["untouched_end"] = (~movable).sum()
-    _remove_movable_arcs(graph)
+    while not _remove_movable_arcs(graph):
+        graph = repack(graph)
     return graph, arcs[movable]
 
 
@@ -98,6 +103,14 @@ def restore_fold(graph: Graph, state: FoldState) -> Graph:
     return graph
 
 
+def arcs_in(graph: Graph, fold: Fold | None = None) -> np.ndarray:
+    """Those of a fold, or all, from the lists of neighbours."""
+    fold = fold or Fold(np.zeros(len(graph.nodes), np.int32), 1, 0)
+    # Pages that are never touched cost nothing.
+    arcs = np.empty((int(graph.nodes["sent"].sum()) + 1, 2), np.int32)
+    return arcs[: _list_arcs(graph, fold, fold.colours.astype(np.uint8), arcs)]
+
+
 def _places_of_lists(graph: Graph, arcs: np.ndarray) -> np.ndarray:
     ends = graph.nodes[np.unique(arcs)]
     count = ends["count"].astype(np.int64)
@@ -105,9 +118,9 @@ def _places_of_lists(graph: Graph, arcs: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _arcs_in(graph: Graph, fold: Fold) -> np.ndarray:
-    # Pages that are never touched cost nothing.
-    arcs, found = np.empty((graph.header[0].arcs + 1, 2), np.int32), 0
+def _list_arcs(graph: Graph, fold: Fold, low_bytes: np.ndarray, arcs: np.ndarray) -> int:
+    """`low_bytes` are the colours', which unlike them stay in the cache."""
+    found = 0
     for i in range(len(graph.nodes)):
         wanted, (start, end) = partner_colour(fold, i), list_of(graph, i)
         if graph.nodes[i].looped and fold.colours[i] == wanted:
@@ -115,16 +128,20 @@ def _arcs_in(graph: Graph, fold: Fold) -> np.ndarray:
             found += 1
         for position in range(start, end):
             j = entry_at(graph, position) >> 2
-            if fold.colours[j] == wanted:
+            if low_bytes[uint64(j)] == wanted & 255 and fold.colours[j] == wanted:
                 arcs[found, 0], arcs[found, 1] = i, j
                 found += entry_at(graph, position) & OUT if graph.directed else i < j
-    return arcs[:found]
+    return found
 
 
 @kernel
-def _remove_movable_arcs(graph: Graph) -> None:
+def _remove_movable_arcs(graph: Graph) -> bool:
+    """False if it needs room to go on."""
     for index in range(graph.header[0].arcs - 1, graph.header[0].fixed - 1, -1):
+        if not has_room(graph):
+            return False
         remove_arc(graph, index)
+    return True
 
 
 @kernel

@@ -4,6 +4,9 @@ Each node has one list of neighbours in a shared pool. An entry is `neighbour <<
 and an undirected tie sets both direction bits. Beside the pool lies a flat list of arcs, for
 drawing one uniformly, in three parts: fixed arcs, initial arcs that were never removed, the rest.
 A loop is in the flat list and in its node's degrees, but in no list of neighbours.
+
+Processes may share the lists of the observed network. Such a list has no room, and is copied to the
+pool's end, the overlay, before it is changed.
 """
 
 from typing import NamedTuple
@@ -12,11 +15,13 @@ import numpy as np
 
 from ergm_kernels.jit import inline, inner, int64, kernel, prefetch, uint64
 from ergm_kernels.model import BOTH, IN, OUT
+from ergm_kernels.references import pass_by_reference
 from ergm_kernels.vectors import BLOCK_WORDS, LANES, first_lane, lanes_equal
 
 MAX_NODES = 2**30
 NON_RESPONDENT = 4
 _MOST_NODES_WITH_BITS = 4096  # 4 MB of them
+_OVERLAY = 4_000_000  # entries; a fold of the default size needs under half of them
 
 # 32 bytes, so that one cache miss brings all of a node.
 NODE = np.dtype(
@@ -46,6 +51,10 @@ class Graph(NamedTuple):
     # Small graphs only, else empty: (nodes, 2, words) int64, a bit for each arc out and each in.
     bits: np.ndarray
     directed: bool
+    shared: np.ndarray = np.zeros(0, NODE)  # the nodes as observed, if their lists are shared
+
+
+pass_by_reference(Graph)
 
 
 def build_graph(
@@ -135,18 +144,29 @@ def sample_of_arcs(graph: Graph, count: int, rng: np.random.Generator) -> np.nda
 
 def repack(graph: Graph) -> Graph:
     """The same graph in the same order, with room to grow. Takes over the old one's arrays."""
-    pool, starts = _new_pool(graph)
-    _move_lists(graph, pool, starts)
+    if not (len(graph.shared) and _repack_overlay(graph)):
+        pool, starts = _new_pool(graph)
+        _move_lists(graph, pool, starts)
+        graph = graph._replace(pool=pool, shared=graph.shared[:0])
     arcs = graph.arcs
     if graph.header["arcs"][0] + 1 >= len(arcs):
         arcs = np.zeros((len(arcs) + len(arcs) // 4 + 64, 2), np.uint32)
         arcs[: len(graph.arcs)] = graph.arcs
-    return graph._replace(pool=pool, arcs=arcs)
+    return graph._replace(arcs=arcs)
+
+
+def with_shared_lists(graph: Graph) -> Graph:
+    """The same graph, which has not changed since it was built. It leaves its lists as they are."""
+    nodes = graph.nodes.copy()
+    nodes["room"] = 0
+    header = graph.header[0]
+    pool = graph.pool[: header["pool_used"] + _OVERLAY + 8 * header["largest_room"]]
+    return graph._replace(nodes=nodes, pool=pool, shared=graph.nodes)
 
 
 @inline
 def has_room(graph: Graph) -> bool:
-    """Whether any one pair's arcs can be added. If not, `repack`."""
+    """Whether any one pair's arcs can be toggled. If not, `repack`."""
     header = graph.header[0]
     worst_case = header.pool_used + 4 * header.largest_room + 2 * LANES
     return header.arcs + 1 < len(graph.arcs) and worst_case <= len(graph.pool)
@@ -263,23 +283,28 @@ def _flip_bits(graph: Graph, node: int, neighbour: int, direction: int) -> None:
         graph.bits[row, 1, word] ^= (direction >> 1) << (neighbour & 63)
 
 
+@inner
+def _move_to_end(graph: Graph, node: int, source: np.ndarray, start: int) -> None:
+    """Give a node's list, which lies in `source`, a new place with room to grow."""
+    header, row = graph.header[0], graph.nodes[node]
+    for k in range(row.count):
+        graph.pool[header.pool_used + k] = source[start + k]
+    row.start, row.room = header.pool_used, row.count + row.count // 2 + 4
+    header.pool_used += row.room
+    header.largest_room = max(header.largest_room, row.room)
+
+
 @inline
 def _attach(graph: Graph, node: int, neighbour: int, direction: int, listed: bool) -> None:
     _flip_bits(graph, node, neighbour, direction)
     row = graph.nodes[node]
     row.sent += direction & OUT
     row.received += direction >> 1
+    if row.count >= row.room:
+        _move_to_end(graph, node, graph.pool, row.start)
     if listed:
         graph.pool[position_of(graph, node, neighbour)] |= direction
         return
-    if row.count == row.room:
-        header = graph.header[0]
-        for k in range(row.count):
-            graph.pool[header.pool_used + k] = graph.pool[row.start + k]
-        row.start = header.pool_used
-        row.room += row.room // 2 + 4
-        header.pool_used += row.room
-        header.largest_room = max(header.largest_room, row.room)
     graph.pool[row.start + row.count] = neighbour << 2 | direction
     row.count += 1
 
@@ -290,6 +315,8 @@ def _detach(graph: Graph, node: int, neighbour: int, direction: int) -> None:
     row = graph.nodes[node]
     row.sent -= direction & OUT
     row.received -= direction >> 1
+    if row.room == 0:
+        _move_to_end(graph, node, graph.pool, row.start)
     position = position_of(graph, node, neighbour)
     entry = entry_at(graph, position) ^ direction
     if entry & BOTH == 0:
@@ -359,3 +386,28 @@ def _move_lists(graph: Graph, pool: np.ndarray, starts: np.ndarray) -> None:
         for k in range(row.count):
             pool[starts[node] + k] = graph.pool[row.start + k]
         row.start = starts[node]
+
+
+@kernel
+def _repack_overlay(graph: Graph) -> bool:
+    """Share the lists that are as observed again. False if the rest would crowd the overlay."""
+    header, first = graph.header[0], graph.shared[-1].start + graph.shared[-1].room
+    needed, largest = 0, header.largest_room
+    for node in range(len(graph.nodes)):
+        row, observed = graph.nodes[node], graph.shared[node]
+        if row.room == 0:
+            continue
+        is_same = row.count == observed.count
+        for k in range(row.count if is_same else 0):
+            is_same &= graph.pool[row.start + k] == graph.pool[observed.start + k]
+        if is_same:
+            row.start, row.room = observed.start, 0
+        else:
+            needed, largest = needed + 2 * row.count + 4, max(largest, 2 * row.count + 4)
+    if first + needed + 8 * largest + 4 * LANES > len(graph.pool):
+        return False
+    overlay, header.pool_used = graph.pool[first : header.pool_used].copy(), first
+    for node in range(len(graph.nodes)):
+        if graph.nodes[node].room:
+            _move_to_end(graph, node, overlay, graph.nodes[node].start - first)
+    return True

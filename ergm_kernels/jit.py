@@ -2,7 +2,8 @@
 
 numba checks only the file of the function it caches, so it would run old code after a callee in
 another file changed. Here the cache folder is named after a hash of every source beside the
-function, and of this file. A kernel must therefore call only kernels of its own folder.
+function, and of those that shape the compiler. A kernel must therefore call only kernels of its
+own folder.
 """
 
 import hashlib
@@ -27,52 +28,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 int64 = cast(Callable[[Any], int], np.int64)
 uint64 = cast(Callable[[Any], int], np.uint64)
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-
-
-def _private_options() -> dict[str, Any]:
-    """Options for inner functions that rest on numba's private interfaces. No result changes."""
-    from numba.core.compiler import CompilerBase, DefaultPassBuilder
-    from numba.core.compiler_machinery import register_pass
-    from numba.core.cpu import CPUTargetOptions
-    from numba.core.lowering import Lower
-    from numba.core.typed_passes import NativeLowering
-
-    class PlainLoopsLower(Lower):
-        def pre_lower(self) -> None:
-            usual_pre_lower(self)
-            # Most of our loops run a few times. Unrolled or vectorised, they only mispredict more.
-            self.function.attributes.add("optsize")
-
-    @register_pass(mutates_CFG=True, analysis_only=False)
-    class PlainLoopsLowering(NativeLowering):
-        _name = "ergm_plain_loops_lowering"
-        lowering_class = PlainLoopsLower
-
-    class PlainLoopsCompiler(CompilerBase):
-        def define_pipelines(self) -> list[Any]:
-            passes = usual_passes(self.state)
-            passes.passes = [
-                (PlainLoopsLowering if step is NativeLowering else step, what)
-                for step, what in passes.passes
-            ]
-            passes.finalize()
-            return [passes]
-
-    # Looked up now, so that a missing one is found here and not in the middle of a compilation.
-    usual_pre_lower, usual_passes = Lower.pre_lower, DefaultPassBuilder.define_nopython_pipeline
-    # Without `_nrt`, every array in a NamedTuple is reference-counted on every call. The wrappers,
-    # which only a call from Python needs, are most of the compile time.
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    for name in options:
-        getattr(CPUTargetOptions, name)
-    return options | {"pipeline_class": PlainLoopsCompiler}
-
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER_OPTIONS = _OPTIONS
+_QUICK_CACHE: Any = None
+_SHAPING = ("jit.py", "compiler.py", "references.py")
 
 try:
-    _INNER_OPTIONS = _OPTIONS | _private_options()
+    from ergm_kernels.compiler import INNER_OPTIONS, Compiler, QuickCache
+
+    _OPTIONS["pipeline_class"] = Compiler
+    _INNER_OPTIONS, _QUICK_CACHE = _OPTIONS | INNER_OPTIONS, QuickCache
 except (ImportError, AttributeError, TypeError) as error:
-    _INNER_OPTIONS = dict(_OPTIONS)
     warnings.warn(
         f"numba {numba.__version__} lacks an interface that ergm-pipeline uses for speed "
         f"({error}). Results are the same, but come more slowly.",
@@ -82,7 +48,7 @@ except (ImportError, AttributeError, TypeError) as error:
 
 def source_hash(folder: Path) -> str:
     digest = hashlib.sha256()
-    for path in [Path(__file__), *sorted(folder.glob("*.py"))]:
+    for path in [*map(Path(__file__).with_name, _SHAPING), *sorted(folder.glob("*.py"))]:
         digest.update(path.name.encode() + b"\0" + path.read_bytes() + b"\0")
     return digest.hexdigest()[:20]
 
@@ -100,12 +66,15 @@ def _cache_folder(source_folder: Path) -> Path | None:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    dispatcher = numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+    dispatcher = numba.njit(function, **_OPTIONS)
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     if folder is not None and not numba.config.DISABLE_JIT:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            dispatcher.enable_caching()
+            if _QUICK_CACHE:
+                dispatcher._cache = _QUICK_CACHE(function)
+            else:
+                dispatcher.enable_caching()
         finally:
             numba.config.CACHE_DIR = usual
     return cast(Function, dispatcher)

@@ -8,6 +8,7 @@ from ergm_kernels.constraints import last_not_above
 from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
 from ergm_kernels.jit import inline, inner, int64, kernel, uint64
 from ergm_kernels.partners import Workspace, marked_position, near_and_far, open_pair
+from ergm_kernels.references import pass_by_reference
 from ergm_kernels.rng import uniform
 
 REVERSE = 0  # reverse a uniform arc
@@ -37,6 +38,9 @@ class Moves(NamedTuple):
     listed: np.ndarray = np.zeros(0, np.int64)  # sender << 32 | receiver, ascending
     cumulative: np.ndarray = np.zeros(1)  # their chances, summed from 0 to 1
     mutual: float = 0.0  # on a fold, the share of proposals that toggle both arcs of a pair
+
+
+pass_by_reference(Moves)
 
 
 @inline

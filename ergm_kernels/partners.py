@@ -31,6 +31,7 @@ from ergm_kernels.model import (
     SENDERS_WITH_J,
     Model,
 )
+from ergm_kernels.references import pass_by_reference
 from ergm_kernels.vectors import (
     BLOCK_WORDS,
     LANES,
@@ -65,6 +66,9 @@ class Workspace(NamedTuple):
     first_change: np.ndarray  # those of the first arc, when two are toggled
     scratch: np.ndarray  # (3, nodes) int64, for the special rows
     expected: np.ndarray  # (BATCH, 2) int64: the pairs that the next proposals will probably be
+
+
+pass_by_reference(Model, Workspace)
 
 
 def new_workspace(n_nodes: int, n_terms: int) -> Workspace:

@@ -4,9 +4,9 @@ from copy import deepcopy
 
 import numpy as np
 
-from ergm_kernels.changes import set_changes
+from ergm_kernels.changes import remove_last_arcs
 from ergm_kernels.dyads import dyad_value
-from ergm_kernels.graph import BOTH, Graph, entry_at, list_of, remove_arc
+from ergm_kernels.graph import BOTH, Graph, arcs_of, entry_at, list_of
 from ergm_kernels.jit import int64, kernel, prefetch
 from ergm_kernels.model import (
     IF_OTHER_POSITIVE,
@@ -18,8 +18,9 @@ from ergm_kernels.model import (
     Model,
 )
 from ergm_kernels.partner_census import KINDS, MOST_NEIGHBOURS, partner_census
-from ergm_kernels.partners import Workspace, near_and_far, new_workspace
+from ergm_kernels.partners import near_and_far, new_workspace
 
+_ARCS_REMOVED_AT_ONCE = 10_000
 _ARCS_AT_ONCE = 256  # whose attributes stay in the cache from one row to the next
 
 
@@ -37,7 +38,11 @@ def statistics(graph: Graph, model: Model) -> np.ndarray:
 def statistics_by_removal(graph: Graph, model: Model) -> np.ndarray:
     """Sum the change statistics while taking a copy apart: right for any term, at a walk an arc."""
     work = new_workspace(len(graph.nodes), len(model.when_empty))
-    return model.when_empty + _take_apart(deepcopy(graph), model, work)
+    graph, total = deepcopy(graph), np.zeros(len(model.when_empty))
+    while len(arcs_of(graph)):
+        changes = remove_last_arcs(graph, model, work, _ARCS_REMOVED_AT_ONCE)
+        total = np.cumsum(np.r_[[total], changes], axis=0)[-1]  # in order, whatever the parts
+    return model.when_empty + total
 
 
 def _table(model: Model, place: np.void, length: int) -> np.ndarray:
@@ -66,18 +71,6 @@ def _partner_statistics(graph: Graph, model: Model) -> np.ndarray:
         total[row["term"]] += weights @ pairs[:, 1:] @ values
     for row in model.tie_rows:
         total[row["term"]] += row["weight"][KINDS, OWN] @ ties @ _table(model, row["value"], length)
-    return total
-
-
-@kernel
-def _take_apart(graph: Graph, model: Model, work: Workspace) -> np.ndarray:
-    total = np.zeros(len(work.change))
-    for index in range(graph.header[0].arcs - 1, -1, -1):
-        i, j = int64(graph.arcs[index, 0]), int64(graph.arcs[index, 1])
-        set_changes(graph, model, work, i, j)
-        for t in range(len(total)):
-            total[t] += work.change[t]
-        remove_arc(graph, index)
     return total
 
 

@@ -12,11 +12,15 @@ from ergm_kernels.chain import (
     Settings,
 )
 from ergm_kernels.jit import inner
+from ergm_kernels.references import pass_by_reference
 
 _GUESS_BLOCKS = 50  # the first guess at the diffusion matrix counts as this many measurements
 _MEMORY_BLOCKS = 5000
 _GUESS_KEPT = 0.01  # this share of the guess stays, so a statistic that sticks has a finite gain
 _LARGEST_PUSH = 1.0  # root mean square change in log-odds that the controller may apply
+
+
+pass_by_reference(Chain, Settings)
 
 
 @inner

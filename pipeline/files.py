@@ -1,21 +1,17 @@
-"""Writing a file whole or not at all, and keeping arrays without pickle."""
+"""Writing a file whole or not at all."""
 
 import json
 import math
 import os
 import secrets
 import time
-import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any, TypeVar
-
-import numpy as np
+from typing import IO, Any
 
 from pipeline.errors import StorageError
 
-Record = TypeVar("Record")
 PARTIAL = ".partial"
 # What a finished run leaves, and what goes stale when it is extended.
 RESULTS = ("result.json", "estimates.csv", "report.html", "figures", "gof", "gof.csv")
@@ -81,7 +77,7 @@ def write_text(path: Path, text: str, durable: bool = False) -> None:
 
 def plain(value: Any) -> Any:
     """`value` as strict JSON holds it: NaN becomes null, and an infinity its name."""
-    if isinstance(value, np.ndarray | np.generic):
+    if hasattr(value, "tolist"):  # numpy's, which is slow to import
         value = value.tolist()
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
@@ -94,49 +90,3 @@ def plain(value: Any) -> Any:
 
 def write_json(path: Path, value: Any, durable: bool = False) -> None:
     write_text(path, json.dumps(plain(value), indent=1, allow_nan=False) + "\n", durable)
-
-
-def save_records(path: Path, **records: Any) -> None:
-    """Save NamedTuples of arrays and numbers in one .npz, whose checksums reveal any damage."""
-    arrays = {
-        f"{name}.{field}": value
-        for name, record in records.items()
-        for field, value in record._asdict().items()
-    }
-    with replacing(path) as file:
-        np.savez(file, **arrays)
-
-
-def load_record(path: Path, name: str, kind: type[Record], **unread: Any) -> Record:
-    """`unread` fields take the values given. One that an older file lacks takes its default."""
-    fields, defaults = kind._fields, kind._field_defaults  # type: ignore[attr-defined]
-    try:
-        with opened(path) as file, zipfile.ZipFile(file) as archive:
-            arrays = {
-                field: _read_array(archive, member)
-                for field in fields
-                if field not in unread
-                if (member := f"{name}.{field}.npy") in archive.namelist() or field not in defaults
-            }
-    except MemoryError:
-        raise
-    except Exception as error:  # damage to a header can raise nearly anything
-        raise DamagedFileError(f"{path}: {error}") from None
-    return kind(**{key: a.item() if a.ndim == 0 else a for key, a in arrays.items()}, **unread)
-
-
-def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    # numpy parses a header with `ast`, which in Python 3.11 can fail while another thread parses.
-    for _ in range(10):
-        with suppress(SystemError):
-            return _read_array_once(archive, name)
-    return _read_array_once(archive, name)
-
-
-def _read_array_once(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    with archive.open(name) as member:
-        array = np.lib.format.read_array(member, allow_pickle=False)
-        # The checksum is compared at the member's end, which a damaged shape stops short of.
-        if member.read(1):
-            raise ValueError(f"{name} is longer than its header says")
-    return array

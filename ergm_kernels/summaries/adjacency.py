@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.jit import kernel
+from ergm_kernels.jit import kernel, prefetch
 
 # How a node is tied to a neighbour. An undirected tie is MUTUAL.
 OUT, IN, MUTUAL = 1, 2, 3
+_AHEAD = 12  # steps, so that the cache misses of a large network overlap
 MAX_NODES = 2**29  # a node and a direction share an int32 while the lists are built
 
 
@@ -63,7 +64,8 @@ def build_adjacency(n_nodes: int, arcs: np.ndarray, directed: bool) -> Adjacency
     del unsorted
     direction = np.empty(len(entries), np.uint8)
     _merge_mutual(start, entries, direction)
-    neighbours, direction = Lists(start, entries[: start[-1]]), direction[: start[-1]]
+    entries.resize(start[-1], refcheck=False)
+    neighbours, direction = Lists(start, entries), direction[: start[-1]]
 
     successors = predecessors = neighbours
     if directed:
@@ -89,6 +91,7 @@ def _one_way(neighbours: Lists, direction: np.ndarray, way: int, n_arcs: int) ->
 def _count_ends(arcs: np.ndarray, ends: np.ndarray) -> int:
     loops = 0
     for arc in range(len(arcs)):
+        prefetch(ends, arcs[min(arc + 3 * _AHEAD, len(arcs) - 1), 1])
         if arcs[arc, 0] == arcs[arc, 1]:
             loops += 1
         else:
@@ -102,7 +105,11 @@ def _scatter(
     arcs: np.ndarray, number: np.ndarray, directed: bool, free: np.ndarray, entries: np.ndarray
 ) -> None:
     """List each arc at both ends, with its direction as the *other* end sees it."""
+    last = len(arcs) - 1
     for arc in range(len(arcs)):
+        prefetch(number, arcs[min(arc + 3 * _AHEAD, last), 1])
+        prefetch(free, number[arcs[min(arc + 2 * _AHEAD, last), 1]])
+        prefetch(entries, free[number[arcs[min(arc + _AHEAD, last), 1]]])
         i, j = number[arcs[arc, 0]], number[arcs[arc, 1]]
         if i != j:
             entries[free[i]] = j << 2 | (IN if directed else MUTUAL)
@@ -115,8 +122,11 @@ def _scatter(
 def _sort_by_transposing(
     start: np.ndarray, unsorted: np.ndarray, free: np.ndarray, entries: np.ndarray
 ) -> None:
+    last = len(unsorted) - 1
     for i in range(len(start) - 1):
         for slot in range(start[i], start[i + 1]):
+            prefetch(free, unsorted[min(slot + 4 * _AHEAD, last)] >> 2)
+            prefetch(entries, free[unsorted[min(slot + 2 * _AHEAD, last)] >> 2])
             j = unsorted[slot] >> 2
             entries[free[j]] = i << 2 | unsorted[slot] & MUTUAL
             free[j] += 1

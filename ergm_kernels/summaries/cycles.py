@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.jit import inline, kernel, prefetch
+from ergm_kernels.jit import inline, kernel, prefetch, uint64
 from ergm_kernels.summaries.adjacency import IN, OUT, Adjacency
+
+_FILTER_MASK = 2**14 - 1  # small enough to stay in the first-level cache
 
 
 class Triangles(NamedTuple):
@@ -71,15 +73,30 @@ def _list_triangles(
         lower_slots += slot - start[i]
         higher[i], skipped[i] = slot, lower_slots
 
+    maybe_placed, likely = np.zeros(_FILTER_MASK + 1, np.bool_), np.empty(n + 1, np.int64)
     for i in range(n):
+        following = min(i + 1, n - 1)
+        for slot in range(higher[following], start[following + 1]):
+            j = nodes[slot]
+            for array in (higher, start, skipped, by_node):
+                prefetch(array, j)
+            prefetch(place, j)
         for ij in range(higher[i], start[i + 1]):
-            place[nodes[ij]] = ij - higher[i] + 1
-            prefetch(nodes, higher[nodes[ij]])
+            j = nodes[ij]
+            place[j], maybe_placed[j & _FILTER_MASK] = ij - higher[i] + 1, True
+            prefetch(nodes, higher[j])
+            prefetch(nodes, start[j + 1] - 1)
+            prefetch(direction, higher[j])
+            prefetch(partners, 2 * (higher[j] - skipped[j]))
         for ij in range(higher[i], start[i + 1] - 1):
             j = nodes[ij]
-            for jk in range(higher[j], start[j + 1]):
-                k = nodes[jk]
-                if place[k]:
+            n_likely = 0
+            for jk in range(higher[j], start[j + 1]):  # with no branch to mispredict
+                likely[uint64(n_likely)] = jk
+                n_likely += maybe_placed[uint64(nodes[uint64(jk)] & _FILTER_MASK)]
+            for jk in likely[:n_likely]:
+                k = nodes[uint64(jk)]
+                if place[uint64(k)]:
                     ik = higher[i] + place[k] - 1
                     i_j, i_k, j_k = direction[ij], direction[ik], direction[jk]
                     by_directions[i_j, i_k, j_k] += 1
@@ -91,7 +108,7 @@ def _list_triangles(
                     _credit(partners, jk - skipped[j], _reverse(i_j), _reverse(i_k))
         # Every triangle on these ties has its lowest node at i or before, so they are complete.
         for ij in range(higher[i], start[i + 1]):
-            place[nodes[ij]] = 0
+            place[nodes[ij]], maybe_placed[nodes[ij] & _FILTER_MASK] = 0, False
             tie = ij - skipped[i]
             arcs_by_partners[partners[2 * tie]] += direction[ij] & OUT != 0
             arcs_by_partners[partners[2 * tie + 1]] += direction[ij] & IN != 0

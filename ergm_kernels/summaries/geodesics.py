@@ -33,7 +33,11 @@ class _Search(NamedTuple):
 
 
 def geodesic_distances(
-    graph: Adjacency, component: np.ndarray, rng: np.random.Generator, draws: int | None
+    graph: Adjacency,
+    component: np.ndarray,
+    rng: np.random.Generator,
+    draws: int | None,
+    fewest_sources: int | None,
 ) -> tuple[Distribution, dict[Bin, Uncertainty]]:
     """`component` numbers each node's weak component."""
     n, out_degree = graph.n_nodes, graph.successors.lengths
@@ -42,7 +46,7 @@ def geodesic_distances(
     senders = np.flatnonzero(out_degree)
     steps = np.bincount(component, out_degree)[component[senders]].sum()
     if draws is None and steps > EXACT_STEPS:
-        affordable = max(FEWEST_SOURCES, int(len(senders) * EXACT_STEPS / steps))
+        affordable = max(fewest_sources or FEWEST_SOURCES, int(len(senders) * EXACT_STEPS / steps))
         draws = affordable if affordable < len(senders) else None
 
     if draws is None or n_arcs == 0:
@@ -113,11 +117,12 @@ def _spread(successors: Lists, space: _Search, n_frontier: int) -> int:
 def _gather(predecessors: Lists, space: _Search, all_searches: int) -> int:
     """As `_spread`, from the arcs' other ends: it reads the whole network, but in order."""
     start, nodes = predecessors
-    n_touched = 0
+    n_touched, ahead, last = 0, np.uint64(4 * _LOOK_AHEAD), np.uint64(len(nodes) - 1)
     for j in range(len(start) - 1):
         if space.seen[j] != all_searches:
             searches = 0
             for slot in range(np.uint64(start[j]), np.uint64(start[j + 1])):
+                prefetch(space.leaving, nodes[min(slot + ahead, last)])
                 searches |= space.leaving[np.uint32(nodes[slot])]  # unsigned: no wrap-around test
             space.arriving[j], space.touched[n_touched] = searches, j
             n_touched += searches != 0

@@ -1,10 +1,9 @@
 """All the summaries of one network."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
-from ergm_kernels.summaries.adjacency import MAX_NODES, Adjacency, Lists, build_adjacency
+from ergm_kernels.summaries.adjacency import MAX_NODES, Adjacency, build_adjacency
+from ergm_kernels.summaries.components import strong_components, weak_components
 from ergm_kernels.summaries.cycles import count_triangles, four_cycle_closure
 from ergm_kernels.summaries.geodesics import geodesic_distances
 from ergm_kernels.summaries.partners import dyadwise_shared_partners
@@ -29,7 +28,17 @@ def summarise(
     """
     _check(n_nodes, arcs, directed, n_first_mode, draws)
     graph = build_adjacency(int(n_nodes), arcs, bool(directed))
-    rng = np.random.default_rng(seed)
+    return summarise_adjacency(graph, n_first_mode, seed, draws)
+
+
+def summarise_adjacency(
+    graph: Adjacency,
+    n_first_mode: int,
+    seed: int,
+    draws: int | None = None,
+    fewest_sources: int | None = None,
+) -> Summaries:
+    rng, directed = np.random.default_rng(seed), graph.directed
     found = Summaries()
     n_arcs = len(graph.successors.nodes)
     found.numbers.update(nodes=graph.n_nodes, edges=n_arcs // graph.orders, loops=graph.loops)
@@ -42,16 +51,16 @@ def summarise(
         first, second = np.flatnonzero(in_first), np.flatnonzero(~in_first)
         modes = {"first_mode_": (first, second), "second_mode_": (second, first)}
     else:
-        modes = {"": (np.arange(n_nodes),) * 2}
+        modes = {"": (np.arange(graph.n_nodes),) * 2}
     lists = {"in_": graph.predecessors, "out_": graph.successors}
     for mode, (nodes, _) in modes.items():
         for way, tied in (lists if directed else {"": graph.neighbours}).items():
             degrees = np.bincount(tied.lengths[nodes])
             found.distributions[f"{mode}{way}degree"] = occupied_bins(degrees)
 
-    component = _add_components(found, "component", graph.neighbours)
+    component = _add_components(found, "component", weak_components(graph))
     if directed:
-        _add_components(found, "strong_component", graph.successors)
+        _add_components(found, "strong_component", strong_components(graph))
 
     if n_first_mode:
         found.numbers["four_cycle_closure"] = four_cycle_closure(graph)
@@ -63,7 +72,7 @@ def summarise(
         f"{mode}dyadwise_shared_partners": dyadwise_shared_partners(graph, *nodes, rng, draws)
         for mode, nodes in modes.items()
     }
-    costly["geodesic_distance"] = geodesic_distances(graph, component, rng, draws)
+    costly["geodesic_distance"] = geodesic_distances(graph, component, rng, draws, fewest_sources)
     for name, (counts, sampled) in costly.items():
         found.distributions[name] = counts
         if sampled:
@@ -91,16 +100,9 @@ def _check(
             raise ValueError("each tie of a two-mode network must join the two modes")
 
 
-def _add_components(found: Summaries, name: str, lists: Lists) -> np.ndarray:
-    """Add the strong components of these lists, and return each node's."""
-    n = len(lists.start) - 1
-    # scipy would otherwise widen the nodes to 64 bits. The weights take no memory.
-    start = lists.start.astype(np.int32)
-    weights = np.broadcast_to(1.0, len(lists.nodes))
-    matrix = csr_array((weights, lists.nodes, start), shape=(n, n))
-    count, component = connected_components(matrix, connection="strong")
+def _add_components(found: Summaries, name: str, component: np.ndarray) -> np.ndarray:
     sizes = np.bincount(component)
-    found.numbers[f"{name}s"] = int(count)
+    found.numbers[f"{name}s"] = len(sizes)
     found.numbers[f"giant_{name}"] = int(sizes.max(initial=0))
     found.distributions[f"{name}_size"] = occupied_bins(np.bincount(sizes))
     return component

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ergm_kernels.constraints import Constraints
-from ergm_kernels.graph import Graph
+from ergm_kernels.graph import Graph, with_shared_lists
 from ergm_kernels.model import Model
 from ergm_kernels.moves import Moves
+from pipeline.arrays import Record, is_mapped, load_record, save_records
 from pipeline.errors import StorageError
-from pipeline.files import DamagedFileError, Record, load_record, save_records
+from pipeline.files import DamagedFileError
 from pipeline.preprocess.model.start import Prepared, Start
 
 
@@ -27,8 +28,8 @@ class Checkpoints(ABC):
     """Whatever is loaded is the caller's own, to change."""
 
     @abstractmethod
-    def shared(self, name: str, kind: type[Record], **unread: Any) -> Record:
-        """A record of the prepared network."""
+    def shared(self, name: str, kind: type[Record], mapped: bool = False, **unread: Any) -> Record:
+        """A record of the prepared network. See `load_record`."""
 
     @abstractmethod
     def load(self, checkpoint: Checkpoint, name: str, kind: type[Record]) -> Record:
@@ -40,14 +41,16 @@ class Checkpoints(ABC):
     @abstractmethod
     def remove(self, checkpoints: Iterable[Checkpoint]) -> None: ...
 
-    def prepared(self) -> Prepared:
+    def prepared(self, for_fold: bool = False) -> Prepared:
         kinds = {"model": Model, "moves": Moves, "rules": Constraints, "start": Start}
-        return Prepared(*(self.shared(name, kind) for name, kind in kinds.items()))
+        return Prepared(*(self.shared(name, kind, for_fold) for name, kind in kinds.items()))
 
     def graph(self, for_fold: bool = False) -> Graph:
-        """The observed one. A fold replaces its flat list of arcs, so that need not be read."""
-        unread = {"arcs": np.zeros((0, 2), np.uint32)} if for_fold else {}
-        return self.shared("graph", Graph, **unread)
+        """The observed one. A fold changes few of its lists, and replaces its flat list of arcs."""
+        if not for_fold:
+            return self.shared("graph", Graph)
+        graph = self.shared("graph", Graph, mapped=True, arcs=np.zeros((0, 2), np.uint32))
+        return with_shared_lists(graph) if is_mapped(graph.pool) else graph
 
 
 @dataclass(frozen=True)
@@ -58,9 +61,9 @@ class InFiles(Checkpoints):
     def path(self, checkpoint: Checkpoint) -> Path:
         return self.folder / f"{checkpoint.name}-{checkpoint.draws}.npz"
 
-    def shared(self, name: str, kind: type[Record], **unread: Any) -> Record:
+    def shared(self, name: str, kind: type[Record], mapped: bool = False, **unread: Any) -> Record:
         try:
-            return load_record(self.prepared_file, name, kind, **unread)
+            return load_record(self.prepared_file, name, kind, mapped, **unread)
         except DamagedFileError as error:
             raise StorageError(
                 f"Cannot read {error}. Every worker must see the run folder at this path; if they "
@@ -83,7 +86,7 @@ class InMemory(Checkpoints):
         self._shared = shared
         self._saved: dict[Checkpoint, dict[str, Any]] = {}
 
-    def shared(self, name: str, kind: type[Record], **unread: Any) -> Record:
+    def shared(self, name: str, kind: type[Record], mapped: bool = False, **unread: Any) -> Record:
         return deepcopy(self._shared[name])
 
     def load(self, checkpoint: Checkpoint, name: str, kind: type[Record]) -> Record:

@@ -27,7 +27,7 @@ from pipeline.chains.checkpoints import Checkpoint, Checkpoints
 from pipeline.chains.runner import Runner
 from pipeline.chains.schedule import FoldChain
 from pipeline.config.estimation import PaperSettings
-from pipeline.preprocess.model.start import Prepared, Start
+from pipeline.preprocess.model.start import Prepared
 
 
 @dataclass
@@ -41,10 +41,10 @@ class FoldRunner(Runner):
 
 
 def _rejecting_outside_fold(
-    store: Checkpoints, seed: int, place: FoldChain, checkpoint: Checkpoint | None
+    store: Checkpoints, whole: Prepared, seed: int, place: FoldChain, checkpoint: Checkpoint | None
 ) -> Runner:
     """For missing ties, which stay free in every fold, and for swaps. It keeps the whole graph."""
-    model, moves, rules, start = store.prepared()
+    model, moves, rules, start = whole
     graph = store.graph()
     fold, arcs = fold_of(len(graph.nodes), seed, *place), arcs_of(graph)[graph.header["fixed"][0] :]
     rules = rules._replace(
@@ -72,9 +72,9 @@ def runner_on_fold(
     checkpoint: Checkpoint | None = None,
 ) -> Runner:
     """At the checkpoint; or else at the observed network, with moves that suit `theta`."""
-    if store.shared("start", Start).rejects_outside_fold:
-        return _rejecting_outside_fold(store, seed, place, checkpoint)
-    model, moves, rules, start = prepared = store.prepared()
+    model, moves, rules, start = prepared = store.prepared(for_fold=True)
+    if start.rejects_outside_fold:
+        return _rejecting_outside_fold(store, prepared, seed, place, checkpoint)
     graph, start = store.graph(for_fold=True), start.on_folds(place.n_folds)
     fold = fold_of(len(graph.nodes), seed, *place)
     graph, arcs = empty_fold(graph, fold)

@@ -26,6 +26,8 @@ from pipeline.cluster.worker import start_worker
 from pipeline.config.cluster import ClusterSettings
 
 _SECONDS_ON_THREADS, _MOST_THREADS = 15, 4
+# Linux would else keep freed arrays of up to 32 MB, for each worker.
+_THRIFTY = {"MALLOC_MMAP_THRESHOLD_": "5000000", "MALLOC_TRIM_THRESHOLD_": "20000000"}
 
 
 class WorkerProcess(ProcessInterface):
@@ -50,7 +52,7 @@ class WorkerProcess(ProcessInterface):
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env=os.environ | ONE_THREAD | {"PYTHONPATH": path},
+                env=_THRIFTY | os.environ | ONE_THREAD | {"PYTHONPATH": path},
                 # Out of reach of the terminal's Ctrl-C, on POSIX and on Windows.
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

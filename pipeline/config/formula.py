@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pipeline.errors import InputError
 
+MAX_TERMS = 200
 # Within quotes, the quote mark itself is doubled.
 QUOTED = r'"(?:[^"]|"")*"|' + r"'(?:[^']|'')*'"
 _TOKEN = re.compile(rf"(?<![^\s,=(~])(?:{QUOTED})|.", re.DOTALL)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
-from rich.console import Console
 
 from pipeline.words import printable
 from pipeline.workflows.reporter import Reporter
@@ -23,6 +22,8 @@ class Messages(Reporter):
     """Progress and warnings. With `quiet`, warnings only."""
 
     def __init__(self, quiet: bool = False) -> None:
+        from rich.console import Console  # slow to import, and a table needs none
+
         self.quiet = quiet
         self.console = Console(
             stderr=True, markup=False, emoji=False, highlight=False, force_jupyter=False

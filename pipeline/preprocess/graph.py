@@ -26,7 +26,7 @@ from pipeline.preprocess.model.problem import (
     node_columns,
 )
 from pipeline.preprocess.model.spelling import Attribute
-from pipeline.preprocess.model.start import Prepared, find_start
+from pipeline.preprocess.model.start import Prepared, Start, find_start
 from pipeline.preprocess.model.statnet_names import with_statnet_names
 from pipeline.preprocess.model.terms import (
     ModelTerm,
@@ -43,6 +43,7 @@ from pipeline.words import counted
 NetworkSource = Callable[[Sequence[str]], Network]
 _Started = tuple[Prepared | NoEstimateError, list[str]]  # with its warnings
 _ARCS_SLOW_TO_COUNT = 1_000_000
+_ARCS_SHARED, _MOST_ARCS_IN_OVERLAY = 8_000_000, 32_000  # of the network, and of a default fold
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,12 @@ def memory_of_chain(problem: Problem) -> int:
     nodes, columns = problem.model.attributes.shape
     graph = (24 * len(problem.ties.arcs) + 140 * nodes) * (3 if problem.has_missing_ties else 1)
     return 300_000_000 + graph + 8 * columns * nodes
+
+
+def memory_on_folds(start: Start, n_nodes: int, n_folds: int) -> int | None:
+    """Bytes for each further worker on a machine, if the workers can share the network's lists."""
+    is_shared = start.n_arcs > _ARCS_SHARED and start.n_arcs / n_folds < _MOST_ARCS_IN_OVERLAY
+    return 250_000_000 + 100 * n_nodes if is_shared and not start.rejects_outside_fold else None
 
 
 def task(name: str, function: Callable[..., Any], *inputs: Any) -> Any:

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from pipeline.chains.schedule import Schedule, chain_name
+from pipeline.chains.trace import Trace
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.start import Start
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.reduce.losses import with_losses
 from pipeline.reduce.planner import chain_count, may_use_folds
-from pipeline.store.folder import RunRecord
+from pipeline.store.folder import Latest, RunRecord
 from pipeline.store.result import build_result
 from pipeline.store.state import RunState
 from pipeline.store.stores import Store
@@ -29,6 +32,7 @@ class FitState(RunState):
         self.start, self.settings = start, settings
         self.chains = range(chain_count(settings, start.n_arcs, start.is_plain))
         self.failed: dict[int, str] = {}  # those given up in this invocation
+        self.saved.latest = None
 
     def wanted(self) -> list[str]:
         return wanted_chains(self.schedule, self.settings, len(self.chains))
@@ -51,6 +55,23 @@ class FitState(RunState):
             2 * len(self._diverged()) > len(self.chains),
         )
 
+    def latest(self, name: str, row: np.ndarray | None = None) -> Latest | None:
+        """Of the chain's last row, unless a later one is given."""
+        if row is None and not len(self.rows(name)):
+            return None
+        trace = Trace(self.rows(name)[-1] if row is None else row)
+        fold = self.schedule.fold_chains.get(name)
+        spread = np.sqrt(self.start.information.diagonal() / (fold.n_folds if fold else 1))
+        return Latest(
+            theta=trace.theta.tolist(),
+            dz=trace.dz.tolist(),
+            acceptance=float(trace.extra("acceptance_rate")),
+            distance=abs(trace.dz[self.start.estimated] / spread).max(),
+        )
+
+    def all_latest(self) -> dict[str, Latest | None]:
+        return {name: self.latest(name) for name in self.wanted()}
+
     def with_losses(self, fit: Fit) -> Fit:
         return with_losses(fit, len(self.chains), self._diverged(), self.failed)
 
@@ -68,6 +89,7 @@ class FitState(RunState):
             self.progress(name).checkpoints = []
         for name in self.schedule.fold_chains:
             del self.progress(name).checkpoints[:-1]
+        self.saved.latest = self.all_latest()
 
     def _diverged(self) -> dict[int, str]:
         return {k: why for k in self.chains if (why := self.progress(chain_name(k)).diverged)}

@@ -9,15 +9,16 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import BaseModel, Field
 
 from pipeline.chains.schedule import AS_STORED, Schedule
-from pipeline.config.load import Config
 from pipeline.errors import InputError, StorageError
 from pipeline.files import PARTIAL, RESULTS, storing, write_json, write_text
-from pipeline.store.lock import lock_held
+
+if TYPE_CHECKING:
+    from pipeline.config.load import Config
 
 FORMAT_VERSION = 2
 Stored = TypeVar("Stored", bound=BaseModel)
@@ -45,7 +46,7 @@ class RunRecord(BaseModel):
         return bool(self.network["edges"] + self.network["nodes"] < 100_000)
 
 
-def stored_config(config: Config) -> dict[str, Any]:
+def stored_config(config: "Config") -> dict[str, Any]:
     """Keys for `RunRecord.config`, which validate again wherever the folder is read."""
     # A profile's keys are among the section's own, and its file may not last.
     keys = config.model_dump(exclude_unset=True, exclude={"cluster": {"profile"}})
@@ -53,6 +54,17 @@ def stored_config(config: Config) -> dict[str, Any]:
 
 
 _NOT_IN_JSON = {"NaN": "nan", "Infinity": "inf", "-Infinity": "-inf"}
+
+
+class Latest(BaseModel):
+    """A chain's latest draw."""
+
+    model_config = AS_STORED
+
+    theta: list[float]
+    dz: list[float]
+    acceptance: float
+    distance: float  # the largest |dz|, in rough standard deviations
 
 
 class Progress(BaseModel):
@@ -75,6 +87,8 @@ class SavedState(BaseModel):
 
     schedule: Schedule = Schedule()
     chains: dict[str, Progress] = Field(default_factory=dict)
+    # Of each chain of a fit that has ended, so that `status` need not read the traces.
+    latest: dict[str, Latest | None] | None = None
 
 
 class RunFolder:
@@ -88,6 +102,8 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
+        from pipeline.store.lock import lock_held  # slow to import, and `status` takes no lock
+
         if self.root.exists() and not self.root.is_dir():
             raise InputError(f"{self.root} is a file. Give --out a folder.")
         created = [path for path in (self.root, *self.root.parents) if not path.exists()]

@@ -41,6 +41,10 @@ class Rounds(ABC):
         """Returns the work that cannot be done without."""
         return given_up
 
+    def memory(self) -> int:
+        """For each worker of this round."""
+        return self._memory
+
     def tick(self) -> None:
         if self.state.unsaved:
             self.state.save()
@@ -67,7 +71,9 @@ class Rounds(ABC):
         return has_ended
 
     def execute(self, work: Sequence[Work]) -> None:
-        lost = self._executor.run(work, task_memory=self._memory, more_to_come=True, tick=self.tick)
+        lost = self._executor.run(
+            work, task_memory=self.memory(), more_to_come=True, tick=self.tick
+        )
         if lost := dict(self.leave_out(lost)):
             self.state.save()
             raise kept_failing(lost)

@@ -5,15 +5,16 @@ import pytest
 
 from ergm_kernels import fold_moves
 from ergm_kernels.constraints import possible_states
-from ergm_kernels.folds import fold_of
-from ergm_kernels.graph import BOTH, arcs_of
+from ergm_kernels.folds import arcs_in, fold_of
+from ergm_kernels.graph import BOTH, arcs_of, sorted_arcs
 from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import build_model
 from ergm_kernels.terms.forms import Term
+from pipeline import arrays
+from pipeline.arrays import save_records
 from pipeline.chains.checkpoints import Checkpoint, InFiles, InMemory
 from pipeline.chains.on_fold import runner_on_fold
 from pipeline.chains.schedule import FoldChain, Stage
-from pipeline.files import save_records
 from pipeline.preprocess.model.start import Prepared, Start, find_start
 from tests.fits import problem_of
 from tests.kernels.test_exact_distribution import (
@@ -121,8 +122,7 @@ def test_colours_are_equally_common_and_folds_nest():
     assert (fold_of(1000, 2, 4, 3).colours != coarse.colours).mean() > 0.7
 
 
-@pytest.mark.parametrize("n_nodes", [60, 5000])  # with bits, and without
-def test_a_checkpoint_of_the_fold_alone_changes_no_draw(tmp_path, n_nodes):
+def stored_network(tmp_path, n_nodes):
     terms = ["Arc", "Reciprocity", "AltKTrianglesT", "AltTwoPathsT", "AltInStars", "Diff(age)"]
     problem, _ = problem_of(write_model(tmp_path, terms, n_nodes, random_arcs(n_nodes, 6)))
     start, moves, _ = find_start(problem, problem.ties.graph())
@@ -132,9 +132,19 @@ def test_a_checkpoint_of_the_fold_alone_changes_no_draw(tmp_path, n_nodes):
 
     store = InFiles(tmp_path / "prepared.npz", tmp_path)
     save_records(store.prepared_file, graph=problem.ties.graph(), **prepared._asdict())
+    return store, stages
+
+
+@pytest.mark.parametrize("n_nodes", [60, 5000])  # with bits, and without
+@pytest.mark.parametrize("least_mapped", [0, 10**9])
+def test_a_checkpoint_of_the_fold_alone_changes_no_draw(
+    tmp_path, monkeypatch, n_nodes, least_mapped
+):
+    monkeypatch.setattr(arrays, "LEAST_MAPPED", least_mapped)
+    store, stages = stored_network(tmp_path, n_nodes)
 
     def runner(checkpoint=None):
-        return runner_on_fold(store, 1, FoldChain(3, 1), theta, checkpoint)
+        return runner_on_fold(store, 1, FoldChain(3, 1), stages[0].theta, checkpoint)
 
     unbroken, broken, parts = runner().advance(stages, 30)[0], runner(), []
     for _ in range(5):
@@ -142,3 +152,22 @@ def test_a_checkpoint_of_the_fold_alone_changes_no_draw(tmp_path, n_nodes):
         store.save(checkpoint := Checkpoint("fold", broken.draws), **broken.checkpoint())
         broken = runner(checkpoint)
     assert np.array_equal(np.concatenate(parts), unbroken)
+
+
+@pytest.mark.parametrize(("n_folds", "stays_shared"), [(1024, True), (16, False)])
+def test_shared_lists_change_no_draw(tmp_path, monkeypatch, n_folds, stays_shared):
+    store, stages = stored_network(tmp_path, 5000)
+    observed, stored = store.graph(), store.prepared_file.read_bytes()
+    own = runner_on_fold(store, 1, FoldChain(n_folds, 1), stages[0].theta)
+    monkeypatch.setattr(arrays, "LEAST_MAPPED", 0)
+    sharing = runner_on_fold(store, 1, FoldChain(n_folds, 1), stages[0].theta)
+    assert np.array_equal(sharing.advance(stages, 30)[0], own.advance(stages, 30)[0])
+    graph, end = sharing.graph, observed.header["pool_used"][0]
+    assert np.array_equal(sorted_arcs(arcs_in(graph)), sorted_arcs(arcs_in(own.graph)))
+    assert store.prepared_file.read_bytes() == stored
+    assert bool(len(graph.shared)) == stays_shared
+    if stays_shared:
+        assert np.array_equal(graph.pool[:end], observed.pool[:end])
+        # The overlay has room for only some of the lists, so each must have gone back in its turn.
+        assert sharing.chain.tally["accepted"][0] > len(graph.nodes)
+        assert (graph.nodes["room"] > 0).mean() < 0.3

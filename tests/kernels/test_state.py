@@ -1,6 +1,5 @@
 """The random stream, growth of the graph, and the compiled-code cache."""
 
-import shutil
 import subprocess
 import sys
 
@@ -18,7 +17,6 @@ from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import build_model
 from ergm_kernels.terms.forms import Term
 from tests.recount import matrix, recount
-from tests.references import ROOT
 
 THETA = {"Arc": -2.0, "Reciprocity": 1.0, "AltKTrianglesC": 0.1, "AltTwoPathsU": -0.02}
 
@@ -70,13 +68,12 @@ def test_an_explosion_is_stopped_within_a_block_of_the_limit():
 
 def test_the_cache_is_used_and_a_changed_callee_in_another_file_is_seen(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    shutil.copy(ROOT / "ergm_kernels" / "jit.py", tmp_path)
-    caller = "from jit import kernel\nfrom callee import value\n@kernel\ndef call(): return value()"
+    caller = "from callee import kernel, value\n@kernel\ndef call(): return value()"
     (tmp_path / "caller.py").write_text(caller)
 
     def run(value):
         (tmp_path / "callee.py").write_text(
-            f"from jit import inner\n@inner\ndef value(): return {value}"
+            f"from ergm_kernels.jit import inner, kernel\n@inner\ndef value(): return {value}"
         )
         script = "from caller import call; print(call(), len(call.stats.cache_hits))"
         words = [sys.executable, "-B", "-c", script]

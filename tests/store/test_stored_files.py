@@ -11,9 +11,11 @@ import numpy as np
 import pytest
 import xarray
 
+from pipeline import arrays
+from pipeline.arrays import load_record, save_records
 from pipeline.config.load import Config, validate
 from pipeline.errors import InputError, StorageError
-from pipeline.files import DamagedFileError, load_record, save_records
+from pipeline.files import DamagedFileError
 from pipeline.store.folder import RunFolder, RunRecord, stored_config
 from tests.networks import result_in
 from tests.references import ROOT
@@ -27,20 +29,43 @@ class Pair(NamedTuple):
     count: int
 
 
-def test_no_damage_to_a_header_goes_unseen(tmp_path):
+@pytest.mark.parametrize("mapped", [False, True])
+def test_no_damage_to_a_header_goes_unseen(tmp_path, monkeypatch, mapped):
+    monkeypatch.setattr(arrays, "LEAST_MAPPED", 1000)
     path, values = tmp_path / "pair.npz", np.arange(3000)
     save_records(path, pair=Pair(values, 7))
     whole, refused = path.read_bytes(), 0
-    for place in [*range(200), *range(len(whole) - 400, len(whole))]:
+    for place in [*range(300), *range(len(whole) - 400, len(whole))]:
+        path = tmp_path / f"{place}.npz"
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
         try:
-            pair = load_record(path, "pair", Pair)
+            pair = load_record(path, "pair", Pair, mapped)
         except DamagedFileError:
             refused += 1
         else:
             assert np.array_equal(pair.values, values), place
             assert pair.count == 7
     assert refused > 200
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_mapped_array_may_be_changed_and_its_file_is_not(tmp_path, order):
+    path, values = tmp_path / "pair.npz", np.arange(1_200_000).reshape(-1, 3, order=order)
+    save_records(path, first=Pair(np.ones(5, bool), 1), pair=Pair(values, 7))
+    pair = load_record(path, "pair", Pair, mapped=True)
+    assert arrays.is_mapped(pair.values)
+    assert pair.values.ctypes.data % 64 == 0
+    assert np.array_equal(pair.values, values)
+    pair.values[:] = 0
+    assert np.array_equal(load_record(path, "pair", Pair, mapped=True).values, values)
+
+
+def test_an_array_that_format_1_did_not_align_is_read(tmp_path):
+    path, values = tmp_path / "pair.npz", np.arange(1_200_000)
+    np.savez(path, **{"pair.values": values, "pair.count": 1})
+    pair = load_record(path, "pair", Pair, mapped=True)
+    assert pair.values.flags.aligned
+    assert np.array_equal(pair.values, values)
 
 
 def test_a_pickle_is_never_loaded(tmp_path):

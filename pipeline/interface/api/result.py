@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ergm_kernels.terms import TERM_KINDS
+from pipeline.arrays import load_record
 from pipeline.chains.checkpoints import InFiles
 from pipeline.errors import InputError, StorageError
-from pipeline.files import load_record
 from pipeline.interface.api.calls import Settings, api_errors, api_messages, as_changes, merged
 from pipeline.interface.api.pairs import as_index, numbered
 from pipeline.interface.api.statnet import in_statnet_parameters, wald_table

@@ -6,7 +6,7 @@ from pipeline.cluster.batch import job_script
 from pipeline.interface.commands.options import config_of, out_of
 from pipeline.interface.console import Messages, columns
 from pipeline.preprocess.download import fetch_missing
-from pipeline.preprocess.graph import memory_of_chain, preparation_task
+from pipeline.preprocess.graph import memory_of_chain, memory_on_folds, preparation_task
 from pipeline.preprocess.model.start import Prepared
 from pipeline.reduce.composite import folds_used, wanted_folds
 from pipeline.reduce.planner import chain_count, may_use_folds, route_of
@@ -44,6 +44,8 @@ def main(options: Namespace) -> int:
         n_folds = wanted_folds(settings, start)
         used = folds_used(settings, start, n_folds)
         print(f"A fit on folds{', if needed,' * bool(chains)} uses {used} of {n_folds:,}.")
+        if further := memory_on_folds(start, len(problem.ties.ids), n_folds):
+            print(f"Local workers then share the network: each further one needs {size(further)}.")
     if script := job_script(config.cluster, RunFolder(out).cluster, memory):
         print(f"\nEach worker is submitted as this job:\n\n{script}")
     for warning in preparation.warnings:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ergm_kernels.graph import Graph, arcs_of
+from pipeline.arrays import load_record
 from pipeline.chains.checkpoints import Checkpoint
 from pipeline.chains.schedule import chain_name
 from pipeline.chains.trace import Trace
@@ -17,7 +18,7 @@ from pipeline.config.estimation import PaperSettings
 from pipeline.config.estimnet.translate import EstimnetConfig
 from pipeline.config.load import Config
 from pipeline.errors import StorageError
-from pipeline.files import DamagedFileError, load_record, write_json, write_text
+from pipeline.files import DamagedFileError, write_json, write_text
 from pipeline.interface.console import Messages
 from pipeline.interface.estimnet.pajek import vertices_of, write_pajek
 from pipeline.store.folder import Progress, RunFolder, RunRecord

@@ -3,12 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from pipeline.chains.schedule import Stage, stage_at
-from pipeline.chains.trace import Trace
-from pipeline.preprocess.model.start import Start
-from pipeline.store.folder import Progress, SavedState
+from pipeline.store.folder import Latest, Progress, SavedState
 from pipeline.store.heartbeat import Heartbeat
 from pipeline.words import rounded
 
@@ -26,7 +22,7 @@ class ChainStatus:
     done: float  # the share of the latest stretch that was planned
     # Of the latest draw, and None before the first.
     acceptance: float | None
-    distance: float | None  # the largest |dz|, in rough standard deviations
+    distance: float | None
     # Known only to the driver.
     rate: float | None  # proposals a second
     seconds_left: float | None  # of the work planned so far
@@ -49,19 +45,13 @@ def chain_status(
     run: SavedState,
     name: str,
     draws: int,
-    latest: Trace | None,
-    start: Start | None,
+    latest: Latest | None,
     driver: Heartbeat | None,
     rate: float | None = None,
 ) -> ChainStatus:
     """`draws` and `latest` are of the chain's own rows."""
     stages = run.schedule.own_stages(name)
     planned, proposals = sum(stage.draws for stage in stages), _proposals(stages, draws)
-    distance = None
-    if latest is not None and start is not None:
-        fold = run.schedule.fold_chains.get(name)
-        spread = np.sqrt(start.information.diagonal() / (fold.n_folds if fold else 1))
-        distance = float(abs(latest.dz[start.estimated] / spread).max())
     finished = bool(stages) and run.chains.get(name, Progress()).rows >= planned
     return ChainStatus(
         name,
@@ -71,8 +61,8 @@ def chain_status(
         planned,
         proposals,
         done=max(1 - (planned - draws) / stages[-1].draws, 0.0) if stages else 0.0,
-        acceptance=None if latest is None else float(latest.extra("acceptance_rate")),
-        distance=distance,
+        acceptance=latest.acceptance if latest else None,
+        distance=latest.distance if latest else None,
         rate=rate,
         seconds_left=(_proposals(stages, planned) - proposals) / rate if rate else None,
     )

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from pipeline.chains.schedule import chain_name
-from pipeline.chains.trace import Trace
 from pipeline.cluster.cluster import Cluster
 from pipeline.interface.console import Messages
 from pipeline.interface.watch.chains import ChainStatus, chain_status
@@ -48,13 +47,11 @@ class Monitor:
 
     def _status(self, state: FitState, name: str) -> ChainStatus:
         draws, fork = state.progress(name).rows, state.schedule.fork(name)
-        row = state.rows(name)[-1] if draws else None
+        row = None
         # What a lost segment reported counts for nothing.
         heard = self._heard[name].items() if name in self._cluster.running else ()
         self._heard[name] = ahead = {at: row for at, row in heard if at > fork + draws}
         if ahead:
             draws, row = max(ahead) - fork, ahead[max(ahead)]
-        latest = None if row is None else Trace(row)
-        return chain_status(
-            state.saved, name, draws, latest, state.start, self._heartbeat, self._rates.get(name)
-        )
+        latest, rate = state.latest(name, row), self._rates.get(name)
+        return chain_status(state.saved, name, draws, latest, self._heartbeat, rate)

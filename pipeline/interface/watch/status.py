@@ -1,28 +1,20 @@
 """How far a run has come, from its folder alone. Nothing is written, and no lock is taken."""
 
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from pipeline.chains.schedule import chain_name
-from pipeline.chains.trace import Trace
-from pipeline.config.estimation import EstimationSettings
 from pipeline.errors import InputError
-from pipeline.files import DamagedFileError, load_record, plain
+from pipeline.files import plain
 from pipeline.interface.console import columns
 from pipeline.interface.table import format_result
 from pipeline.interface.watch.chains import HEADER, ChainStatus, chain_status
-from pipeline.preprocess.model.start import Start
-from pipeline.reduce import planner
-from pipeline.store.fit_state import FitState, wanted_chains
-from pipeline.store.folder import FORMAT_VERSION, RunFolder, RunRecord
+from pipeline.store.folder import FORMAT_VERSION, Latest, RunFolder
 from pipeline.store.heartbeat import Heartbeat, read_heartbeat
-from pipeline.store.stores import FolderStore
 from pipeline.words import printable
 
-_READINGS = 3
 _STAGES = {
     "preparing": "The driver is reading and preparing the network",
     "sampling": "The chains are running",
@@ -35,7 +27,7 @@ _STAGES = {
 class Status:
     driver: Heartbeat | None
     chains: list[ChainStatus]
-    latest: Mapping[str, Trace]  # each chain's last saved draw
+    latest: Mapping[str, Latest | None]  # each chain's last saved draw
     result: dict[str, Any] | None  # as in result.json, final or so far
     final: bool
 
@@ -96,48 +88,17 @@ def read_status(folder: RunFolder) -> Status:
     result = None
     with suppress(InputError):
         result = folder.read_result()
-    final, settings = result is not None, EstimationSettings(**record.config.get("estimation", {}))
-    failed = [c["chain"] - 1 for c in (result or {}).get("chains", []) if c["status"] == "failed"]
+    final, saved = result is not None, folder.read_state()
+    failed = {
+        chain_name(chain["chain"] - 1)
+        for chain in (result or {}).get("chains", [])
+        if chain["status"] == "failed"
+    }
+    if driver or not final or saved.latest is None:
+        from pipeline.interface.watch.so_far import read_so_far  # slow to import
 
-    if state := _read_state(folder, record, settings, patient=driver is not None):
-        saved, start, n_chains = state.saved, state.start, len(state.chains)
-        latest = {name: Trace(rows[-1]) for name in saved.chains if len(rows := state.rows(name))}
-        result = result or _so_far(state, record, driver)
-    else:
-        saved, start, latest = folder.read_state(), None, {}
-        n_chains = planner.chain_count(settings, record.network["edges"])
-    done = {name: progress.rows for name, progress in saved.chains.items()}
-    chains = [
-        chain_status(saved, name, done.get(name, 0), latest.get(name), start, driver)
-        for name in wanted_chains(saved.schedule, settings, n_chains)
-    ]
-    for chain in failed:
-        if chain < n_chains:
-            chains[chain] = replace(chains[chain], state="failed")
+        saved, result = read_so_far(folder, record, driver, result)
+    latest, done = saved.latest or {}, {name: chain.rows for name, chain in saved.chains.items()}
+    chains = [chain_status(saved, name, done.get(name, 0), latest[name], driver) for name in latest]
+    chains = [replace(one, state="failed") if one.name in failed else one for one in chains]
     return Status(driver, chains, latest, result, final)
-
-
-def _read_state(
-    folder: RunFolder, record: RunRecord, settings: EstimationSettings, patient: bool
-) -> FitState | None:
-    """None without the prepared network, as when `work` was deleted to save space."""
-    try:
-        start = load_record(folder.prepared, "start", Start)
-    except DamagedFileError:
-        return None
-    if len(start.theta) != len(record.labels):  # --fresh has just put another model here
-        return None
-    state = FitState(FolderStore(folder, record), record.labels, start, settings)
-    for _ in range(_READINGS - 1):
-        # A trace that the driver is writing afresh looks damaged for a moment.
-        if patient and state.damaged:
-            time.sleep(0.3)
-            state = FitState(FolderStore(folder, record), record.labels, start, settings)
-    return state
-
-
-def _so_far(state: FitState, record: RunRecord, driver: Heartbeat | None) -> dict[str, Any]:
-    lost = driver.failed if driver else []
-    state.failed = {c: "it kept failing" for c in state.chains if chain_name(c) in lost}
-    fit = planner.interim(state.drawn())
-    return state.result(record, fit.unfinished("The run has not finished."))

@@ -18,7 +18,7 @@ from ergm_kernels.terms.forms import (
     NODES_BUT_FIRST,
     Dyad,
 )
-from pipeline.config.model import MAX_TERMS
+from pipeline.config.formula import MAX_TERMS
 from pipeline.errors import InputError
 from pipeline.preprocess.model.selection import chosen
 from pipeline.preprocess.model.spelling import Attribute

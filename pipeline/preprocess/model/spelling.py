@@ -17,8 +17,7 @@ from ergm_kernels.terms.forms import (
     Number,
     TermKind,
 )
-from pipeline.config.formula import QUOTED, split_arguments, unquoted, vector_of
-from pipeline.config.model import MAX_TERMS
+from pipeline.config.formula import MAX_TERMS, QUOTED, split_arguments, unquoted, vector_of
 from pipeline.errors import InputError
 
 DEFAULTS = {LAMBDA: 2.0, DECAY: math.log(2)}

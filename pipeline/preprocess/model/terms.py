@@ -20,13 +20,14 @@ from ergm_kernels.terms.forms import (
 )
 from ergm_kernels.triad_types import TYPES
 from pipeline.config.formula import (
+    MAX_TERMS,
     is_formula,
     keyword_of,
     name_and_inside,
     split_arguments,
     terms_in,
 )
-from pipeline.config.model import MAX_TERMS, ModelSettings
+from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.model.selection import chosen
 from pipeline.preprocess.model.spelling import Attribute, attribute_of, numbers_of, usage

@@ -37,7 +37,7 @@ def run_fit(
     terms_of(config)  # a mistyped term is reported before anything is started
     from pipeline.cluster.cluster import open_cluster
 
-    folder, preload = RunFolder(out), ["pipeline.workflows.warm_up"]
+    folder, preload = RunFolder(out), ["pipeline.chains.segment"]
     is_small = _has_small_files(config) and ties_in_source < _SMALL_TIES
     with folder.locked(), beating(folder.heartbeat) as heartbeat:
         with open_cluster(

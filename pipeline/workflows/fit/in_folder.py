@@ -12,6 +12,7 @@ from pipeline.chains.schedule import chain_name
 from pipeline.cluster.cluster import Cluster
 from pipeline.cluster.work import Once
 from pipeline.config.estimation import EstimationSettings
+from pipeline.preprocess.graph import memory_on_folds
 from pipeline.preprocess.model.start import Start
 from pipeline.reduce import planner
 from pipeline.reduce.draws import Fit
@@ -52,7 +53,9 @@ class FolderFit:
             show(self._state)
 
         hooks = Hooks(tick, self._folder.discard_results)
-        hooks.threads = min(CPU_COUNT, _MOST_THREADS) if cluster.is_local else 1
+        if cluster.is_local:
+            hooks.threads, n_nodes = min(CPU_COUNT, _MOST_THREADS), self._record.network["nodes"]
+            hooks.memory_on_folds = partial(memory_on_folds, self._state.start, n_nodes)
         if self._record.observed is None:
             count = partial(_count, self._store.checkpoints, self._state.start.theta)
             hooks.first_work = [Once("observed_statistics", count, [PREPARE], then=self._counted)]

@@ -33,6 +33,7 @@ class Hooks:
     before_sampling: Callable[[], None] = lambda: None
     first_work: list[Work] = field(default_factory=list)
     threads: int = 1  # for the pseudo-likelihood
+    memory_on_folds: Callable[[int], int | None] = lambda n_folds: None
 
 
 class FitRounds(Rounds):
@@ -100,6 +101,11 @@ class FitRounds(Rounds):
         }
         is_fatal = given_up and (given_up.keys() - numbers.keys() or not self.state.drawn().chains)
         return given_up if is_fatal else {}
+
+    def memory(self) -> int:
+        folds = [self.state.schedule.fold_chains.get(name) for name in self.state.unfinished()]
+        needs = [self._hooks.memory_on_folds(fold.n_folds) if fold else None for fold in folds]
+        return max((need or self._memory for need in needs), default=self._memory)
 
     def tick(self) -> None:
         super().tick()

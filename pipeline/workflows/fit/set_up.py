@@ -12,13 +12,14 @@ from typing import Any
 import psutil
 
 from ergm_kernels.graph import Graph
+from pipeline.arrays import save_records
 from pipeline.chains.checkpoints import InFiles
 from pipeline.chains.runner import compile_sampler
 from pipeline.cluster.cluster import Cluster
 from pipeline.cluster.work import Executor, InProcess, Task
 from pipeline.config.load import Config
 from pipeline.errors import InputError, PipelineError, StorageError
-from pipeline.files import PARTIAL, rename, save_records, storing
+from pipeline.files import PARTIAL, rename, storing
 from pipeline.preprocess import graph
 from pipeline.preprocess.download import fetch_missing
 from pipeline.preprocess.graph import NetworkSource, Preparation, Reading, memory_of_chain

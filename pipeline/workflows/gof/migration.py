@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.arrays import load_record
 from pipeline.chains.checkpoints import Checkpoint
 from pipeline.chains.runner import Divergence
 from pipeline.chains.segment import SegmentResult
-from pipeline.files import DamagedFileError, load_record, replacing
+from pipeline.files import DamagedFileError, replacing
 from pipeline.store.state import RunState
 from pipeline.store.stores import FolderStore
 

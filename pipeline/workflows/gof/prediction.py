@@ -23,7 +23,7 @@ def predict(
     """Hide the fold's ties, and rank its pairs by their log-odds given what is left."""
     from scipy.stats import rankdata  # slow to import
 
-    _, moves, rules, start = prepared = store.prepared()
+    _, moves, rules, start = prepared = store.prepared(for_fold=True)
     (model, theta), graph = prepared.at(theta), store.graph(for_fold=True)
     fold = fold_of(len(graph.nodes), fold_seed, *place)
     graph, hidden = empty_fold(graph, fold)

@@ -1,8 +1,9 @@
 """What the workers do beside sampling: summarise networks."""
 
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,23 @@ import numpy as np
 
 from ergm_kernels.chain import Chain
 from ergm_kernels.constraints import are_unobserved
-from ergm_kernels.folds import fold_of
+from ergm_kernels.folds import arcs_in
 from ergm_kernels.graph import Graph, arcs_of, build_graph
 from ergm_kernels.statistics import statistics
-from ergm_kernels.summaries import summarise
+from ergm_kernels.summaries.adjacency import build_adjacency
+from ergm_kernels.summaries.summarise import summarise_adjacency
+from pipeline.arrays import load_record
 from pipeline.chains.checkpoints import Checkpoints
 from pipeline.chains.runner import Runner
 from pipeline.chains.schedule import FoldChain
-from pipeline.files import DamagedFileError, load_record
+from pipeline.files import DamagedFileError
 from pipeline.preprocess.model.problem import Ties
 
 # "values"[summary][bin], where a single number has the bin ""; "sampled"[summary], the bins that
 # are estimates; and "dz".
 Found = dict[str, Any]
+# Of searches for geodesics. Even 1,024 would not show what one fold of a large network changes.
+_FEWEST_SOURCES_ON_A_FOLD = 64
 
 
 @dataclass(frozen=True)
@@ -39,30 +44,23 @@ class Subject:
     fit_seed: int = 0  # which drew the folds
     has_missing_ties: bool = False
 
-    @cached_property
-    def _arcs_outside_fold(self) -> np.ndarray:
-        """Those that a chain's flat list lacks."""
-        assert self.fold
-        arcs = self.store.shared("ties", Ties).arcs
-        return arcs[~fold_of(self.nodes, self.fit_seed, *self.fold).holds(arcs)]
-
     def summarise_chain(self, name: str, runner: Runner) -> Found:
-        arcs, dz, rules = arcs_of(runner.graph), runner.chain.terms["dz"], runner.prepared.rules
-        if self.fold and not rules.restricted:
-            arcs = np.r_[self._arcs_outside_fold, arcs]
-        if self.has_missing_ties:  # it is seen as the observed network was
-            arcs = arcs[~are_unobserved(runner.graph, rules, arcs)]
-            seen = build_graph(self.nodes, arcs, self.directed, n_first_mode=self.n_first_mode)
-            dz = statistics(seen, runner.model) - self.observed
-        return self.summarised(arcs, dz, f"{name}-{runner.draws}")
+        graph, dz, rules = runner.graph, runner.chain.terms["dz"], runner.prepared.rules
+        name = f"{name}-{runner.draws}"
+        if not self.has_missing_ties:
+            return self.summarised(partial(arcs_in, graph), dz, name)
+        # It is seen as the observed network was.
+        arcs = arcs_of(graph)[~are_unobserved(graph, rules, arcs_of(graph))]
+        seen = build_graph(self.nodes, arcs, self.directed, n_first_mode=self.n_first_mode)
+        return self.summarised(lambda: arcs, statistics(seen, runner.model) - self.observed, name)
 
-    def summarised(self, arcs: np.ndarray, dz: np.ndarray, name: str) -> Found:
-        found = summarise(
-            self.nodes,
-            arcs,
-            directed=self.directed,
-            n_first_mode=self.n_first_mode,
-            seed=self.seed << 32 | zlib.crc32(name.encode()),
+    def summarised(self, arcs: Callable[[], np.ndarray], dz: np.ndarray, name: str) -> Found:
+        """The arcs are made here, so that their memory is free again for the counting."""
+        found = summarise_adjacency(
+            build_adjacency(self.nodes, arcs(), self.directed),
+            self.n_first_mode,
+            self.seed << 32 | zlib.crc32(name.encode()),
+            fewest_sources=_FEWEST_SOURCES_ON_A_FOLD if self.fold else None,
         )
         values: dict[str, dict[str, float]] = {summary: {} for summary in found.distributions}
         for summary, key, value, *_ in found.rows():
@@ -77,8 +75,8 @@ def memory_of_task(network: dict[str, Any], n_terms: int) -> int:
 
 
 def summarise_observed(subject: Subject) -> Found:
-    arcs = subject.store.shared("ties", Ties).arcs
-    return subject.summarised(arcs, np.zeros(len(subject.observed)), "observed")
+    dz = np.zeros(len(subject.observed))
+    return subject.summarised(lambda: subject.store.shared("ties", Ties).arcs, dz, "observed")
 
 
 def summarise_checkpoint(subject: Subject, path: Path) -> Found | None:
@@ -87,4 +85,4 @@ def summarise_checkpoint(subject: Subject, path: Path) -> Found | None:
         graph, chain = load_record(path, "graph", Graph), load_record(path, "chain", Chain)
     except DamagedFileError:
         return None
-    return subject.summarised(arcs_of(graph), chain.terms["dz"], path.name)
+    return subject.summarised(partial(arcs_of, graph), chain.terms["dz"], path.name)

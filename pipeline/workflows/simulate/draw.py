@@ -13,13 +13,14 @@ from ergm_kernels.mixture import fitted_moves
 from ergm_kernels.model import Model
 from ergm_kernels.rng import random_state
 from ergm_kernels.statistics import statistics
+from pipeline.arrays import load_record, save_records
 from pipeline.chains.runner import Runner
 from pipeline.chains.schedule import Stage, intervals, sweep
 from pipeline.chains.trace import Trace
 from pipeline.cluster.task import should_stop
 from pipeline.config.estimation import PaperSettings
 from pipeline.errors import ClusterError, InputError, StorageError
-from pipeline.files import DamagedFileError, load_record, save_records
+from pipeline.files import DamagedFileError
 from pipeline.preprocess.model.problem import Ties
 from pipeline.preprocess.model.start import Prepared, Start
 from pipeline.reduce.batch_means import batch_means

@@ -87,8 +87,11 @@ def test_help_imports_nothing_slow(installed, tmp_path):
     assert not imported & {"numba", "dask", "distributed", "numpy", "pandas", "pydantic"}
 
 
-@pytest.mark.parametrize("words", ["terms", "run examples/school/model.toml --set model.trems=1"])
-def test_terms_and_a_mistyped_key_import_nothing_slow(words):
+@pytest.mark.parametrize(
+    ("words", "unneeded"),
+    [("terms", "pydantic"), ("run examples/school/model.toml --set model.trems=1", "numpy")],
+)
+def test_terms_and_a_mistyped_key_import_nothing_slow(words, unneeded):
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "pipeline", *words.split()],
         cwd=ROOT,
@@ -99,7 +102,7 @@ def test_terms_and_a_mistyped_key_import_nothing_slow(words):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "AltInStars" in done.stdout or "trems" in done.stderr
     assert "rich" in imported
-    assert not imported & {"numba", "dask", "pandas", "scipy", "zarr"}
+    assert not imported & {"numba", "dask", "pandas", "scipy", "zarr", unneeded}
 
 
 def test_init_overwrites_nothing(tmp_path):

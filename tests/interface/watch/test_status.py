@@ -1,6 +1,8 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -12,6 +14,7 @@ from pipeline.store.folder import RunFolder
 from pipeline.store.heartbeat import beating, read_heartbeat
 from pipeline.store.traces import TraceStore, checksum
 from tests.networks import command, result_in
+from tests.references import ROOT
 from tests.runs import TERMS, contents, write_usual_model
 
 pytest_plugins = ["tests.runs"]
@@ -37,6 +40,22 @@ def test_a_finished_run_needs_neither_its_data_nor_its_checkpoints(reference, fi
     shutil.rmtree(finished / "work")
     bare = status_of(finished)
     assert (bare["proposals"], bare["result"]) == (status["proposals"], result)
+
+
+def test_a_finished_run_says_what_its_traces_do_and_imports_nothing_slow(finished):
+    words = [sys.executable, "-X", "importtime", "-m", "pipeline", "status", finished]
+    done = subprocess.run(words, cwd=ROOT, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "pydantic" in imported
+    assert not imported & {"numpy", "zarr", "dask"}
+
+    folder, quick = RunFolder(finished), status_of(finished)
+    state = folder.read_state()
+    last = TraceStore(folder.traces, TERMS).read("chain2", state.chains["chain2"])[-1]
+    assert quick["chains"][1]["stat_diff"] == last[len(TERMS) : 2 * len(TERMS)].tolist()
+    folder.write_state(state.model_copy(update={"latest": None}))  # as in format 1
+    assert status_of(finished) == quick
+    assert read_status(folder).as_text() + "\n" == done.stdout
 
 
 def test_a_run_can_be_read_wherever_it_stopped(finished):
