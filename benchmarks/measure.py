@@ -28,7 +28,10 @@ class Row(NamedTuple):
 
 @dataclass
 class Watched:
-    """CPU seconds are those of the whole tree of processes, and memory is resident bytes."""
+    """CPU seconds are those of the whole tree of processes, and memory is resident bytes.
+
+    Mapped files, which the processes share, count once in the whole and not at all in a child's.
+    """
 
     seconds: float = 0.0
     cpu: float = 0.0
@@ -48,7 +51,7 @@ def watch(command: Sequence[object], log: Path, chains: int = 0) -> Watched:
         )
         while process.poll() is None:
             with suppress(psutil.Error):
-                _look(found, process)
+                look(found, process)
             if chains and found.cpu_until_running is None:
                 driver = read_heartbeat(RunFolder(log.parent).heartbeat)
                 if driver and len(driver.running) >= chains:
@@ -61,13 +64,15 @@ def watch(command: Sequence[object], log: Path, chains: int = 0) -> Watched:
     return found
 
 
-def _look(found: Watched, process: psutil.Process) -> None:
+def look(found: Watched, process: psutil.Process) -> None:
     tree = [process, *process.children(recursive=True)]
-    memory = [member.memory_info().rss for member in tree]
+    memory = [member.memory_info() for member in tree]
+    shared = [getattr(one, "shared", 0) for one in memory]
+    own = [one.rss - mapped for one, mapped in zip(memory, shared, strict=True)]
     found.cpu_by_process |= {member.pid: sum(member.cpu_times()[:2]) for member in tree}
     found.cpu = sum(found.cpu_by_process.values())
-    found.most_memory = max(found.most_memory, sum(memory))
-    found.most_memory_of_child = max([found.most_memory_of_child, *memory[1:]])
+    found.most_memory = max(found.most_memory, sum(own) + max(shared))
+    found.most_memory_of_child = max([found.most_memory_of_child, *own[1:]])
 
 
 def run_pipeline(
@@ -77,6 +82,18 @@ def run_pipeline(
     command = [sys.executable, "-m", "pipeline", verb, model, "--out", out]
     command += ["--fresh"] * (fresh and verb != "check") + ["--set", *changes] * bool(changes)
     return watch(command, out / "benchmark.log", chains)
+
+
+def run_on_folder(verb: str, out: Path) -> Watched:
+    return watch([sys.executable, "-m", "pipeline", verb, out], out / f"{verb}.log")
+
+
+def sampling_rates(result: dict[str, Any]) -> tuple[float, float]:
+    """Proposals a second, and accepted ones, in the chains behind an estimate."""
+    chains = result["chains"]
+    seconds = sum(chain["sampling_seconds"] for chain in chains)
+    accepted = sum(chain["accepted"] for chain in chains)
+    return sum(chain["proposals"] for chain in chains) / seconds, accepted / seconds
 
 
 def result_in(out: Path) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import pandas as pd
 import tomli_w
 from scipy import io, sparse
 
-from benchmarks.measure import Row, result_in, run_pipeline
+from benchmarks.measure import Row, result_in, run_pipeline, sampling_rates
 
 _DIRECTED = ["Arc", "Reciprocity", "AltInStars", "AltOutStars", "AltTwoPathsT", "AltKTrianglesT"]
 _UNDIRECTED = ["Edge", "AltStars", "AltTwoPaths", "AltKTriangles"]
@@ -99,6 +99,7 @@ def fitted(folder: Path, data: Path) -> Iterator[Row]:
             size, used = result["network"]["edges"], len(result["fold_estimates"])
             fit = f"{result['verdict']}" + f", {used} of {result['folds']} folds" * bool(used)
             yield Row(f"{name}, {size:,} ties: {fit}", run.seconds, unit="s")
+        yield Row(f"{name}: accepted, and all proposals", *sampling_rates(first)[::-1], unit="/s")
         gaps = [
             abs(one["estimate"] - other["estimate"]) / max(one["se"], other["se"])
             for one, other in zip(first["estimates"], second["estimates"], strict=True)

@@ -2,18 +2,33 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 
 from benchmarks.estimnet import run_peer, write_inputs
-from benchmarks.measure import ROOT, Row, result_in, run_pipeline
+from benchmarks.measure import (
+    ROOT,
+    Row,
+    Watched,
+    look,
+    result_in,
+    run_on_folder,
+    run_pipeline,
+    sampling_rates,
+)
 from benchmarks.stand_in import EDGES, POKEC_NODES, PROFILES, write_stand_in
 from pipeline.chains.checkpoints import InFiles
 from pipeline.chains.runner import Runner
-from pipeline.chains.schedule import Schedule
+from pipeline.chains.schedule import FoldChain, Schedule
+from pipeline.chains.segment import Segment, run_segment
 from pipeline.chains.trace import Trace
+from pipeline.cluster.cluster import open_cluster
+from pipeline.cluster.work import Once
+from pipeline.config.cluster import ClusterSettings
 from pipeline.config.estimation import EstimationSettings, PaperSettings
 from pipeline.config.load import load_config
 from pipeline.preprocess.graph import preparation_task
@@ -26,7 +41,7 @@ from pipeline.store.folder import RunFolder
 MODEL = ROOT / "pokec.toml"
 # The paper's settings for Pokec, cut short.
 _IFD = PaperSettings(sampler="ifd", aca_ee=1e-7, s_steps=100, ee_steps=3)
-_DEFAULT_PROPOSALS = 3_000_000
+_DEFAULT_PROPOSALS, _FOLD_PROPOSALS = 3_000_000, 800_000
 
 
 class Rates(NamedTuple):
@@ -73,15 +88,55 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
 
 
 def whole_fit(folder: Path) -> Iterator[Row]:
-    out = folder / "run"
-    run = run_pipeline("run", MODEL, out, *_stand_in(folder, POKEC_NODES), "cluster.workers=2")
+    """The other commands are each set beside the fit."""
+    out, files = folder / "run", _stand_in(folder, POKEC_NODES)
+    run = run_pipeline("run", MODEL, out, *files, "cluster.workers=2")
     result = result_in(out)
     folds = f"{len(result['fold_estimates'])} of {result['folds']} folds"
-    yield Row(f"the whole command ({result['verdict']}, {folds})", run.seconds / 60, unit="min")
-    yield Row("memory of a worker", run.most_memory_of_child / 1e9, unit="GB")
+    yield Row(f"the whole command ({result['verdict']}, {folds})", run.seconds, unit="s")
     yield Row("memory of the whole run", run.most_memory / 1e9, unit="GB")
+    yield Row("accepted, and all proposals", *sampling_rates(result)[::-1], unit="/s")
     for term in result["estimates"]:
         yield Row(f"{term['term']}: estimate, and its se", term["estimate"], term["se"])
+    others = {verb: run_on_folder(verb, out) for verb in ("gof", "report")}
+    others["describe"] = run_pipeline("describe", MODEL, out, *files, fresh=False)
+    for verb, other in others.items():
+        yield Row(verb, other.seconds, run.seconds, "s")
+        yield Row(f"{verb}: memory", other.most_memory / 1e9, run.most_memory / 1e9, "GB")
+    yield from one_core_and_two(out)
+
+
+def one_core_and_two(out: Path) -> Iterator[Row]:
+    """The same tasks on one worker and on two, in turns. Each sets up a fold, and samples it."""
+    run, n_folds = RunFolder(out), result_in(out)["folds"]
+    stage = run.read_state().schedule.folds[n_folds].stages[-1]
+    stages = [stage.model_copy(update={"draws": _FOLD_PROPOSALS // stage.interval})]
+    store = InFiles(run.prepared, out / "benchmark")
+    segments = [
+        Segment(f"fold{k}", k, 1, stages, store, fold=FoldChain(n_folds, k)) for k in range(4)
+    ]
+    seconds, memory, preload = {1: 0.0, 2: 0.0}, Watched(), ["pipeline.chains.segment"]
+    for workers in (1, 2, 2, 1):
+        settings = ClusterSettings(workers=workers)
+        with open_cluster(settings, out / "benchmark", print, preload=preload) as cluster:
+            cluster.run(
+                [Once(f"wait{k}", partial(time.sleep, 3)) for k in range(workers)],
+                task_memory=0,
+                more_to_come=True,
+            )
+            began, work = (
+                time.monotonic(),
+                [Once(s.name, partial(run_segment, s)) for s in segments],
+            )
+            if lost := cluster.run(
+                work, task_memory=0, tick=partial(look, memory, psutil.Process())
+            ):
+                raise SystemExit(f"Tasks failed: {lost}")
+            seconds[workers] += time.monotonic() - began
+    yield Row("four folds twice, on one core and on two", seconds[1], seconds[2], "s")
+    yield Row(
+        "most memory of a worker's own, on folds", memory.most_memory_of_child / 1e9, unit="GB"
+    )
 
 
 def against_a_tenth(folder: Path) -> Iterator[Row]:

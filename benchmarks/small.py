@@ -8,14 +8,16 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+import pipeline
 from benchmarks.estimnet import PeerRun, run_peer, write_inputs
 from benchmarks.measure import ROOT, Row, result_in, run_pipeline, time_outside_sampler, watch
 from pipeline.config.estimation import EstimationSettings
-from pipeline.config.load import load_config
+from pipeline.config.load import Config, load_config
 from pipeline.preprocess.graph import problem_task
 from pipeline.preprocess.model.problem import Problem, matrix_columns
 from pipeline.reduce.paper import BURN_IN_UPDATES
@@ -79,13 +81,27 @@ def against_ergmx(folder: Path, models: Sequence[Path], python: Path) -> Iterato
         run_pipeline("run", model, folder / "run", "estimation.max_time=1")  # compiles its terms
         peer = watch([python, Path(__file__).with_name("ergmx_fit.py")], folder / "peer.log")
         error = json.loads((folder / "error.json").read_text())
-        changes = f"estimation.tolerance={error}", f"estimation.max_t_ratio={min(2 * error, 0.3)}"
+        precision = {"tolerance": error, "max_t_ratio": min(2 * error, 0.3)}
+        changes = [f"estimation.{key}={value}" for key, value in precision.items()]
         ours = run_pipeline("run", model, folder / "run", *changes)
-        verdict = result_in(folder / "run")["verdict"]
-        yield Row(f"{model.stem}, to {error:.3f} se ({verdict})", ours.cpu, peer.cpu, "s")
+        result = result_in(folder / "run")
+        reached = max(row["mc_se"] / row["se"] for row in result["estimates"])
+        yield Row(f"{model.stem}, error reached ({result['verdict']})", reached, error, "se")
+        yield Row(f"{model.stem}, the whole command", ours.cpu, peer.cpu, "s")
         yield Row(f"{model.stem}, by the clock", ours.seconds, peer.seconds, "s")
-        sampling = sum(chain["sampling_seconds"] for chain in result_in(folder / "run")["chains"])
+        sampling = sum(chain["sampling_seconds"] for chain in result["chains"])
         yield Row(f"{model.stem}, our sampling alone", sampling, peer.cpu, "s")
+        yield Row(f"{model.stem}, a second fit", _second_fit(config, precision), peer.cpu, "s")
+
+
+def _second_fit(config: Config, precision: dict[str, float]) -> float:
+    """CPU seconds of `pipeline.fit`, in a process that has called it before."""
+    files = config.network
+    fit = partial(pipeline.fit, files.edges, config.model.terms, nodes=files.nodes, quiet=True)
+    fit(directed=files.directed, settings={"estimation": {"max_time": 0.2}})
+    before = sum(os.times()[:4])
+    fit(directed=files.directed, settings={"estimation": precision})
+    return sum(os.times()[:4]) - before
 
 
 def start_up(folder: Path) -> Iterator[Row]:
