@@ -21,6 +21,9 @@ from benchmarks.measure import (
     sampling_rates,
 )
 from benchmarks.stand_in import EDGES, POKEC_NODES, PROFILES, write_stand_in
+from ergm_kernels.changes import change_statistics
+from ergm_kernels.graph import sample_of_arcs
+from ergm_kernels.partners import new_workspace
 from pipeline.chains.checkpoints import InFiles
 from pipeline.chains.runner import Runner
 from pipeline.chains.schedule import FoldChain, Schedule
@@ -56,6 +59,8 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
     files = _stand_in(folder, POKEC_NODES)
     problem, prepared, _ = _prepare(files)
     ifd, default = _ifd_rates(problem, prepared), _default_rates(problem, prepared)
+    times = _cached_and_not(problem)
+    yield Row("an arc's change statistics: from the cache, and from memory", *times, unit="µs")
     theirs, load = Rates(np.nan, np.nan, np.nan), np.nan
     if binary:
         settings = {"useIFDsampler": True, "ACA_EE": _IFD.aca_ee, "outputAllSteps": True}
@@ -184,6 +189,21 @@ def _default_rates(problem: Problem, prepared: Prepared) -> Rates:
     stage = large.first_stage(_drawn(problem, prepared, EstimationSettings()))
     runner = Runner.fresh(prepared, PaperSettings(), problem.ties.graph, 1, 0)
     return _timed(runner, Schedule(stages=[stage]), round(_DEFAULT_PROPOSALS / stage.interval))
+
+
+def _cached_and_not(problem: Problem) -> tuple[float, float]:
+    """Microseconds for an arc whose lists were read a moment ago, and for one at random."""
+    graph = problem.ties.graph()
+    work = new_workspace(len(graph.nodes), len(problem.labels))
+    arcs = sample_of_arcs(graph, 200_000, np.random.default_rng(1))
+    each_twenty_twice = np.repeat(arcs.reshape(-1, 20, 2), 2, axis=0).reshape(-1, 2)
+    change_statistics(graph, problem.model, work, arcs[:1])
+    times = []
+    for pairs in (arcs, each_twenty_twice):
+        began = time.process_time()
+        change_statistics(graph, problem.model, work, pairs)
+        times.append(1e6 * (time.process_time() - began) / len(arcs))
+    return times[1] - times[0], times[0]
 
 
 def _timed(runner: Runner, schedule: Schedule, draws: int) -> Rates:

@@ -98,7 +98,7 @@ def _second_fit(config: Config, precision: dict[str, float]) -> float:
     """CPU seconds of `pipeline.fit`, in a process that has called it before."""
     files = config.network
     fit = partial(pipeline.fit, files.edges, config.model.terms, nodes=files.nodes, quiet=True)
-    fit(directed=files.directed, settings={"estimation": {"max_time": 0.2}})
+    fit(directed=files.directed, settings={"estimation": {"tolerance": 0.3, "max_t_ratio": 0.3}})
     before = sum(os.times()[:4])
     fit(directed=files.directed, settings={"estimation": precision})
     return sum(os.times()[:4]) - before

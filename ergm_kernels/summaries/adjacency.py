@@ -59,18 +59,20 @@ def build_adjacency(n_nodes: int, arcs: np.ndarray, directed: bool) -> Adjacency
 
     unsorted = np.empty(start[-1], np.int32)
     _scatter(arcs, number, directed, start.copy(), unsorted)
+    del arcs  # which frees them, if the caller has not kept them
     entries = np.empty_like(unsorted)
     _sort_by_transposing(start, unsorted, start.copy(), entries)
     del unsorted
     direction = np.empty(len(entries), np.uint8)
     _merge_mutual(start, entries, direction)
     entries.resize(start[-1], refcheck=False)
-    neighbours, direction = Lists(start, entries), direction[: start[-1]]
+    direction.resize(start[-1], refcheck=False)
+    neighbours = Lists(start, entries)
 
     successors = predecessors = neighbours
     if directed:
         successors, predecessors = (
-            _one_way(neighbours, direction, way, len(arcs) - loops) for way in (OUT, IN)
+            _one_way(neighbours, direction, way, int(ends.sum()) // 2) for way in (OUT, IN)
         )
     return Adjacency(neighbours, direction, successors, predecessors, original, loops, directed)
 

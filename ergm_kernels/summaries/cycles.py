@@ -26,7 +26,7 @@ def count_triangles(graph: Adjacency) -> Triangles:
         np.zeros((4, 4, 4), np.int64), np.zeros(n, np.int64), np.zeros(most + 1, np.int64)
     )
     higher, place = np.empty(n, np.int64), np.zeros(n, np.int32)
-    partners = np.zeros(len(nodes), np.int32)
+    partners = np.zeros(len(nodes), np.uint16 if most < 2**16 else np.int32)
     _list_triangles(start, nodes, graph.direction, higher, place, partners, *found)
     return found
 
