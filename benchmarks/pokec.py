@@ -196,14 +196,14 @@ def _cached_and_not(problem: Problem) -> tuple[float, float]:
     graph = problem.ties.graph()
     work = new_workspace(len(graph.nodes), len(problem.labels))
     arcs = sample_of_arcs(graph, 200_000, np.random.default_rng(1))
-    each_twenty_twice = np.repeat(arcs.reshape(-1, 20, 2), 2, axis=0).reshape(-1, 2)
-    change_statistics(graph, problem.model, work, arcs[:1])
-    times = []
-    for pairs in (arcs, each_twenty_twice):
-        began = time.process_time()
-        change_statistics(graph, problem.model, work, pairs)
-        times.append(1e6 * (time.process_time() - began) / len(arcs))
-    return times[1] - times[0], times[0]
+    times = np.zeros((len(arcs) // 50, 2))
+    for row, pairs in zip(times, arcs.reshape(-1, 50, 2), strict=True):
+        for turn in range(2):
+            began = time.perf_counter()
+            change_statistics(graph, problem.model, work, pairs)
+            row[turn] = 1e6 * (time.perf_counter() - began) / len(pairs)
+    from_memory, from_cache = np.median(times, axis=0)
+    return from_cache, from_memory
 
 
 def _timed(runner: Runner, schedule: Schedule, draws: int) -> Rates:
