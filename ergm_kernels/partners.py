@@ -44,7 +44,7 @@ from ergm_kernels.vectors import (
 _FILTER_MASK = 2**14 - 1  # small enough to stay in the first-level cache
 _PLACES_MASK = 2**16 - 1
 _PLACE_BITS = 24
-_LOW = 2**32 - 1
+_LOW, _WORD = 2**32 - 1, 64
 _LISTS_AHEAD = 6  # of the walk, being fetched from memory
 
 
@@ -181,11 +181,28 @@ def open_pair(graph: Graph, work: Workspace, i: int, j: int) -> int:
 
 
 @inline
-def _add_count(work: Workspace, side: int, place: int, direction: int) -> None:
-    before = work.counts[side, place]
-    work.counts[side, place] = before + (direction & OUT) + ((direction & IN) << 31)
-    work.counted[side, work.n_counted[side]] = place
-    work.n_counted[side] += (before == 0) & (direction != 0)
+def _as_counts(direction: int) -> int:
+    return (direction & OUT) + ((direction & IN) << 31)
+
+
+@inline
+def _add_counts(work: Workspace, side: int, place: int, counts: int, n_counted: int) -> int:
+    """Returns the side's new `n_counted`, which the caller keeps in a register."""
+    before = work.counts[uint64(side), uint64(place)]
+    work.counts[uint64(side), uint64(place)] = before + counts
+    work.counted[uint64(side), uint64(n_counted)] = place
+    return n_counted + ((before == 0) & (counts != 0))
+
+
+@inline
+def _marked_but(graph: Graph, work: Workspace, position: int, end: int, node: int) -> int:
+    """As `maybe_marked`, less one node, for 64 entries: a loop over fewer mispredicts more."""
+    hits, shift = 0, 0
+    while shift < min(end - position, _WORD):
+        some = maybe_marked(graph, work, position + shift, end)
+        hits |= (some & ~lanes_equal(graph.pool, position + shift, LANES, node)) << shift
+        shift += LANES
+    return hits
 
 
 @inline
@@ -193,7 +210,9 @@ def _walk(
     graph: Graph, work: Workspace, near: int, far: int, side: int, n_common: int, common_only: bool
 ) -> None:
     """Count paths near–a–b–far, with `far` marked. With `common_only`, on the near side alone."""
-    (start, end), far_start = list_of(graph, near), list_of(graph, far)[0]
+    (start, end), (far_start, far_end) = list_of(graph, near), list_of(graph, far)
+    stamp, n_far = work.stamp[0] << _PLACE_BITS, min(far_end - far_start, 1 << _PLACE_BITS)
+    near_counted, far_counted = work.n_counted[side], work.n_counted[1 - side]
     n_places = n_common if common_only else end - start
     near_needs, far_needs = OUT << side, IN >> side
     fetched = 0 if is_large(graph) else n_places
@@ -208,22 +227,25 @@ def _walk(
         to_a = entry_at(graph, start + place)
         chunk, last = list_of(graph, to_a >> 2)
         last = chunk if to_a >> 2 == far else last
+        at_a, counts_at_b = 0, to_a & near_needs != 0 and not common_only
         while chunk < last:
             # If the pair is tied, `near` is marked, and is in every one of these lists.
-            hits = maybe_marked(graph, work, chunk, last)
-            hits &= ~lanes_equal(graph.pool, chunk, LANES, near)
+            hits = _marked_but(graph, work, chunk, last, near)
             while hits:
                 to_b = entry_at(graph, chunk + first_lane(hits))
                 hits &= hits - 1
-                there = marked_position(graph, work, far, to_b >> 2)
-                if there < 0:
-                    continue
-                from_a, from_far = to_b & BOTH, entry_at(graph, there)
-                _add_count(work, side, place, from_a * (from_far & far_needs != 0))
-                if not common_only:
-                    from_b = turned(from_a) * (to_a & near_needs != 0)
-                    _add_count(work, 1 - side, there - far_start, from_b)
-            chunk += LANES
+                there = int64(work.marked_at[_place_slot(to_b >> 2)]) ^ stamp
+                if there >= n_far or entry_at(graph, far_start + there) >> 2 != to_b >> 2:
+                    there = marked_position(graph, work, far, to_b >> 2) - far_start
+                    if there < 0:
+                        continue
+                at_a += _as_counts(to_b) * (entry_at(graph, far_start + there) & far_needs != 0)
+                if counts_at_b:
+                    at_b = _as_counts(turned(to_b & BOTH))
+                    far_counted = _add_counts(work, 1 - side, there, at_b, far_counted)
+            chunk += _WORD
+        near_counted = _add_counts(work, side, place, at_a, near_counted)
+    work.n_counted[side], work.n_counted[1 - side] = near_counted, far_counted
 
 
 @inline
