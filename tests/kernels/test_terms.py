@@ -111,9 +111,9 @@ def test_every_toggle_equals_a_recount(name, network, n_nodes, density, seed):
 
 @pytest.mark.parametrize("stride", [2**14, 2**16 + 1, 199], ids=["filter", "places", "bits"])
 def test_long_lists_whose_node_numbers_collide_or_span_many_words(stride):
-    rng, size = np.random.default_rng(1), 70
+    rng, size = np.random.default_rng(1), 84  # lists are walked 64 entries at a time
     labels = np.array([k % 7 + stride * (k // 7) for k in range(size)])
-    if stride > 2**16:  # ten nodes to each slot of the table of places
+    if stride > 2**16:  # twelve nodes to each slot of the table of places
         labels = (np.arange(size) % 7 ^ (labels >> 16) * 40503 & 0xFFFF) | labels >> 16 << 16
     x = (rng.random((size, size)) < 0.6) * (1 - np.eye(size))
     names = [name for name, kind in TERM_KINDS.items() if kind.number == "λ" and name[-1] in "TCDU"]
