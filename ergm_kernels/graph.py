@@ -9,6 +9,7 @@ Processes may share the lists of the observed network. Such a list has no room, 
 pool's end, the overlay, before it is changed.
 """
 
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -153,6 +154,12 @@ def repack(graph: Graph) -> Graph:
         arcs = np.zeros((len(arcs) + len(arcs) // 4 + 64, 2), np.uint32)
         arcs[: len(graph.arcs)] = graph.arcs
     return graph._replace(arcs=arcs)
+
+
+def private_copy(graph: Graph) -> Graph:
+    """It shares no list, so that any number of arcs can be removed without asking `has_room`."""
+    copy = deepcopy(graph._replace(shared=graph.shared[:0]))
+    return repack(copy) if len(graph.shared) else copy
 
 
 def with_shared_lists(graph: Graph) -> Graph:

@@ -1,12 +1,10 @@
 """The statistics of a whole graph."""
 
-from copy import deepcopy
-
 import numpy as np
 
 from ergm_kernels.changes import remove_last_arcs
 from ergm_kernels.dyads import dyad_value
-from ergm_kernels.graph import BOTH, Graph, arcs_of, entry_at, list_of
+from ergm_kernels.graph import BOTH, Graph, arcs_of, entry_at, list_of, private_copy
 from ergm_kernels.jit import int64, kernel, prefetch
 from ergm_kernels.model import (
     IF_OTHER_POSITIVE,
@@ -38,7 +36,7 @@ def statistics(graph: Graph, model: Model) -> np.ndarray:
 def statistics_by_removal(graph: Graph, model: Model) -> np.ndarray:
     """Sum the change statistics while taking a copy apart: right for any term, at a walk an arc."""
     work = new_workspace(len(graph.nodes), len(model.when_empty))
-    graph, total = deepcopy(graph), np.zeros(len(model.when_empty))
+    graph, total = private_copy(graph), np.zeros(len(model.when_empty))
     while len(arcs_of(graph)):
         changes = remove_last_arcs(graph, model, work, _ARCS_REMOVED_AT_ONCE)
         total = np.cumsum(np.r_[[total], changes], axis=0)[-1]  # in order, whatever the parts

@@ -6,7 +6,8 @@ import pytest
 from ergm_kernels import fold_moves
 from ergm_kernels.constraints import possible_states
 from ergm_kernels.folds import arcs_in, fold_of
-from ergm_kernels.graph import BOTH, arcs_of, sorted_arcs
+from ergm_kernels.graph import BOTH, arcs_of, private_copy, sorted_arcs
+from ergm_kernels.statistics import statistics_by_removal
 from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import build_model
 from ergm_kernels.terms.forms import Term
@@ -165,6 +166,8 @@ def test_shared_lists_change_no_draw(tmp_path, monkeypatch, n_folds, stays_share
     graph, end = sharing.graph, observed.header["pool_used"][0]
     assert np.array_equal(sorted_arcs(arcs_in(graph)), sorted_arcs(arcs_in(own.graph)))
     assert store.prepared_file.read_bytes() == stored
+    assert private_copy(graph).nodes["room"].all()
+    assert np.array_equal(*(statistics_by_removal(g, own.model) for g in (graph, own.graph)))
     assert bool(len(graph.shared)) == stays_shared
     if stays_shared:
         assert np.array_equal(graph.pool[:end], observed.pool[:end])
