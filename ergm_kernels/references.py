@@ -1,8 +1,8 @@
 """Passing a NamedTuple to a kernel as one pointer.
 
 numba would spread it over an argument for each number in it, seven or more for an array. With some
-three hundred to a call, that was most of the compile time. A kernel can only read its
-fields, and must not return one.
+three hundred to a call, that slows compiling. A kernel can only read its fields, and must not
+return one.
 """
 
 from typing import Any

@@ -59,6 +59,7 @@ def build_adjacency(n_nodes: int, arcs: np.ndarray, directed: bool) -> Adjacency
 
     unsorted = np.empty(start[-1], np.int32)
     _scatter(arcs, number, directed, start.copy(), unsorted)
+    n_arcs = len(arcs) - loops
     del arcs  # which frees them, if the caller has not kept them
     entries = np.empty_like(unsorted)
     _sort_by_transposing(start, unsorted, start.copy(), entries)
@@ -72,7 +73,7 @@ def build_adjacency(n_nodes: int, arcs: np.ndarray, directed: bool) -> Adjacency
     successors = predecessors = neighbours
     if directed:
         successors, predecessors = (
-            _one_way(neighbours, direction, way, int(ends.sum()) // 2) for way in (OUT, IN)
+            _one_way(neighbours, direction, way, n_arcs) for way in (OUT, IN)
         )
     return Adjacency(neighbours, direction, successors, predecessors, original, loops, directed)
 

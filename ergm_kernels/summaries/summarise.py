@@ -1,5 +1,7 @@
 """All the summaries of one network."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ergm_kernels.summaries.adjacency import MAX_NODES, Adjacency, build_adjacency
@@ -26,19 +28,23 @@ def summarise(
     counted and otherwise ignored. The nodes below `n_first_mode` are a two-mode network's first.
     `draws` forces sampling, with that many two-paths and that many sources.
     """
-    _check(n_nodes, arcs, directed, n_first_mode, draws)
-    graph = build_adjacency(int(n_nodes), arcs, bool(directed))
-    return summarise_adjacency(graph, n_first_mode, seed, draws)
+    return summarise_made(n_nodes, lambda: arcs, directed, n_first_mode, seed, draws)
 
 
-def summarise_adjacency(
-    graph: Adjacency,
+def summarise_made(
+    n_nodes: int,
+    arcs: Callable[[], np.ndarray],
+    directed: bool,
     n_first_mode: int,
     seed: int,
     draws: int | None = None,
     fewest_sources: int | None = None,
 ) -> Summaries:
-    rng, directed = np.random.default_rng(seed), graph.directed
+    """The arcs are made here and get no name, so that their memory is free for the counting."""
+    graph = build_adjacency(
+        int(n_nodes), _checked(n_nodes, arcs(), directed, n_first_mode, draws), bool(directed)
+    )
+    rng = np.random.default_rng(seed)
     found = Summaries()
     n_arcs = len(graph.successors.nodes)
     found.numbers.update(nodes=graph.n_nodes, edges=n_arcs // graph.orders, loops=graph.loops)
@@ -80,9 +86,9 @@ def summarise_adjacency(
     return found
 
 
-def _check(
+def _checked(
     n_nodes: int, arcs: np.ndarray, directed: bool, n_first_mode: int, draws: int | None
-) -> None:
+) -> np.ndarray:
     """The kernels do not check their indices, so a caller's slip must stop here."""
     if not 0 <= n_first_mode <= n_nodes <= MAX_NODES:
         raise ValueError(f"need 0 <= n_first_mode <= n_nodes <= {MAX_NODES}")
@@ -98,6 +104,7 @@ def _check(
         one, other = arcs.T
         if np.any(((one < n_first_mode) == (other < n_first_mode)) & (one != other)):
             raise ValueError("each tie of a two-mode network must join the two modes")
+    return arcs
 
 
 def _add_components(found: Summaries, name: str, component: np.ndarray) -> np.ndarray:

@@ -88,13 +88,14 @@ def read_status(folder: RunFolder) -> Status:
     result = None
     with suppress(InputError):
         result = folder.read_result()
-    final, saved = result is not None, folder.read_state()
+    final = result is not None
     failed = {
         chain_name(chain["chain"] - 1)
         for chain in (result or {}).get("chains", [])
         if chain["status"] == "failed"
     }
-    if driver or not final or saved.latest is None:
+    saved = folder.read_state() if final and not driver else None
+    if saved is None or saved.latest is None:
         from pipeline.interface.watch.so_far import read_so_far  # slow to import
 
         saved, result = read_so_far(folder, record, driver, result)

@@ -14,8 +14,7 @@ from ergm_kernels.constraints import are_unobserved
 from ergm_kernels.folds import arcs_in
 from ergm_kernels.graph import Graph, arcs_of, build_graph
 from ergm_kernels.statistics import statistics
-from ergm_kernels.summaries.adjacency import build_adjacency
-from ergm_kernels.summaries.summarise import summarise_adjacency
+from ergm_kernels.summaries.summarise import summarise_made
 from pipeline.arrays import load_record
 from pipeline.chains.checkpoints import Checkpoints
 from pipeline.chains.runner import Runner
@@ -55,9 +54,10 @@ class Subject:
         return self.summarised(lambda: arcs, statistics(seen, runner.model) - self.observed, name)
 
     def summarised(self, arcs: Callable[[], np.ndarray], dz: np.ndarray, name: str) -> Found:
-        """The arcs are made here, so that their memory is free again for the counting."""
-        found = summarise_adjacency(
-            build_adjacency(self.nodes, arcs(), self.directed),
+        found = summarise_made(
+            self.nodes,
+            arcs,
+            self.directed,
             self.n_first_mode,
             self.seed << 32 | zlib.crc32(name.encode()),
             fewest_sources=_FEWEST_SOURCES_ON_A_FOLD if self.fold else None,
