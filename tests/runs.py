@@ -147,8 +147,17 @@ class Driver:
     def freeze_workers(self):
         """Stop the workers in their chains. Returns them, once the run is seen to stand still."""
         workers = workers_of(self.out)
-        for worker in workers:
-            worker.suspend()
+        while True:
+            for worker in workers:
+                worker.suspend()
+            if all(name in tracks_in(self.out) for name in self._stuck_tasks()):
+                return workers
+            # They were stopped between two rounds.
+            for worker in workers:
+                worker.resume()
+            time.sleep(0.1)
+
+    def _stuck_tasks(self):
         signs = {}
 
         def stands_still():
@@ -158,7 +167,7 @@ class Driver:
             return len(last) == 2 and last[0] == last[1] and last[0][0]
 
         self.wait_for(stands_still)
-        return workers
+        return self.heartbeat["running"]
 
     def signal(self, number):
         os.killpg(self.process.pid, number)

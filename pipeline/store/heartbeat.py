@@ -26,7 +26,7 @@ class Heartbeat(BaseModel):
     started: float  # tells the process from a later one with its id
     preparing: bool = True
     dashboard: str | None = None
-    running: list[str] = Field(default_factory=list)  # the chains that are on a worker
+    running: list[str] = Field(default_factory=list)  # the tasks that are on a worker
     failed: list[str] = Field(default_factory=list)
 
 
