@@ -85,6 +85,7 @@ class Isolate(_Part):
     ties: float  # that the model gives it
     mean_degree: float  # of the nodes of its kind
     score: list[float]
+    events: float  # its score's square is this many times its information
 
 
 class Pseudolikelihood(_Part):
@@ -97,6 +98,7 @@ class Pseudolikelihood(_Part):
     information: list[list[float]]
     own: list[list[float]]  # the variance within dyads
     shared: list[list[float]]  # the covariance between dyads that share a node
+    modelled: list[list[float]] | None = None  # the same as the model has it, if affordable
     sampling: list[list[float]]  # the estimate's covariance from the sampling of pairs
     isolates: list[Isolate] = Field(default_factory=list)
 

@@ -180,18 +180,19 @@ def _pooled(drawn: Draws, fit: Fit, n_folds: int) -> Fit:
     assert found
     if fit.window is None or fit.pooled is None:
         return replace(Fit.at_start(drawn.start), reasons=fit.reasons, n_folds=n_folds)
-    used, (by_pairs, shared) = len(fit.window.chains), with_expected_isolates(found, n_folds)
+    used = len(fit.window.chains)
     offsets = fit.window.trace.dz[..., drawn.start.estimated].mean(axis=1)
     estimates = fit.estimate - (offsets - offsets.mean(axis=0)) @ fit.fisher
     fit = replace(fit, n_folds=n_folds, fold_estimates=estimates)
     if not found.exists:  # a mean varies no more than one of its parts, however they depend
         return replace(fit, se_method="upper_bound")
     information = used * inverse(fit.fisher)
+    by_pairs, shared, modelled = with_expected_isolates(found, n_folds)
     # A fold's score is about this multiple of the whole pseudo-likelihood's, pair for pair.
     factor = information @ inverse(by_pairs)
     # Dependence within a fold is in its information already. The rest runs between the folds.
-    between = (1 - 1 / used) * factor @ shared @ factor.T
-    covariance = sandwich(information, information + between)
+    between = [factor @ one @ factor.T for one in (shared, modelled) if one is not None]
+    covariance = sandwich(information, *(information + (1 - 1 / used) * one for one in between))
     assert fit.pooled
     excess = np.zeros(len(covariance))
     if used > 1 and shared.any():  # hubs can make folds differ by more than the model allows
@@ -215,8 +216,8 @@ def _by_pseudolikelihood(drawn: Draws, found: Pseudolikelihood) -> Fit:
             "Remove or fix one of the terms that the warnings name, or the rarest one."
         )
         return Fit.at_start(drawn.start).judged("not_converged", reason)
-    variance = found.own + with_expected_isolates(found)[1]
-    covariance = sandwich(np.array(found.information), variance)
+    variances = [found.own + one for one in with_expected_isolates(found)[1:] if one is not None]
+    covariance = sandwich(np.array(found.information), *variances)
     sampling = np.array(found.sampling)
     fit = Fit(np.array(found.estimate), covariance, "sandwich", n_folds=None, sampling=sampling)
     fit = replace(fit, own_variance=inverse(np.array(found.information)).diagonal())

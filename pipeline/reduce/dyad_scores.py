@@ -35,7 +35,7 @@ def dyad_scores(
     weights, log_chances = dyads.weights, log_chances_of(dyads, theta)
     changes = dyads.changes if estimated.all() else dyads.changes[..., estimated]
     chances = np.exp(log_chances[:, 1:])
-    scores = np.einsum("csd,csdt->dt", dyads.observed - chances, changes)
+    scores = _scores(dyads.observed - chances, changes)
     information = np.zeros((changes.shape[-1], changes.shape[-1]))
     for chance, change in zip(chances, changes, strict=True):
         for a, b in combinations_with_replacement(range(len(chance)), 2):
@@ -58,6 +58,16 @@ def dyad_scores(
         squares(weights * (weights - (not dyads.drawn))),
     )
     return sums, dyads.pairs, scores * weights[:, None]
+
+
+def scores_of(dyads: Dyads, theta: np.ndarray, estimated: np.ndarray) -> np.ndarray:
+    """A row for each dyad, unweighted."""
+    chances = np.exp(log_chances_of(dyads, theta)[:, 1:])
+    return _scores(dyads.observed - chances, dyads.changes)[:, estimated]
+
+
+def _scores(residuals: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    return np.einsum("csd,csdt->dt", residuals, changes)
 
 
 def log_chances_of(dyads: Dyads, theta: np.ndarray) -> np.ndarray:

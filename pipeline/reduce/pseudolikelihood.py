@@ -23,6 +23,7 @@ from pipeline.preprocess.model.start import Prepared, Start
 from pipeline.reduce.batch_means import degenerate_terms, inverse
 from pipeline.reduce.dyad_scores import Sums, dyad_scores
 from pipeline.reduce.isolates import rare_isolates
+from pipeline.reduce.tie_deletion import modelled_covariance
 
 Value = TypeVar("Value")
 
@@ -81,6 +82,12 @@ def _record(
         nothing = np.zeros_like(start.information)
         sums = replace(sums, information=start.information, shared=nothing, sampling=nothing)
     information, bread = sums.information, inverse(sums.information)
+    isolates, modelled = [], None
+    if estimate is not None and dependent:
+        theta = start.theta.copy()
+        theta[start.estimated] = estimate * ~start.is_decay[start.estimated]
+        isolates = rare_isolates(sample, theta, start.estimated, bread)
+        modelled = modelled_covariance(sample, start, theta, bread)
     return Pseudolikelihood(
         exists=exists,
         complete=sample.is_complete,
@@ -89,10 +96,9 @@ def _record(
         information=information.tolist(),
         own=(sums.own if within_dyads and exists else information).tolist(),
         shared=(sums.shared * dependent).tolist(),
+        modelled=None if modelled is None else modelled.tolist(),
         sampling=(bread @ sums.sampling @ bread).tolist(),
-        isolates=[]
-        if estimate is None
-        else rare_isolates(sample, start, estimate * ~start.is_decay[start.estimated]),
+        isolates=isolates,
     )
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import eigh
 from scipy.special import expit, softmax
 from scipy.stats import binom
 
@@ -17,15 +18,19 @@ N, DEGREES = 300, np.arange(40)
 STEP = 2 * (1 - 0.5**DEGREES)  # of AltInStars, for a tie to a node of each degree
 
 
+def regression(folder, terms, arcs, method="mple"):
+    problem, _ = problem_of(write_model(folder, terms, N, arcs))
+    graph = problem.ties.graph()
+    start, moves, _ = find_start(problem, graph)
+    prepared = Prepared(problem.model, moves, problem.rules, start)
+    return maximise(prepared, graph, EstimationSettings(method=method))
+
+
 def pseudolikelihood(folder, degrees):
     rng = np.random.default_rng(1)
     others = [np.delete(np.arange(N), j) for j in range(N)]
     arcs = [(i, j) for j, d in enumerate(degrees) for i in rng.choice(others[j], d, replace=False)]
-    problem, _ = problem_of(write_model(folder, ["Arc", "AltInStars"], N, arcs))
-    graph = problem.ties.graph()
-    start, moves, _ = find_start(problem, graph)
-    prepared = Prepared(problem.model, moves, problem.rules, start)
-    return maximise(prepared, graph, EstimationSettings(method="mple")), np.array(arcs)
+    return regression(folder, ["Arc", "AltInStars"], arcs), np.array(arcs)
 
 
 def expected_degrees(arc, star):
@@ -51,9 +56,9 @@ def test_isolates_count_as_often_as_the_model_expects_them(tmp_path, observed):
         as_sender = np.delete(without[node] - chance, node).sum()
         scores.append(as_sender - (N - 1) * expit(arc))
     assert sorted(one.score[0] for one in found.isolates) == pytest.approx(sorted(scores))
-    weights = np.r_[[-1] * observed, [1 / ties] * counts[1]] * (1 - 1 / ties)
+    weights = np.where(x.sum(axis=0)[x.sum(axis=0) <= 1], 1 / ties, -1) * (1 - 1 / ties)
     added = with_expected_isolates(found)[1] - found.shared
-    assert added[0, 0] == pytest.approx(weights @ np.square(scores))
+    assert added[0, 0] == pytest.approx(weights @ np.square(scores), rel=0.01)
     assert with_expected_isolates(found, 4)[1][0, 0] < with_expected_isolates(found, 64)[1][0, 0]
 
 
@@ -61,3 +66,29 @@ def test_isolates_that_the_model_expects_are_left_as_they_are(tmp_path):
     degrees = np.random.default_rng(1).poisson(2.5, N)
     assert (degrees == 0).sum() > 10
     assert pseudolikelihood(tmp_path, degrees)[0].isolates == []
+
+
+@pytest.mark.parametrize("observed", [0, 2])
+def test_with_the_deleted_ties_they_give_the_variance_under_the_model(tmp_path, observed):
+    counts = expected_degrees(-1.6, -1.5).round().astype(int)
+    counts[0], counts[3] = observed, counts[3] + N - counts[1:].sum() - observed
+    found, _ = pseudolikelihood(tmp_path, np.repeat(DEGREES, counts))
+    arc, star = found.estimate
+    to_gain, to_lose = expit(arc + star * STEP), expit(-arc - star * np.r_[0, STEP[:-1]])
+    scores = DEGREES * to_lose - (N - 1 - DEGREES) * to_gain  # of Arc, for a node's arcs in
+    # The isolates are expected as the observed nodes with one tie imply.
+    nodes = np.r_[counts[1] / ((N - 1) * np.exp(arc)), counts[1:]]
+    ours = (found.own + with_expected_isolates(found)[2])[0, 0]
+    assert ours == pytest.approx(nodes @ scores**2, rel=0.15)
+
+
+def test_removing_an_observed_isolate_leaves_the_information_positive(tmp_path):
+    """Node 0 is isolated at both ends, and on folds it would gain many ties as mutual pairs."""
+    ring = [(i, (i + step - 1) % (N - 1) + 1) for i in range(1, N) for step in (1, 2, -1, 7)]
+    thinned = [arc for k, arc in enumerate(ring) if k % 4 == 3 or k % 7]
+    terms = ["Arc", "Reciprocity", "AltInStars", "AltOutStars"]
+    found = regression(tmp_path, terms, thinned, "default")
+    observed = [one for one in found.isolates if one.count < 0]
+    assert sum(one.count for one in observed) == -1
+    without_it = with_expected_isolates(found.model_copy(update={"isolates": observed}))[0]
+    assert 0 < eigh(without_it, found.information)[0].min() < 0.9
