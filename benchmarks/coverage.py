@@ -21,13 +21,14 @@ from pipeline.workflows.simulate.draw import draw_network
 
 MODELS = ("binary", "categorical", "clustered")
 _NETWORKS = 200
+_FIRST = 200  # the standard errors were designed on the networks before it
 _ON_THE_WHOLE = 3  # of them give the standard errors of maximum likelihood
 _ROUGH = {"tolerance": 0.3, "max_t_ratio": 0.3}  # to save time; the errors include the noise
 
 
 def coverage(folder: Path, networks: int = _NETWORKS) -> Iterator[Row]:
     with ProcessPoolExecutor() as executor:
-        work = [(model, number) for number in range(networks) for model in MODELS]
+        work = [(model, _FIRST + k) for k in range(networks) for model in MODELS]
         found = list(executor.map(partial(_kept, folder), work))
     for k, model in enumerate(MODELS):
         yield from _scores(model, found[k :: len(MODELS)])
@@ -54,7 +55,8 @@ def _fits(model: str, number: int) -> dict[str, Any]:
     fits = {f"{one.n_folds} folds": one for one in on_folds.by_folds if one.n_folds}
     if (by_pairs := fit(method="mple")).verdict == "mple":
         fits["mple"] = by_pairs
-    if number < _ON_THE_WHOLE and (whole := fit(folds=1, **_ROUGH)).verdict == "converged":
+    is_early = number < _FIRST + _ON_THE_WHOLE
+    if is_early and (whole := fit(folds=1, **_ROUGH)).verdict == "converged":
         fits["whole"] = whole
     return {
         "terms": problem.labels,

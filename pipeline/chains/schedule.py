@@ -81,7 +81,7 @@ class FoldChain(NamedTuple):
 class Isolate(_Part):
     """A node with no tie, in or out, where the model gives it many. See `reduce.isolates`."""
 
-    count: float  # -1 for one that is observed; else how many like it the model expects
+    count: float  # negative for one that is observed; else how many like it the model expects
     ties: float  # that the model gives it
     mean_degree: float  # of the nodes of its kind
     score: list[float]
@@ -98,7 +98,7 @@ class Pseudolikelihood(_Part):
     information: list[list[float]]
     own: list[list[float]]  # the variance within dyads
     shared: list[list[float]]  # the covariance between dyads that share a node
-    modelled: list[list[float]] | None = None  # the same as the model has it, if affordable
+    modelled: list[list[float]] | None = None  # that between all dyads, if the model is true
     sampling: list[list[float]]  # the estimate's covariance from the sampling of pairs
     isolates: list[Isolate] = Field(default_factory=list)
 

@@ -1,8 +1,8 @@
 """The maximum pseudo-likelihood estimate, and the variance of its score.
 
-The score is a sum over dyads. Two dyads' scores are taken to be correlated only if they share a
-node, so the variance comes from the scores summed by node (Fafchamps and Gubert 2007), with no
-simulation.
+The score is a sum over dyads. If two dyads' scores are correlated only when they share a node, the
+variance comes from the scores summed by node (Fafchamps and Gubert 2007). `tie_deletion` gives a
+second estimate. Neither needs a simulation.
 """
 
 from collections import deque

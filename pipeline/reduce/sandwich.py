@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.linalg import eigh
 
-_LEAST_SHARE = 0.5  # of the variance that independent scores would give
+_LEAST_RATIO = 0.5  # of the model's variance to the information
+_BEYOND_NOISE = 2.0
 
 
 def sandwich(
@@ -11,17 +12,19 @@ def sandwich(
 ) -> np.ndarray:
     """H⁻¹ J H⁻¹, for the information H and the score's variance J.
 
-    J is noisy where few nodes inform a term, and need not be positive. So in no direction is it
-    taken as less than H, which is what independent scores would give. That is too much for some
-    terms and too little for others. Where the J of the model is known, the floor only sets the
-    correlations, and each term has the larger of the variances that the two J's give.
+    The `variance` found in the data is noisy where few nodes inform a term, and need not be
+    positive. So in no direction is J taken as less than the `modelled` one; or, without that, than
+    H, which is what independent scores would give. Working by direction and not by term gives the
+    same errors however the model is written.
     """
     scale = np.outer(*2 * [np.sqrt(information.diagonal())])
-    ratios, directions = eigh(variance / scale, information / scale)
-    floored = (directions * np.maximum(ratios, 1)) @ directions.T / scale
-    if modelled is None:
-        return floored
-    bread = directions @ directions.T / scale
-    by_term = [(bread @ one @ bread).diagonal() for one in (variance, modelled)]
-    wanted = np.max([*by_term, _LEAST_SHARE * bread.diagonal()], axis=0)
-    return floored * np.outer(*2 * [np.sqrt(wanted / floored.diagonal())])
+    floor = information if modelled is None else modelled
+    ratios, directions = eigh(floor / scale, information / scale)
+    spread = np.sqrt(np.maximum(ratios, _LEAST_RATIO))
+    whitening = directions / spread
+    ratios, axes = eigh(whitening.T @ (variance / scale) @ whitening)
+    excess = np.maximum(ratios - 1, 0)
+    if modelled is not None:  # a small excess is mostly noise, and only ever adds
+        excess *= np.minimum(excess / _BEYOND_NOISE, 1)
+    root = (directions * spread) @ axes
+    return (root * (1 + excess)) @ root.T / scale

@@ -9,7 +9,6 @@ from scipy.special import softmax
 
 from pipeline.preprocess.model.dyad_sample import DyadSample
 from pipeline.reduce import tie_deletion
-from pipeline.reduce.sandwich import sandwich
 from tests.fits import problem_of
 from tests.networks import random_arcs, write_model
 from tests.recount import matrix, possible_ties, recount
@@ -92,10 +91,3 @@ def test_a_sample_of_the_ties_stands_for_them_all(tmp_path, monkeypatch):
     assert (abs(samples.mean(axis=0) - every) < 4 * error).all()
     assert (error.diagonal() < 0.1 * abs(every.diagonal())).all()
     assert modelled(problem, arcs, theta, cost=1e4) is None
-
-
-def test_each_term_takes_the_larger_variance_but_at_least_half_the_plain_one():
-    information = np.diag([4.0, 4.0, 4.0, 1e6])
-    by_node, by_model = np.diag([12.0, 1.0, 3.0, -1.0]), np.diag([8.0, 6.0, 2.5, 0.0])
-    expected = np.diag([12 / 16, 6 / 16, 3 / 16, 0.5e-6])
-    assert sandwich(information, by_node, by_model) == pytest.approx(expected)

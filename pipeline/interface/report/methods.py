@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from pipeline.chains.schedule import Pseudolikelihood
 from pipeline.config.estimation import EstimationSettings, PaperSettings
 from pipeline.words import counted, listing
 
@@ -19,6 +20,9 @@ _REFERENCES = {
     "Byshkin et al. 2018": "Byshkin M, Stivala A, Mira A, Robins G, Lomi A (2018). Fast maximum "
     "likelihood estimation via equilibrium expectation for large network data. Scientific Reports "
     "8, 11509. doi:10.1038/s41598-018-29725-8.",
+    "Coeurjolly and Rubak 2013": "Coeurjolly J-F, Rubak E (2013). Fast covariance estimation for "
+    "innovations computed from a spatial Gibbs point process. Scandinavian Journal of Statistics "
+    "40(4), 669–684.",
     "Fafchamps and Gubert 2007": "Fafchamps M, Gubert F (2007). The formation of risk sharing "
     "networks. Journal of Development Economics 83(2), 326–350.",
     "Fellows and Handcock 2017": "Fellows IE, Handcock MS (2017). Removing phase transitions from "
@@ -61,6 +65,7 @@ def methods_paragraph(
     settings: EstimationSettings,
     constraints: Mapping[str, Any],
     phases: Collection[str],
+    regression: Pseudolikelihood | None,
     gof: Mapping[str, Any] | None,
 ) -> str:
     """`phases` are those that some chain or side run has begun."""
@@ -91,6 +96,8 @@ def methods_paragraph(
     errors = _STANDARD_ERRORS[result["se_method"]]
     if result["se_method"] == "upper_bound" and result["folds"] != 1:
         errors = "are upper bounds, being those of a single fold"
+    if result["se_method"] == "sandwich" and regression and regression.modelled:
+        errors += " and for that which the model implies (Coeurjolly and Rubak 2013)"
     sentences.append(f"Standard errors {errors}.")
     sentences += ["They include Monte Carlo error."] * any(r["mc_se"] for r in result["estimates"])
     sentences += [] if result["verdict"] == "mple" else [_outcome(result)]

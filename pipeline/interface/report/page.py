@@ -64,7 +64,8 @@ def write_report(root: Path) -> Path:
     stages = state.schedule.own_stages(chain_name(0, result["folds"] or 1))
     rows, gof = _read_rows(folder, state, result), _read_gof(folder, result)
     constraints = record.config.get("constraints", {})
-    methods = methods_paragraph(result, settings, constraints, _phases_begun(state), gof)
+    phases, regression = _phases_begun(state), state.schedule.pseudolikelihood
+    methods = methods_paragraph(result, settings, constraints, phases, regression, gof)
     with drawing():
         intervals = _intervals(result)
         by_folds = _by_folds(result)

@@ -194,3 +194,12 @@ def test_32_chains_of_30_terms_stay_under_5_mb(run, tmp_path):
     figures = [(out / "figures" / name).read_text() for name in ("theta.svg", "dz.svg")]
     lines = [d for svg in figures for d in re.findall(r'<path d="([^"]*)"', svg) if len(d) > 5000]
     assert sum(line.count("M") for line in lines) == 2 * 32 * 30
+
+
+@pytest.mark.parametrize(("term", "is_cited"), [("AltKTrianglesT", True), ("Reciprocity", False)])
+def test_the_methods_cite_the_deletion_of_ties_only_where_it_was_used(
+    tmp_path, client, term, is_cited
+):
+    methods = methods_in(fit(tmp_path, client, ["Arc", term], estimation={"method": "mple"}))
+    assert "Fafchamps M, Gubert F" in methods
+    assert ("Coeurjolly J-F, Rubak E" in methods) == is_cited

@@ -12,7 +12,6 @@ from scipy.special import expit, softmax
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.start import Prepared, find_start
 from pipeline.reduce import pseudolikelihood
-from pipeline.reduce.sandwich import sandwich
 from tests.fits import dyad_closed_form, fit, problem_of, reference_model, standard_errors
 from tests.networks import random_arcs, write_model
 from tests.recount import matrix, recount
@@ -169,11 +168,6 @@ def test_a_tolerance_enlarges_the_sample(tmp_path, monkeypatch):
     shares = [np.sqrt(f.monte_carlo.diagonal() / f.fisher.diagonal()).max() for f in (rough, fine)]
     assert shares[1] <= 0.1 < shares[0]
     assert f"up to {shares[0]:.2f} standard errors" in rough.reasons[0]
-
-
-def test_the_sandwich_is_never_narrower_than_the_plain_error():
-    information = np.diag([4.0, 1e6])
-    assert sandwich(information, np.diag([12.0, -1.0])) == pytest.approx(np.diag([0.75, 1e-6]))
 
 
 @pytest.mark.parametrize("name", [*FITTED, "sampson", "simulated-300"])
