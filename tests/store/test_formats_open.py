@@ -60,6 +60,18 @@ def test_a_folder_from_before_folds_goes_on_to_them(tmp_path):
     assert (abs(after.estimates.estimate - before.estimate) < 4 * error).all()
 
 
+def test_a_saved_pseudolikelihood_gives_its_errors_again(tmp_path):
+    """2-mple.zip holds what 2.zip lacks: rare isolates, and the variance from deleting ties."""
+    shutil.unpack_archive(FORMATS / "2-mple.zip", tmp_path)
+    run = tmp_path / "run"
+    before = pipeline.load(run).estimates
+    (run / "result.json").unlink()
+    done = command("run", tmp_path / "model.toml", "--out", run)
+    assert done.returncode == 0, done.stderr
+    assert "damaged" not in done.stderr
+    assert pipeline.load(run).estimates.se.to_numpy() == pytest.approx(before.se.to_numpy())
+
+
 def test_a_goodness_of_fit_that_the_first_release_began_goes_on(tmp_path):
     """1-gof.zip adds its `gof` of 10 networks to 1.zip, and the gof.csv that it gives for 20."""
     for name in ("1.zip", "1-gof.zip"):
