@@ -21,7 +21,7 @@ from pipeline.workflows.simulate.draw import draw_network
 
 MODELS = ("binary", "categorical", "clustered")
 _NETWORKS = 200
-_FIRST = 200  # the standard errors were designed on the networks before it
+_FIRST = 200  # the standard errors were mostly designed on the networks before it
 _ON_THE_WHOLE = 3  # of them give the standard errors of maximum likelihood
 _ROUGH = {"tolerance": 0.3, "max_t_ratio": 0.3}  # to save time; the errors include the noise
 
