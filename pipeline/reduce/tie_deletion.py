@@ -2,7 +2,7 @@
 
 Given the rest of the network, a dyad's score has mean zero. So its covariance with the other scores
 is its mean product with what its own ties add to them, and only tied dyads count. Coeurjolly and
-Rubak (2013) use the same identity for point processes. It holds only if the model does, but is
+Rubak (2013) find such a covariance for point processes. It holds only if the model does, but is
 much steadier than sums by node where few nodes inform a term.
 """
 
@@ -16,7 +16,8 @@ from pipeline.preprocess.model.start import Start
 from pipeline.reduce.dyad_scores import scores_of
 from pipeline.reduce.isolates import can_rebuild, is_rare_isolate, without
 
-_WORK = 4e6  # in the units of `Start.cost`
+_WORK, _MOST_WORK = 4e6, 12e6  # in the units of `Start.cost`
+_MOST_PAIRS = 500_000  # for one tie
 _MOST_DELETED, _FEWEST_DELETED = 250, 100
 _STREAM = 2**32 - 3  # no chain has this number
 
@@ -29,14 +30,19 @@ def modelled_covariance(
         return None
     graph, arcs = sample.graph, arcs_of(sample.graph).astype(np.int32)
     tied, dyad_of_arc = np.unique(np.sort(arcs, axis=1), axis=0, return_inverse=True)
-    n_pairs = 2 * len(graph.nodes) + np.bincount(tied.ravel())[tied].prod(axis=1).mean()
-    affordable = _WORK / (2 * n_pairs * start.cost * (1 + graph.directed))
+    n_pairs = 2 * len(graph.nodes) + np.bincount(tied.ravel())[tied].prod(axis=1)
+    work = 2 * n_pairs * start.cost * (1 + graph.directed)
+    affordable = _WORK / work.mean()
     if affordable < min(_FEWEST_DELETED, len(tied)):
         return None
     scores = scores_of(sample.evaluated(tied, 1.0), theta, start.estimated)
     rng = np.random.default_rng([sample.seed, _STREAM])
+    chosen, weights = _chosen(scores @ bread, min(affordable, _MOST_DELETED), rng)
+    # The influential ties may be those between hubs, which cost far more than the mean.
+    if work[chosen].sum() > _MOST_WORK or n_pairs[chosen].max(initial=0) > _MOST_PAIRS:
+        return None
     total = np.zeros_like(bread)
-    for dyad, weight in _chosen(scores @ bread, min(affordable, _MOST_DELETED), rng):
+    for dyad, weight in zip(chosen, weights, strict=True):
         deleted = np.flatnonzero(dyad_of_arc.ravel() == dyad)
         after = replace(sample, graph=without(graph, deleted))
         pairs = _affected(sample, tied, *tied[dyad])
@@ -52,16 +58,16 @@ def modelled_covariance(
 
 def _chosen(
     influence: np.ndarray, size: float, rng: np.random.Generator
-) -> list[tuple[int, float]]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Dyads and their weights: a systematic sample, in which every term has its share."""
     if len(influence) <= size:
-        return [(dyad, 1.0) for dyad in range(len(influence))]
+        return np.arange(len(influence)), np.ones(len(influence))
     shares = influence**2 / np.maximum((influence**2).sum(axis=0), np.finfo(float).tiny)
     order = np.lexsort((shares.max(axis=1), shares.argmax(axis=1)))
     importance = shares.mean(axis=1)[order] + 0.25 / len(order)
     chances = np.minimum(size * importance / importance.sum(), 1)
     is_chosen = np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0) > 0
-    return list(zip(order[is_chosen].tolist(), (1 / chances[is_chosen]).tolist(), strict=True))
+    return order[is_chosen], 1 / chances[is_chosen]
 
 
 def _affected(sample: DyadSample, tied: np.ndarray, i: int, j: int) -> np.ndarray:

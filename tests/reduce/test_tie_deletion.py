@@ -91,3 +91,10 @@ def test_a_sample_of_the_ties_stands_for_them_all(tmp_path, monkeypatch):
     assert (abs(samples.mean(axis=0) - every) < 4 * error).all()
     assert (error.diagonal() < 0.1 * abs(every.diagonal())).all()
     assert modelled(problem, arcs, theta, cost=1e4) is None
+
+
+def test_a_tie_between_two_great_hubs_is_too_costly(tmp_path):
+    arcs = [(0, 1), *((node % 2, node) for node in range(2, 1602))]
+    terms, hubs = ["Edge", "Interaction(hub)"], {"hub": [1, 1] + [0] * 1600}
+    model = write_model(tmp_path, terms, 1602, arcs, hubs, network={"directed": False})
+    assert modelled(problem_of(model)[0], arcs, np.array([-7.0, 0.0])) is None

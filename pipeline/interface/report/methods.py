@@ -97,7 +97,7 @@ def methods_paragraph(
     if result["se_method"] == "upper_bound" and result["folds"] != 1:
         errors = "are upper bounds, being those of a single fold"
     if result["se_method"] == "sandwich" and regression and regression.modelled:
-        errors += " and for that which the model implies (Coeurjolly and Rubak 2013)"
+        errors += " and for that which the model implies (after Coeurjolly and Rubak 2013)"
     sentences.append(f"Standard errors {errors}.")
     sentences += ["They include Monte Carlo error."] * any(r["mc_se"] for r in result["estimates"])
     sentences += [] if result["verdict"] == "mple" else [_outcome(result)]
