@@ -11,7 +11,7 @@ from scipy.special import expit, softmax
 
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.start import Prepared, find_start
-from pipeline.reduce import pseudolikelihood
+from pipeline.reduce import pseudolikelihood, tie_deletion
 from tests.fits import dyad_closed_form, fit, problem_of, reference_model, standard_errors
 from tests.networks import random_arcs, write_model
 from tests.recount import matrix, recount
@@ -132,6 +132,13 @@ def test_terms_that_predict_perfectly_give_no_estimate(tmp_path):
     assert "no finite maximum" in result.reasons[0]
 
 
+@pytest.fixture
+def no_ties_deleted(monkeypatch):
+    """It takes seconds, and does not use the sample of pairs."""
+    monkeypatch.setattr(tie_deletion, "_WORK", 0)
+
+
+@pytest.mark.usefixtures("no_ties_deleted")
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.parametrize("arcs_sampled", [False, True])
 def test_a_sample_of_the_pairs_is_within_its_error_of_them_all(
@@ -160,6 +167,7 @@ def test_a_sample_of_the_pairs_is_within_its_error_of_them_all(
         assert (abs(ratios.mean(axis=0) - np.diag(getattr(every, name)) / scale) < 5 * noise).all()
 
 
+@pytest.mark.usefixtures("no_ties_deleted")
 def test_a_tolerance_enlarges_the_sample(tmp_path, monkeypatch):
     monkeypatch.setattr(pseudolikelihood, "_WORK", 1)
     model = write_model(tmp_path, n_nodes=3000)
