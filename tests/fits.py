@@ -1,10 +1,15 @@
 """Fitting a model file inside the test's own process."""
 
+from copy import deepcopy
+
 import numpy as np
 import tomli_w
 
+from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import load_config
 from pipeline.preprocess.graph import problem_task
+from pipeline.preprocess.model.start import Prepared, find_start
+from pipeline.reduce.pseudolikelihood import maximise
 from pipeline.workflows.fit.rounds import fit_in_memory
 from tests.references import reference
 
@@ -47,3 +52,11 @@ def dyad_closed_form(n_nodes, arcs):
     empty = n_nodes * (n_nodes - 1) / 2 - mutual - single
     estimate = np.log([single / (2 * empty), 4 * mutual * empty / single**2])
     return estimate, np.sqrt([1 / single + 1 / empty, 1 / mutual + 1 / empty + 4 / single])
+
+
+def regression(problem, method="mple", **keys):
+    graph = problem.ties.graph()
+    start, moves, _ = find_start(problem, graph)
+    prepared = Prepared(problem.model, moves, problem.rules, start)
+    settings = EstimationSettings(method=method, **keys)
+    return maximise(prepared, deepcopy(graph), settings, threads=2)

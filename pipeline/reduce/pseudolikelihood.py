@@ -58,13 +58,13 @@ def maximise(
         theta = theta if estimate is None else estimate
         if sizes:
             continue
-        found = _record(sample, start, settings, estimate, sums)
-        if not (is_answer and settings.tolerance and found.exists):
-            return found
-        error = np.diag(found.sampling) / inverse(sums.information).diagonal()
-        if (shortfall := error.max() / settings.tolerance**2) <= 1:
-            return found
-        sizes = [1.3 * shortfall * sample.size]
+        if is_answer and settings.tolerance and estimate is not None:
+            bread = inverse(sums.information)
+            error = np.diag(bread @ sums.sampling @ bread) / bread.diagonal()
+            if (shortfall := error.max() / settings.tolerance**2) > 1:
+                sizes = [1.3 * shortfall * sample.size]
+                continue
+        return _record(sample, start, settings, estimate, sums)
 
 
 def _record(

@@ -6,11 +6,8 @@ from scipy.linalg import eigh
 from scipy.special import expit, softmax
 from scipy.stats import binom
 
-from pipeline.config.estimation import EstimationSettings
-from pipeline.preprocess.model.start import Prepared, find_start
 from pipeline.reduce.isolates import with_expected_isolates
-from pipeline.reduce.pseudolikelihood import maximise
-from tests.fits import problem_of
+from tests.fits import problem_of, regression
 from tests.networks import write_model
 from tests.recount import matrix
 
@@ -18,19 +15,12 @@ N, DEGREES = 300, np.arange(40)
 STEP = 2 * (1 - 0.5**DEGREES)  # of AltInStars, for a tie to a node of each degree
 
 
-def regression(folder, terms, arcs, method="mple"):
-    problem, _ = problem_of(write_model(folder, terms, N, arcs))
-    graph = problem.ties.graph()
-    start, moves, _ = find_start(problem, graph)
-    prepared = Prepared(problem.model, moves, problem.rules, start)
-    return maximise(prepared, graph, EstimationSettings(method=method))
-
-
 def pseudolikelihood(folder, degrees):
     rng = np.random.default_rng(1)
     others = [np.delete(np.arange(N), j) for j in range(N)]
     arcs = [(i, j) for j, d in enumerate(degrees) for i in rng.choice(others[j], d, replace=False)]
-    return regression(folder, ["Arc", "AltInStars"], arcs), np.array(arcs)
+    problem, _ = problem_of(write_model(folder, ["Arc", "AltInStars"], N, arcs))
+    return regression(problem), np.array(arcs)
 
 
 def expected_degrees(arc, star):
@@ -38,10 +28,15 @@ def expected_degrees(arc, star):
     return N * softmax(binom.logpmf(DEGREES, N - 1, expit(arc)) + star * stars)
 
 
-@pytest.mark.parametrize("observed", [0, 2])
-def test_isolates_count_as_often_as_the_model_expects_them(tmp_path, observed):
+def nodes_by_degree(observed):
     counts = expected_degrees(-1.6, -1.5).round().astype(int)
     counts[0], counts[3] = observed, counts[3] + N - counts[1:].sum() - observed
+    return counts
+
+
+@pytest.mark.parametrize("observed", [0, 2])
+def test_isolates_count_as_often_as_the_model_expects_them(tmp_path, observed):
+    counts = nodes_by_degree(observed)
     found, arcs = pseudolikelihood(tmp_path, np.repeat(DEGREES, counts))
     of_receivers = [one for one in found.isolates if one.ties > 10]  # senders have no star term
     found, arc = found.model_copy(update={"isolates": of_receivers}), found.estimate[0]
@@ -49,16 +44,23 @@ def test_isolates_count_as_often_as_the_model_expects_them(tmp_path, observed):
     assert [one.count for one in found.isolates].count(-1) == observed
     assert sum(max(one.count, 0) for one in found.isolates) == pytest.approx(counts[1] / ties)
     # A node's score is that of its pairs both ways, once it has lost its last tie.
-    x, scores = matrix(N, arcs).astype(int), []
+    x, scores, events = matrix(N, arcs).astype(int), [], []
     for node in np.flatnonzero(x.sum(axis=0) <= 1):
         without = x * (np.arange(N) != node)
-        chance = expit(arc + found.estimate[1] * STEP[without.sum(axis=0) - without[node]])
-        as_sender = np.delete(without[node] - chance, node).sum()
-        scores.append(as_sender - (N - 1) * expit(arc))
+        as_sender = np.delete(without.sum(axis=0) - without[node], node)
+        changes = np.c_[np.ones(2 * (N - 1)), np.r_[STEP[as_sender], np.zeros(N - 1)]]
+        chance = expit(changes @ found.estimate)
+        score = (np.r_[np.delete(without[node], node), np.zeros(N - 1)] - chance) @ changes
+        influence = np.linalg.solve(found.information, score)
+        scores.append(score[0])
+        events.append(
+            (influence @ score) ** 2 / (chance * (1 - chance) @ (changes @ influence) ** 2)
+        )
     assert sorted(one.score[0] for one in found.isolates) == pytest.approx(sorted(scores))
-    weights = np.where(x.sum(axis=0)[x.sum(axis=0) <= 1], 1 / ties, -1) * (1 - 1 / ties)
+    weights = np.where(x.sum(axis=0)[x.sum(axis=0) <= 1], 1 / ties, -1)
+    weights *= 1 - 1 / np.array(events)
     added = with_expected_isolates(found)[1] - found.shared
-    assert added[0, 0] == pytest.approx(weights @ np.square(scores), rel=0.01)
+    assert added[0, 0] == pytest.approx(weights @ np.square(scores))
     assert with_expected_isolates(found, 4)[1][0, 0] < with_expected_isolates(found, 64)[1][0, 0]
 
 
@@ -70,8 +72,7 @@ def test_isolates_that_the_model_expects_are_left_as_they_are(tmp_path):
 
 @pytest.mark.parametrize("observed", [0, 2])
 def test_with_the_deleted_ties_they_give_the_variance_under_the_model(tmp_path, observed):
-    counts = expected_degrees(-1.6, -1.5).round().astype(int)
-    counts[0], counts[3] = observed, counts[3] + N - counts[1:].sum() - observed
+    counts = nodes_by_degree(observed)
     found, _ = pseudolikelihood(tmp_path, np.repeat(DEGREES, counts))
     arc, star = found.estimate
     to_gain, to_lose = expit(arc + star * STEP), expit(-arc - star * np.r_[0, STEP[:-1]])
@@ -87,7 +88,7 @@ def test_removing_an_observed_isolate_leaves_the_information_positive(tmp_path):
     ring = [(i, (i + step - 1) % (N - 1) + 1) for i in range(1, N) for step in (1, 2, -1, 7)]
     thinned = [arc for k, arc in enumerate(ring) if k % 4 == 3 or k % 7]
     terms = ["Arc", "Reciprocity", "AltInStars", "AltOutStars"]
-    found = regression(tmp_path, terms, thinned, "default")
+    found = regression(problem_of(write_model(tmp_path, terms, N, thinned))[0], "default")
     observed = [one for one in found.isolates if one.count < 0]
     assert sum(one.count for one in observed) == -1
     without_it = with_expected_isolates(found.model_copy(update={"isolates": observed}))[0]

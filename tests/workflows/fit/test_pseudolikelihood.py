@@ -2,17 +2,21 @@
 
 import itertools
 import json
-from copy import deepcopy
 
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 from scipy.special import expit, softmax
 
-from pipeline.config.estimation import EstimationSettings
-from pipeline.preprocess.model.start import Prepared, find_start
 from pipeline.reduce import pseudolikelihood, tie_deletion
-from tests.fits import dyad_closed_form, fit, problem_of, reference_model, standard_errors
+from tests.fits import (
+    dyad_closed_form,
+    fit,
+    problem_of,
+    reference_model,
+    regression,
+    standard_errors,
+)
 from tests.networks import random_arcs, write_model
 from tests.recount import matrix, recount
 from tests.references import FITTED, STATNET, reference
@@ -49,14 +53,6 @@ def choices(kind, by_arc):
         found[i, j] = apart if directed else [[same, both]]
     found |= {(i, i): [[same, flipped((i, i))]] for i in range(N * (kind == "loops"))}
     return arcs, {dyad: np.array(states) - same for dyad, states in found.items()}
-
-
-def regression(problem, method="mple", **keys):
-    graph = problem.ties.graph()
-    start, moves, _ = find_start(problem, graph)
-    prepared = Prepared(problem.model, moves, problem.rules, start)
-    settings = EstimationSettings(method=method, **keys)
-    return pseudolikelihood.maximise(prepared, deepcopy(graph), settings, threads=2)
 
 
 @pytest.mark.parametrize("method", ["mple", "default"])
