@@ -21,9 +21,9 @@ from benchmarks.measure import (
     sampling_rates,
 )
 from benchmarks.stand_in import EDGES, POKEC_NODES, PROFILES, write_stand_in
-from ergm_kernels.changes import change_statistics
-from ergm_kernels.graph import sample_of_arcs
-from ergm_kernels.partners import new_workspace
+from ergm_kernels.counting.changes import change_statistics
+from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.graphs.graph import sample_of_arcs
 from pipeline.chains.checkpoints import InFiles
 from pipeline.chains.runner import Runner
 from pipeline.chains.schedule import FoldChain, Schedule

@@ -1,1 +1,1 @@
-"""Numerical core: numpy, scipy and numba only. Internal; the public interface is `pipeline`."""
+"""Numerical core: numpy, scipy and numba only. Only `summaries.summarise` is public."""

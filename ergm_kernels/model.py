@@ -62,7 +62,7 @@ TIE_ROW = np.dtype(
     ]
 )
 
-# The kernels of ergm_kernels.special.
+# The kernels of ergm_kernels.counting.special.
 LOOP_TIES, THREE_PATHS, LONE_TIES, CYCLE_POWER, MIXED_TRIADS, MIXED_TIES = range(6)
 LONE_MARK, LONE_MARK_PATHS, PATH_SUM, PATH_POWER, TIE_POWER = range(6, 11)
 TRIADS, DIRECTED_FOUR_CYCLES = range(11, 13)

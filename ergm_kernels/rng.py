@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ergm_kernels.jit import inline, int64, uint64
+from ergm_kernels.compiling.jit import inline, int64, uint64
+
+BATCH = 16  # proposals whose uniforms are drawn together; a power of two
 
 # Shifts must be unsigned too: numba turns uint64 mixed with int64 into float64.
 _1, _3, _11, _24, _40 = (uint64(n) for n in (1, 3, 11, 24, 40))
@@ -36,7 +38,7 @@ def uniform(state: np.ndarray) -> float:
 
 @inline
 def fill_uniform(state: np.ndarray, out: np.ndarray) -> None:
-    """The same numbers, with the state kept in registers."""
+    """Fill `out` with what `uniform` would give, keeping the state in registers."""
     a, b, c, counter = state[0], state[1], state[2], state[3]
     for k in range(len(out)):
         a, b, c, counter, out[k] = _step(a, b, c, counter)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.jit import kernel, prefetch
+from ergm_kernels.compiling.jit import kernel, prefetch
 
 # How a node is tied to a neighbour. An undirected tie is MUTUAL.
 OUT, IN, MUTUAL = 1, 2, 3

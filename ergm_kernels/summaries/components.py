@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ergm_kernels.jit import inline, int64, kernel
+from ergm_kernels.compiling.jit import inline, int64, kernel
 from ergm_kernels.summaries.adjacency import Adjacency
 
 
@@ -17,7 +17,7 @@ def strong_components(graph: Adjacency) -> np.ndarray:
 
 
 def weak_components(graph: Adjacency) -> np.ndarray:
-    """By joining sets, which reads the lists in order. scipy's search takes five times as long."""
+    """Number the weak components by joining sets. scipy's search takes five times as long."""
     roots = np.arange(graph.n_nodes, dtype=np.int32)
     _join(*graph.successors, roots)
     return (np.cumsum(roots == np.arange(graph.n_nodes)) - 1)[roots]
@@ -33,7 +33,7 @@ def _root(parent: np.ndarray, node: int) -> int:
 
 @kernel
 def _join(start: np.ndarray, nodes: np.ndarray, parent: np.ndarray) -> None:
-    """Leaves each node with the highest of its component."""
+    """Set each node's parent to the highest node of its component."""
     for i in range(len(parent) - 1, -1, -1):
         own = _root(parent, i)
         for slot in range(start[i], start[i + 1]):

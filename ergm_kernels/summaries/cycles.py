@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.jit import inline, kernel, prefetch, uint64
+from ergm_kernels.compiling.jit import inline, kernel, prefetch, uint64
 from ergm_kernels.summaries.adjacency import IN, OUT, Adjacency
 
 _FILTER_MASK = 2**14 - 1  # small enough to stay in the first-level cache

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.jit import inline, kernel, prefetch
+from ergm_kernels.compiling.jit import inline, kernel, prefetch
 from ergm_kernels.summaries.adjacency import Adjacency, Lists
 from ergm_kernels.summaries.intervals import Draws, Estimates, estimate
 from ergm_kernels.summaries.result import Bin, Distribution, Uncertainty, occupied_bins
@@ -20,7 +20,7 @@ _GATHER_ADVANTAGE = 8  # about how much less an arc costs in `_gather` than in `
 
 
 class _Search(NamedTuple):
-    """Working space. The first three hold a word for each node, and are left all zero."""
+    """The searches' working space. Its first three arrays hold a word a node, and are left zero."""
 
     seen: np.ndarray
     leaving: np.ndarray
@@ -39,7 +39,7 @@ def geodesic_distances(
     draws: int | None,
     fewest_sources: int | None,
 ) -> tuple[Distribution, dict[Bin, Uncertainty]]:
-    """`component` numbers each node's weak component."""
+    """Count the pairs at each distance. `component` numbers each node's weak component."""
     n, out_degree = graph.n_nodes, graph.successors.lengths
     pairs = n * (n - 1) // graph.orders
     n_arcs = len(graph.successors.nodes)
@@ -115,7 +115,7 @@ def _spread(successors: Lists, space: _Search, n_frontier: int) -> int:
 
 @inline
 def _gather(predecessors: Lists, space: _Search, all_searches: int) -> int:
-    """As `_spread`, from the arcs' other ends: it reads the whole network, but in order."""
+    """Pull the frontier's searches from each node's predecessors, reading the network in order."""
     start, nodes = predecessors
     n_touched, ahead, last = 0, np.uint64(4 * _LOOK_AHEAD), np.uint64(len(nodes) - 1)
     for j in range(len(start) - 1):
@@ -156,7 +156,7 @@ def _record_level(space: _Search, n_digits: int, tally: np.ndarray, distance: in
 def _search_all(
     successors: Lists, predecessors: Lists, sources: np.ndarray, space: _Search, tally: np.ndarray
 ) -> int:
-    """Returns the longest distance met. A step's cost is bounded by its frontier's arcs."""
+    """Search from each source, and return the longest distance met."""
     longest, whole = 0, len(successors.start) + len(successors.nodes)
     for first in range(0, len(sources), _WIDTH):
         width = min(_WIDTH, len(sources) - first)

@@ -43,7 +43,7 @@ class Estimates(NamedTuple):
 
 
 def estimate(draws: Draws, limit: float, scale: float | np.ndarray) -> Estimates:
-    """`scale` times the mean of draws that lie in [0, limit]."""
+    """Estimate a total as `scale` times the mean of draws that lie in [0, limit]."""
     n, mean = draws.n, draws.total / draws.n
     scatter = np.maximum(draws.squares - n * mean**2, 0)
     error = np.sqrt(scatter / (n * (n - 1)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ergm_kernels.jit import kernel, prefetch
+from ergm_kernels.compiling.jit import kernel, prefetch
 from ergm_kernels.summaries.adjacency import Adjacency
 from ergm_kernels.summaries.intervals import Draws, estimate
 from ergm_kernels.summaries.result import Bin, Distribution, Uncertainty, occupied_bins
@@ -18,7 +18,7 @@ def dyadwise_shared_partners(
     rng: np.random.Generator,
     draws: int | None,
 ) -> tuple[Distribution, dict[Bin, Uncertainty]]:
-    """Over the pairs of `ends`, whose neighbours are all among `middles`."""
+    """Count the pairs of `ends` by their shared partners, all of which are among `middles`."""
     pairs = len(ends) * (len(ends) - 1) // graph.orders
     paths_through = (graph.predecessors.lengths * graph.successors.lengths)[middles]
     paths = int(paths_through.sum())

@@ -27,7 +27,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Summaries:
-    """`numbers[name]`, `distributions[name][bin]`, and `sampled[name][bin]` for estimated bins.
+    """A network's `numbers[name]`, `distributions[name][bin]` and errors `sampled[name][bin]`.
 
     Which names there are depends only on the kind of network. A numbered bin with a count of 0
     may be left out.

@@ -40,7 +40,7 @@ def summarise_made(
     draws: int | None = None,
     fewest_sources: int | None = None,
 ) -> Summaries:
-    """The arcs are made here and get no name, so that their memory is free for the counting."""
+    """Summarise the arcs that `arcs()` makes, whose memory is then freed for the counting."""
     graph = build_adjacency(
         int(n_nodes), _checked(n_nodes, arcs(), directed, n_first_mode, draws), bool(directed)
     )

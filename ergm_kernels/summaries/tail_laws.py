@@ -8,7 +8,7 @@ from math import erfc, exp, expm1, inf, log, log1p, pi, sqrt
 
 import numpy as np
 
-from ergm_kernels.jit import inner, kernel
+from ergm_kernels.compiling.jit import inner, kernel
 
 POWER_LAW, LOG_NORMAL = 0, 1
 

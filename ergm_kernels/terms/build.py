@@ -38,7 +38,7 @@ _TRIANGLE_PARTS = {
 
 
 class Lists(NamedTuple):
-    """For a column of sets or a covariate: node i has `keys[starts[i] : starts[i + 1]]`, sorted."""
+    """A column of sets, or a covariate. Node i has the sorted `keys[starts[i]:starts[i + 1]]`."""
 
     starts: np.ndarray
     keys: np.ndarray
@@ -52,7 +52,7 @@ def build_model(
     n_first_mode: int = 0,
     lists: Mapping[int, Lists] | None = None,
 ) -> Model:
-    """`attributes` has a row for each node. In a column with `lists`, it only marks the missing."""
+    """Turn terms into rows. A column of `attributes` that has `lists` only marks the missing."""
     counts = np.arange(len(attributes) + 1, dtype=np.float64)
     tables = [np.zeros(1)]
 

@@ -73,7 +73,7 @@ class Ties:
 
 @dataclass(frozen=True)
 class Special:
-    """A kernel of `ergm_kernels.special`."""
+    """A row that a kernel of `ergm_kernels.counting.special` computes."""
 
     kind: int
     modes: int = BOTH
@@ -108,7 +108,7 @@ class TermKind:
 
     @property
     def stem(self) -> str:
-        """Its name, less that of any variant."""
+        """The term's name, less that of any variant."""
         return self.name.partition(".")[0]
 
 

@@ -49,7 +49,7 @@ _OURS = {
 
 
 def _as(name: str, ours: str, **changes: Any) -> TermKind:
-    """One of the other terms, under this name."""
+    """The term that we call `ours`, under statnet's `name`."""
     kind = _OURS[ours]
     number = DECAY if kind.number else None
     own = {"name": name, "statnet": "", "number": number, "aliases": (), "main_effects": ()}

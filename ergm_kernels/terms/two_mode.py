@@ -31,7 +31,7 @@ def _beyond_alternating(k: np.ndarray, lam: float) -> np.ndarray:
 
 
 def _terms_of_mode(mode: int) -> list[TermKind]:
-    """In the formulas, i and j are of this mode, and k and l of the other."""
+    """The terms of one mode. In their formulas i and j are of that mode, and k and l are not."""
     own, other = ("A", "B") if mode == OUT else ("B", "A")
     b, other_b = ("b1", "b2") if mode == OUT else ("b2", "b1")
     second, end = mode == IN, model.SENDER if mode == OUT else model.RECEIVER

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ergm_kernels.constraints import Constraints
-from ergm_kernels.graph import Graph, with_shared_lists
+from ergm_kernels.graphs.constraints import Constraints
+from ergm_kernels.graphs.graph import Graph, with_shared_lists
 from ergm_kernels.model import Model
-from ergm_kernels.moves import Moves
+from ergm_kernels.sampling.moves import Moves
 from pipeline.arrays import Record, is_mapped, load_record, save_records
 from pipeline.errors import StorageError
 from pipeline.files import DamagedFileError

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ergm_kernels.chain import DONE, Chain, new_chain
-from ergm_kernels.graph import Graph
+from ergm_kernels.graphs.graph import Graph
 from ergm_kernels.rng import random_state
+from ergm_kernels.sampling.chain import DONE, Chain, new_chain
 from pipeline.chains.checkpoints import Checkpoint, Checkpoints
 from pipeline.chains.runner import Runner
 from pipeline.chains.schedule import Stage

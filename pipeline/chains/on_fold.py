@@ -5,15 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ergm_kernels.chain import Chain, new_chain
-from ergm_kernels.fold_moves import (
-    Proposal,
-    blocks_for_fold,
-    fitted_proposal,
-    fold_moves,
-    likely_pairs,
-)
-from ergm_kernels.folds import (
+from ergm_kernels.graphs.folds import (
     FoldState,
     empty_fold,
     fill_fold,
@@ -21,8 +13,16 @@ from ergm_kernels.folds import (
     restore_fold,
     state_of_fold,
 )
-from ergm_kernels.graph import Graph, arcs_of
+from ergm_kernels.graphs.graph import Graph, arcs_of
 from ergm_kernels.rng import random_state
+from ergm_kernels.sampling.chain import Chain, new_chain
+from ergm_kernels.sampling.fold_moves import (
+    Proposal,
+    blocks_for_fold,
+    fitted_proposal,
+    fold_moves,
+    likely_pairs,
+)
 from pipeline.chains.checkpoints import Checkpoint, Checkpoints
 from pipeline.chains.runner import Runner
 from pipeline.chains.schedule import FoldChain

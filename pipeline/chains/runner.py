@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ergm_kernels import chain as kernels
-from ergm_kernels.chain import Chain, Settings, new_chain
-from ergm_kernels.folds import arcs_without_a_swap
-from ergm_kernels.graph import Graph
-from ergm_kernels.partners import new_workspace
+from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.counting.statistics import statistics_by_removal
+from ergm_kernels.graphs.folds import arcs_without_a_swap
+from ergm_kernels.graphs.graph import Graph
 from ergm_kernels.rng import random_state
-from ergm_kernels.sampler import THETA_LIMIT, sample
-from ergm_kernels.statistics import statistics_by_removal
+from ergm_kernels.sampling import chain as kernels
+from ergm_kernels.sampling.chain import Chain, Settings, new_chain
+from ergm_kernels.sampling.sampler import THETA_LIMIT, sample
 from pipeline.chains.schedule import Stage, stage_at
 from pipeline.chains.trace import Trace
 from pipeline.config.estimation import PaperSettings

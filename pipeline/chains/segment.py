@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ergm_kernels.chain import Chain
-from ergm_kernels.graph import Graph
-from ergm_kernels.statistics import statistics
+from ergm_kernels.counting.statistics import statistics
+from ergm_kernels.graphs.graph import Graph
+from ergm_kernels.sampling.chain import Chain
 from pipeline.chains.checkpoints import Checkpoint, Checkpoints
 from pipeline.chains.imputing import with_imputation
 from pipeline.chains.on_fold import runner_on_fold

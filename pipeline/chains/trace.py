@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ergm_kernels import chain
+from ergm_kernels.sampling import chain
 
 EXTRA_COLUMNS = {
     "acceptance_rate": chain.ACCEPTANCE,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from dask import delayed
 
-from ergm_kernels.graph import Graph
-from ergm_kernels.statistics import statistics
+from ergm_kernels.counting.statistics import statistics
+from ergm_kernels.graphs.graph import Graph
 from ergm_kernels.terms.forms import COVARIATE
 from pipeline.config.load import Config
 from pipeline.errors import InputError, NoEstimateError

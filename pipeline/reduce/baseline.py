@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from ergm_kernels.constraints import EDGES, OUT_DEGREES, all_observed, are_unobserved
-from ergm_kernels.graph import IN, MAX_NODES, OUT, Graph, arcs_of
+from ergm_kernels.graphs.constraints import EDGES, OUT_DEGREES, all_observed, are_unobserved
+from ergm_kernels.graphs.graph import IN, MAX_NODES, OUT, Graph, arcs_of
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
 from pipeline.preprocess.model.start import FORBIDDING, Prepared

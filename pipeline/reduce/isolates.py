@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ergm_kernels.graph import Graph, arcs_of, build_graph
+from ergm_kernels.graphs.graph import Graph, arcs_of, build_graph
 from pipeline.chains.schedule import Isolate, Pseudolikelihood
 from pipeline.preprocess.model.dyad_sample import DyadSample
 from pipeline.reduce.dyad_scores import dyad_scores, log_chances_of

@@ -14,8 +14,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ergm_kernels.graph import Graph
-from ergm_kernels.statistics import add_to_ends
+from ergm_kernels.counting.statistics import add_to_ends
+from ergm_kernels.graphs.graph import Graph
 from pipeline.chains.schedule import Pseudolikelihood
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads

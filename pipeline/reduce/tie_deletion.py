@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ergm_kernels.graph import arcs_of
+from ergm_kernels.graphs.graph import arcs_of
 from pipeline.preprocess.model.dyad_sample import DyadSample
 from pipeline.preprocess.model.start import Start
 from pipeline.reduce.dyad_scores import scores_of

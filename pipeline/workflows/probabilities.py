@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import expit
 
-from ergm_kernels.changes import change_statistics
-from ergm_kernels.constraints import all_observed, inspect_pairs
-from ergm_kernels.graph import OUT
-from ergm_kernels.partners import new_workspace
+from ergm_kernels.counting.changes import change_statistics
+from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.graphs.constraints import all_observed, inspect_pairs
+from ergm_kernels.graphs.graph import OUT
 from pipeline.chains.checkpoints import Checkpoints
 from pipeline.errors import InputError
 from pipeline.preprocess.model.dyad_sample import DyadSample

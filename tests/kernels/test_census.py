@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from ergm_kernels.graph import arcs_of, build_graph
-from ergm_kernels.partner_census import partner_census
+from ergm_kernels.counting.partner_census import partner_census
+from ergm_kernels.graphs.graph import arcs_of, build_graph
 from tests.kernels.test_state import grow
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ergm_kernels import chain as chains
-from ergm_kernels.constraints import EDGES, IN_DEGREES, OUT_DEGREES, Constraints
-from ergm_kernels.graph import BOTH, IN, NON_RESPONDENT, OUT, arcs_of, build_graph
-from ergm_kernels.mixture import Block, attribute_blocks, build_moves, structural_moves
-from ergm_kernels.partners import new_workspace
+from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.graphs.constraints import EDGES, IN_DEGREES, OUT_DEGREES, Constraints
+from ergm_kernels.graphs.graph import BOTH, IN, NON_RESPONDENT, OUT, arcs_of, build_graph
 from ergm_kernels.rng import random_state
-from ergm_kernels.sampler import sample
+from ergm_kernels.sampling import chain as chains
+from ergm_kernels.sampling.mixture import Block, attribute_blocks, build_moves, structural_moves
+from ergm_kernels.sampling.sampler import sample
 from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import build_model
 from ergm_kernels.terms.forms import Term

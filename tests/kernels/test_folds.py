@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from ergm_kernels import fold_moves
-from ergm_kernels.constraints import possible_states
-from ergm_kernels.folds import arcs_in, fold_of
-from ergm_kernels.graph import BOTH, arcs_of, private_copy, sorted_arcs
-from ergm_kernels.statistics import statistics_by_removal
+from ergm_kernels.counting.statistics import statistics_by_removal
+from ergm_kernels.graphs.constraints import possible_states
+from ergm_kernels.graphs.folds import arcs_in, fold_of
+from ergm_kernels.graphs.graph import BOTH, arcs_of, private_copy, sorted_arcs
+from ergm_kernels.sampling import fold_moves
 from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import build_model
 from ergm_kernels.terms.forms import Term

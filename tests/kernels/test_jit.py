@@ -1,32 +1,29 @@
+import shutil
 import subprocess
 import sys
 
 from tests.references import ROOT
 
-SCRIPT = """
-import numpy as np
-from numba.core import typed_passes
-kept = typed_passes.NativeLowering
-del typed_passes.NativeLowering
-from ergm_kernels.jit import inner, kernel
-typed_passes.NativeLowering = kept  # numba itself needs it
-
-@inner
-def first(values):
-    return values[0]
+CALLER = """
+from ergm_kernels.compiling.jit import kernel
+from ergm_kernels.graphs.callee import value
 
 @kernel
-def twice(values):
-    return 2 * first(values)
-
-print(twice(np.array([21])))
+def call():
+    return value()
 """
+CALLEE = "from ergm_kernels.compiling.jit import inner\n@inner\ndef value(): return {}"
+SCRIPT = "from ergm_kernels.sampling.caller import call; print(call(), len(call.stats.cache_hits))"
 
 
-def test_kernels_run_with_a_warning_when_a_private_interface_is_gone(tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT)
-    done = subprocess.run(
-        [sys.executable, tmp_path / "script.py"], cwd=ROOT, capture_output=True, text=True
-    )
-    assert done.stdout == "42\n", done.stderr
-    assert "Results are the same, but come more slowly" in done.stderr
+def test_the_cache_is_used_and_a_changed_callee_in_another_package_is_seen(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    package = shutil.copytree(ROOT / "ergm_kernels", tmp_path / "ergm_kernels")
+    (package / "sampling/caller.py").write_text(CALLER)
+
+    def run(value):
+        (package / "graphs/callee.py").write_text(CALLEE.format(value))
+        words = [sys.executable, "-B", "-c", SCRIPT]
+        return subprocess.check_output(words, cwd=tmp_path, text=True).split()
+
+    assert [run(1), run(1), run(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]

@@ -1,18 +1,15 @@
 """The random stream, growth of the graph, and the compiled-code cache."""
 
-import subprocess
-import sys
-
 import numba
 import numpy as np
 
-from ergm_kernels import chain as chains
-from ergm_kernels.constraints import Constraints
-from ergm_kernels.graph import arcs_of, build_graph
-from ergm_kernels.mixture import fitted_moves
-from ergm_kernels.partners import new_workspace
+from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.graphs.constraints import Constraints
+from ergm_kernels.graphs.graph import arcs_of, build_graph
 from ergm_kernels.rng import random_state, uniform
-from ergm_kernels.sampler import sample
+from ergm_kernels.sampling import chain as chains
+from ergm_kernels.sampling.mixture import fitted_moves
+from ergm_kernels.sampling.sampler import sample
 from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import build_model
 from ergm_kernels.terms.forms import Term
@@ -64,19 +61,3 @@ def test_an_explosion_is_stopped_within_a_block_of_the_limit():
     graph, _, _, status = grow(600, [100], max_arcs=2000)
     assert status == chains.ARCS_EXPLODED
     assert 2000 < len(arcs_of(graph)) <= 2500
-
-
-def test_the_cache_is_used_and_a_changed_callee_in_another_file_is_seen(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    caller = "from callee import kernel, value\n@kernel\ndef call(): return value()"
-    (tmp_path / "caller.py").write_text(caller)
-
-    def run(value):
-        (tmp_path / "callee.py").write_text(
-            f"from ergm_kernels.jit import inner, kernel\n@inner\ndef value(): return {value}"
-        )
-        script = "from caller import call; print(call(), len(call.stats.cache_hits))"
-        words = [sys.executable, "-B", "-c", script]
-        return subprocess.check_output(words, cwd=tmp_path, text=True).split()
-
-    assert [run(1), run(1), run(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ergm_kernels.changes import change_statistics, states_of_dyads
-from ergm_kernels.constraints import Constraints, inspect_pairs
-from ergm_kernels.graph import build_graph
-from ergm_kernels.partners import new_workspace
-from ergm_kernels.statistics import statistics, statistics_by_removal
+from ergm_kernels.counting.changes import change_statistics, states_of_dyads
+from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.counting.statistics import statistics, statistics_by_removal
+from ergm_kernels.graphs.constraints import Constraints, inspect_pairs
+from ergm_kernels.graphs.graph import build_graph
 from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import Lists, build_model
 from ergm_kernels.terms.forms import Term

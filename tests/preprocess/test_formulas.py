@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ergm_kernels.statistics import statistics
+from ergm_kernels.counting.statistics import statistics
 from pipeline.config.load import load_config
 from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ergm_kernels.graph import Graph, arcs_of
+from ergm_kernels.graphs.graph import Graph, arcs_of
 from pipeline.arrays import load_record
 from pipeline.chains.checkpoints import Checkpoint
 from pipeline.chains.schedule import chain_name

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.changes import change_statistics, changes_both_ways, states_of_dyads
-from ergm_kernels.constraints import Constraints, inspect_pairs, possible_states
-from ergm_kernels.graph import BOTH, IN, OUT, Graph, arcs_of
+from ergm_kernels.counting.changes import change_statistics, changes_both_ways, states_of_dyads
+from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.graphs.constraints import Constraints, inspect_pairs, possible_states
+from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
 from ergm_kernels.model import Model
-from ergm_kernels.moves import Moves, densities, draw_pairs
-from ergm_kernels.partners import new_workspace
 from ergm_kernels.rng import random_state
+from ergm_kernels.sampling.moves import Moves, densities, draw_pairs
 
 _DYADS_A_PART = 20_000
 _SAMPLE_STREAM = 2**32 - 2  # no chain has this number

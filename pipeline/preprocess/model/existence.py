@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ergm_kernels.changes import dyad_values
-from ergm_kernels.constraints import inspect_pairs
-from ergm_kernels.graph import BOTH, IN, OUT, Graph, arcs_of
+from ergm_kernels.counting.changes import dyad_values
+from ergm_kernels.graphs.constraints import inspect_pairs
+from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
 from ergm_kernels.terms.forms import COVARIATE, Dyad
 from pipeline.errors import NoEstimateError
 from pipeline.preprocess.model.problem import Problem

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ergm_kernels.constraints import EDGES, IN_DEGREES, OUT_DEGREES
+from ergm_kernels.counting.statistics import statistics
+from ergm_kernels.graphs.constraints import EDGES, IN_DEGREES, OUT_DEGREES
 from ergm_kernels.model import ALWAYS, ONE, RECEIVER, SENDER
-from ergm_kernels.statistics import statistics
 from ergm_kernels.terms.forms import Degree, Dyad, Row
 from pipeline.errors import InputError
 from pipeline.preprocess.model.existence import is_never_negative

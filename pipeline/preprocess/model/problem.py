@@ -9,8 +9,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ergm_kernels.constraints import EDGES, IN_DEGREES, OUT_DEGREES, Constraints, are_unobserved
-from ergm_kernels.graph import BOTH, IN, MAX_NODES, NON_RESPONDENT, OUT, Graph, build_graph
+from ergm_kernels.graphs.constraints import (
+    EDGES,
+    IN_DEGREES,
+    OUT_DEGREES,
+    Constraints,
+    are_unobserved,
+)
+from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, NON_RESPONDENT, OUT, Graph, build_graph
 from ergm_kernels.model import Model
 from ergm_kernels.terms.build import Lists, build_model
 from ergm_kernels.terms.curved import linearised
@@ -30,7 +36,7 @@ class Ties(NamedTuple):
 
     ids: np.ndarray  # the user's: integers or text
     arcs: np.ndarray
-    roles: np.ndarray  # uint8 by node: see ergm_kernels.graph.NODE
+    roles: np.ndarray  # uint8 by node: see ergm_kernels.graphs.graph.NODE
     waves: np.ndarray  # int32 by node
     directed: bool
     n_first_mode: int

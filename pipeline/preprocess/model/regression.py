@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ergm_kernels.changes import change_statistics
-from ergm_kernels.constraints import EDGES, IN_DEGREES, inspect_pairs
-from ergm_kernels.graph import OUT, Graph
-from ergm_kernels.moves import Moves, densities, draw_pairs
-from ergm_kernels.partners import new_workspace
+from ergm_kernels.counting.changes import change_statistics
+from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.graphs.constraints import EDGES, IN_DEGREES, inspect_pairs
+from ergm_kernels.graphs.graph import OUT, Graph
 from ergm_kernels.rng import random_state
+from ergm_kernels.sampling.moves import Moves, densities, draw_pairs
 from pipeline.preprocess.model.problem import Problem
 
 

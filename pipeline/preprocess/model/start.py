@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.constraints import Constraints
-from ergm_kernels.graph import IN, NON_RESPONDENT, OUT, Graph, sample_of_arcs
-from ergm_kernels.mixture import fitted_moves
+from ergm_kernels.counting.statistics import two_paths_walked
+from ergm_kernels.graphs.constraints import Constraints
+from ergm_kernels.graphs.graph import IN, NON_RESPONDENT, OUT, Graph, sample_of_arcs
 from ergm_kernels.model import ONE, Model
-from ergm_kernels.moves import Moves
-from ergm_kernels.statistics import two_paths_walked
+from ergm_kernels.sampling.mixture import fitted_moves
+from ergm_kernels.sampling.moves import Moves
 from ergm_kernels.terms.curved import linearised
 from ergm_kernels.terms.forms import Dyad
 from pipeline.preprocess.model import existence

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ergm_kernels.jit import int64, kernel
+from ergm_kernels.compiling.jit import int64, kernel
 from pipeline.preprocess.read.dialect import SPACE
 
 _MOST_DIGITS = 9  # always fit 32 bits

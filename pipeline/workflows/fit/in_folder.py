@@ -6,7 +6,7 @@ from typing import Any
 
 from dask.system import CPU_COUNT
 
-from ergm_kernels.statistics import statistics
+from ergm_kernels.counting.statistics import statistics
 from pipeline.chains.checkpoints import Checkpoints
 from pipeline.chains.schedule import chain_name
 from pipeline.cluster.cluster import Cluster

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ergm_kernels.statistics import statistics
+from ergm_kernels.counting.statistics import statistics
 from pipeline.chains.checkpoints import Checkpoints, InMemory
 from pipeline.chains.schedule import Pseudolikelihood, chain_name
 from pipeline.chains.segment import Fork, Segment

@@ -11,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from ergm_kernels.graph import Graph
+from ergm_kernels.graphs.graph import Graph
 from pipeline.arrays import save_records
 from pipeline.chains.checkpoints import InFiles
 from pipeline.chains.runner import compile_sampler

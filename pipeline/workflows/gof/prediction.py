@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ergm_kernels.changes import log_odds
-from ergm_kernels.constraints import inspect_pairs
-from ergm_kernels.fold_moves import uniform_moves
-from ergm_kernels.folds import empty_fold, fill_fold, fold_of
-from ergm_kernels.graph import OUT
-from ergm_kernels.moves import draw_pairs
+from ergm_kernels.counting.changes import log_odds
+from ergm_kernels.graphs.constraints import inspect_pairs
+from ergm_kernels.graphs.folds import empty_fold, fill_fold, fold_of
+from ergm_kernels.graphs.graph import OUT
 from ergm_kernels.rng import random_state
+from ergm_kernels.sampling.fold_moves import uniform_moves
+from ergm_kernels.sampling.moves import draw_pairs
 from pipeline.chains.checkpoints import Checkpoints
 from pipeline.chains.schedule import FoldChain
 

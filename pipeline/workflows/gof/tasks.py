@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ergm_kernels.chain import Chain
-from ergm_kernels.constraints import are_unobserved
-from ergm_kernels.folds import arcs_in
-from ergm_kernels.graph import Graph, arcs_of, build_graph
-from ergm_kernels.statistics import statistics
+from ergm_kernels.counting.statistics import statistics
+from ergm_kernels.graphs.constraints import are_unobserved
+from ergm_kernels.graphs.folds import arcs_in
+from ergm_kernels.graphs.graph import Graph, arcs_of, build_graph
+from ergm_kernels.sampling.chain import Chain
 from ergm_kernels.summaries.summarise import summarise_made
 from pipeline.arrays import load_record
 from pipeline.chains.checkpoints import Checkpoints

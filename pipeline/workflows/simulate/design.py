@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ergm_kernels.constraints import EDGES, inspect_pairs
-from ergm_kernels.graph import IN, MAX_NODES, OUT
-from ergm_kernels.mixture import build_moves
-from ergm_kernels.moves import draw_pairs
+from ergm_kernels.graphs.constraints import EDGES, inspect_pairs
+from ergm_kernels.graphs.graph import IN, MAX_NODES, OUT
 from ergm_kernels.rng import random_state
+from ergm_kernels.sampling.mixture import build_moves
+from ergm_kernels.sampling.moves import draw_pairs
 from pipeline.config.load import Config
 from pipeline.config.simulate import GeneratedAttribute
 from pipeline.errors import InputError, did_you_mean

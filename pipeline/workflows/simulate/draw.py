@@ -6,13 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.chain import new_chain
-from ergm_kernels.constraints import Constraints
-from ergm_kernels.graph import Graph, arcs_of, sample_of_arcs, sorted_arcs, with_bits_if_useful
-from ergm_kernels.mixture import fitted_moves
+from ergm_kernels.counting.statistics import statistics
+from ergm_kernels.graphs.constraints import Constraints
+from ergm_kernels.graphs.graph import (
+    Graph,
+    arcs_of,
+    sample_of_arcs,
+    sorted_arcs,
+    with_bits_if_useful,
+)
 from ergm_kernels.model import Model
 from ergm_kernels.rng import random_state
-from ergm_kernels.statistics import statistics
+from ergm_kernels.sampling.chain import new_chain
+from ergm_kernels.sampling.mixture import fitted_moves
 from pipeline.arrays import load_record, save_records
 from pipeline.chains.runner import Runner
 from pipeline.chains.schedule import Stage, intervals, sweep

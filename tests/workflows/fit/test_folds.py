@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 
-from ergm_kernels.folds import fold_of
+from ergm_kernels.graphs.folds import fold_of
 from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import load_config
 from pipeline.errors import InputError

@@ -7,7 +7,7 @@ import pytest
 import tomli_w
 from scipy.special import logit
 
-from ergm_kernels.statistics import statistics
+from ergm_kernels.counting.statistics import statistics
 from pipeline.errors import InputError
 from tests.fits import fit, problem_of
 from tests.recount import matrix

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.statnet import MODELS
-from ergm_kernels.statistics import statistics
+from ergm_kernels.counting.statistics import statistics
 from pipeline.workflows.fit.rounds import fit_in_memory
 from tests.fits import fit, problem_of, reference_model, standard_errors
 from tests.references import FITTED, OWN, STATNET, reference

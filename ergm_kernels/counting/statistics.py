@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ergm_kernels.changes import remove_last_arcs
-from ergm_kernels.dyads import dyad_value
-from ergm_kernels.graph import BOTH, Graph, arcs_of, entry_at, list_of, private_copy
-from ergm_kernels.jit import int64, kernel, prefetch
+from ergm_kernels.compiling.jit import int64, kernel, prefetch
+from ergm_kernels.counting.changes import remove_last_arcs
+from ergm_kernels.counting.dyads import dyad_value
+from ergm_kernels.counting.partner_census import KINDS, MOST_NEIGHBOURS, partner_census
+from ergm_kernels.counting.partners import near_and_far, new_workspace
+from ergm_kernels.graphs.graph import BOTH, Graph, arcs_of, entry_at, list_of, private_copy
 from ergm_kernels.model import (
     IF_OTHER_POSITIVE,
     IF_OTHER_ZERO,
@@ -15,8 +17,6 @@ from ergm_kernels.model import (
     SENDERS_WITH_J,
     Model,
 )
-from ergm_kernels.partner_census import KINDS, MOST_NEIGHBOURS, partner_census
-from ergm_kernels.partners import near_and_far, new_workspace
 
 _ARCS_REMOVED_AT_ONCE = 10_000
 _ARCS_AT_ONCE = 256  # whose attributes stay in the cache from one row to the next
@@ -48,7 +48,7 @@ def _table(model: Model, place: np.void, length: int) -> np.ndarray:
 
 
 def _degree_statistics(graph: Graph, model: Model) -> np.ndarray:
-    """As if each node had sent all its arcs before it received any."""
+    """Sum the degree rows, as if each node had sent all its arcs before it received any."""
     sent, received = graph.nodes["sent"], graph.nodes["received"]
     total = np.zeros(len(model.when_empty))
     for row in model.degree_rows:

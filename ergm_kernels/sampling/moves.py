@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.constraints import last_not_above
-from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
-from ergm_kernels.jit import inline, inner, int64, kernel, uint64
-from ergm_kernels.partners import Workspace, marked_position, near_and_far, open_pair
-from ergm_kernels.references import pass_by_reference
+from ergm_kernels.compiling.jit import inline, inner, int64, kernel, uint64
+from ergm_kernels.compiling.references import pass_by_reference
+from ergm_kernels.counting.partners import Workspace, marked_position, near_and_far, open_pair
+from ergm_kernels.graphs.constraints import last_not_above
+from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
 from ergm_kernels.rng import uniform
 
 REVERSE = 0  # reverse a uniform arc
@@ -50,7 +50,7 @@ def pick(u: float, count: int) -> int:
 
 @inline
 def pick_steadily(u: float, count: int) -> int:
-    """As uniform as `pick`; but when a large `count` changes a little, the pick seldom does."""
+    """Pick uniformly below `count`, so that a small change in a large count seldom moves it."""
     if count < 2**16:
         return pick(u, count)
     spare = 1024 - (count & 1023)

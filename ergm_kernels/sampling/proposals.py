@@ -6,12 +6,15 @@ is then tried out on the present graph, only so that its cache misses overlap.
 
 import numpy as np
 
-from ergm_kernels.chain import BASIC, BATCH, FIXED_DENSITY, MIXTURE, Chain
-from ergm_kernels.constraints import EDGES, OUT_DEGREES, Constraints, is_free
-from ergm_kernels.graph import IN, OUT, Graph, entry_at, is_large, list_of, tie_between
-from ergm_kernels.jit import inline, inner, int64, prefetch
+from ergm_kernels.compiling.jit import inline, inner, int64, prefetch
+from ergm_kernels.compiling.vectors import LANES
+from ergm_kernels.counting.partners import Workspace, near_and_far
+from ergm_kernels.graphs.constraints import EDGES, OUT_DEGREES, Constraints, is_free
+from ergm_kernels.graphs.graph import IN, OUT, Graph, entry_at, is_large, list_of, tie_between
 from ergm_kernels.model import Model
-from ergm_kernels.moves import (
+from ergm_kernels.rng import BATCH, fill_uniform, uniform
+from ergm_kernels.sampling.chain import BASIC, FIXED_DENSITY, MIXTURE, Chain
+from ergm_kernels.sampling.moves import (
     NO_NODE,
     UNIFORM,
     Moves,
@@ -21,9 +24,6 @@ from ergm_kernels.moves import (
     pick,
     pick_steadily,
 )
-from ergm_kernels.partners import Workspace, near_and_far
-from ergm_kernels.rng import fill_uniform, uniform
-from ergm_kernels.vectors import LANES
 
 # In place of the index of an arc to delete:
 ADD = -1  # add the pair; if the arc exists, that is a rejection
@@ -85,7 +85,7 @@ def _draw_batch(
 def _fetch_ahead(
     graph: Graph, model: Model, moves: Moves, chain: Chain, pairs: np.ndarray, sampler: int
 ) -> None:
-    """Each pass asks for what the next one reads. Nothing here changes the chain."""
+    """Prefetch what the batch will read, each pass for the next. The chain does not change."""
     for k in range(BATCH):
         prefetch(graph.arcs, 2 * pick_steadily(_uniforms(chain, k)[1], graph.header[0].arcs))
     for k in range(BATCH):
@@ -164,7 +164,7 @@ def hastings_odds(
 def hastings_odds_of_both_arcs(
     graph: Graph, moves: Moves, work: Workspace, i: int, j: int, tie: int
 ) -> float:
-    """Either arc may be the one that is drawn. A fold's moves do not depend on the graph."""
+    """The Hastings odds of toggling a mutual pair on a fold, where either arc may be drawn."""
     others = graph.header[0].arcs - graph.header[0].fixed - 2 * (tie & OUT)
     total, none = 0.0, int64(0)
     for sender, receiver in ((i, j), (j, i)):

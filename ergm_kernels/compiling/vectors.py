@@ -40,7 +40,7 @@ def _as_mask(builder: Any, truths: Any, count: Any) -> Any:
 
 @intrinsic
 def lanes_equal(typing_context: Any, pool: Any, position: Any, count: Any, node: Any) -> Any:
-    """Which of the first `count` entries from `position` are `node`."""
+    """A mask of the first `count` entries from `position` that are `node`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pool, position, count, node = arguments
@@ -55,7 +55,7 @@ def lanes_equal(typing_context: Any, pool: Any, position: Any, count: Any, node:
 def lanes_stamped(
     typing_context: Any, pool: Any, position: Any, count: Any, table: Any, low_bits: Any, stamp: Any
 ) -> Any:
-    """Which of those entries have `table[neighbour & low_bits] == stamp`.
+    """A mask of the first `count` entries that have `table[neighbour & low_bits] == stamp`.
 
     `table` is of bytes, with three to spare, since processors gather whole words.
     """

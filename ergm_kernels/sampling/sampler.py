@@ -2,7 +2,29 @@
 
 import numpy as np
 
-from ergm_kernels.chain import (
+from ergm_kernels.compiling.jit import inline, inner, int64, kernel
+from ergm_kernels.counting.changes import set_changes_of_both_arcs, set_local_changes
+from ergm_kernels.counting.partners import (
+    Workspace,
+    add_partner_changes,
+    open_pair,
+    partner_gain_bound,
+)
+from ergm_kernels.counting.special import add_special_changes
+from ergm_kernels.graphs.constraints import Constraints, is_free, may_toggle, may_toggle_reverse_too
+from ergm_kernels.graphs.graph import (
+    OUT,
+    Graph,
+    add_arc,
+    has_room,
+    index_of_arc,
+    remove_arc,
+    repack,
+    tie_between,
+)
+from ergm_kernels.model import Model
+from ergm_kernels.rng import uniform
+from ergm_kernels.sampling.chain import (
     ACCEPTANCE,
     ALGORITHM_S,
     ARCS,
@@ -19,28 +41,8 @@ from ergm_kernels.chain import (
     Chain,
     Settings,
 )
-from ergm_kernels.changes import set_changes_of_both_arcs, set_local_changes
-from ergm_kernels.constraints import Constraints, is_free, may_toggle, may_toggle_reverse_too
-from ergm_kernels.graph import (
-    OUT,
-    Graph,
-    add_arc,
-    has_room,
-    index_of_arc,
-    remove_arc,
-    repack,
-    tie_between,
-)
-from ergm_kernels.jit import inline, inner, int64, kernel
-from ergm_kernels.model import Model
-from ergm_kernels.moves import CLOSE_SQUARE, CLOSE_TRIANGLE, Moves
-from ergm_kernels.partners import (
-    Workspace,
-    add_partner_changes,
-    open_pair,
-    partner_gain_bound,
-)
-from ergm_kernels.proposals import (
+from ergm_kernels.sampling.moves import CLOSE_SQUARE, CLOSE_TRIANGLE, Moves
+from ergm_kernels.sampling.proposals import (
     ADD,
     EITHER,
     hastings_odds,
@@ -48,9 +50,7 @@ from ergm_kernels.proposals import (
     propose,
     propose_in_exchange,
 )
-from ergm_kernels.rng import uniform
-from ergm_kernels.special import add_special_changes
-from ergm_kernels.updates import adapt_gains, update_theta
+from ergm_kernels.sampling.updates import adapt_gains, update_theta
 
 THETA_LIMIT = 1e10
 # A swap adds an arc on trial, then tries to delete another, and is accepted or undone as one.

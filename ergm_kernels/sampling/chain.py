@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-BATCH = 16  # proposals whose uniforms are drawn together; a power of two
+from ergm_kernels.rng import BATCH
 
 # Samplers
 MIXTURE, TIE_NO_TIE, BASIC, FIXED_DENSITY = range(4)

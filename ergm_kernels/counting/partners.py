@@ -10,8 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.chain import BATCH
-from ergm_kernels.graph import (
+from ergm_kernels.compiling.jit import inline, int64, prefetch, uint64
+from ergm_kernels.compiling.references import pass_by_reference
+from ergm_kernels.compiling.vectors import (
+    BLOCK_WORDS,
+    LANES,
+    first_lane,
+    lanes_equal,
+    lanes_stamped,
+    shared_bits,
+)
+from ergm_kernels.graphs.graph import (
     BOTH,
     IN,
     OUT,
@@ -22,7 +31,6 @@ from ergm_kernels.graph import (
     position_of,
     turned,
 )
-from ergm_kernels.jit import inline, int64, prefetch, uint64
 from ergm_kernels.model import (
     OWN,
     PATHS_FROM_I,
@@ -31,15 +39,7 @@ from ergm_kernels.model import (
     SENDERS_WITH_J,
     Model,
 )
-from ergm_kernels.references import pass_by_reference
-from ergm_kernels.vectors import (
-    BLOCK_WORDS,
-    LANES,
-    first_lane,
-    lanes_equal,
-    lanes_stamped,
-    shared_bits,
-)
+from ergm_kernels.rng import BATCH
 
 _FILTER_MASK = 2**14 - 1  # small enough to stay in the first-level cache
 _PLACES_MASK = 2**16 - 1
@@ -136,7 +136,7 @@ def maybe_marked(graph: Graph, work: Workspace, position: int, end: int) -> int:
 
 @inline
 def marked_position(graph: Graph, work: Workspace, marked: int, node: int) -> int:
-    """As `position_of`, for the node whose list is marked."""
+    """Where in the pool the `marked` node lists `node`; -1 if it does not."""
     noted = int64(work.marked_at[_place_slot(node)])
     if noted >> _PLACE_BITS != work.stamp[0]:
         return -1
@@ -149,7 +149,7 @@ def marked_position(graph: Graph, work: Workspace, marked: int, node: int) -> in
 
 @inline
 def near_and_far(graph: Graph, i: int, j: int) -> tuple[int, int, int]:
-    """The end with fewer neighbours, the other, and the first one's side."""
+    """The end with fewer neighbours, the other end, and the side of the first."""
     side = int64(graph.nodes[uint64(j)].count < graph.nodes[uint64(i)].count)
     return i + side * (j - i), j + side * (i - j), side
 
@@ -187,7 +187,7 @@ def _as_counts(direction: int) -> int:
 
 @inline
 def _add_counts(work: Workspace, side: int, place: int, counts: int, n_counted: int) -> int:
-    """Returns the side's new `n_counted`, which the caller keeps in a register."""
+    """Add to a neighbour's counts, and return the side's new `n_counted` for a register."""
     before = work.counts[uint64(side), uint64(place)]
     work.counts[uint64(side), uint64(place)] = before + counts
     work.counted[uint64(side), uint64(n_counted)] = place
@@ -196,7 +196,7 @@ def _add_counts(work: Workspace, side: int, place: int, counts: int, n_counted: 
 
 @inline
 def _marked_but(graph: Graph, work: Workspace, position: int, end: int, node: int) -> int:
-    """As `maybe_marked`, less one node, for 64 entries: a loop over fewer mispredicts more."""
+    """Mask the entries that may be marked, `node` aside, 64 at a time: fewer mispredict more."""
     hits, shift = 0, 0
     while shift < min(end - position, _WORD):
         some = maybe_marked(graph, work, position + shift, end)
@@ -252,7 +252,7 @@ def _walk(
 def _intersect(
     graph: Graph, work: Workspace, i: int, j: int, tie: int, n_common: int, common_only: bool
 ) -> None:
-    """The same counts as the walk's, on both sides, from the graph's bits."""
+    """Count the paths that `_walk` does, on both sides, from the graph's bits."""
     words = graph.bits.shape[2]
     for side in range(2):
         end, other = (j, i) if side else (i, j)

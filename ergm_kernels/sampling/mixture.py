@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.constraints import Constraints
-from ergm_kernels.graph import IN, OUT, Graph
+from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.graphs.constraints import Constraints
+from ergm_kernels.graphs.graph import IN, OUT, Graph
 from ergm_kernels.model import (
     BOTH_MATCH,
     CROSS,
@@ -29,7 +30,7 @@ from ergm_kernels.model import (
     SUM,
     Model,
 )
-from ergm_kernels.moves import (
+from ergm_kernels.sampling.moves import (
     BY_DEGREE,
     CLOSE_SQUARE,
     CLOSE_TRIANGLE,
@@ -40,7 +41,6 @@ from ergm_kernels.moves import (
     Moves,
     densities,
 )
-from ergm_kernels.partners import new_workspace
 
 _LEAST_UNIFORM = 0.1  # keeps every arc within reach
 _LEAST_SHARE = 0.004  # of a move that is kept, for networks unlike this one
@@ -114,7 +114,7 @@ def build_moves(
 
 
 def _within(block: Block, groups: np.ndarray) -> Block:
-    """The block's pairs that lie within a group."""
+    """Cut a block down to its pairs that lie within one of the groups."""
     labels = np.array(block, np.int64)
     both = np.unique(labels * len(groups) + groups, return_inverse=True)[1].reshape(labels.shape)
     return Block(*np.where(labels < 0, -1, both))

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.jit import inline, inner, int64, kernel, prefetch, uint64
+from ergm_kernels.compiling.jit import inline, inner, int64, kernel, prefetch, uint64
+from ergm_kernels.compiling.references import pass_by_reference
+from ergm_kernels.compiling.vectors import BLOCK_WORDS, LANES, first_lane, lanes_equal
 from ergm_kernels.model import BOTH, IN, OUT
-from ergm_kernels.references import pass_by_reference
-from ergm_kernels.vectors import BLOCK_WORDS, LANES, first_lane, lanes_equal
 
 MAX_NODES = 2**30
 NON_RESPONDENT = 4
@@ -144,7 +144,7 @@ def sample_of_arcs(graph: Graph, count: int, rng: np.random.Generator) -> np.nda
 
 
 def repack(graph: Graph) -> Graph:
-    """The same graph in the same order, with room to grow. Takes over the old one's arrays."""
+    """Give the graph room to grow, keeping its order. The new graph takes over the old arrays."""
     if not (len(graph.shared) and _repack_overlay(graph)):
         pool, starts = _new_pool(graph)
         _move_lists(graph, pool, starts)
@@ -157,13 +157,13 @@ def repack(graph: Graph) -> Graph:
 
 
 def private_copy(graph: Graph) -> Graph:
-    """It shares no list, so that any number of arcs can be removed without asking `has_room`."""
+    """A copy that shares no list, so that arcs can be removed without asking `has_room`."""
     copy = deepcopy(graph._replace(shared=graph.shared[:0]))
     return repack(copy) if len(graph.shared) else copy
 
 
 def with_shared_lists(graph: Graph) -> Graph:
-    """The same graph, which has not changed since it was built. It leaves its lists as they are."""
+    """A graph that shares the lists of `graph`, which must be as built, and never writes them."""
     nodes = graph.nodes.copy()
     nodes["room"] = 0
     header = graph.header[0]
@@ -264,7 +264,7 @@ def remove_arc(graph: Graph, index: int) -> None:
 
 @inner
 def index_of_arc(graph: Graph, i: int, j: int) -> int:
-    """A linear search, made only once a deletion has been accepted."""
+    """Find i→j in the flat list, by a linear search that only an accepted deletion pays for."""
     for index in range(graph.header[0].fixed, graph.header[0].arcs):
         sender, receiver = graph.arcs[index, 0], graph.arcs[index, 1]
         if (sender == i and receiver == j) or (

@@ -7,11 +7,20 @@ then 1. With two modes, `node` is the end in the term's mode and `partner` the o
 import numpy as np
 
 from ergm_kernels import model as rows
-from ergm_kernels.dyads import dyad_value
-from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, list_of, position_of, tie_between
-from ergm_kernels.jit import inline, inner, int64
+from ergm_kernels.compiling.jit import inline, inner, int64
+from ergm_kernels.counting.dyads import dyad_value
+from ergm_kernels.counting.triads import triads_gained
+from ergm_kernels.graphs.graph import (
+    BOTH,
+    IN,
+    OUT,
+    Graph,
+    entry_at,
+    list_of,
+    position_of,
+    tie_between,
+)
 from ergm_kernels.model import Model
-from ergm_kernels.triads import triads_gained
 
 
 @inner
@@ -81,7 +90,7 @@ def _three_paths(graph: Graph, i: int, j: int, present: int) -> float:
 
 @inner
 def _paths_back(graph: Graph, i: int, j: int) -> float:
-    """The paths j→a→b→i through four nodes."""
+    """Count the paths j→a→b→i through four nodes."""
     total, (start, end) = 0, list_of(graph, j)
     for position in range(start, end):
         a = _neighbour(graph, position)
@@ -151,7 +160,7 @@ def _differ(values: np.ndarray, column: int, a: int, b: int) -> bool:
 
 @inner
 def _mixed_paths(graph: Graph, values: np.ndarray, column: int, source: int, target: int) -> int:
-    """The paths source→k→target whose k differs from the source."""
+    """Count the paths source→k→target whose k differs from the source."""
     total, (start, end) = 0, list_of(graph, source)
     for position in range(start, end):
         k = _neighbour(graph, position)
@@ -231,7 +240,7 @@ def _power(count: float, exponent: float) -> float:
 def _across_partner(
     graph: Graph, model: Model, row: np.void, node: int, partner: int, present: int
 ) -> float:
-    """Terms of the two-paths from `node`, through `partner`, to its other neighbours."""
+    """Sum a row over the two-paths from `node`, through `partner`, to its other neighbours."""
     total, (start, end), exponent = 0.0, list_of(graph, partner), row["number"]
     for position in range(start, end):
         other = _neighbour(graph, position)

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.constraints import IN_DEGREES, OUT_DEGREES, Constraints
-from ergm_kernels.graph import (
+from ergm_kernels.compiling.jit import inline, int64, kernel, uint64
+from ergm_kernels.compiling.references import pass_by_reference
+from ergm_kernels.graphs.constraints import IN_DEGREES, OUT_DEGREES, Constraints
+from ergm_kernels.graphs.graph import (
     IN,
     OUT,
     Graph,
@@ -23,8 +25,6 @@ from ergm_kernels.graph import (
     repack,
     tie_between,
 )
-from ergm_kernels.jit import inline, int64, kernel, uint64
-from ergm_kernels.references import pass_by_reference
 
 _COLOUR_STREAM = 2**32 - 1  # no chain has this number
 
@@ -50,7 +50,7 @@ class FoldState(NamedTuple):
 
 
 def fold_of(n_nodes: int, seed: int, n_folds: int, number: int) -> Fold:
-    """The colours are equally common. Fold f of K is made of folds f, f + K, … of 2K, 3K, …"""
+    """Colour the nodes evenly. Fold f of K is made of folds f, f + K, … of 2K, 3K, …"""
     # Raw bits, since numpy may change its shuffle from one version to the next.
     bits = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(_COLOUR_STREAM,)))
     ranks = np.sort(bits.random_raw(n_nodes) >> 30 << 30 | np.arange(n_nodes, dtype=np.uint64))
@@ -104,7 +104,7 @@ def restore_fold(graph: Graph, state: FoldState) -> Graph:
 
 
 def arcs_in(graph: Graph, fold: Fold | None = None) -> np.ndarray:
-    """Those of a fold, or all, from the lists of neighbours."""
+    """The arcs of a fold, or of the whole graph, read from the lists of neighbours."""
     fold = fold or Fold(np.zeros(len(graph.nodes), np.int32), 1, 0)
     # Pages that are never touched cost nothing.
     arcs = np.empty((int(graph.nodes["sent"].sum()) + 1, 2), np.int32)
@@ -119,7 +119,7 @@ def _places_of_lists(graph: Graph, arcs: np.ndarray) -> np.ndarray:
 
 @kernel
 def _list_arcs(graph: Graph, fold: Fold, low_bytes: np.ndarray, arcs: np.ndarray) -> int:
-    """`low_bytes` are the colours', which unlike them stay in the cache."""
+    """List a fold's arcs. The colours' `low_bytes` are read first, since they fit the cache."""
     found = 0
     for i in range(len(graph.nodes)):
         wanted, (start, end) = partner_colour(fold, i), list_of(graph, i)
@@ -136,7 +136,7 @@ def _list_arcs(graph: Graph, fold: Fold, low_bytes: np.ndarray, arcs: np.ndarray
 
 @kernel
 def _remove_movable_arcs(graph: Graph) -> bool:
-    """False if it needs room to go on."""
+    """Remove the arcs that may change, or return False where the graph needs room first."""
     for index in range(graph.header[0].arcs - 1, graph.header[0].fixed - 1, -1):
         if not has_room(graph):
             return False
@@ -146,7 +146,7 @@ def _remove_movable_arcs(graph: Graph) -> bool:
 
 @kernel
 def _add_arcs(graph: Graph, arcs: np.ndarray) -> int:
-    """Returns how many there was room for."""
+    """Add the arcs while there is room, and return how many were added."""
     for k in range(len(arcs)):
         if not has_room(graph):
             return k
@@ -156,7 +156,7 @@ def _add_arcs(graph: Graph, arcs: np.ndarray) -> int:
 
 
 def arcs_without_a_swap(graph: Graph, rules: Constraints) -> int:
-    """With fixed degrees, those of the nodes that are tied to every partner that they may have."""
+    """With fixed degrees, count the arcs of nodes that are tied to every partner open to them."""
     if rules.fixed not in (OUT_DEGREES, IN_DEGREES):
         return 0
     nodes, end = graph.nodes, int(rules.fixed == IN_DEGREES)

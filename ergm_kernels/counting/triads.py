@@ -4,8 +4,8 @@ from itertools import permutations
 
 import numpy as np
 
-from ergm_kernels.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
-from ergm_kernels.jit import inner
+from ergm_kernels.compiling.jit import inner
+from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
 from ergm_kernels.triad_types import TYPES, set_of
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ergm_kernels import model as ops
-from ergm_kernels.jit import inline, inner
+from ergm_kernels.compiling.jit import inline, inner
 from ergm_kernels.model import Model
 
 EARTH_RADIUS = 6371.0  # km

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ergm_kernels.chain import (
+from ergm_kernels.compiling.jit import inner
+from ergm_kernels.compiling.references import pass_by_reference
+from ergm_kernels.sampling.chain import (
     ALGORITHM_S,
     BORISENKO,
     CONTROLLER,
@@ -11,8 +13,6 @@ from ergm_kernels.chain import (
     Chain,
     Settings,
 )
-from ergm_kernels.jit import inner
-from ergm_kernels.references import pass_by_reference
 
 _GUESS_BLOCKS = 50  # the first guess at the diffusion matrix counts as this many measurements
 _MEMORY_BLOCKS = 5000
@@ -108,7 +108,7 @@ def _measure_diffusion(chain: Chain, settings: Settings) -> None:
 
 @inner
 def _factorise(chain: Chain, settings: Settings) -> None:
-    """Cholesky, written out: LAPACK would allocate, and its last bits vary with the library."""
+    """Factorise the diffusion by Cholesky. LAPACK would allocate, and its last bits vary."""
     factor = chain.factor
     for t in range(len(chain.terms)):
         for k in range(t + 1):

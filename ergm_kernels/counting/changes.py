@@ -2,14 +2,20 @@
 
 import numpy as np
 
-from ergm_kernels.constraints import Constraints, inspect_pairs
-from ergm_kernels.dyads import dyad_value
-from ergm_kernels.graph import IN, OUT, Graph, arcs_of, remove_arc, tie_between
-from ergm_kernels.jit import inline, inner, int64, kernel
+from ergm_kernels.compiling.jit import inline, inner, int64, kernel
+from ergm_kernels.counting.dyads import dyad_value
+from ergm_kernels.counting.partners import (
+    Workspace,
+    add_partner_changes,
+    look_up,
+    new_workspace,
+    open_pair,
+)
+from ergm_kernels.counting.special import add_special_changes
+from ergm_kernels.counting.triads import triads_gained
+from ergm_kernels.graphs.constraints import Constraints, inspect_pairs
+from ergm_kernels.graphs.graph import IN, OUT, Graph, arcs_of, remove_arc, tie_between
 from ergm_kernels.model import ALWAYS, IF_OTHER_ZERO, TRIADS, Model
-from ergm_kernels.partners import Workspace, add_partner_changes, look_up, new_workspace, open_pair
-from ergm_kernels.special import add_special_changes
-from ergm_kernels.triads import triads_gained
 
 
 @inline
@@ -47,7 +53,7 @@ def set_changes(graph: Graph, model: Model, work: Workspace, i: int, j: int) -> 
 def _add_mutual_part(
     graph: Graph, model: Model, change: np.ndarray, i: int, j: int, sign: float
 ) -> None:
-    """No path or cycle through three nodes or more holds both arcs, so few rows have one."""
+    """Add what the reverse arc adds to i→j's change. No longer path or cycle holds both arcs."""
     tie, sender, receiver = tie_between(graph, i, j), graph.nodes[i], graph.nodes[j]
     for row in model.dyad_rows:
         if row.mutual_only:
@@ -100,7 +106,7 @@ def remove_last_arcs(graph: Graph, model: Model, work: Workspace, most: int) -> 
 
 
 def log_odds(graph: Graph, model: Model, theta: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """A row for the pairs' arcs, given the graph outside each pair, and one for any reverses."""
+    """The log-odds of each pair's arc given the rest of the graph; row 1 has any reverses'."""
     work = new_workspace(len(graph.nodes), len(theta))
 
     def of_part(part: np.ndarray) -> np.ndarray:

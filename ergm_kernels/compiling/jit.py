@@ -1,15 +1,12 @@
 """The project's numba options, and a disk cache that cannot go stale.
 
 numba checks only the file of the function it caches, so it would run old code after a callee in
-another file changed. Here the cache folder is named after a hash of every source beside the
-function, and of those that shape the compiler. A kernel must therefore call only kernels of its
-own folder.
+another file changed. Here the cache folder is named after a hash of the whole package, less
+`terms/`, which no kernel imports. A kernel outside the package may call those of its own file too.
 """
 
 import hashlib
-import inspect
 import os
-import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -22,41 +19,34 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from platformdirs import user_cache_path
 
+from ergm_kernels.compiling.compiler import INNER_OPTIONS, Compiler, QuickCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # In a kernel int() keeps a narrow or unsigned type, so these convert. To mypy they give an int.
 int64 = cast(Callable[[Any], int], np.int64)
 uint64 = cast(Callable[[Any], int], np.uint64)
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER_OPTIONS = _OPTIONS
-_QUICK_CACHE: Any = None
-_SHAPING = ("jit.py", "compiler.py", "references.py")
-
-try:
-    from ergm_kernels.compiler import INNER_OPTIONS, Compiler, QuickCache
-
-    _OPTIONS["pipeline_class"] = Compiler
-    _INNER_OPTIONS, _QUICK_CACHE = _OPTIONS | INNER_OPTIONS, QuickCache
-except (ImportError, AttributeError, TypeError) as error:
-    warnings.warn(
-        f"numba {numba.__version__} lacks an interface that ergm-pipeline uses for speed "
-        f"({error}). Results are the same, but come more slowly.",
-        stacklevel=1,
-    )
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "pipeline_class": Compiler,
+}
+_INNER_OPTIONS = _OPTIONS | INNER_OPTIONS
 
 
-def source_hash(folder: Path) -> str:
-    digest = hashlib.sha256()
-    for path in [*map(Path(__file__).with_name, _SHAPING), *sorted(folder.glob("*.py"))]:
+def _source_hash() -> str:
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(set(package.rglob("*.py")) - set(package.glob("terms/*.py"))):
         digest.update(path.name.encode() + b"\0" + path.read_bytes() + b"\0")
     return digest.hexdigest()[:20]
 
 
 @cache
-def _cache_folder(source_folder: Path) -> Path | None:
+def _cache_folder() -> Path | None:
     root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("ergm-pipeline")
-    folder = Path(root) / source_hash(source_folder)
+    folder = Path(root) / _source_hash()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
@@ -67,14 +57,11 @@ def _cache_folder(source_folder: Path) -> Path | None:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     dispatcher = numba.njit(function, **_OPTIONS)
-    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    folder = _cache_folder()
     if folder is not None and not numba.config.DISABLE_JIT:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            if _QUICK_CACHE:
-                dispatcher._cache = _QUICK_CACHE(function)
-            else:
-                dispatcher.enable_caching()
+            dispatcher._cache = QuickCache(function)
         finally:
             numba.config.CACHE_DIR = usual
     return cast(Function, dispatcher)
@@ -86,7 +73,7 @@ def inner(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """As `inner`, and copied into each caller: for the hot path."""
+    """Compile an `inner` function of the hot path, which is copied into each caller."""
     return cast(Function, numba.njit(function, forceinline=True, **_INNER_OPTIONS))
 
 

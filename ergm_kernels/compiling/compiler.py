@@ -12,29 +12,16 @@ from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
-from numba.core.cpu import CPUTargetOptions
 from numba.core.lowering import Lower
 from numba.core.runtime import rtsys
 from numba.core.typed_passes import NativeLowering, NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 
-from ergm_kernels.references import Reference
+from ergm_kernels.compiling.references import Reference
 
 # Without `_nrt`, arrays are reference-counted on every call. Only Python's calls need a wrapper.
 INNER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True}
 _UNNEEDED = (InlineClosureLikes, NopythonRewrites)  # for comprehensions, and sums of whole arrays
-
-# Looked up now, so that a missing one is found here and not in the middle of a compilation.
-for _owner, _names in (
-    (CPUTargetOptions, INNER_OPTIONS),
-    (JITCodeLibrary, ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")),
-    (Lower, ("pre_lower",)),
-    (FunctionCache, ("_load_overload", "_guard_against_spurious_io_errors")),
-    (DefaultPassBuilder, ("define_nopython_pipeline",)),
-    (_dynfunc, ("make_function",)),
-):
-    for _name in _names:
-        getattr(_owner, _name)
 
 
 class _InnerCode(JITCodeLibrary):
@@ -52,7 +39,7 @@ class _InnerCode(JITCodeLibrary):
 
 
 class _KernelCode(JITCodeLibrary):
-    """In one round of optimisation. numba's other two are for counts of references."""
+    """A kernel is optimised in one round. numba's other two are for counts of references."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -113,7 +100,7 @@ class Compiler(CompilerBase):
 
 
 class QuickCache(FunctionCache):
-    """numba's own first imports all that compiling needs, which takes longer than the loading."""
+    """Load a kernel without importing all that compiling needs, as numba's own cache would."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.graph import (
+from ergm_kernels.compiling.jit import inline, inner, int64, kernel, uint64
+from ergm_kernels.compiling.references import pass_by_reference
+from ergm_kernels.graphs.graph import (
     BOTH,
     IN,
     MAX_NODES,
@@ -15,14 +17,12 @@ from ergm_kernels.graph import (
     tie_between,
     turned,
 )
-from ergm_kernels.jit import inline, inner, int64, kernel, uint64
-from ergm_kernels.references import pass_by_reference
 
 EDGES, OUT_DEGREES, IN_DEGREES = 1, 2, 3  # what may be fixed
 
 
 class Constraints(NamedTuple):
-    """Beside these, each node's role in the graph says whose arcs may change at all."""
+    """The rules on which arcs may change. Each node's role in the graph adds to them."""
 
     max_sent: int = MAX_NODES
     max_received: int = MAX_NODES
@@ -46,7 +46,7 @@ pass_by_reference(Constraints)
 
 @inner
 def last_not_above(ascending: np.ndarray, value: float) -> int:
-    """Its index, or 0 if there is none."""
+    """The index of the last entry that is not above `value`, or 0 if there is none."""
     low, length = 0, len(ascending)
     while length > 1:
         half = length >> 1
@@ -75,7 +75,7 @@ def is_free(graph: Graph, rules: Constraints, i: int, j: int) -> bool:
 
 @inline
 def _may_toggle_alone(graph: Graph, rules: Constraints, i: int, j: int, tie: int) -> bool:
-    """By the rules that do not look at the pair's other arc."""
+    """Whether i→j may be toggled, by the rules that do not look at the pair's other arc."""
     sender, receiver = graph.nodes[i], graph.nodes[j]
     if not (sender.role & OUT and receiver.role & IN):
         return False
@@ -167,7 +167,7 @@ def possible_states(
 
 
 def all_observed(graph: Graph, rules: Constraints) -> tuple[Graph, Constraints]:
-    """As if the unobserved pairs were known to have no tie."""
+    """The graph and the rules as they would be if the unobserved pairs were known to be untied."""
     nodes = graph.nodes.copy()
     nodes["role"] &= BOTH
     return graph._replace(nodes=nodes), rules._replace(unobserved=rules.unobserved[:0])

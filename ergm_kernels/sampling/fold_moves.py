@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ergm_kernels.changes import log_odds
-from ergm_kernels.constraints import Constraints, inspect_pairs
-from ergm_kernels.folds import Fold, partner_colour
-from ergm_kernels.graph import BOTH, OUT, Graph, arcs_of, entry_at, list_of
-from ergm_kernels.jit import inner, int64, kernel
-from ergm_kernels.mixture import Block, fitted_weights
+from ergm_kernels.compiling.jit import inner, int64, kernel
+from ergm_kernels.counting.changes import log_odds
+from ergm_kernels.graphs.constraints import Constraints, inspect_pairs
+from ergm_kernels.graphs.folds import Fold, partner_colour
+from ergm_kernels.graphs.graph import BOTH, OUT, Graph, arcs_of, entry_at, list_of
 from ergm_kernels.model import Model
-from ergm_kernels.moves import GROUP, REVERSE, SPAN, UNIFORM, Moves
+from ergm_kernels.sampling.mixture import Block, fitted_weights
+from ergm_kernels.sampling.moves import GROUP, REVERSE, SPAN, UNIFORM, Moves
 
 # For each of the fold's arcs: the two-paths, and the pairs of well-connected nodes, to try.
 _TWO_PATHS, _WELL_CONNECTED = 100, 32
@@ -30,7 +30,7 @@ _OWN, _WANTED, _BEFORE = range(3)
 
 
 class Proposal(NamedTuple):
-    """What is costly to find of a fold's moves."""
+    """The parts of a fold's moves that are costly to find."""
 
     listed: np.ndarray
     cumulative: np.ndarray
@@ -75,7 +75,7 @@ def fitted_proposal(
     likely: tuple[np.ndarray, np.ndarray],
     arcs: np.ndarray,
 ) -> Proposal:
-    """Weights that serve `arcs`, the fold's own."""
+    """Weight a fold's moves so that they are likely to propose `arcs`, the fold's own."""
     weights = np.r_[np.zeros(UNIFORM), np.ones(len(blocks)), len(likely[0]) > 0]
     weights[REVERSE] = whole.weights[REVERSE] > 0
     if len(arcs):
@@ -114,7 +114,7 @@ def fold_moves(whole: Moves, blocks: list[Block], fold: Fold, proposal: Proposal
 
 
 def uniform_moves(whole: Moves, fold: Fold) -> Moves:
-    """Any pair of the fold."""
+    """Moves that propose the fold's pairs with no regard to the model."""
     weights = np.r_[np.zeros(UNIFORM), 1.0, 0.0]
     nothing_listed = Proposal(np.zeros(0, np.int64), np.zeros(1), weights)
     return fold_moves(whole, [Block(*whole.keys[:, 0].T)], fold, nothing_listed)
@@ -159,7 +159,7 @@ def _pairs_among(
     room: np.ndarray,
     found: int,
 ) -> int:
-    """`first` has the latest place of each colour, and `links` each place's one before it."""
+    """List the fold's pairs of `nodes`. `first` and `links` chain the places of each colour."""
     for place in range(len(nodes)):  # by themselves, so that their cache misses overlap
         links[place, _OWN] = fold.colours[nodes[place]]
         links[place, _WANTED] = partner_colour(fold, nodes[place])

@@ -7,9 +7,19 @@ and the number of the others follows from the degrees.
 
 import numpy as np
 
-from ergm_kernels.graph import BOTH, IN, OUT, Graph, arcs_of, build_graph, entry_at, list_of, turned
-from ergm_kernels.jit import inline, int64, kernel, prefetch, uint64
-from ergm_kernels.vectors import LANES, first_lane, lanes_stamped
+from ergm_kernels.compiling.jit import inline, int64, kernel, prefetch, uint64
+from ergm_kernels.compiling.vectors import LANES, first_lane, lanes_stamped
+from ergm_kernels.graphs.graph import (
+    BOTH,
+    IN,
+    OUT,
+    Graph,
+    arcs_of,
+    build_graph,
+    entry_at,
+    list_of,
+    turned,
+)
 
 MOST_NEIGHBOURS = 2**16 - 1  # a pair's four counts share 64 bits
 # The kinds of partner w of a pair (u, v), as direction bits: u's to w << 2 | v's to w.
@@ -20,7 +30,7 @@ _LARGE_BITS = ~sum(_SMALL << 16 * kind for kind in range(4))
 
 
 def partner_census(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs and arcs, each by kind and by count. The graph has no loops.
+    """Count the pairs and the arcs of a graph without loops, by kind and number of partners.
 
     The first two kinds of pair are one kind in its two orders, and only their sum has a meaning.
     Pairs with no partner are not counted.
@@ -68,7 +78,7 @@ def _count(
     pairs: np.ndarray,
     ties: np.ndarray,
 ) -> None:
-    """`rests` spans the part of each list that lies beyond the node u in hand."""
+    """Tally each node u's pairs. `rests` spans the part of each list that lies beyond u."""
     seen, once = np.zeros(_SLOTS + 4, np.uint8), 0
     for u in range(len(graph.nodes)):
         once += 2  # a stamp; one more means twice
@@ -145,7 +155,7 @@ def _list_paths(
     counts: np.ndarray,
     paths: np.ndarray,
 ) -> int:
-    """Write those that need counting as v << 4 | direction bits. Returns their number."""
+    """List the two-paths that need counting, as v << 4 | direction bits, and return how many."""
     n_paths, (start, end) = 0, list_of(graph, u)
     for position in range(start, end):
         w, from_u = uint64(entry_at(graph, position) >> 2), entry_at(graph, position) & BOTH

@@ -1,0 +1,1 @@
+"""How Python becomes machine code here: our numba options, its cache and vector instructions."""

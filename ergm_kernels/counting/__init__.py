@@ -1,0 +1,1 @@
+"""The statistics of a graph, and how toggling an arc changes them."""

@@ -1,0 +1,1 @@
+"""The graph that chains change, and which of its pairs may change."""

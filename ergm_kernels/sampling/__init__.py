@@ -1,0 +1,1 @@
+"""Markov chains on graphs: proposals, the accept loop and the updates of θ."""
