@@ -8,6 +8,7 @@ import numpy as np
 from ergm_kernels.summaries import summarise
 from pipeline.config.load import Config
 from pipeline.config.network import NetworkSettings
+from pipeline.describe.tails import fit_tail
 from pipeline.errors import InputError
 from pipeline.files import plain
 from pipeline.preprocess.download import fetch_missing
@@ -19,7 +20,6 @@ from pipeline.preprocess.read import join, read_edges, read_network, read_nodes
 from pipeline.store.folder import FORMAT_VERSION
 from pipeline.words import counted
 from pipeline.workflows.describe.attributes import all_columns, summarise_attributes
-from pipeline.workflows.describe.tails import fit_tail
 from pipeline.workflows.reporter import Reporter
 
 

@@ -13,11 +13,11 @@ import xarray
 
 from ergm_kernels.terms import TERM_KINDS
 from pipeline.chains.trace import Trace
+from pipeline.cli import build_parser
 from pipeline.config.estimation import PaperSettings
 from pipeline.config.load import load_config
 from pipeline.errors import InputError
 from pipeline.files import write_json
-from pipeline.interface.cli import build_parser
 from pipeline.interface.commands.options import config_of
 from pipeline.interface.console import Messages
 from pipeline.interface.estimnet.outputs import _tables, write_run_files

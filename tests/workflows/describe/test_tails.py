@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from pipeline.workflows.describe.tails import fit_tail
+from pipeline.describe.tails import fit_tail
 
 SAMPLES = {
     "power law": lambda rng, n: rng.zipf(2.5, n),

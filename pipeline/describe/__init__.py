@@ -1,0 +1,1 @@
+"""What a program can work out about a network without a fit."""
