@@ -11,7 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command; before 
 
 from benchmarks import agreement, coverage, million, panel, pokec, small, statnet
 from benchmarks.measure import Row, run_pipeline
-from pipeline.interface.console import columns
+from pipeline.interface.table import columns
 
 
 def main() -> None:

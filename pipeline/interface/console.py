@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
-
-from rich.cells import cell_len
 
 from pipeline.words import printable
 from pipeline.workflows.reporter import Reporter
@@ -44,7 +42,7 @@ class Messages(Reporter):
         from pipeline.interface.watch.progress import progress_view
 
         monitor = Monitor(cluster, heartbeat, title, self)
-        with progress_view(self) as view:
+        with progress_view(self, self.console) as view:
             yield lambda state: view.show(monitor.refresh(state))
 
     def write_report(self, folder: Path) -> None:
@@ -58,17 +56,3 @@ class Messages(Reporter):
                 f"The results are saved, but report.html could not be written "
                 f"({type(error).__name__}: {error}). The command `report` tries again."
             )
-
-
-def columns(
-    header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)
-) -> str:
-    """A plain table that no terminal width cuts. Columns not in `left` are set to the right."""
-    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in [header, *rows]]
-    widths = [max(cell_len(row[k]) for row in cells) for k in range(len(header))]
-
-    def padded(k: int, cell: str) -> str:
-        space = " " * (widths[k] - cell_len(cell))
-        return cell + space if k in left else space + cell
-
-    return "\n".join("  ".join(map(padded, range(len(row)), row)).rstrip() for row in cells)

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from pipeline.interface.console import columns
+from pipeline.interface.table import columns
 from pipeline.words import counted, listing
 from pipeline.workflows.describe.names import amount, title_of
 

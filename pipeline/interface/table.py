@@ -2,10 +2,11 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from pipeline.interface.console import columns
+from rich.cells import cell_len
+
 from pipeline.words import counted, printable
 
 MEANINGS = {
@@ -118,3 +119,17 @@ def _estimates(result: Mapping[str, Any]) -> str:
             ]
         )
     return columns(header + ["published se"] * published, rows, left=(0, 4))
+
+
+def columns(
+    header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)
+) -> str:
+    """A plain table that no terminal width cuts. Columns not in `left` are set to the right."""
+    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in [header, *rows]]
+    widths = [max(cell_len(row[k]) for row in cells) for k in range(len(header))]
+
+    def padded(k: int, cell: str) -> str:
+        space = " " * (widths[k] - cell_len(cell))
+        return cell + space if k in left else space + cell
+
+    return "\n".join("  ".join(map(padded, range(len(row)), row)).rstrip() for row in cells)

@@ -4,7 +4,8 @@ from argparse import Namespace
 
 from pipeline.cluster.batch import job_script
 from pipeline.interface.commands.options import config_of, out_of
-from pipeline.interface.console import Messages, columns
+from pipeline.interface.console import Messages
+from pipeline.interface.table import columns
 from pipeline.preprocess.download import fetch_missing
 from pipeline.preprocess.graph import memory_of_chain, memory_on_folds, preparation_task
 from pipeline.preprocess.model.start import Prepared

@@ -3,7 +3,8 @@
 import textwrap
 from argparse import Namespace
 
-from pipeline.interface.console import Messages, columns
+from pipeline.interface.console import Messages
+from pipeline.interface.table import columns
 from pipeline.words import printable
 from pipeline.workflows.gof.driver import assess_fit
 

@@ -3,8 +3,9 @@
 from argparse import Namespace
 
 from pipeline.interface.commands.options import config_of, out_of
-from pipeline.interface.console import Messages, columns
+from pipeline.interface.console import Messages
 from pipeline.interface.estimnet.outputs import write_simulation_files
+from pipeline.interface.table import columns
 from pipeline.words import counted
 from pipeline.workflows.simulate.job import simulate
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from pipeline.interface.commands.options import config_of, out_of
 from pipeline.interface.commands.simulate import UNFINISHED
-from pipeline.interface.console import Messages, columns
-from pipeline.interface.table import figure
+from pipeline.interface.console import Messages
+from pipeline.interface.table import columns, figure
 from pipeline.words import counted, printable
 from pipeline.workflows.study.job import run_study
 from pipeline.workflows.study.scores import OUTCOMES

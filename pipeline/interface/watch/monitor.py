@@ -7,16 +7,16 @@ import numpy as np
 
 from pipeline.chains.schedule import chain_name
 from pipeline.cluster.cluster import Cluster
-from pipeline.interface.console import Messages
 from pipeline.interface.watch.chains import ChainStatus, chain_status
 from pipeline.interface.watch.page import Curve, Scene, render_page
 from pipeline.store.fit_state import FitState
 from pipeline.store.heartbeat import Heartbeat
+from pipeline.workflows.reporter import Reporter
 
 
 class Monitor:
     def __init__(
-        self, cluster: Cluster, heartbeat: Heartbeat, title: str, messages: Messages
+        self, cluster: Cluster, heartbeat: Heartbeat, title: str, reporter: Reporter
     ) -> None:
         self._cluster, self._heartbeat = cluster, heartbeat
         self._rates: dict[str, float] = {}
@@ -26,7 +26,7 @@ class Monitor:
         self._scene = Scene(title)
         cluster.on_progress(self._hear)
         if page := cluster.add_page("chains", lambda: render_page(self._scene)):
-            messages.say(f"Live traces: {page}")
+            reporter.say(f"Live traces: {page}")
 
     def refresh(self, state: FitState) -> list[ChainStatus]:
         schedule, names = state.schedule, state.wanted()

@@ -4,21 +4,22 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from rich.console import Console
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Column, Table
 
-from pipeline.interface.console import Messages
 from pipeline.interface.watch.chains import ChainStatus
 from pipeline.words import duration, rounded
+from pipeline.workflows.reporter import Reporter
 
 _MOST_BARS = 16
 _NUMBERS = ("proposals/s", "accepted", "distance", "left")
 
 
 class ProgressView:
-    def __init__(self, messages: Messages, live: Live | None) -> None:
-        self._messages, self._live = messages, live
+    def __init__(self, reporter: Reporter, live: Live | None) -> None:
+        self._reporter, self._live = reporter, live
         self._began = time.monotonic()
         self._said: dict[str, tuple[str, float]] = {}
 
@@ -39,7 +40,7 @@ class ProgressView:
             if phase != chain.phase or due:
                 self._said[chain.name] = chain.phase, now
                 facts = "{} proposals/s, {} accepted, distance {}, {} left".format(*_numbers(chain))
-                self._messages.say(f"[{now:5.0f} s] {chain.name} {chain.phase}: {facts}")
+                self._reporter.say(f"[{now:5.0f} s] {chain.name} {chain.phase}: {facts}")
 
 
 def _numbers(chain: ChainStatus) -> list[str]:
@@ -79,10 +80,9 @@ def _bars(chains: Sequence[ChainStatus]) -> Table:
 
 
 @contextmanager
-def progress_view(messages: Messages) -> Iterator[ProgressView]:
-    console = messages.console
-    if messages.quiet or not console.is_terminal or console.is_dumb_terminal:
-        yield ProgressView(messages, None)
+def progress_view(reporter: Reporter, console: Console) -> Iterator[ProgressView]:
+    if reporter.quiet or not console.is_terminal or console.is_dumb_terminal:
+        yield ProgressView(reporter, None)
         return
     with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
-        yield ProgressView(messages, live)
+        yield ProgressView(reporter, live)

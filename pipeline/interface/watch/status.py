@@ -8,8 +8,7 @@ from typing import Any
 from pipeline.chains.schedule import chain_name
 from pipeline.errors import InputError
 from pipeline.files import plain
-from pipeline.interface.console import columns
-from pipeline.interface.table import format_result
+from pipeline.interface.table import columns, format_result
 from pipeline.interface.watch.chains import HEADER, ChainStatus, chain_status
 from pipeline.store.folder import FORMAT_VERSION, Latest, RunFolder
 from pipeline.store.heartbeat import Heartbeat, read_heartbeat

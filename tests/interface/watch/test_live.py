@@ -111,7 +111,7 @@ def test_the_bars_fit_80_columns_and_show_running_tracks_first(capsys):
     messages = Messages()
     messages.console = Console(force_terminal=True, width=80, _environ={"TERM": "xterm"})
     tracks = [track(f"response{k}down", "done" if k < 40 else "running") for k in range(10, 50)]
-    with progress_view(messages) as view:
+    with progress_view(messages, messages.console) as view:
         view.show(tracks)
     shown = re.sub(r"\x1b\[[0-9;?]*\w", "", capsys.readouterr().out)
     assert re.search(r"response49down equilibrium [━╸╺ ]+ 1.2M +100% +123.4 +83 min", shown)
