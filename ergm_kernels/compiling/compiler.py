@@ -8,12 +8,10 @@ from typing import Any
 
 from llvmlite.binding import create_new_module_pass_manager
 from numba import _dynfunc
-from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
-from numba.core.runtime import rtsys
 from numba.core.typed_passes import NativeLowering, NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 
@@ -97,12 +95,3 @@ class Compiler(CompilerBase):
         ]
         passes.finalize()
         return [passes]
-
-
-class QuickCache(FunctionCache):
-    """Load a kernel without importing all that compiling needs, as numba's own cache would."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)

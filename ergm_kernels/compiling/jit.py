@@ -1,15 +1,6 @@
-"""The project's numba options, and a disk cache that cannot go stale.
+"""The decorators that compile the kernels, with the project's numba options."""
 
-numba checks only the file of the function it caches, so it would run old code after a callee in
-another file changed. Here the cache folder is named after a hash of the whole package, less
-`terms/`, which no kernel imports. A kernel outside the package may call those of its own file too.
-"""
-
-import hashlib
-import os
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,9 +8,9 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
-from platformdirs import user_cache_path
 
-from ergm_kernels.compiling.compiler import INNER_OPTIONS, Compiler, QuickCache
+from ergm_kernels.compiling.cache import KernelCache
+from ergm_kernels.compiling.compiler import INNER_OPTIONS, Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,34 +27,10 @@ _OPTIONS: dict[str, Any] = {
 _INNER_OPTIONS = _OPTIONS | INNER_OPTIONS
 
 
-def _source_hash() -> str:
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in sorted(set(package.rglob("*.py")) - set(package.glob("terms/*.py"))):
-        digest.update(path.name.encode() + b"\0" + path.read_bytes() + b"\0")
-    return digest.hexdigest()[:20]
-
-
-@cache
-def _cache_folder() -> Path | None:
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("ergm-pipeline")
-    folder = Path(root) / _source_hash()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return None
-    return folder if os.access(folder, os.W_OK) else None
-
-
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     dispatcher = numba.njit(function, **_OPTIONS)
-    folder = _cache_folder()
-    if folder is not None and not numba.config.DISABLE_JIT:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher._cache = QuickCache(function)
-        finally:
-            numba.config.CACHE_DIR = usual
+    dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 

@@ -155,10 +155,8 @@ def _add_arcs(graph: Graph, arcs: np.ndarray) -> int:
     return len(arcs)
 
 
-def arcs_without_a_swap(graph: Graph, rules: Constraints) -> int:
-    """With fixed degrees, count the arcs of nodes that are tied to every partner open to them."""
-    if rules.fixed not in (OUT_DEGREES, IN_DEGREES):
-        return 0
+def degrees_and_partners(graph: Graph, rules: Constraints) -> tuple[np.ndarray, np.ndarray]:
+    """Under fixed degrees, each node's arcs that may change, and how many partners it may have."""
     nodes, end = graph.nodes, int(rules.fixed == IN_DEGREES)
     colours = rules.colours if len(rules.colours) else np.zeros(len(nodes), np.int32)
     fold = Fold(colours, rules.n_folds, rules.fold)
@@ -168,5 +166,12 @@ def arcs_without_a_swap(graph: Graph, rules: Constraints) -> int:
     partners = np.bincount(own[is_partner], minlength=wanted.max() + 1)[wanted]
     partners -= is_partner & (own == wanted) & (not rules.loops)
     arcs = arcs_of(graph)[graph.header["fixed"][0] :]
-    degrees = np.bincount(arcs[fold.holds(arcs), end], minlength=len(nodes))
+    return np.bincount(arcs[fold.holds(arcs), end], minlength=len(nodes)), partners
+
+
+def arcs_without_a_swap(graph: Graph, rules: Constraints) -> int:
+    """With fixed degrees, count the arcs of nodes that are tied to every partner open to them."""
+    if rules.fixed not in (OUT_DEGREES, IN_DEGREES):
+        return 0
+    degrees, partners = degrees_and_partners(graph, rules)
     return int(degrees[degrees == partners].sum())
