@@ -2,15 +2,14 @@
 
 import math
 import pickle
+import re
 import secrets
-import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import urljoin
 
 from threadpoolctl import threadpool_limits
 
@@ -18,7 +17,7 @@ from pipeline.cluster import scheduler
 from pipeline.cluster.batch import BatchPool, cancel_leftovers
 from pipeline.cluster.dashboard import Dashboard
 from pipeline.cluster.dispatch import Dispatcher, Inbox
-from pipeline.cluster.keys import security_from, temporary_key
+from pipeline.cluster.keys import address_file_in, security_from, temporary_key, write_secret
 from pipeline.cluster.local import LocalPool
 from pipeline.cluster.logs import dask_logging_to
 from pipeline.cluster.pool import Demand, Pool
@@ -44,7 +43,7 @@ class Cluster(Executor):
 
     def __init__(self, settings: ClusterSettings, folder: Path, say: Callable[[str], None]) -> None:
         self.client: Any = None
-        self.dashboard: str | None = None
+        self.dashboard: str | None = None  # its address, less the token
         self._settings, self._folder, self._say = settings, folder, say
         self._inbox, self._expected = Inbox(), 0
         self._roster: Callable[[], Mapping[str, WorkerInfo]] = dict
@@ -117,15 +116,15 @@ class Cluster(Executor):
         """Sets what `run` calls, in its own thread, with whatever tasks `report_progress`."""
         self._on_progress = callback
 
-    def add_page(self, route: str, render: Callable[[], str]) -> str | None:
+    def add_page(self, name: str, render: Callable[[], str]) -> str | None:
         """Serves HTML beside the dashboard, if that is our own, and returns the page's address.
 
         `render` is called on another thread at each visit.
         """
         if self._pages is None:
             return None
-        self._pages.add_page(route, render)
-        return urljoin(self._pages.address, route)
+        self._pages.add_page(name, render)
+        return self._pages.address(name)
 
     def _provide(
         self, workers: Mapping[str, WorkerInfo], demand: Demand
@@ -149,6 +148,7 @@ class Cluster(Executor):
         return (f"{missing} of {asked} workers", self._pool.awaited()) if missing else ("", "")
 
     def _join(self, stack: ExitStack, client: Any) -> None:
+        address_file_in(self._folder).unlink(missing_ok=True)  # a killed driver's
         if client is None:
             stack.enter_context(dask_logging_to(self._folder / "dask.log"))
             client = scheduler.connect(self._settings)
@@ -163,8 +163,10 @@ class Cluster(Executor):
 
     def _start(self, stack: ExitStack, preload: Sequence[str], is_small: bool) -> None:
         settings, folder = self._settings, self._folder
-        shutil.rmtree(folder / "logs", ignore_errors=True)
         (folder / "logs").mkdir(exist_ok=True)
+        for path in (folder / "logs").iterdir():
+            if re.fullmatch(r"worker\d+\.(log|out|sh)", path.name):
+                path.unlink()
         key_file = stack.enter_context(temporary_key(folder))
         stack.enter_context(dask_logging_to(folder / "dask.log"))
         self._pool = pool = (
@@ -179,8 +181,10 @@ class Cluster(Executor):
         make = partial(pool.make_cluster, security_from(key_file), options)
         pool.cluster, self.client = stack.enter_context(scheduler.running(make))
         self._pages = Dashboard(pool.cluster.scheduler)
-        self.dashboard = self._pages.address
-        self._say(f"Dashboard: {self.dashboard}")
+        address = self._pages.address()
+        self.dashboard = address.partition("?")[0]
+        write_secret(address_file_in(folder), address.encode())
+        self._say(f"Dashboard: {address}")
         if settings.kind != "local":
             self._say(f"To see it from your own computer: {self._pages.tunnel()}")
 

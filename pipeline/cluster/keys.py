@@ -1,9 +1,12 @@
-"""The TLS key of one run. Whoever can talk to a Dask scheduler can run code as its owner."""
+"""The secrets of one run: its TLS key, and its dashboard's address with the token.
+
+Whoever can talk to a Dask scheduler can run code as its owner.
+"""
 
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -12,21 +15,36 @@ LOOPBACK = "127.0.0.1"
 
 
 def key_file_in(folder: Path) -> Path:
-    """The key's place. Its parent is private, and also holds Dask's scratch folders."""
     return folder / "private" / "key.pem"
+
+
+def address_file_in(folder: Path) -> Path:
+    return folder / "private" / "dashboard"
+
+
+def write_secret(path: Path, secret: bytes) -> None:
+    with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(secret)
 
 
 @contextmanager
 def temporary_key(folder: Path) -> Iterator[Path]:
     path = key_file_in(folder)
-    shutil.rmtree(path.parent, ignore_errors=True)
+
+    def clear() -> None:
+        shutil.rmtree(path.with_name("dask-scratch-space"), ignore_errors=True)
+        with suppress(OSError):
+            path.unlink(missing_ok=True)
+            address_file_in(folder).unlink(missing_ok=True)
+            path.parent.rmdir()
+
+    clear()
     path.parent.mkdir(mode=0o700, exist_ok=True)
     try:
-        with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            file.write(_key_and_certificate())
+        write_secret(path, _key_and_certificate())
         yield path
     finally:
-        shutil.rmtree(path.parent, ignore_errors=True)
+        clear()
 
 
 def security_from(key_file: Path) -> Any:

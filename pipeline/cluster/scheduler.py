@@ -19,11 +19,7 @@ from pipeline.errors import ClusterError, InputError
 
 _ANSWER_SECONDS = 60
 _CONFIG = LEAN | {
-    # Without the proxy, which would open the workers' pages to anyone on this machine.
-    "distributed.scheduler.http.routes": [
-        f"distributed.http.{module}"
-        for module in ("scheduler.info", "scheduler.json", "health", "statics")
-    ],
+    "distributed.scheduler.http.routes": [],  # until dashboard.py guards them
     # A user's own Dask settings must not end a run whose jobs are waiting in the queue.
     "distributed.scheduler.idle-timeout": None,
     "distributed.scheduler.no-workers-timeout": None,
@@ -93,7 +89,7 @@ class PolledRoster:
 
 def scheduler_options(key_file: Path, roster: Roster) -> dict[str, Any]:
     return {
-        "dashboard": False,  # dashboard.py adds it when it is first visited.
+        "dashboard": False,
         "dashboard_address": f"{LOOPBACK}:8787",  # Dask's default is every network.
         "allowed_failures": 0,  # The driver decides what to try again.
         "local_directory": str(key_file.parent),

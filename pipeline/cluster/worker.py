@@ -72,6 +72,7 @@ async def start_worker(address: str, name: str, key_file: Path, **options: Any) 
             local_directory=str(key_file.parent),
             **options,
         )
+    worker.http_server.stop()  # Dask cannot be told to open none.
     worker.batched_stream.interval = 0  # Batching would delay each result.
     return worker
 

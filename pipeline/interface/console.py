@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import os
+import re
+import stat
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from pipeline.words import printable
 from pipeline.workflows.reporter import Reporter
@@ -29,7 +32,7 @@ class Messages(Reporter):
 
     def say(self, text: str) -> None:
         if not self.quiet:
-            self.console.print(printable(text), soft_wrap=True)
+            self.console.print(printable(guarded(text, self.console.file)), soft_wrap=True)
 
     def warn(self, text: str) -> None:
         self.console.print(printable(f"Warning: {text}"), soft_wrap=True, style="yellow")
@@ -56,3 +59,15 @@ class Messages(Reporter):
                 f"The results are saved, but report.html could not be written "
                 f"({type(error).__name__}: {error}). The command `report` tries again."
             )
+
+
+def guarded(text: str, stream: IO[str]) -> str:
+    """A file that is to hold the dashboard's token is closed to others, or else does not get it."""
+    tokenless = re.sub(r"\?token=[0-9a-f]{48}", "", text)
+    with suppress(AttributeError, OSError):  # a notebook's stream is no file
+        mode = os.fstat(stream.fileno()).st_mode if tokenless != text else 0
+        if stat.S_ISREG(mode) and mode & 0o044 and os.name == "posix":
+            text, whole = tokenless, text
+            os.chmod(stream.fileno(), stat.S_IMODE(mode) & 0o700)
+            return whole
+    return text

@@ -1,20 +1,31 @@
 """Downloading the files that the model file gives an address for."""
 
-from contextlib import nullcontext
+import bz2
+import gzip
+import lzma
+import tempfile
+import zipfile
+import zlib
 from pathlib import Path
+from typing import Any
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 
+_UNPACKERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+
 
 def fetch_missing(settings: NetworkSettings, progress: bool) -> None:
-    """Download each absent file. It appears under its name only once it is whole."""
+    """Download each absent file. It appears under its name only once it is known to be whole."""
     pairs = [(settings.edges, settings.edges_url)]
     pairs += [(path, settings.nodes_url) for path in settings.node_files]
     absent = [(path, url) for path, url in pairs if path and url and not path.exists()]
     for index, (path, url) in enumerate(absent):
         try:
-            _download(url, path, progress)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=path.parent, suffix=".partial") as folder:
+                _download(url, Path(folder, path.name), progress)
+                Path(folder, path.name).replace(path)
         except (OSError, ValueError) as error:  # those of requests among them
             wanted = "".join(f"\n  {url}\n    as {path}" for path, url in absent[index:])
             raise InputError(
@@ -33,48 +44,37 @@ def _reason(error: Exception) -> str:
     return str(error)
 
 
-class _Bar:
-    """A rich progress bar with the methods of tqdm's that pooch calls."""
-
-    def __init__(self, name: str, shown: bool) -> None:
-        from rich.console import Console
-        from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
-
-        self.total = 0
-        self.progress = Progress(
-            TextColumn("Downloading {task.description}", markup=False),
-            BarColumn(),
-            DownloadColumn(),
-            console=Console(stderr=True),
-            disable=not shown,
-        )
-        self.task = self.progress.add_task(name, total=None)
-        self.done = 0
-
-    def update(self, size: int) -> None:
-        self.done += size
-        self.progress.update(self.task, completed=self.done, total=self.total or None)
-
-    def reset(self) -> None:
-        self.done = 0 if self.total else self.done
-
-    def close(self) -> None:
-        self.progress.refresh()
-
-
 def _download(url: str, path: Path, progress: bool) -> None:
-    import pooch
+    import requests
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
 
-    def download(url: str, partial: str, _: object) -> None:
-        pooch.HTTPDownloader(progressbar=bar, chunk_size=1 << 16)(url, partial, None)
-        with open(partial, "rb") as file:
-            start = file.read(200).lstrip().lower()
-        if not start or start.startswith((b"<!doctype html", b"<html")):
-            raise ValueError("the server sent a web page or nothing, not the data")
+    # A server that compresses as it sends cannot state a length.
+    with requests.get(url, headers={"Accept-Encoding": None}, stream=True, timeout=30) as answer:
+        if answer.status_code != 200:
+            raise ValueError(f"the server answered {answer.status_code} {answer.reason}")
+        raw, length = answer.raw, answer.raw.length_remaining
+        bar = Progress(console=Console(stderr=True, quiet=not progress))
+        with bar, path.open("wb") as file:
+            task = bar.add_task(f"Downloading {escape(path.name)}", total=length)
+            for chunk in answer.iter_content(1 << 16):
+                file.write(chunk)
+                bar.update(task, completed=raw.tell())
+    with path.open("rb") as file:
+        start = file.read(200).lstrip().lower()
+    if not start or start.startswith((b"<!doctype html", b"<html")):
+        raise ValueError("the server sent a web page or nothing, not the data")
+    # urllib3 has checked a stated length, and the last chunk of a chunked answer.
+    if length is None and not raw.chunked and not _marks_its_end(path):
+        raise ValueError("the server states no length, and nothing shows that the file is whole")
 
-    bar = _Bar(path.name, progress)
-    # pooch would print a checksum to record, but nothing vouches for it.
-    pooch.get_logger().setLevel("WARNING")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with bar.progress if progress else nullcontext():
-        pooch.retrieve(url, None, path.name, path.parent, downloader=download)
+
+def _marks_its_end(path: Path) -> bool:
+    if unpack := _UNPACKERS.get(path.suffix.lower()):
+        try:
+            with unpack(path) as file:
+                return bool(file.seek(0, 2))
+        except (EOFError, OSError, lzma.LZMAError, zlib.error):
+            return False
+    return zipfile.is_zipfile(path)

@@ -75,7 +75,7 @@ def test_workers_are_separate_single_threaded_processes(cluster, tmp_path):
     for process_id, _ in holders(tmp_path):
         assert psutil.Process(process_id).ppid() == os.getpid()
         assert psutil.Process(process_id).environ()["OPENBLAS_NUM_THREADS"] == "1"
-        assert {host for host, _ in listening(process_id)} == {"127.0.0.1"}
+        assert [host for host, _ in listening(process_id)] == ["127.0.0.1"]  # TLS, and no HTTP
     assert {host for host, _ in listening(os.getpid())} == {"127.0.0.1"}
     workers = cluster.client.scheduler_info(n_workers=-1)["workers"].values()
     assert [each["nthreads"] for each in workers] == [1, 1]
@@ -207,7 +207,7 @@ def test_memory_caps_the_workers_and_nothing_stays_behind(tmp_path, capfd):
             rival.listen()
         before = global_state()
         with local(tmp_path, said.append, workers=2) as cluster:
-            assert said == [f"Dashboard: {cluster.dashboard}"]
+            assert [line.partition("?")[0] for line in said] == [f"Dashboard: {cluster.dashboard}"]
             cluster.run(work, task_memory=10**15)
         assert global_state() == before
     assert len({process_id for each in work for process_id in each.results}) == 1

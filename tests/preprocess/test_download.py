@@ -1,4 +1,9 @@
+import bz2
+import gzip
+import io
+import lzma
 import threading
+import zipfile
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -10,14 +15,31 @@ from pipeline.preprocess.download import fetch_missing
 DATA = b"1 2\n" * 50_000
 
 
+def zipped(data):
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("e.txt", data)
+    return file.getvalue()
+
+
+PACKED = {"gz": gzip.compress(DATA), "bz2": bz2.compress(DATA), "xz": lzma.compress(DATA)}
+PACKED["zip"] = zipped(DATA)
+
+
 class Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+
     def do_GET(self):
-        body = b"<html>Sign in</html>" if self.path == "/page" else DATA
-        self.send_response(404 if self.path == "/absent" else 200)
-        if self.path != "/unsized":
+        words = self.path[1:].split("-")
+        body = b"<html>Sign in</html>" if "page" in words else PACKED.get(words[-1], DATA)
+        self.send_response(404 if "absent" in words else 206 if "part" in words else 200)
+        self.send_header("Connection", "close")
+        if "chunked" in words:
+            self.send_header("Transfer-Encoding", "chunked")
+            body = b"%x\r\n%s\r\n0\r\n\r\n" % (len(body), body)
+        elif "unsized" not in words:
             self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body[:100_000] if self.path == "/cut" else body)
+        self.wfile.write(body[:-8] if "cut" in words else body)
 
     def log_message(self, *_):
         pass
@@ -39,7 +61,7 @@ def settings(folder, url):
     )
 
 
-@pytest.mark.parametrize("page", ["whole", "unsized"])
+@pytest.mark.parametrize("page", ["whole", "chunked"])
 @pytest.mark.parametrize("progress", [False, True])
 def test_only_absent_files_are_fetched(tmp_path, server, capsys, page, progress):
     (tmp_path / "n").write_text("mine")
@@ -50,8 +72,29 @@ def test_only_absent_files_are_fetched(tmp_path, server, capsys, page, progress)
     assert "Downloading e[b].txt" in shown.err if progress else not shown.err
 
 
+@pytest.mark.parametrize("ending", PACKED)
+def test_without_a_stated_length_only_a_file_that_marks_its_end_is_kept(tmp_path, server, ending):
+    def fetch(page):
+        url = f"{server.url}/{page}-{ending}"
+        fetch_missing(NetworkSettings(edges=tmp_path / f"e.{ending}", edges_url=url), False)
+
+    with pytest.raises(InputError, match="states no length"):
+        fetch("unsized-cut")
+    assert not list(tmp_path.iterdir())
+    fetch("unsized")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [PACKED[ending]]
+
+
 @pytest.mark.parametrize(
-    ("page", "reason"), [("cut", "connection broke"), ("absent", "404"), ("page", "web page")]
+    ("page", "reason"),
+    [
+        ("cut", "connection broke"),
+        ("chunked-cut", "connection broke"),
+        ("unsized-cut", "states no length"),  # at the end of a line, so it looks whole
+        ("absent", "404"),
+        ("part", "206"),
+        ("page", "web page"),
+    ],
 )
 def test_a_failure_keeps_nothing(tmp_path, server, page, reason):
     with pytest.raises(InputError, match=reason):

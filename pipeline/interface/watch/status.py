@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pipeline.chains.schedule import chain_name
+from pipeline.cluster.keys import address_file_in
 from pipeline.errors import InputError
 from pipeline.files import plain
 from pipeline.interface.table import columns, format_result
@@ -80,6 +81,9 @@ class Status:
 
 def read_status(folder: RunFolder) -> Status:
     driver, record = read_heartbeat(folder.heartbeat), folder.read_record()
+    if driver and driver.dashboard:
+        with suppress(OSError):  # only the run's owner may read the token
+            driver.dashboard = address_file_in(folder.cluster).read_text()
     if record is None:
         if not folder.heartbeat.is_file():
             folder.require_record()

@@ -65,6 +65,8 @@ def test_the_page_and_status_follow_a_run_and_leave_it_alone(page, model, refere
         assert page.errors == []
 
         dask = page.context.browser.new_page()
+        bare = status["driver"]["dashboard"].partition("?")[0]
+        assert dask.goto(bare).status == 403
         dask.goto(status["driver"]["dashboard"])
         bars = "Bokeh.documents[0]?.all_models && [...Bokeh.documents[0].all_models]"
         names = f"({bars} || []).flatMap(model => model.data?.name ?? [])"
@@ -72,7 +74,7 @@ def test_the_page_and_status_follow_a_run_and_leave_it_alone(page, model, refere
         stages = {"read-edges", "remove-hubs", "starting-values", "reduce", *states}
         assert stages <= set(dask.evaluate(names))
         assert dask.locator("a[href='chains']").count() == 1
-        dask.goto(status["driver"]["dashboard"].replace("/status", "/graph"))
+        dask.goto(bare.replace("/status", "/graph"))  # by the cookie, as is its websocket
         dask.wait_for_function(f"window.Bokeh && {names}.includes('read-edges')", timeout=90_000)
         assert {"remove-hubs", "encode-attributes", "write-network", running} <= set(
             dask.evaluate(names)
