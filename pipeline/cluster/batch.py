@@ -10,10 +10,10 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from ipaddress import IPv4Address, IPv4Interface
 from pathlib import Path
 from typing import Any
 
-from pipeline.cluster.logs import last_lines
 from pipeline.cluster.pool import Member, Pool, quoted
 from pipeline.cluster.queues import QUEUES, Queue
 from pipeline.cluster.worker import networks
@@ -49,22 +49,42 @@ def _job_options(
     return job_options(settings, folder, name, memory)
 
 
-def _listening_host(interface: str | None) -> str:
+def _resolved(host: str) -> IPv4Address | None:
+    with suppress(OSError, UnicodeError):
+        return IPv4Address(socket.gethostbyname(host))
+    return None
+
+
+def listening_host(interface: str | None, queue: Queue, say: Callable[[str], None]) -> str:
     """The one address on which workers reach the driver. Dask's default is every network."""
+    own = networks()
     if interface is None:
-        try:
-            return socket.gethostbyname(socket.gethostname())
-        except OSError:
-            raise ClusterError(
-                f"This machine's name, {socket.gethostname()}, has no address. "
-                "Set cluster.interface to the network that the compute nodes share with it."
-            ) from None
-    if interface not in (hosts := networks()):
+        if (named := _resolved(socket.gethostname())) and not named.is_loopback:
+            return str(named)
+        interface = _interface_facing(queue, own)  # Debian and Ubuntu map the name to loopback
+        say(f"This machine's name gives no address but loopback. Workers will use {interface}.")
+    if interface not in own:
         raise InputError(
             f"cluster.interface: this machine has no network {interface!r}, only "
-            f"{', '.join(hosts)}.{did_you_mean(interface, hosts)}"
+            f"{', '.join(own)}.{did_you_mean(interface, own)}"
         )
-    return hosts[interface]
+    return str(own[interface].ip)
+
+
+def _interface_facing(queue: Queue, own: dict[str, IPv4Interface]) -> str:
+    nodes: list[IPv4Address | None] = []
+    with suppress(ClusterError):
+        nodes = [_resolved(name) for name in list(dict.fromkeys(queue.nodes()))[:8]]
+    is_alone = bool(nodes) and all(node and node.is_loopback for node in nodes)
+    usable = [name for name in own if own[name].is_loopback == is_alone] or list(own)
+    shared = [name for name in usable if any(node and node in own[name].network for node in nodes)]
+    if shared or len(usable) == 1:
+        return (shared or usable)[0]
+    raise InputError(
+        "This machine's name gives no address but loopback, which no compute node can reach. Add "
+        "the network that they share with it to [cluster], as one of:"
+        + quoted([f'interface = "{name}"  # {own[name].ip}' for name in usable])
+    )
 
 
 def _name_prefix(folder: Path) -> str:
@@ -102,8 +122,8 @@ def cancel_leftovers(folder: Path, say: Callable[[str], None]) -> None:
 
 class BatchPool(Pool):
     def __init__(self, settings: ClusterSettings, folder: Path, say: Callable[[str], None]) -> None:
-        super().__init__(folder / "logs", say)
-        self._settings, self._folder = settings, folder
+        super().__init__(settings, folder / "logs", say)
+        self._folder = folder
         self._queue = QUEUES[settings.kind]
         self._job_name = _name_prefix(folder) + secrets.token_hex(3)  # PBS allows 15 characters.
         # Its name is what counts; the ids in it save PBS a search.
@@ -121,14 +141,15 @@ class BatchPool(Pool):
         site = {key.replace("-", "_"): value for key, value in site.items()}
         host = None if interface else site.get("host")
         own = interface or site.get("interface") or site_setting(kind, "interface")
-        reached = {key: site[key] for key in ("port", "contact_address") if key in site}
+        reached = {"host": host or listening_host(own, self._queue, self._say)}
+        reached |= {key: site[key] for key in ("port", "contact_address") if key in site}
         cluster_class, job_class = CLUSTERS[kind]
         return cluster_class(
             job_cls=job_class,
             security=security,
             silence_logs=False,
             interface=interface,
-            scheduler_options=scheduler_options | reached | {"host": host or _listening_host(own)},
+            scheduler_options=scheduler_options | reached,
             **self._worker_options(0),
         )
 
@@ -196,15 +217,12 @@ class BatchPool(Pool):
                 else f"{count} running but not yet connected (logs in {self._logs})"
                 for reason, count in reasons.most_common()
             )
-        return [name for name in names if self._ids[name] not in live]
+        jobs = {name: self._ids[name] for name in names}
+        return [
+            name
+            for name, job in jobs.items()
+            if job not in live or self._is_overdue(name, is_running=live[job] is None)
+        ]
 
-    def _false_start_message(self, name: str) -> str:
-        log = self.log_file(name)
-        lines = last_lines(log) + last_lines(log.with_suffix(".out"))
-        message = f"Jobs end before their workers connect. Job {self._ids[name]}"
-        if lines:
-            return f"{message} wrote in {log}:{quoted(lines)}"
-        return (
-            f"{message} wrote nothing in {log}. "
-            "It may have been cancelled, or the compute nodes may not see that folder."
-        )
+    def _describe_end(self, name: str) -> str:
+        return f"Jobs such as {self._ids[name]} end, or are cancelled, before workers connect."

@@ -37,6 +37,9 @@ finally:
 # A directive that sets the same resource replaces ours; schedulers refuse to have both.
 _REPLACED = {"--mem=": r"--mem\b", "select=": r"\b(select|nodes)=", "nodes=": r"\b(select|nodes)="}
 
+_PLACING = {"account": "-A", "partition": "-p", "qos": "-q", "constraint": "-C", "clusters": "-M"}
+_PLACING |= {"reservation": "", "wckey": "", "export": ""}
+
 
 class _WorkerJob(Job):
     """Quotes every path, keeps its script and log in the run folder, and never waits for ever."""
@@ -83,10 +86,14 @@ class _WorkerJob(Job):
             raise ClusterError(f"The job {self._script} was not accepted. {error}") from None
 
     async def _submit_job(self, script: Path) -> str:
+        output = f"{script.stem}.out"
+        if self.log_directory:
+            output = os.path.join(self.log_directory, f"{self.job_name}-{output}")
         # SLURM reads these characters as patterns, even in the working directory's name. The
         # script redirects its own output, so only the scheduler's remarks are lost.
-        output = os.devnull if re.search(r"[%\\]", str(script.parent)) else f"{script.stem}.out"
-        options = self._queue.submit_options(self.job_name, None if self.log_directory else output)
+        if re.search(r"[%\\]", str(script.parent / output)):
+            output = os.devnull
+        options = self._queue.submit_options(self.job_name, output)
         command = self.submit_command, *options, script.name
         answer = await asyncio.to_thread(call, *command, cwd=script.parent)
         if not re.search(self.job_id_regexp, answer):
@@ -101,7 +108,14 @@ class _WorkerJob(Job):
 
 
 class _SlurmJob(_WorkerJob, SLURMJob):
-    pass
+    def job_script(self) -> str:
+        """sbatch is not given the user's variables. Those that place a job fill gaps here."""
+        lines, given = [], {"SBATCH_CLUSTERS": os.environ.get("SLURM_CLUSTERS", ""), **os.environ}
+        for name, short in _PLACING.items():
+            is_set = re.search(rf"\s(--{name}\b|{short or '(?!)'})", self.job_header)
+            if (value := given.get(f"SBATCH_{name.upper()}", "").split()) and not is_set:
+                lines.append(f"#SBATCH --{name}={shlex.quote(' '.join(value))}")
+        return super().job_script().replace("\n#SBATCH", "\n".join(["", *lines, "#SBATCH"]), 1)
 
 
 class _PbsJob(_WorkerJob, PBSJob):
@@ -136,11 +150,15 @@ def job_options(settings: ClusterSettings, folder: Path, name: str, memory: int)
     skipped += [
         ours for ours, theirs in _REPLACED.items() if re.search(theirs, " ".join(directives))
     ]
+    # dask-jobqueue's lines for the log directory are unquoted, so the command line names it.
+    skipped += ["#SBATCH -e ", "#SBATCH -o ", "#PBS -e ", "#PBS -o "]
+    logs = site("log-directory")
     minutes, seconds = divmod(math.ceil(settings.walltime), 60)
     walltime = None if "walltime" in settings.model_fields_set else site("walltime")
     options = {
         "folder": folder,
         "job_name": name,
+        "log_directory": str(Path(logs).expanduser().absolute()) if logs else None,
         "queue": settings.queue,
         "account": settings.account,
         "cores": 1,

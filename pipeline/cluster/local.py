@@ -20,14 +20,20 @@ from distributed.deploy.spec import ProcessInterface
 from distributed.system import MEMORY_LIMIT
 
 from pipeline.cluster.keys import LOOPBACK, key_file_in
-from pipeline.cluster.logs import last_lines
-from pipeline.cluster.pool import ONE_THREAD, Member, Pool, checkout, quoted, worker_module
+from pipeline.cluster.pool import ONE_THREAD, Member, Pool, checkout, worker_module
 from pipeline.cluster.worker import start_worker
 from pipeline.config.cluster import ClusterSettings
 
 _SECONDS_ON_THREADS, _MOST_THREADS = 15, 4
 # Linux would else keep freed arrays of up to 32 MB, for each worker.
 _THRIFTY = {"MALLOC_MMAP_THRESHOLD_": "5000000", "MALLOC_TRIM_THRESHOLD_": "20000000"}
+
+
+def usable_cores() -> int:
+    """Many sites do not confine a job to its cores, and only tell it how many it has."""
+    names = ("NCPUS", "PBS_NP", "PBS_NUM_PPN", "SLURM_CPUS_ON_NODE")
+    granted = [int(value) for name in names if (value := os.environ.get(name, "")).isdecimal()]
+    return min([CPU_COUNT, *filter(None, granted)])
 
 
 class WorkerProcess(ProcessInterface):
@@ -92,10 +98,10 @@ class LocalPool(Pool):
         preload: Sequence[str],
         is_small: bool,
     ) -> None:
-        super().__init__(folder / "logs", say)
+        super().__init__(settings, folder / "logs", say)
         self.begins_on_threads = is_small and settings.workers is None
         self._threads_until = time.monotonic() + _SECONDS_ON_THREADS * self.begins_on_threads
-        self.size, self._memory = settings.workers or CPU_COUNT, settings.memory
+        self.size, self._memory = settings.workers or usable_cores(), settings.memory
         self._options = {"folder": folder, "preload": preload}
         self._limits: dict[int, int] = {}
 
@@ -155,11 +161,11 @@ class LocalPool(Pool):
         return min(psutil.virtual_memory().available + held, allowed)
 
     def _ended(self, names: list[str]) -> list[str]:
-        ended = [name for name, process in self._processes().items() if process.poll() is not None]
-        return [name for name in ended if name in names]
+        return [
+            name
+            for name, process in self._processes().items()
+            if name in names and (process.poll() is not None or self._is_overdue(name, True))
+        ]
 
-    def _false_start_message(self, name: str) -> str:
-        code, log = self._processes()[name].returncode, self.log_file(name)
-        return f"Workers end as they start, with exit code {code}. See {log}" + quoted(
-            last_lines(log)
-        )
+    def _describe_end(self, name: str) -> str:
+        return f"Workers end as they start, with exit code {self._processes()[name].returncode}."

@@ -15,7 +15,9 @@ from typing import Any
 
 import pipeline
 from pipeline.cluster.logs import last_lines
+from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError
+from pipeline.words import duration
 
 # Each worker has one core, so the libraries' own threads would only fight over it.
 ONE_THREAD = dict.fromkeys(
@@ -58,14 +60,15 @@ class Member:
     false_starts_before: int
     task_memory: int
     connected: bool = False
+    running_since: float | None = None
+    is_overdue: bool = False
 
 
 class Pool(ABC):
-    def __init__(self, logs: Path, say: Callable[[str], None]) -> None:
+    def __init__(self, settings: ClusterSettings, logs: Path, say: Callable[[str], None]) -> None:
         self.cluster: Any = None  # what `make_cluster` gave
         self.members: dict[str, Member] = {}
-        self._logs = logs
-        self._say = say
+        self._settings, self._logs, self._say = settings, logs, say
         self._numbers = itertools.count(1)
         self._false_starts = 0
         self._paused_until = 0.0
@@ -85,10 +88,10 @@ class Pool(ABC):
 
     @abstractmethod
     def _ended(self, names: list[str]) -> list[str]:
-        """Those of these unconnected workers that are known to have ended."""
+        """Those of these unconnected workers that are known to have ended, or are overdue."""
 
     @abstractmethod
-    def _false_start_message(self, name: str) -> str: ...
+    def _describe_end(self, name: str) -> str: ...
 
     def _worker_options(self, task_memory: int) -> dict[str, Any]:
         return {}
@@ -100,8 +103,12 @@ class Pool(ABC):
     def _outgrown(self, member: Member, task_memory: int) -> bool:
         return False
 
-    def log_file(self, name: str) -> Path:
-        return self._logs / f"{name}.log"
+    def _is_overdue(self, name: str, is_running: bool) -> bool:
+        """Whether a worker has run too long without connecting. Time in a queue does not count."""
+        member, now = self.members[name], time.monotonic()
+        member.running_since = (member.running_since or now) if is_running else None
+        member.is_overdue = now - (member.running_since or now) > self._settings.connect_timeout
+        return member.is_overdue
 
     def adjust(self, connected: Collection[str], busy: Collection[str], demand: Demand) -> None:
         """Replaces the dead, lets the idle go and starts the missing."""
@@ -175,10 +182,20 @@ class Pool(ABC):
         before = max(self.members[name].false_starts_before for name in ended)
         if before >= self._false_starts:
             self._false_starts += 1
-        telling = max(ended, key=lambda name: len(last_lines(self.log_file(name))))
-        message = self._false_start_message(telling)
+        message = max(map(self._false_start_message, ended), key=lambda text: text.count("\n"))
         self._remove(ended)
         return message if self._false_starts >= _FALSE_STARTS_ALLOWED else None
+
+    def _false_start_message(self, name: str) -> str:
+        log, fault = self._logs / f"{name}.log", self._describe_end(name)
+        if self.members[name].is_overdue:
+            fault = (
+                f"Workers start, but do not connect in {duration(self._settings.connect_timeout)}. "
+                "If they are only slow to start, raise cluster.connect_timeout."
+            )
+        if lines := last_lines(log) + last_lines(log.with_suffix(".out")):
+            return f"{fault} The log {log} ends:{quoted(lines)}"
+        return f"{fault} There is nothing in {log}. Every worker must see that folder."
 
     def _shed(self, size: int, busy: Collection[str], task_memory: int) -> None:
         idle = [name for name in self.members if name not in busy]

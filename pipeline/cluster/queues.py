@@ -19,12 +19,13 @@ from pipeline.cluster.pool import quoted
 from pipeline.errors import ClusterError
 
 _ANSWER_SECONDS = 120
+# These variables would override a job's script, hide jobs, or ask for confirmation.
+_DEFAULTS = r"(SBATCH|SQUEUE|SCANCEL|SINFO)_|(SLURM_CLUSTERS|SLURM_HINT|PBS_DPREFIX)$"
 
 
 def call(*command: str, cwd: Path | None = None, harmless: str | None = None) -> str:
     """Its output. A failure is raised, unless each line of its complaint matches `harmless`."""
-    # A user's SQUEUE_ and SCANCEL_ defaults could hide jobs, or ask for confirmation.
-    env = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
+    env = {name: value for name, value in os.environ.items() if not re.match(_DEFAULTS, name)}
     try:
         done = subprocess.run(
             command,
@@ -54,8 +55,12 @@ class Queue(ABC):
     id_pattern: str  # in the answer to a submission; an id keeps its server
 
     @abstractmethod
-    def submit_options(self, name: str, output: str | None) -> list[str]:
-        """On the command line, where no directive can override them."""
+    def submit_options(self, name: str, output: str) -> list[str]:
+        """The options that no directive may override, and the file for the scheduler's remarks."""
+
+    @abstractmethod
+    def nodes(self) -> list[str]:
+        """The compute nodes' names or addresses."""
 
     @abstractmethod
     def jobs(self, name: str, ids: Collection[str]) -> dict[str, str | None]:
@@ -69,8 +74,11 @@ class Queue(ABC):
 class Slurm(Queue):
     id_pattern = r"(?m)^(?P<job_id>\d+(;\S+)?)$"  # with --clusters, as in 123;name
 
-    def submit_options(self, name: str, output: str | None) -> list[str]:
-        return ["--parsable", f"--job-name={name}", *[f"--output={output}"] * bool(output)]
+    def submit_options(self, name: str, output: str) -> list[str]:
+        return ["--parsable", f"--job-name={name}", f"--output={output}"]
+
+    def nodes(self) -> list[str]:
+        return re.findall(r"(?m)^\S+$", call("sinfo", "-aNh", "-o%o"))
 
     def jobs(self, name: str, ids: Collection[str]) -> dict[str, str | None]:
         live = {}
@@ -95,9 +103,12 @@ class Pbs(Queue):
     id_pattern = r"(?m)^(?P<job_id>\d+(\.\S+)?)$"
     _ENDED = "Unknown Job Id|Job has finished|Request invalid for state of job|nonexistent job id"
 
-    def submit_options(self, name: str, output: str | None) -> list[str]:
+    def submit_options(self, name: str, output: str) -> list[str]:
         # Without -S, some sites give the script to the user's login shell, which may be csh.
-        return ["-N", name, "-S", "/bin/bash", *["-j", "oe", "-o", str(output)] * bool(output)]
+        return ["-N", name, "-S", "/bin/bash", "-j", "oe", "-o", output]
+
+    def nodes(self) -> list[str]:
+        return re.findall(r"(?m)^([\w.-]+)(?:\[.*)?$", call("pbsnodes", "-a"))  # or name[socket]
 
     def jobs(self, name: str, ids: Collection[str]) -> dict[str, str | None]:
         if not ids and shutil.which("qselect"):

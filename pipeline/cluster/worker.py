@@ -12,6 +12,7 @@ import importlib
 import os
 import socket
 import sys
+from ipaddress import IPv4Interface
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -32,10 +33,10 @@ LEAN = {
 }
 
 
-def networks() -> dict[str, str]:
+def networks() -> dict[str, IPv4Interface]:
     """This machine's address on each of its interfaces."""
     return {
-        name: address.address
+        name: IPv4Interface((address.address, address.netmask or 32))
         for name, addresses in psutil.net_if_addrs().items()
         for address in reversed(addresses)
         if address.family == socket.AF_INET
@@ -105,7 +106,8 @@ def main() -> None:
     for module in ("distributed", *options.preload):
         importlib.import_module(module)
     facing = _host_facing(options.address)  # late, so that it ends a worker whose driver has gone
-    asyncio.run(_serve(options, networks().get(options.interface, facing)))
+    chosen = networks().get(options.interface)
+    asyncio.run(_serve(options, str(chosen.ip) if chosen else facing))
 
 
 if __name__ == "__main__":

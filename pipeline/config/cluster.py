@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from pipeline.config.section import FilePath, Section, parse_duration
+from pipeline.config.section import Duration, FilePath, Section, parse_duration
 from pipeline.errors import did_you_mean
 
 _TLS_FILES = ("tls_ca_file", "tls_cert", "tls_key")
@@ -71,6 +71,7 @@ class ClusterSettings(Section):
     workers: Annotated[int, Field(ge=1, strict=True)] | None = None
     retries: Annotated[int, Field(ge=0, strict=True)] = 3
     memory: Annotated[ByteSize, AfterValidator(_enough_memory)] | None = None
+    connect_timeout: Duration = 300.0
     profile: FilePath | None = None
 
     queue: Word | None = None

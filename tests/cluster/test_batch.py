@@ -102,6 +102,17 @@ def test_jobs_that_die_before_connecting_show_their_log(slurm, tmp_path):
     assert slurm.jobs() == []
 
 
+def test_jobs_that_run_and_never_connect_are_given_up(slurm, tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.cluster.pool._FALSE_STARTS_ALLOWED", 1)
+    keys = {"setup": ["echo stuck $((6 * 7))", "sleep 600"], "connect_timeout": 0.5}
+    with (
+        pytest.raises(ClusterError, match=r"(?s)raise cluster.connect_timeout.*stuck 42"),
+        batch(slurm, "slurm", tmp_path, **keys) as cluster,
+    ):
+        cluster.run([Steps("a", 1, square)], task_memory=1)
+    assert slurm.jobs() == []
+
+
 @both_kinds
 def test_waiting_jobs_are_explained_replaced_and_given_back(slurm, kind, tmp_path, monkeypatch):
     monkeypatch.setattr("pipeline.cluster.cluster._SECONDS_UNTIL_NEW_REASON", 1)
@@ -117,7 +128,9 @@ def test_waiting_jobs_are_explained_replaced_and_given_back(slurm, kind, tmp_pat
             for each in work:
                 each.steps = 0
 
-    with batch(slurm, kind, tmp_path, said.append, directives=HELD[kind]) as cluster:
+    with batch(
+        slurm, kind, tmp_path, said.append, directives=HELD[kind], connect_timeout=0.1
+    ) as cluster:
         assert cluster.run(work, task_memory=1, tick=cancel_all_then_run_out_of_time) == {}
         assert slurm.jobs() == []
     assert said[-1].startswith("Waiting for 4 of 4 workers")

@@ -13,6 +13,7 @@ from pipeline.cluster.cluster import open_cluster
 from pipeline.cluster.jobqueue import PBSCluster, SLURMCluster
 from pipeline.cluster.work import Once
 from pipeline.config.cluster import ClusterSettings
+from tests.cluster.toys import Steps, square
 from tests.references import ROOT
 
 pytest_plugins = ["tests.slurm"]
@@ -84,3 +85,37 @@ assert signal.getsignal(signal.SIGINT) is before
     said = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=env, text=True)
     assert "#SBATCH -A a7\n" in said
     assert "#SBATCH -t 00:30:00\n" in said
+
+
+def test_the_script_shows_what_a_job_gets_whatever_the_variables_say(slurm, tmp_path, monkeypatch):
+    variables = {"PARTITION": "nowhere", "TIMELIMIT": "9", "MEM_PER_CPU": "7", "ARRAY_INX": "1-3"}
+    for name, value in (variables | {"ACCOUNT": "theirs"}).items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    keys = slurm.keys | {"kind": "slurm", "memory": "1GiB", "directives": "--hold"}
+    for account, line in ((None, "--account=theirs"), ("mine", "-A mine")):
+        settings, work, seen = ClusterSettings(**keys, account=account), Steps("a", 1, square), []
+        script = job_script(settings, tmp_path, 1)
+        assert f"#SBATCH {line}\n" in script
+        assert ("theirs" in script, "nowhere" in script) == (not account, False)
+
+        def look(work=work, seen=seen):
+            seen += slurm.call("squeue", "-rh", "-t", "pending", "-o%a %P %l %m").splitlines()
+            work.steps = 0
+
+        with open_cluster(settings, tmp_path, print) as cluster:
+            cluster.run([work], task_memory=1, tick=look)
+        assert seen == [f"{account or 'theirs'} debug 1:00:00 1G"]
+
+
+def test_a_relative_log_directory_is_where_the_user_is(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    keys = {"log-directory": "my logs", "job-script-prologue": ["touch started", "exit"]}
+    work = Steps("a", 1, square)
+
+    def stop_once_started():
+        work.steps = int(not (tmp_path / "started").exists())
+
+    settings = ClusterSettings(kind="slurm")
+    with site("slurm", **keys), open_cluster(settings, tmp_path / "run", print) as cluster:
+        cluster.run([work], task_memory=1, tick=stop_once_started)
+    assert list((tmp_path / "my logs").glob("ergm-*-worker1.out"))

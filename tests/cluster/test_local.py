@@ -16,6 +16,7 @@ from distributed import Client
 
 from pipeline.cluster.cluster import open_cluster
 from pipeline.cluster.keys import security_from, temporary_key
+from pipeline.cluster.local import usable_cores
 from pipeline.cluster.signals import uninterrupted
 from pipeline.cluster.task import report_progress, should_stop
 from pipeline.cluster.work import Once
@@ -302,3 +303,19 @@ def test_small_work_begins_on_threads_and_moves_to_processes_if_it_lasts(tmp_pat
     assert os.getpid() not in processes
     assert not any(map(alive, processes))
     assert not [line for line in said if "again" in line]
+
+
+@pytest.mark.parametrize(
+    ("variables", "cores"),
+    [
+        ({"NCPUS": "3"}, 3),
+        ({"PBS_NP": "4"}, 4),
+        ({"PBS_NP": "16", "PBS_NUM_PPN": "8"}, 8),  # on two nodes
+        ({"SLURM_CPUS_ON_NODE": "2"}, 2),
+        ({"NCPUS": "all", "PBS_NP": "0", "PBS_NUM_PPN": "128"}, 64),
+    ],
+)
+def test_a_run_inside_a_job_keeps_to_the_jobs_cores(monkeypatch, variables, cores):
+    monkeypatch.setattr("pipeline.cluster.local.CPU_COUNT", 64)
+    monkeypatch.setattr(os, "environ", variables)
+    assert usable_cores() == cores

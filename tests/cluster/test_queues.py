@@ -5,13 +5,14 @@ OpenPBS: src/cmds/qstat.c and qdel.c. Torque 6: src/cmds/qstat.c. SLURM: sbatch(
 
 import re
 import shlex
+from ipaddress import IPv4Interface
 
 import pytest
 
-from pipeline.cluster.batch import cancel_leftovers, job_script
+from pipeline.cluster.batch import cancel_leftovers, job_script, listening_host
 from pipeline.cluster.queues import QUEUES
 from pipeline.config.cluster import ClusterSettings
-from pipeline.errors import ClusterError
+from pipeline.errors import ClusterError, InputError
 
 NAME = "ergm-0123abcdef"
 OPENPBS = f"""\
@@ -130,3 +131,32 @@ def test_a_job_on_another_slurm_cluster_is_found_and_cancelled_there(scheduler):
 def test_each_pbs_is_asked_for_a_core_in_its_own_way(scheduler, tmp_path, out, error, line):
     scheduler("qstat", out, error)
     assert line in job_script(ClusterSettings(kind="pbs", memory="2GiB"), tmp_path, 1)
+
+
+@pytest.mark.parametrize(
+    ("own_name", "nodes", "interfaces", "chosen"),
+    [
+        ("192.0.2.7", [], "lo eth0 ib0", "192.0.2.7"),
+        ("127.0.1.1", ["127.0.1.1", "198.51.100.9"], "lo eth0 ib0", "198.51.100.7"),
+        ("127.0.1.1", ["127.0.1.1"], "lo eth0 ib0", "127.0.0.1"),  # a cluster of one machine
+        ("127.0.1.1", ["203.0.113.9"], "lo eth0", "192.0.2.7"),
+        ("127.0.1.1", [], "lo eth0", "192.0.2.7"),
+        ("127.0.1.1", ["203.0.113.9"], "lo eth0 ib0", None),
+    ],
+)
+@pytest.mark.parametrize("kind", QUEUES)
+def test_the_driver_listens_where_the_nodes_can_reach_it(
+    scheduler, monkeypatch, kind, own_name, nodes, interfaces, chosen
+):
+    """Names that are numbers need no lookup, and nothing here opens a socket."""
+    every = {"lo": "127.0.0.1/8", "eth0": "192.0.2.7/24", "ib0": "198.51.100.7/24"}
+    own = {name: IPv4Interface(every[name]) for name in interfaces.split()}
+    monkeypatch.setattr("pipeline.cluster.batch.networks", lambda: own)
+    monkeypatch.setattr("socket.gethostname", lambda: own_name)
+    scheduler("sinfo", "".join(f"{node}\n" for node in nodes))
+    scheduler("pbsnodes", "".join(f"{node}[0]\n     state = free\n\n" for node in nodes))
+    if chosen:
+        assert listening_host(None, QUEUES[kind], print) == chosen
+    else:
+        with pytest.raises(InputError, match='interface = "ib0"'):
+            listening_host(None, QUEUES[kind], print)
