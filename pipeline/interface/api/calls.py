@@ -48,7 +48,7 @@ def api_messages(quiet: bool) -> Messages:
 
 @contextmanager
 def api_errors() -> Iterator[None]:
-    """Errors as the command reports them, but naming arguments in place of its flags."""
+    """Raises errors as the command reports them, but naming arguments in place of its flags."""
     try:
         yield
     except PipelineError as error:
@@ -59,7 +59,7 @@ def api_errors() -> Iterator[None]:
 
 
 def as_changes(keys: Settings) -> list[str]:
-    """As `--set` takes them. JSON writes numbers, strings and lists as TOML does."""
+    """Spells settings as `--set` takes them. JSON writes such values as TOML does."""
     return [
         f"{title}.{key}={json.dumps(value, ensure_ascii=False)}"
         for title, section in keys.items()

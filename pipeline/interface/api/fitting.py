@@ -127,7 +127,7 @@ def fit(
 
 
 def _ties_in(network: Any) -> int:
-    """Roughly, before it is read."""
+    """Guesses the number of ties in a network object before it is read."""
     for method in ("number_of_edges", "ecount", "count_nonzero", "__len__"):
         if callable(getattr(type(network), method, None)):
             return int(getattr(network, method)())

@@ -112,7 +112,7 @@ def in_statnet_parameters(
     directed: bool,
     incomplete: Collection[str] = (),
 ) -> pd.DataFrame:
-    """A row for each term. `incomplete` names the attributes that have missing values."""
+    """Restates each estimate. `incomplete` names the attributes that have missing values."""
     weights = [
         statnet_weights(term, directed, all(a.column not in incomplete for a in term.attributes))
         for term in terms

@@ -13,7 +13,7 @@ STARTER_FOLDERS = ("examples/karate", "examples/school", "examples/paper", "jobs
 
 
 def starter_files() -> dict[Path, Path]:
-    """Where each file is, by its path in the repository."""
+    """Maps each starter file's path in the repository to where it is installed."""
     package = Path(pipeline.__file__).resolve().parent
     root = package / "starter" if (package / "starter").is_dir() else package.parent
     files = [path for name in STARTER_FOLDERS for path in sorted((root / name).glob("[!.]*"))]

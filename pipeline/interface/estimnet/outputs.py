@@ -28,7 +28,7 @@ from pipeline.words import listing
 
 
 def write_run_files(theirs: EstimnetConfig, config: Config, out: Path, messages: Messages) -> None:
-    """A pair of trace files for each chain, the observed statistics and the last networks."""
+    """Writes two trace files for each chain, the observed statistics and the last networks."""
     folder, paper = RunFolder(out), config.estimation.paper
     with folder.locked(), _replacing_earlier(folder, "run") as written:
         if config.estimation.method != "paper":
@@ -61,7 +61,7 @@ def write_run_files(theirs: EstimnetConfig, config: Config, out: Path, messages:
 def write_simulation_files(
     theirs: EstimnetConfig, config: Config, out: Path, statistics: pd.DataFrame, messages: Messages
 ) -> None:
-    """The statsFile and the networks. `t` adds up the proposals of the networks' chains."""
+    """Writes the statsFile and the networks. `t` adds up the proposals of the networks' chains."""
     folder = RunFolder(out)
     order, headings = _columns(theirs, list(statistics.columns))
     proposals = np.array(statistics.attrs["proposals"])
@@ -82,7 +82,7 @@ def write_simulation_files(
 
 
 def _columns(theirs: EstimnetConfig, labels: list[str]) -> tuple[list[int], list[str]]:
-    """Where each column's term is, and its heading. Terms that `--set` added come last."""
+    """Gives each column's term and heading. Terms that `--set` added come last."""
     terms = [term for term in dict.fromkeys([*theirs.headings, *labels]) if term in labels]
     # R would split a heading at a space or a quote, and end the line at a #.
     headings = [re.sub(r"""[\s'"#]""", "_", theirs.headings.get(term, term)) for term in terms]
@@ -92,7 +92,7 @@ def _columns(theirs: EstimnetConfig, labels: list[str]) -> tuple[list[int], list
 def _tables(
     trace: Trace, order: list[int], paper: PaperSettings, diverged: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of θ and of dz. The draws that follow the published method's are left out."""
+    """Gives the rows of θ and of dz, less the draws that follow the published method's."""
     t = np.r_[-paper.s_steps : 0, np.arange(paper.ee_steps) * paper.ee_inner_steps]
     done = min(len(t), len(trace.rows))
     acceptance = trace.extra("acceptance_rate")

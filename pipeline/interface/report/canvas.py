@@ -86,7 +86,7 @@ def new_axes(
     bottom: float = 0.42,
     width: float = COLUMN,
 ) -> Axes:
-    """The one Axes of a new figure. `height` is that of the Axes, and all are inches."""
+    """Makes a figure with one Axes. Sizes are in inches, and `height` is the Axes' own."""
     whole = height + top + bottom
     box = (left / width, bottom / whole, 1 - (left + 0.15) / width, height / whole)
     return Figure((width, whole)).add_axes(box)
@@ -114,12 +114,12 @@ def _in_lines(label: str) -> list[str]:
 
 
 def add_legend(axes: Axes, columns: int = 4) -> None:
-    """Along the top of the figure."""
+    """Puts a legend along the top of the figure."""
     axes.figure.legend(loc="upper right", ncols=columns)
 
 
 def strokes(*ends: Any) -> np.ndarray:
-    """One coordinate of many separate lines, to be drawn as a single path."""
+    """Joins one coordinate of many separate lines, so that they are drawn as a single path."""
     return np.column_stack(np.broadcast_arrays(*ends, np.nan)).ravel()
 
 

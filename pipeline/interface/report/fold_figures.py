@@ -16,7 +16,7 @@ _PANELS_A_ROW = 4
 def by_folds_plot(
     fits: Sequence[Mapping[str, Any]], terms: Sequence[str], moving: Collection[str]
 ) -> Axes:
-    """A panel for each estimated term. Returns the last."""
+    """Draws a panel for each estimated term, and returns the last panel."""
     shown = [t for t, se in enumerate(fits[-1]["se"]) if se is not None]
     rows, x = -(-len(shown) // _PANELS_A_ROW), np.arange(len(fits))
     figure = Figure((2 * COLUMN, 1.45 * rows + 0.25), layout="constrained")

@@ -64,7 +64,7 @@ def envelope_plot(summary: str, rows: Rows, note: str) -> Axes:
 
 
 def standardised_plot(labels: Sequence[str], rows: Rows, note: str) -> Axes:
-    """Single numbers on one scale. Those far off stand at the edge."""
+    """Draws single statistics on one scale. Those far off stand at the edge."""
     observed, mean, lower, upper, sd = _columns(rows, "observed", "mean", "lower", "upper", "sd")
     axes, y = labelled_rows(labels), np.arange(len(rows))
 
@@ -86,7 +86,7 @@ def _columns(rows: Rows, *keys: str) -> list[np.ndarray]:
 
 
 def _number_axis(axes: Axes, bins: Sequence[str]) -> np.ndarray:
-    """Where the bins stand. Pairs with no path come last, at ∞."""
+    """Places the bins along the axis. Pairs with no path come last, at ∞."""
     numbers = np.array([int(name) for name in bins if name.isdigit()], float)
     last = numbers.max(initial=1)
     if len(numbers) < len(bins):

@@ -56,7 +56,7 @@ class Picture(NamedTuple):
 
 
 def write_report(root: Path) -> Path:
-    """Returns its path. The caller holds the folder's lock."""
+    """Writes report.html and returns its path. The caller holds the folder's lock."""
     folder = RunFolder(root)
     result, record, state = folder.read_result(), folder.require_record(), folder.read_state()
     settings = EstimationSettings.model_validate(record.config.get("estimation", {}))

@@ -23,7 +23,7 @@ _LAWS = {"power_law": ("power law", RED, "--"), "log_normal": ("log-normal", BLU
 
 
 def tail_figures(description: Json) -> dict[str, str]:
-    """SVG, by the name of its file."""
+    """Draws the degrees' tails, and returns each figure's SVG by the name of its file."""
     stages = {"": ("", description)}
     if before := description["before_hub_removal"]:
         stages = {"": (", without hubs", description), "-with-hubs": (", with hubs", before)}
