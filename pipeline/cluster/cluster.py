@@ -37,7 +37,7 @@ _EARLY_WORKERS = 4
 
 
 class Cluster(Executor):
-    """Made by `open_cluster`."""
+    """Runs work on the workers that `open_cluster` provides."""
 
     _dispatcher: Dispatcher
 
@@ -64,6 +64,9 @@ class Cluster(Executor):
     @property
     def given_up(self) -> Mapping[str, str]:
         return self._dispatcher.given_up
+
+    def tally(self) -> dict[str, tuple[int, int]]:
+        return self._dispatcher.tally()
 
     def run(
         self,
@@ -139,7 +142,7 @@ class Cluster(Executor):
         return {key: info for key, info in workers.items() if info.name in self._pool.members}
 
     def _awaited(self, workers: Mapping[str, WorkerInfo]) -> tuple[str, str]:
-        """What is missing, and why; empty when nothing is."""
+        """Says which workers are missing and why, or nothing if none is."""
         if self._pool is None:
             address = self.client.scheduler.address
             return ("", "") if workers else ("workers", f"the scheduler at {address} has none")

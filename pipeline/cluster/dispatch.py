@@ -10,7 +10,7 @@ import queue
 import secrets
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,11 +21,13 @@ from distributed import KilledWorker
 
 from pipeline.cluster.scheduler import WorkerInfo
 from pipeline.cluster.task import describe, execute
-from pipeline.cluster.work import Task, Work, is_graph
+from pipeline.cluster.work import Task, Work, group_of, is_graph
 from pipeline.errors import PipelineError, StorageError
 
 _LOST = "its worker died, or its job was cancelled or ran out of time or memory"
 _MOST_HELD = 200
+# Dask's pages draw a bar for each name, and copy each result that a task is shown to build on.
+_MOST_SHOWN = 16
 
 
 @dataclass
@@ -71,9 +73,11 @@ class Dispatcher:
         # By name, the latest finished task: for others to depend on, and the dashboard to show.
         self._held: dict[str, Any] = {}
         self._last_told: dict[str, float] = {}
+        self._sizes: Counter[str] = Counter()  # of the groups of work
         self.given_up: dict[str, str] = {}
 
-    def begin(self, work: Iterable[Work]) -> None:
+    def begin(self, work: Sequence[Work]) -> None:
+        self._sizes = Counter(group_of(each.name) for each in work)
         self._waiting = deque(_Sequence(each) for each in work if each.next_task() is not None)
         self.given_up = {}
 
@@ -88,6 +92,11 @@ class Dispatcher:
     @property
     def busy(self) -> Counter[str]:
         return Counter(sequence.address for sequence in self._flying.values())
+
+    def tally(self) -> dict[str, tuple[int, int]]:
+        """Counts, for each group of the present work, the sequences that have ended and all."""
+        left = Counter(group_of(s.work.name) for s in (*self._waiting, *self._flying.values()))
+        return {group: (size - left[group], size) for group, size in self._sizes.items()}
 
     def write_off_lost(self, workers: Mapping[str, WorkerInfo]) -> None:
         """A lost input is no failure: the task reads the same from the run folder."""
@@ -130,9 +139,12 @@ class Dispatcher:
             if is_graph(task):  # all on one worker, so that no network is sent to another
                 sequence.future = client.compute(task, optimize_graph=False, workers=here)
             else:
+                name, group = sequence.work.name, group_of(sequence.work.name)
                 # The dashboard groups tasks by what comes before the first hyphen.
-                key = f"{sequence.work.name.replace('-', '_')}-0{secrets.token_hex(8)}"
-                sequence.inputs = [self._held[n] for n in sequence.work.after if n in self._held]
+                shown = name if self._sizes[group] <= _MOST_SHOWN else group
+                key = f"{shown.replace('-', '_')}-0{secrets.token_hex(8)}"
+                held = [self._held[n] for n in sequence.work.after if n in self._held]
+                sequence.inputs = held[-_MOST_SHOWN:]
                 arguments = cloudpickle.dumps(task), key, self._topic, *sequence.inputs
                 sequence.future = client.submit(execute, *arguments, key=key, workers=here)
         # Not future.result(): it would block for ever if the worker died holding the result.

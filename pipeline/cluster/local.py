@@ -37,7 +37,7 @@ def usable_cores() -> int:
 
 
 class WorkerProcess(ProcessInterface):
-    """In place of Dask's nanny, which reruns a user's script that has no `__main__` guard."""
+    """Replaces Dask's nanny, which reruns a user's script that has no `__main__` guard."""
 
     def __init__(
         self, scheduler: str, name: str, folder: Path, preload: Sequence[str], **_: Any
@@ -152,7 +152,7 @@ class LocalPool(Pool):
         return {name: workers[name].process for name in self.members if not self._is_thread(name)}
 
     def _room(self) -> int:
-        """Memory for the workers: what is free and what they hold, within any cgroup's limit."""
+        """The workers may use the memory that is free or theirs, within any cgroup's limit."""
         held = 0
         for process in self._processes().values():
             with suppress(psutil.Error):

@@ -36,12 +36,12 @@ _STARTING_SECONDS_PER_TURN = 0.2
 
 
 def worker_module(name: str, key_file: Path) -> list[str]:
-    """What follows `python -P -m`, up to the scheduler's address."""
+    """Gives a worker's arguments, from after `python -P -m` up to the scheduler's address."""
     return ["pipeline.cluster.worker", name, str(key_file), "--address"]
 
 
 def checkout() -> list[str]:
-    """What PYTHONPATH needs for a worker to import this very package: nothing, if installed."""
+    """Gives the folder that a worker's PYTHONPATH needs, unless this package is installed."""
     root = Path(pipeline.__file__).resolve().parent.parent
     return [] if root == Path(sysconfig.get_path("purelib")).resolve() else [str(root)]
 
@@ -76,19 +76,18 @@ class Pool(ABC):
 
     @abstractmethod
     def make_cluster(self, security: Any, scheduler_options: dict[str, Any]) -> Any:
-        """With no workers yet."""
+        """Makes one of Dask's clusters, with no workers yet."""
 
     @abstractmethod
-    def limit(self, task_memory: int) -> int:
-        """The most workers there may be."""
+    def limit(self, task_memory: int) -> int: ...
 
     @abstractmethod
     def awaited(self) -> str:
-        """What the workers that have not connected are waiting for."""
+        """Says what the workers that have not connected are waiting for."""
 
     @abstractmethod
     def _ended(self, names: list[str]) -> list[str]:
-        """Those of these unconnected workers that are known to have ended, or are overdue."""
+        """Picks the unconnected workers that are known to have ended, or are overdue."""
 
     @abstractmethod
     def _describe_end(self, name: str) -> str: ...
@@ -135,7 +134,7 @@ class Pool(ABC):
             self.members[name] = Member(self._false_starts, task_memory)
 
     def release(self) -> None:
-        """Also of a worker that was being started when an interrupt came."""
+        """Stops every worker, even one that was being started when an interrupt came."""
         if self.cluster.worker_spec or self.cluster.workers:
             self._stop(list(self.cluster.worker_spec))
         self.members.clear()
@@ -173,7 +172,7 @@ class Pool(ABC):
         self._remove([n for n, m in self.members.items() if m.connected and n not in connected])
 
     def _note_false_starts(self) -> str | None:
-        """What to tell the user, once workers and their replacements keep ending unconnected."""
+        """Returns a message once workers and their replacements keep ending unconnected."""
         starting = [name for name, member in self.members.items() if not member.connected]
         ended = self._ended(starting) if starting else []
         if not ended:

@@ -24,7 +24,7 @@ _DEFAULTS = r"(SBATCH|SQUEUE|SCANCEL|SINFO)_|(SLURM_CLUSTERS|SLURM_HINT|PBS_DPRE
 
 
 def call(*command: str, cwd: Path | None = None, harmless: str | None = None) -> str:
-    """Its output. A failure is raised, unless each line of its complaint matches `harmless`."""
+    """Returns a command's output. A failure raises, unless each complaint matches `harmless`."""
     env = {name: value for name, value in os.environ.items() if not re.match(_DEFAULTS, name)}
     try:
         done = subprocess.run(
@@ -56,15 +56,15 @@ class Queue(ABC):
 
     @abstractmethod
     def submit_options(self, name: str, output: str) -> list[str]:
-        """The options that no directive may override, and the file for the scheduler's remarks."""
+        """Names the job and its output on the command line, where no directive overrides it."""
 
     @abstractmethod
     def nodes(self) -> list[str]:
-        """The compute nodes' names or addresses."""
+        """Lists the compute nodes' names or addresses."""
 
     @abstractmethod
     def jobs(self, name: str, ids: Collection[str]) -> dict[str, str | None]:
-        """The live jobs of this name, by id: why each waits, or None if it runs."""
+        """Maps the id of each live job of this name to why it waits, or to None if it runs."""
 
     @abstractmethod
     def cancel(self, ids: Collection[str]) -> None:
@@ -98,7 +98,7 @@ class Slurm(Queue):
 
 
 class Pbs(Queue):
-    """OpenPBS, PBS Professional and Torque."""
+    """Talks to OpenPBS, PBS Professional or Torque."""
 
     id_pattern = r"(?m)^(?P<job_id>\d+(\.\S+)?)$"
     _ENDED = "Unknown Job Id|Job has finished|Request invalid for state of job|nonexistent job id"
@@ -132,7 +132,7 @@ class Pbs(Queue):
 
 
 def is_torque() -> bool:
-    """The others answer "pbs_version = …"."""
+    """Torque states "Version: …", where OpenPBS and PBS Professional say "pbs_version = …"."""
     with suppress(ClusterError):
         return bool(re.search(r"(?mi)^version: \d", call("qstat", "--version")))
     return False
@@ -143,13 +143,13 @@ def _number(job: str) -> str:
 
 
 def _clusters(ids: Collection[str]) -> dict[str, list[str]]:
-    """By what follows an id's number, the option that reaches its cluster."""
+    """Maps each suffix of the job ids, such as `;name`, to the option that reaches its cluster."""
     suffixes = sorted({job.removeprefix(_number(job)) for job in ids} or {""})
     return {suffix: [f"--clusters={suffix[1:]}"] * bool(suffix) for suffix in suffixes}
 
 
 def _attribute(block: str, name: str) -> str:
-    """PBS indents one with four spaces, and goes on after a tab. SLURM's qstat indents by a tab."""
+    """PBS indents an attribute by spaces, and wraps after a tab. SLURM's qstat indents by a tab."""
     found = re.search(rf"(?m)^(?: +{name} = (.*(?:\n\t.*)*)|\t{name} = (.*))", block)
     return (found[1] or found[2] or "").replace("\n\t", "").strip() if found else ""
 

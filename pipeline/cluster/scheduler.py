@@ -35,7 +35,7 @@ class WorkerInfo(NamedTuple):
 
 class _Client(Client):
     def __del__(self) -> None:
-        """Dask's own would hang the process at exit, if Ctrl-C came while it was connecting."""
+        """Dask's finaliser would hang the process at exit, if Ctrl-C came while connecting."""
 
 
 class Roster(SchedulerPlugin):
@@ -99,7 +99,7 @@ def scheduler_options(key_file: Path, roster: Roster) -> dict[str, Any]:
 
 @contextmanager
 def running(make_cluster: Callable[[], Any]) -> Iterator[tuple[Any, Any]]:
-    """One of Dask's clusters, whose scheduler is on a thread of this process, and a client."""
+    """Gives one of Dask's clusters, with its scheduler on a thread here, and a client of it."""
     with ExitStack() as stack:
         with uninterrupted():
             try:
@@ -122,7 +122,6 @@ def _close(cluster: Any) -> None:
 
 
 def connect(settings: ClusterSettings) -> Any:
-    """A client of the scheduler at the configured address."""
     files = {
         "tls_ca_file": settings.tls_ca_file,
         "tls_client_cert": settings.tls_cert,

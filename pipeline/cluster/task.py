@@ -37,7 +37,7 @@ def describe(error: BaseException) -> str:
 
 
 def execute(pickled_task: bytes, key: str, topic: str, *after: Any) -> Any:
-    """`after` are the results that it builds on; their bulk lies in the run folder."""
+    """Runs a task on its worker. `after` serves only to draw the dashboard's graph."""
     from distributed import get_worker
 
     # Dask would run a task again to rebuild a lost result from it. The driver has that already.

@@ -1,6 +1,7 @@
 """Work, and what runs it."""
 
 import json
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
@@ -92,3 +93,8 @@ class InProcess(Executor):
 
 def is_graph(task: Task) -> bool:
     return hasattr(task, "__dask_graph__")
+
+
+def group_of(name: str) -> str:
+    """Work is counted by what comes before the first digit of its name."""
+    return re.split(r"\d", name, maxsplit=1)[0].rstrip("-_")

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Messages(Reporter):
-    """Progress and warnings. With `quiet`, warnings only."""
+    """Prints progress and warnings, or with `quiet` only warnings."""
 
     def __init__(self, quiet: bool = False) -> None:
         from rich.console import Console  # slow to import, and a table needs none
@@ -44,12 +44,11 @@ class Messages(Reporter):
         from pipeline.interface.watch.monitor import Monitor  # slow to import
         from pipeline.interface.watch.progress import progress_view
 
-        monitor = Monitor(cluster, heartbeat, title, self)
         with progress_view(self, self.console) as view:
-            yield lambda state: view.show(monitor.refresh(state))
+            yield Monitor(cluster, heartbeat, title, self, view).refresh
 
     def write_report(self, folder: Path) -> None:
-        """At the end of long work, whose results no fault in a figure may cost."""
+        """Only warns of a fault in the report, which must not cost the results of long work."""
         try:
             from pipeline.interface.report.page import write_report  # slow to import
 

@@ -20,6 +20,7 @@ def run(tmp_path_factory):
     said, folder = [], tmp_path_factory.mktemp("cluster")
     with open_cluster(ClusterSettings(), folder, said.append, is_small=True) as cluster:
         cluster.add_page("chains", lambda: "estimates")
+        cluster.add_page("faulty", lambda: 1 / 0)
         root, token = said[0].removeprefix("Dashboard: ").split("/status?token=")
         yield SimpleNamespace(root=root, token=token, folder=folder)
 
@@ -31,10 +32,15 @@ def browser():
 
 
 def test_every_route_needs_the_token(run):
+    from distributed.dashboard.scheduler import applications
+
     owner, stranger = browser(), browser()
-    paths = owner.get(f"{run.root}/sitemap.json?token={run.token}").json()["paths"]
-    assert {"/status", "/chains", "/json/identity.json", "/info/main/logs.html"} <= set(paths)
-    for path in [*paths, "/", "/absent", "/static/js/bokeh.min.js", "/status/metadata"]:
+    served = ["/", "/status", "/chains", "/json/identity.json", "/info/main/logs.html", "/health"]
+    served += ["/statics/css/base.css", "/static/js/bokeh.min.js", "/status/metadata"]
+    assert stranger.get(f"{run.root}/chains").status_code == 403  # before Bokeh is loaded
+    assert owner.get(f"{run.root}/chains?token={run.token}").ok
+    assert [path for path in served if not owner.get(run.root + path).ok] == []
+    for path in [*served, *applications, "/sitemap.json", "/absent"]:
         assert stranger.get(run.root + path).status_code == 403, path
 
     page, (cookie,) = f"{run.root}/chains", owner.cookies
@@ -63,11 +69,11 @@ def test_a_websocket_needs_the_cookie_and_a_page_of_the_dashboard(run, path):
 
 
 def test_the_token_is_in_no_log_and_no_command_line(run):
-    assert browser().get(f"{run.root}/absent?token={run.token}").status_code == 404
+    assert browser().get(f"{run.root}/faulty?token={run.token}").status_code == 500
     files = [path for path in run.folder.rglob("*") if path.is_file()]
     (holder,) = [path for path in files if run.token.encode() in path.read_bytes()]
     assert (holder.stat().st_mode & 0o777, holder.parent.stat().st_mode & 0o777) == (0o600, 0o700)
-    assert "/absent" in (run.folder / "dask.log").read_text()
+    assert "GET /faulty" in (run.folder / "dask.log").read_text()
     for process in (psutil.Process(), *psutil.Process().children()):
         assert run.token not in " ".join(process.cmdline())
 

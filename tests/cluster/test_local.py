@@ -319,3 +319,12 @@ def test_a_run_inside_a_job_keeps_to_the_jobs_cores(monkeypatch, variables, core
     monkeypatch.setattr("pipeline.cluster.local.CPU_COUNT", 64)
     monkeypatch.setattr(os, "environ", variables)
     assert usable_cores() == cores
+
+
+def test_many_tasks_of_a_kind_are_counted_and_shown_as_one(cluster):
+    work = [Once(f"pass{k}", os.getpid, is_done=k < 5) for k in range(25)]
+    tallies = []
+    run(cluster, *work, tick=lambda: tallies.append(cluster.tally()))
+    assert (tallies[0], cluster.tally()) == ({"pass": (5, 25)}, {"pass": (25, 25)})
+    run(cluster, Once("total", os.getpid, after=[each.name for each in work]))
+    assert dependencies(cluster)["total"] == {"pass"}

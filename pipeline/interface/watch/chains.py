@@ -1,5 +1,6 @@
 """The state of a chain or a side run, as every view of a run shows it."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,12 +10,14 @@ from pipeline.store.heartbeat import Heartbeat
 from pipeline.words import rounded
 
 HEADER = ("chain", "state", "phase", "draws", "planned", "proposals", "accepted", "distance")
+MOST_LISTED = 16
+_STATES = ("failed", "diverged", "running", "waiting", "stopped", "done")  # most telling first
 
 
 @dataclass(frozen=True)
 class ChainStatus:
     name: str
-    state: str  # running, waiting, done, stopped, diverged or failed
+    state: str
     phase: str
     draws: int
     planned: int  # draws, so far
@@ -23,12 +26,10 @@ class ChainStatus:
     # Of the latest draw, and None before the first.
     acceptance: float | None
     distance: float | None
-    # Known only to the driver.
-    rate: float | None  # proposals a second
-    seconds_left: float | None  # of the work planned so far
+    rate: float | None  # proposals a second, which only the driver knows
+    planned_proposals: int
 
     def cells(self) -> list[str]:
-        """Under `HEADER`."""
         return [
             self.name,
             self.state,
@@ -49,7 +50,7 @@ def chain_status(
     driver: Heartbeat | None,
     rate: float | None = None,
 ) -> ChainStatus:
-    """`draws` and `latest` are of the chain's own rows."""
+    """For a side run, `draws` and `latest` leave out the rows that it shares with its chain."""
     stages = run.schedule.own_stages(name)
     planned, proposals = sum(stage.draws for stage in stages), _proposals(stages, draws)
     finished = bool(stages) and run.chains.get(name, Progress()).rows >= planned
@@ -64,8 +65,21 @@ def chain_status(
         acceptance=latest.acceptance if latest else None,
         distance=latest.distance if latest else None,
         rate=rate,
-        seconds_left=(_proposals(stages, planned) - proposals) / rate if rate else None,
+        planned_proposals=_proposals(stages, planned),
     )
+
+
+def shortlist(chains: Sequence[ChainStatus]) -> Sequence[ChainStatus]:
+    """Of too many chains to list, keeps those that are in trouble, then those at work."""
+    if len(chains) <= MOST_LISTED:
+        return chains
+    return sorted(chains, key=lambda chain: _STATES.index(chain.state))[:MOST_LISTED]
+
+
+def census(chains: Sequence[ChainStatus]) -> str:
+    counts = Counter(chain.state for chain in chains)
+    by_state = ", ".join(f"{counts[state]:,} {state}" for state in _STATES if counts[state])
+    return f"Not all are listed. Of {len(chains):,} chains: {by_state}."
 
 
 def _state(name: str, run: SavedState, finished: bool, driver: Heartbeat | None) -> str:

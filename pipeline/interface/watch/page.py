@@ -11,11 +11,12 @@ import numpy as np
 
 from pipeline.chains.schedule import Stage
 from pipeline.chains.trace import Trace
-from pipeline.interface.watch.chains import HEADER, ChainStatus
-from pipeline.words import duration, rounded
+from pipeline.interface.watch.chains import HEADER, ChainStatus, census, shortlist
+from pipeline.interface.watch.pace import Total
+from pipeline.words import rounded
 
 # Okabe and Ito's colours, which colour-blind readers tell apart. Further chains are not drawn.
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
 _MOST_POINTS = 240
 _WIDTH, _HEIGHT = 1000, 200  # of a plot's own coordinates
 
@@ -27,7 +28,7 @@ class Curve:
     ahead: Mapping[int, np.ndarray]  # some rows beyond those, by draw from 1
 
     def thinned(self, wanted: np.ndarray) -> tuple[np.ndarray, Trace]:
-        """The wanted rows that exist, and the last ones: their draws, from 1, and their values."""
+        """Gives the draws, from 1, and the values of the wanted rows and of the last ones."""
         n = len(self.rows)
         kept = np.unique(np.r_[wanted[wanted < n], max(n - 1, 0) : n].astype(int))
         later = sorted(self.ahead)
@@ -37,13 +38,14 @@ class Curve:
 
 @dataclass(frozen=True)
 class Scene:
-    """All that the page shows. There are no chains while the network is being prepared."""
+    """Holds all that the page shows. There are no chains while the network is being prepared."""
 
     title: str
     labels: Sequence[str] = ()
     stages: Sequence[Stage] = ()
     chains: Sequence[ChainStatus] = ()
     curves: Sequence[Curve] = ()
+    totals: Sequence[Total] = ()
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ def render_page(scene: Scene) -> str:
     ends = np.cumsum([0, *(draws for _, draws in phases)])
     marks = np.linspace(0, _WIDTH, len(ends))
     wanted = np.interp(np.linspace(0, _WIDTH, _MOST_POINTS), marks, ends)
-    curves = [curve.thinned(wanted) for curve in scene.curves[: len(_COLOURS)]]
+    curves = [curve.thinned(wanted) for curve in scene.curves]
     x = [np.interp(draws, ends, marks) for draws, _ in curves]
     terms = [
         (
@@ -73,17 +75,21 @@ def render_page(scene: Scene) -> str:
         )
         for term, label in enumerate(scene.labels)
     ]
+    legend = {curve.name: colour for curve, colour in zip(scene.curves, COLOURS, strict=False)}
+    listed = {chain.name for chain in shortlist(scene.chains)} | legend.keys()
     return _template().render(
+        listed=[chain for chain in scene.chains if chain.name in listed],
+        census=census(scene.chains),
+        legend=legend,
         scene=scene,
         header=HEADER,
-        colours=_COLOURS,
+        colours=COLOURS,
         terms=terms,
         phases=phases,
         borders=marks[1:-1],
         width=_WIDTH,
         height=_HEIGHT,
         rounded=rounded,
-        duration=duration,
     )
 
 

@@ -1,57 +1,53 @@
-"""Each chain's progress: live bars on a terminal, plain lines in a log."""
+"""A run's progress: live bars on a terminal, plain lines in a log."""
 
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from rich.console import Console
+from rich.console import Console, Group
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Column, Table
 
-from pipeline.interface.watch.chains import ChainStatus
-from pipeline.words import duration, rounded
+from pipeline.interface.watch.chains import ChainStatus, shortlist
+from pipeline.interface.watch.pace import Total
+from pipeline.words import rounded
 from pipeline.workflows.reporter import Reporter
 
-_MOST_BARS = 16
-_NUMBERS = ("proposals/s", "accepted", "distance", "left")
+_NUMBERS = ("proposals/s", "accepted", "distance", "state")
 
 
 class ProgressView:
     def __init__(self, reporter: Reporter, live: Live | None) -> None:
         self._reporter, self._live = reporter, live
-        self._began = time.monotonic()
-        self._said: dict[str, tuple[str, float]] = {}
+        self._began, self._said_at, self._phase = time.monotonic(), 0.0, ""
 
-    def show(self, chains: Sequence[ChainStatus]) -> None:
+    def show(self, totals: Sequence[Total], chains: Sequence[ChainStatus]) -> None:
         if self._live is None:
-            self._log(chains)
+            self._log(totals, chains)
         else:
-            self._live.update(_bars(chains), refresh=True)
+            self._live.update(_bars(totals, chains), refresh=True)
 
-    def _log(self, chains: Sequence[ChainStatus]) -> None:
-        """A line at each new phase, and otherwise ever more rarely."""
-        now = time.monotonic() - self._began
-        for chain in chains:
-            if not chain.rate or not chain.draws:
-                continue
-            phase, when = self._said.get(chain.name, ("", 0.0))
-            due = chain.state == "running" and now > when + min(15 + now / 10, 600)
-            if phase != chain.phase or due:
-                self._said[chain.name] = chain.phase, now
-                facts = "{} proposals/s, {} accepted, distance {}, {} left".format(*_numbers(chain))
-                self._reporter.say(f"[{now:5.0f} s] {chain.name} {chain.phase}: {facts}")
+    def _log(self, totals: Sequence[Total], chains: Sequence[ChainStatus]) -> None:
+        """Writes a line for the whole run at each new phase, and otherwise ever more rarely."""
+        now, facts = time.monotonic() - self._began, [total.text() for total in totals]
+        heard = [chain for chain in chains if chain.rate and chain.draws]
+        heard = [chain for chain in heard if chain.state == "running"] or heard[-1:]
+        phase = heard[0].phase if heard else self._phase
+        if facts and (phase != self._phase or now > self._said_at + min(10 + now / 10, 600)):
+            self._said_at, self._phase = now, phase
+            for chain in heard[:1]:
+                numbers = "{} proposals/s, {} accepted, distance {}".format(*_numbers(chain))
+                facts.append(f"{chain.name} {phase}: {numbers}")
+            self._reporter.say(f"[{now:5.0f} s] {'; '.join(facts)}")
 
 
 def _numbers(chain: ChainStatus) -> list[str]:
-    rate = rounded(chain.rate) if chain.rate else ""
-    seconds = chain.seconds_left
-    left = "" if seconds is None else "<1 s" if seconds < 1 else duration(seconds)
-    return [rate, *chain.cells()[-2:], left]
+    return [rounded(chain.rate) if chain.rate else "", *chain.cells()[-2:], chain.state]
 
 
-def _bars(chains: Sequence[ChainStatus]) -> Table:
-    """It fits 80 columns, with a side run's long name too."""
+def _bars(totals: Sequence[Total], chains: Sequence[ChainStatus]) -> Group:
+    """The bars fit 80 columns, with a side run's long name too."""
     table = Table(
         Column("chain", no_wrap=True),
         Column("phase", no_wrap=True, min_width=11),
@@ -60,23 +56,15 @@ def _bars(chains: Sequence[ChainStatus]) -> Table:
         box=None,
         padding=(0, 1, 0, 0),
         header_style="dim",
-        caption_justify="left",
+        show_header=bool(chains),
     )
-    if len(chains) > _MOST_BARS:
-        finished = sum(chain.state == "done" for chain in chains)
-        table.caption = f"{finished} of {len(chains)} done"
-        chains = sorted(chains, key=lambda chain: (chain.state != "running", chain.state == "done"))
-    for chain in chains[:_MOST_BARS]:
-        *numbers, left = _numbers(chain)
+    for chain in shortlist(chains):
         bar = ProgressBar(total=1, completed=chain.done, width=12)
-        table.add_row(
-            chain.name,
-            chain.phase,
-            bar,
-            *numbers,
-            left if chain.state == "running" else chain.state,
-        )
-    return table
+        table.add_row(chain.name, chain.phase, bar, *_numbers(chain))
+    whole = Table.grid(padding=(0, 1))
+    for total in totals:
+        whole.add_row(ProgressBar(total=1, completed=total.done, width=24), total.text())
+    return Group(table, whole)
 
 
 @contextmanager

@@ -20,7 +20,7 @@ _READINGS = 3
 def read_so_far(
     folder: RunFolder, record: RunRecord, driver: Heartbeat | None, result: dict[str, Any] | None
 ) -> tuple[SavedState, dict[str, Any] | None]:
-    """The state, with each chain's latest draw; and `result`, or else the estimates so far."""
+    """Returns the state with each chain's latest draw, and `result` or the estimates so far."""
     settings = EstimationSettings(**record.config.get("estimation", {}))
     if state := _read_state(folder, record, settings, patient=driver is not None):
         state.saved.latest = state.all_latest()
@@ -33,7 +33,7 @@ def read_so_far(
 def _read_state(
     folder: RunFolder, record: RunRecord, settings: EstimationSettings, patient: bool
 ) -> FitState | None:
-    """None without the prepared network, as when `work` was deleted to save space."""
+    """Returns None without the prepared network, as when `work` was deleted to save space."""
     try:
         start = load_record(folder.prepared, "start", Start)
     except DamagedFileError:

@@ -10,7 +10,7 @@ from pipeline.cluster.keys import address_file_in
 from pipeline.errors import InputError
 from pipeline.files import plain
 from pipeline.interface.table import columns, format_result
-from pipeline.interface.watch.chains import HEADER, ChainStatus, chain_status
+from pipeline.interface.watch.chains import HEADER, ChainStatus, census, chain_status, shortlist
 from pipeline.store.folder import FORMAT_VERSION, Latest, RunFolder
 from pipeline.store.heartbeat import Heartbeat, read_heartbeat
 from pipeline.words import printable
@@ -64,8 +64,9 @@ class Status:
             lines += [f"Dashboard: {driver.dashboard}"] * bool(driver.dashboard)
         lines.append(f"{self.proposals:,} proposals are safely checkpointed.")
         parts = [printable("\n".join(lines))]
-        if self.chains:
-            parts.append(columns(HEADER, [chain.cells() for chain in self.chains], left=(0, 1, 2)))
+        if listed := shortlist(self.chains):
+            parts.append(columns(HEADER, [chain.cells() for chain in listed], left=(0, 1, 2)))
+            parts += [census(self.chains)] * (len(listed) < len(self.chains))
         if self.result:
             parts.append("Estimates so far: " * (not self.final) + format_result(self.result))
         return "\n\n".join(parts)

@@ -10,6 +10,7 @@ from pipeline.chains.schedule import Stage
 from pipeline.chains.trace import Trace
 from pipeline.interface.console import Messages
 from pipeline.interface.watch.chains import ChainStatus
+from pipeline.interface.watch.pace import Total
 from pipeline.interface.watch.page import Curve, Scene, render_page
 from pipeline.interface.watch.progress import progress_view
 from tests.networks import command
@@ -89,7 +90,7 @@ def test_the_page_and_status_follow_a_run_and_leave_it_alone(page, model, refere
 
 
 def track(name, state="running"):
-    return ChainStatus(name, state, "equilibrium", 4, 8, 10**9, 0.5, 1.0, 123.4, 1.2e6, 5000.0)
+    return ChainStatus(name, state, "equilibrium", 4, 8, 10**9, 0.5, 1.0, 123.4, 1.2e6, 2 * 10**9)
 
 
 def test_the_page_draws_what_it_is_given_and_skips_what_is_no_number(page):
@@ -114,8 +115,8 @@ def test_the_bars_fit_80_columns_and_show_running_tracks_first(capsys):
     messages.console = Console(force_terminal=True, width=80, _environ={"TERM": "xterm"})
     tracks = [track(f"response{k}down", "done" if k < 40 else "running") for k in range(10, 50)]
     with progress_view(messages, messages.console) as view:
-        view.show(tracks)
+        view.show([Total("chains", 30, 40, 0.8, 5000.0)], tracks)
     shown = re.sub(r"\x1b\[[0-9;?]*\w", "", capsys.readouterr().out)
-    assert re.search(r"response49down equilibrium [━╸╺ ]+ 1.2M +100% +123.4 +83 min", shown)
-    assert "30 of 40 done" in shown
+    assert re.search(r"response49down equilibrium [━╸╺ ]+ 1.2M +100% +123.4 +running", shown)
+    assert "30 of 40 done, about 83 min left" in shown
     assert max(map(len, shown.splitlines())) <= 80

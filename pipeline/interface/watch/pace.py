@@ -1,0 +1,42 @@
+"""How far all the chains, or all of a batch of tasks, have come, and how long they will take."""
+
+import time
+from collections import deque
+from typing import NamedTuple
+
+from pipeline.words import duration
+
+_WINDOW_SECONDS = 30
+# A pace is judged from at least so long, and a shorter time left is not worth telling.
+_LEAST_SECONDS = 2
+
+
+class Total(NamedTuple):
+    name: str
+    finished: int
+    of: int
+    done: float  # a share of the work
+    seconds_left: float | None
+
+    def text(self) -> str:
+        left = f", about {duration(self.seconds_left)} left" if self.seconds_left else ""
+        return f"{self.name}: {self.finished:,} of {self.of:,} done{left}"
+
+
+class Pace:
+    """Goes by the clock, so that the number of workers and the time between tasks both count."""
+
+    def __init__(self) -> None:
+        self._changes: deque[tuple[float, float]] = deque()  # when, and the work done by then
+
+    def seconds_left(self, done: float, planned: float) -> float | None:
+        changes, now = self._changes, time.monotonic()
+        if changes and done < changes[0][1]:
+            changes.clear()
+        if not changes or done != changes[-1][1]:
+            changes.append((now, done))
+        while len(changes) > 10 and changes[1][0] < now - _WINDOW_SECONDS:
+            changes.popleft()
+        seconds, gained = now - changes[0][0], done - changes[0][1]
+        left = (planned - done) * seconds / gained if gained > 0 else 0
+        return left if min(left, seconds) >= _LEAST_SECONDS else None
