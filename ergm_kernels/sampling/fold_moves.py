@@ -5,6 +5,7 @@ likely pairs can be listed once, each weighted by its chance of a tie given the 
 attribute blocks, cut down to the fold, reach all other pairs.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ergm_kernels.graphs.constraints import Constraints, inspect_pairs
 from ergm_kernels.graphs.folds import Fold, partner_colour
 from ergm_kernels.graphs.graph import BOTH, OUT, Graph, arcs_of, entry_at, list_of
 from ergm_kernels.model import Model
-from ergm_kernels.sampling.mixture import Block, fitted_weights
+from ergm_kernels.sampling.mixture import Block, covariate_pairs, fitted_weights
 from ergm_kernels.sampling.moves import GROUP, REVERSE, SPAN, UNIFORM, Moves
 
 # For each of the fold's arcs: the two-paths, and the pairs of well-connected nodes, to try.
@@ -53,7 +54,7 @@ def likely_pairs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`Moves.listed` and `Moves.cumulative`, for a fold that usually has `n_arcs`."""
     n_arcs = min(max(n_arcs, 20), _MOST_ARCS_LISTED_FOR)
-    keys = np.unique(_candidates(empty, model, fold, n_arcs))
+    keys = np.unique(np.r_[_candidates(empty, model, fold, n_arcs), *_of_covariates(model, fold)])
     pairs = np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1).astype(np.int32)
     chance = expit(log_odds(empty, model, theta, pairs)).ravel()
     if empty.directed:
@@ -133,6 +134,14 @@ def _candidates(empty: Graph, model: Model, fold: Fold, n_arcs: int) -> np.ndarr
         largest = int(np.searchsorted(paths, _TWO_PATHS * whole))
     room = np.empty(2 * (_TWO_PATHS + _WELL_CONNECTED) * n_arcs, np.int64)
     return room[: _list_pairs(empty, fold, top, largest, room)]
+
+
+def _of_covariates(model: Model, fold: Fold) -> Iterator[np.ndarray]:
+    """The fold's pairs on which a covariate lies, as keys with the lower node first."""
+    for keys in covariate_pairs(model):
+        pairs = np.c_[keys >> 32, keys & 0xFFFFFFFF]
+        pairs = np.sort(pairs[fold.holds(pairs) & (pairs[:, 0] != pairs[:, 1])], axis=1)
+        yield pairs[:, 0] << 32 | pairs[:, 1]
 
 
 @kernel

@@ -6,7 +6,7 @@ under which the network's own arcs are most likely, each priced on the graph wit
 weights are their square roots: a fit waits for its slowest statistic, often that of rare arcs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from ergm_kernels.graphs.constraints import Constraints
 from ergm_kernels.graphs.graph import IN, OUT, Graph
 from ergm_kernels.model import (
     BOTH_MATCH,
+    COVARIATE,
     CROSS,
     CROSS_EITHER_WAY,
     DISTANCE,
@@ -47,6 +48,7 @@ _LEAST_SHARE = 0.004  # of a move that is kept, for networks unlike this one
 # A mutual pair in a triangle is rebuilt by two moves, and the shares credit only the second.
 _LEAST_CLOSING = 0.3
 _USEFUL_CREDIT = 0.2  # a block must explain this share of the arcs that it mostly serves
+_MOST_LISTED = 0.25  # of all pairs; the other moves reach a covariate that lies on more
 _MOST_BINARY = 6  # the rarest attributes, which mix most slowly
 
 
@@ -159,13 +161,44 @@ def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, rules: Constraint
     build = partial(
         build_moves, graph, structural, loops=rules.loops, block_diagonal=rules.block_diagonal
     )
-    moves = build(blocks, two_mode)
+    moves = _with_covariates(graph, model, build(blocks, two_mode))
     if len(arcs) == 0:
         return moves
-    weights = fitted_weights(graph, moves, arcs, (REVERSE, CLOSE_TRIANGLE, UNIFORM))
-    kept = np.flatnonzero(weights[UNIFORM + 1 :])
-    weights = np.r_[weights[: UNIFORM + 1], weights[UNIFORM + 1 + kept]]
-    return build([blocks[k] for k in kept], two_mode, weights)
+    from_list = UNIFORM + len(moves.senders)
+    weights = fitted_weights(graph, moves, arcs, (REVERSE, CLOSE_TRIANGLE, UNIFORM, from_list))
+    kept = np.flatnonzero(weights[UNIFORM + 1 : from_list])
+    weights = np.r_[weights[: UNIFORM + 1], weights[UNIFORM + 1 + kept], weights[from_list:]]
+    fitted = build([blocks[k] for k in kept], two_mode, weights)
+    return fitted._replace(listed=moves.listed, cumulative=moves.cumulative)
+
+
+def covariate_pairs(model: Model) -> Iterator[np.ndarray]:
+    """For each covariate, the pairs on which it is not 0, as sender << 32 | receiver."""
+    n_nodes = len(model.attributes)
+    for column in np.unique(model.dyad_rows["column"][model.dyad_rows["op"] == COVARIATE]):
+        starts = model.list_starts[int(model.attributes[0, column]) :][: n_nodes + 1]
+        items = model.list_items[starts[0] : starts[-1]]
+        keys = np.repeat(np.arange(n_nodes), np.diff(starts)) << 32 | items["key"]
+        yield keys[items["value"] != 0]
+
+
+def _with_covariates(graph: Graph, model: Model, moves: Moves) -> Moves:
+    """Add a move that proposes the pairs of the sparse covariates, each covariate as often."""
+    roles, sparse = graph.nodes["role"], []
+    for keys in covariate_pairs(model):
+        i, j = keys >> 32, keys & 0xFFFFFFFF
+        is_new = i < j if moves.unordered else (i != j) | moves.loops
+        keys = keys[is_new & (roles[i] & OUT > 0) & (roles[j] & IN > 0)]
+        sparse += [keys] * (0 < len(keys) <= _MOST_LISTED * moves.n_pairs)
+    if not sparse:
+        return moves
+    listed, places = np.unique(np.concatenate(sparse), return_inverse=True)
+    sizes = np.array(list(map(len, sparse)))
+    cumulative = np.r_[0.0, np.cumsum(np.bincount(places, np.repeat(1 / sizes, sizes)))]
+    weights = np.r_[moves.weights, moves.weights.max()]
+    return moves._replace(
+        weights=weights / weights.sum(), listed=listed, cumulative=cumulative / cumulative[-1]
+    )
 
 
 def fitted_weights(graph: Graph, moves: Moves, arcs: np.ndarray, kept: Sequence[int]) -> np.ndarray:

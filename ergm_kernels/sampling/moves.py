@@ -16,8 +16,8 @@ CLOSE_TRIANGLE = 1  # a uniform arc, turned either way, is (i, a); j is a unifor
 CLOSE_SQUARE = 2  # two modes: a uniform tie is (b, a); i is a neighbour of a, and j one of b
 BY_DEGREE = 3  # the sender of one uniform arc and the receiver of another
 # From here on, blocks: a uniform sender from a list, and a uniform receiver from the sender's
-# group. The first block holds every pair that may change. On a fold, one more move follows the
-# blocks: a pair from a weighted list.
+# group. The first block holds every pair that may change. On a fold, or with a sparse covariate,
+# one more move follows the blocks: a pair from a weighted list.
 UNIFORM = 4
 NO_NODE = -1
 
