@@ -9,7 +9,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command; before numpy is imported
 
-from benchmarks import agreement, coverage, million, panel, pokec, small, statnet
+from benchmarks import agreement, coverage, incomplete, million, panel, pokec, small, statnet
 from benchmarks.measure import Row, run_pipeline
 from pipeline.interface.table import columns
 
@@ -33,6 +33,7 @@ def main() -> None:
         "million": million.verified,
         "million-folds": million.on_folds,
         "coverage": coverage.coverage,
+        "incomplete": incomplete.coverage,
         "agreement": agreement.paper_method,
     }
     if options.estimnet:

@@ -1,6 +1,7 @@
 """Small pieces of the sentences that users read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 # Remedies that several verdicts and warnings offer.
 SMALLER_LAMBDA = "a smaller λ or decay (the number in a term's brackets; λ is 2 by default)"
@@ -15,6 +16,21 @@ def listing(items: Iterable[object]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def missing_values_note(network: Mapping[str, Any]) -> str:
+    """What became of the nodes that lack a value, from result.json's `network`; or nothing."""
+    counts = {name: n for name, n in network["missing"].items() if n}
+    if held := network.get("held_nodes"):
+        ties = counted(network["held_edges"], "arc" if network["directed"] else "tie")
+        return (
+            f"The ties of {counted(held, 'node')} with no value of {' or '.join(counts)} ({ties}) "
+            "are held as observed, and the other pairs are modelled given them."
+            + " That is approximate: what is missing of those nodes counts as 0 for other pairs."
+            * (not network["held_exactly"])
+        )
+    lacking = listing(f"{name} ({counted(n, 'node')})" for name, n in counts.items())
+    return f"Where a term needs a missing value of {lacking}, it counts 0." * bool(counts)
 
 
 def duration(seconds: float) -> str:

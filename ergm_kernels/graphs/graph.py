@@ -21,6 +21,7 @@ from ergm_kernels.model import BOTH, IN, OUT
 
 MAX_NODES = 2**30
 NON_RESPONDENT = 4
+INCOMPLETE = 8  # the node lacks a value that a term needs, which is why its arcs may not change
 _MOST_NODES_WITH_BITS = 4096  # 4 MB of them
 _OVERLAY = 4_000_000  # entries; a fold of the default size needs under half of them
 
@@ -32,7 +33,7 @@ NODE = np.dtype(
         ("room", "u4"),
         ("sent", "u4"),  # out-degree; both are the degree when undirected
         ("received", "u4"),
-        # OUT if its outgoing arcs may change, IN if its incoming ones may; perhaps NON_RESPONDENT.
+        # OUT if its outgoing arcs may change, IN if its incoming ones may; and the flags above.
         ("role", "u2"),
         ("looped", "i1"),
         ("second_mode", "u1"),

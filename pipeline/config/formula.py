@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from pipeline.errors import InputError
 
-MAX_TERMS = 200
+MAX_TERMS, MAX_CHARACTERS = 200, 20_000
 # Within quotes, the quote mark itself is doubled.
 QUOTED = r'"(?:[^"]|"")*"|' + r"'(?:[^']|'')*'"
 _TOKEN = re.compile(rf"(?<![^\s,=(~])(?:{QUOTED})|.", re.DOTALL)
 _WORDS = {"true": True, "t": True, "false": False, "f": False}
-_LONGEST_RANGE, _DEEPEST = 10_000, 20
+_MOST_ITEMS, _DEEPEST = 10_000, 20
 
 
 class Vector(NamedTuple):
@@ -21,6 +21,10 @@ class Vector(NamedTuple):
 
 def terms_in(formula: str) -> list[str]:
     """The terms after any `net ~`, without comments."""
+    if len(formula) > MAX_CHARACTERS:
+        raise InputError(
+            f"The formula has {len(formula):,} characters; the limit is {MAX_CHARACTERS:,}."
+        )
     formula = "".join(
         token
         for token in re.findall(rf"(?<![^\s,=(~])(?:{QUOTED})|#[^\n]*|.", formula, re.DOTALL)
@@ -36,12 +40,12 @@ def terms_in(formula: str) -> list[str]:
 
 
 def is_formula(text: str) -> bool:
-    return len(_split(text, "+~")) > 1
+    return len(text) > MAX_CHARACTERS or len(_split(text, "+~")) > 1
 
 
 def name_and_inside(call: str) -> tuple[str, str] | None:
-    """Of `name` or `name(inside)`; None for anything else, such as `a(x):b(y)`."""
-    match = re.fullmatch(r"\s*([\w.-]+)\s*(?:\((.*)\))?\s*", call, re.DOTALL)
+    """The two parts of `name` or `name(inside)`; None for anything else, such as `a(x):b(y)`."""
+    match = re.fullmatch(r"([\w.-]+)\s*(?:\((.*)\))?", call.strip(), re.DOTALL)
     return (match[1], (match[2] or "").strip()) if match and len(_split(call, ":*")) == 1 else None
 
 
@@ -50,7 +54,7 @@ def split_arguments(inside: str) -> list[str]:
 
 
 def keyword_of(argument: str) -> tuple[str, str]:
-    """Its name, which is empty if it has none, and its value."""
+    """An argument's name, which is empty if it has none, and its value."""
     named = re.fullmatch(r"([A-Za-z][\w.]*)\s*=(?!=)\s*(.*)", argument, re.DOTALL)
     return (named[1], named[2]) if named else ("", argument)
 
@@ -76,7 +80,7 @@ def vector_of(text: str, depth: int = 0) -> Vector:
         return Vector([_WORDS.get(text.casefold(), unquoted(text))])
     if len(ends := _split(text, ":")) > 1:
         (first,), (last,) = map(numbers, ends)
-        if not abs(last - first) < _LONGEST_RANGE:
+        if not abs(last - first) < _MOST_ITEMS:
             raise ValueError(text)
         step = 1 if first <= last else -1
         return Vector([first + step * k for k in range(int(abs(last - first)) + 1)])
@@ -86,12 +90,16 @@ def vector_of(text: str, depth: int = 0) -> Vector:
         return Vector([float(text.removesuffix("L"))])
     if call[1] == "log":
         return Vector(list(map(math.log, numbers(call[2]))))
-    parts = [vector_of(part, depth + 1) for part in split_arguments(call[2])]
-    return Vector([item for part in parts for item in part.items], call[1] == "I")
+    joined: list[float | str | bool] = []
+    for part in split_arguments(call[2]):
+        joined += vector_of(part, depth + 1).items
+        if len(joined) > _MOST_ITEMS:
+            raise ValueError(text)
+    return Vector(joined, call[1] == "I")
 
 
 def _split(text: str, marks: str) -> list[str]:
-    """At those marks that are outside quotes and brackets."""
+    """Split at those marks that are outside quotes and brackets."""
     parts, depth = [""], 0
     for token in _TOKEN.findall(text):
         depth += (token == "(") - (token == ")")

@@ -22,6 +22,8 @@ class ModelSettings(Section):
     terms: Annotated[list[str], Field(max_length=MAX_TERMS)] | str = Field(default_factory=list)
     fixed: dict[str, float] = Field(default_factory=dict)  # by term; -inf forbids its ties
     offset_coef: list[float] = Field(default_factory=list)  # for the terms within offset()
+    missing_attributes: Literal["hold", "hold_anyway", "zero"] = "hold"
+    fixed_decay: bool = False  # a formula's decays are fixed unless it says otherwise, as a list's
 
     @field_validator("offset_coef", mode="before")
     @classmethod
@@ -84,8 +86,13 @@ def with_formula_read(keys: Any, has_two_modes: bool) -> Any:
 def _keys_of_constraint(text: str) -> dict[str, str]:
     name, inside = name_and_inside(text) or ("", "")
     given = dict(map(keyword_of, split_arguments(inside)))
-    if name in (".", "observed") and not given:
+    if name == "." and not given:
         return {}
+    if name == "observed":
+        raise InputError(
+            "The constraint observed holds every observed pair still, which leaves nothing to "
+            "fit. Leave it out: unobserved pairs are imputed without it."
+        )
     if name in _FIXED and not given:
         return {"fixed": _FIXED[name]}
     if name == "blockdiag" and len(split_arguments(inside)) == 1 and given.keys() <= {"", "attr"}:

@@ -7,7 +7,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from pipeline.words import counted, printable
+from pipeline.words import counted, missing_values_note, printable
 
 MEANINGS = {
     "converged": "Networks simulated at this estimate reproduce the observed statistics: "
@@ -77,7 +77,7 @@ def format_result(result: Mapping[str, Any]) -> str:
         f"{a} and {b} are hard to tell apart: their estimates correlate at {r:.3f}."
         for a, b, r in result["correlated"]
     ]
-    notes += filter(None, [SE_NOTES.get(result["se_method"])])
+    notes += filter(None, [SE_NOTES.get(result["se_method"]), missing_values_note(network)])
     if facts := criteria_facts(result):
         notes.append("; ".join(map(" ".join, facts)) + ".")
     if reason := (result.get("criteria") or {}).get("reason"):

@@ -18,6 +18,7 @@ from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
 from pipeline.preprocess.model.declared import terms_of
 from pipeline.preprocess.model.existence import check_has_ties, check_limits
 from pipeline.preprocess.model.fixed_terms import with_offsets, without_hopeless_terms
+from pipeline.preprocess.model.incomplete import with_incomplete_nodes_held
 from pipeline.preprocess.model.levels import expand_levels
 from pipeline.preprocess.model.problem import (
     Problem,
@@ -37,7 +38,7 @@ from pipeline.preprocess.model.terms import (
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import join, read_edges, read_nodes
 from pipeline.preprocess.read.pairs import read_covariate
-from pipeline.words import counted
+from pipeline.words import counted, missing_values_note
 
 # Gives the network, with the named attribute columns, in place of the model file's [network].
 NetworkSource = Callable[[Sequence[str]], Network]
@@ -98,9 +99,15 @@ def problem_task(
             network, final, with_levels, config.constraints, bound, config.network.loops
         )
         reading = _reading(network, hubs, by_attribute, final, bound)
+        problem, held = with_incomplete_nodes_held(
+            problem, network, config.model.missing_attributes
+        )
+        reading.network.update(held)
+        reading.warnings.extend(filter(None, [missing_values_note(reading.network)]))
         if to_fit:
             problem, warnings = without_hopeless_terms(problem)
-            reading.warnings.extend([*unsaid_decays(final), *warnings])
+            reading.notes.extend(unsaid_decays(final))
+            reading.warnings.extend(warnings)
         if problem.has_missing_ties:
             _say_what_is_missing(config, network, problem, reading)
         return problem, reading
@@ -214,11 +221,6 @@ def _reading(
         notes.append(
             f"Attribute {attribute}: {attribute.kind}{levels}, {values.missing:,} missing."
         )
-        if values.missing:
-            warnings.append(
-                f"{attribute.column} is missing for {counted(values.missing, 'node')}. "
-                + _MISSING.get(attribute.kind, "Where a term needs such a value, a tie counts 0.")
-            )
     warnings += missing_main_effects(
         terms, network_kind(network.directed, network.n_first_mode > 0)
     )
@@ -232,7 +234,6 @@ def _reading(
         "hubs_removed": len(hubs.ids),
         "hub_edges_removed": hubs.arcs_removed,
         "degree_bound": bound,
-        "missing": {attribute.column: values.missing for attribute, values in encoded.items()},
     }
     return Reading(summary, notes, list(dict.fromkeys(warnings)))
 
@@ -253,9 +254,3 @@ def _say_what_is_missing(
     else:
         which = "Some ties of non-respondents are listed, so only pairs of two of them are"
     reading.notes.append(f"{which} taken as unobserved.")
-
-
-_MISSING = {
-    "binary": "They count as 0.",
-    "categorical": "They neither match nor mismatch any node.",
-}

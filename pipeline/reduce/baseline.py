@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from ergm_kernels.graphs.constraints import EDGES, OUT_DEGREES, all_observed, are_unobserved
-from ergm_kernels.graphs.graph import IN, MAX_NODES, OUT, Graph, arcs_of
+from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, OUT, Graph, arcs_of
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
 from pipeline.preprocess.model.start import FORBIDDING, Prepared
@@ -78,6 +78,7 @@ def _log_likelihoods(
         if graph.directed:
             back = are_unobserved(graph, rules, np.ascontiguousarray(dyads.pairs[:, ::-1]))
             hidden += IN * (back & (dyads.pairs[:, 0] != dyads.pairs[:, 1]))
+        hidden *= (graph.nodes["role"][dyads.pairs] & BOTH > 0).all(axis=1)
         states = np.arange(dyads.possible.shape[1])[:, None]
         agrees = (states ^ (states[1:] * dyads.observed[0]).sum(axis=0)) & ~hidden == 0
         chances = [np.where(agrees, log_chances_of(dyads, theta)[0], -np.inf) for theta in tried]

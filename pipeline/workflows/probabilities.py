@@ -6,7 +6,7 @@ from scipy.special import expit
 from ergm_kernels.counting.changes import change_statistics
 from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.graphs.constraints import all_observed, inspect_pairs
-from ergm_kernels.graphs.graph import OUT
+from ergm_kernels.graphs.graph import INCOMPLETE, OUT
 from pipeline.chains.checkpoints import Checkpoints
 from pipeline.errors import InputError
 from pipeline.preprocess.model.dyad_sample import DyadSample
@@ -17,7 +17,7 @@ _MOST_DYADS = 3_000_000  # beyond them, a weighted sample stands for all
 
 
 def tie_probabilities(store: Checkpoints, theta: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """A tie that the constraints settle has 0 or 1."""
+    """A tie that the constraints settle has 0 or 1, and one that needs a missing value NaN."""
     prepared = _with_free_ties(store)
     (model, natural), (graph, rules) = (
         prepared.at(theta),
@@ -25,7 +25,8 @@ def tie_probabilities(store: Checkpoints, theta: np.ndarray, pairs: np.ndarray) 
     )
     ties, allowed = inspect_pairs(graph, rules, pairs)
     changes = change_statistics(graph, model, new_workspace(len(graph.nodes), len(theta)), pairs)
-    return np.where(allowed, expit(changes @ natural), ties & OUT)
+    is_unknown = (store.graph().nodes["role"][pairs] & INCOMPLETE).any(axis=1)
+    return np.where(is_unknown, np.nan, np.where(allowed, expit(changes @ natural), ties & OUT))
 
 
 def marginal_effects(store: Checkpoints, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

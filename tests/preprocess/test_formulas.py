@@ -76,7 +76,7 @@ def test_what_is_not_supported_is_refused_by_name(tmp_path, formula, words):
 
 def test_a_formula_over_several_lines_with_offsets_and_our_own_terms(tmp_path):
     formula = """school ~ edges +  # the intercept; "unquoted
-        offset(nodeofactor("team")) + AltInStars + gwesp(0.25) +
+        offset(nodeofactor("team")) + AltInStars + gwesp(0.25, fixed=TRUE) +
         odegree(40)"""
     problem, reading = read(write_model(tmp_path, model={"terms": formula, "offset_coef": [1, 2]}))
     assert dict(zip(problem.labels, np.nan_to_num(problem.fixed, neginf=-9), strict=True)) == {
@@ -87,8 +87,35 @@ def test_a_formula_over_several_lines_with_offsets_and_our_own_terms(tmp_path):
         "gwesp.OTP.fixed.0.25": 0,
         "odegree40": -9,
     }
-    assert "where statnet would estimate it" in reading.warnings[0]
-    assert "odegree40 is 0" in reading.warnings[1]
+    assert "odegree40 is 0" in reading.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "labels", "note"),
+    [
+        ({"terms": "gwesp(0.5)"}, ["gwesp.OTP", "gwesp.OTP.decay"], "gwesp(0.5, fixed=TRUE)"),
+        ({"terms": "gwidegree"}, ["gwidegree", "gwidegree.decay"], "is estimated"),
+        ({"terms": "gwesp(0.5)", "fixed_decay": True}, ["gwesp.OTP.fixed.0.5"], "Network"),
+        ({"terms": ["gwesp(0.5)"]}, ["gwesp(0.5)"], "add fixed=FALSE"),
+    ],
+)
+def test_a_formula_estimates_a_decay_and_a_list_fixes_it(tmp_path, keys, labels, note):
+    problem, reading = read(write_model(tmp_path, model=keys))
+    assert (problem.labels, len(problem.curved)) == (labels, len(labels) - 1)
+    assert note in reading.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"terms": "gwesp(fixed=TRUE)"}, "needs the decay"),
+        ({"terms": "altkstar(3)"}, r"altkstar\(3, fixed=TRUE\)"),
+        ({"terms": "edges + gwesp(0.5)", "fixed": {"gwesp(0.5)": 1}}, "with fixed=TRUE"),
+    ],
+)
+def test_a_formula_gets_no_decay_that_it_did_not_ask_for(keys, words):
+    with pytest.raises(InputError, match=words):
+        parse_model(ModelSettings(**keys), "undirected")
 
 
 def test_levels_of_text_are_in_rs_order_whatever_their_case(tmp_path):

@@ -48,7 +48,7 @@ class EstimnetConfig:
 
 
 def read_estimnet_config(path: Path) -> EstimnetConfig | None:
-    """None if the file is of another kind."""
+    """Returns None if the file is of another kind."""
     text = read_text(path)
     if not is_estimnet_config(text):
         return None
@@ -99,7 +99,7 @@ def _estimation(keys: Keys, effects: list[Effect]) -> EstimnetConfig:
     first_run = keys.take("outputFileSuffixBase", 0)
     # The jobs of an array differ in this key alone, and must not repeat each other's chains.
     seed = {"seed": first_run + 1} if first_run else {}
-    sections["model"] = {"terms": [effect.term for effect in effects]}
+    sections["model"] = _model(effects)
     sections["estimation"] = {"method": "paper", **seed, "paper": paper}
     config = EstimnetConfig(False, sections, _headings(columns), first_run=first_run)
     _name_file(config, "theta", keys, "thetaFilePrefix", "theta_values")
@@ -109,6 +109,11 @@ def _estimation(keys: Keys, effects: list[Effect]) -> EstimnetConfig:
     if keys.take("outputSimulatedNetwork"):
         _name_file(config, "network", keys, "simNetFilePrefix", "sim")
     return config
+
+
+def _model(effects: list[Effect]) -> dict[str, Any]:
+    rule = "zero" if any(effect.attributes for effect in effects) else None
+    return _given({"terms": [effect.term for effect in effects], "missing_attributes": rule})
 
 
 def _paper_settings(keys: Keys) -> dict[str, Any]:
@@ -141,7 +146,7 @@ def _simulation(keys: Keys, effects: list[Effect]) -> EstimnetConfig:
         if effect.value is None:
             raise keys.fault(effect.group, f"{effect.term} has no value, but other effects have.")
     sections = _network_and_constraints(keys, edges, "useConditionalSimulation")
-    sections["model"] = {"terms": [effect.term for effect in effects]}
+    sections["model"] = _model(effects)
     sections["simulate"] = {
         "theta": [effect.value for effect in effects],
         "networks": keys.take_positive("sampleSize", 1000),

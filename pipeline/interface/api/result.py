@@ -100,7 +100,8 @@ class Result:
             self.estimates["estimate"].to_numpy(),
             self.covariance.to_numpy(),
             network["directed"],
-            [column for column, count in network["missing"].items() if count],
+            [column for column, count in network["missing"].items() if count]
+            * ("held_nodes" not in network),
         )
 
     def simulate(
@@ -191,7 +192,10 @@ class Result:
         )
 
     def predict(self, pairs: Any) -> pd.Series:
-        """The probability of a tie in each (source, target) pair of ids, given all other ties."""
+        """The probability of a tie in each (source, target) pair of ids, given all other ties.
+
+        It is NaN if either node lacks an attribute that the model needs.
+        """
         from pipeline.workflows.probabilities import tie_probabilities
 
         with api_errors():

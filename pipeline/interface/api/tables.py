@@ -23,6 +23,11 @@ _CAUTIONS = {
     "mple": ("‖", "Maximum pseudo-likelihood, with sandwich standard errors."),
     "not_converged": ("‡", "Not converged: these figures are not estimates."),
     "upper_bound": ("§", "The standard errors are upper bounds."),
+    "held": (
+        "#",
+        "The ties of the nodes that lack an attribute are held as observed. Compare AIC, BIC and "
+        "AUC only between fits that hold the same nodes.",
+    ),
 }
 
 
@@ -87,11 +92,16 @@ def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) ->
         cells[shown] = _Cell(float(row["estimate"]), float(row["se"]), marks)
     network, se_method = result.details["network"], result.details["se_method"]
     facts = {"Nodes": network["nodes"], "Ties": network["edges"]}
+    if held := network.get("held_nodes"):
+        facts["Nodes held"] = held if network["held_exactly"] else f"{held:,} (approximate)"
+    elif n_missing := sum(network["missing"].values()):
+        facts["Missing values counted 0"] = n_missing
     facts["Verdict"] = result.verdict.replace("_", " ")
     if result.verdict == "composite":
         facts["Verdict"] += f", {result.details['folds']} folds"
     facts |= dict(criteria_facts(result.details))
-    cautions = [_CAUTIONS[key] for key in _CAUTIONS if key in (result.verdict, se_method)]
+    due = (result.verdict, se_method, "held" if held else "")
+    cautions = [_CAUTIONS[key] for key in _CAUTIONS if key in due]
     return _Column(name, cells, facts, cautions)
 
 

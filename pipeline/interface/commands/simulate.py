@@ -33,4 +33,4 @@ def main(options: Namespace) -> int:
     ]
     print(columns(["term", "mean", "std. dev."], rows), flush=True)
     messages.say(f"Edge lists and statistics are in {out}")
-    return 0 if table.attrs["complete"] else UNFINISHED
+    return 0 if table.attrs["complete"] and table.attrs["stationary"] else UNFINISHED

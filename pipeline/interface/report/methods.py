@@ -5,7 +5,7 @@ from typing import Any
 
 from pipeline.chains.schedule import Pseudolikelihood
 from pipeline.config.estimation import EstimationSettings, PaperSettings
-from pipeline.words import counted, listing
+from pipeline.words import counted, listing, missing_values_note
 
 # By the words that cite them.
 _REFERENCES = {
@@ -161,6 +161,7 @@ def _conditions(result: Mapping[str, Any], constraints: Mapping[str, Any]) -> li
         "Unobserved pairs were taken as missing at random, and imputed by a second chain beside "
         "each, so that the likelihood is that of the observed pairs (Handcock and Gile 2010)."
     ] * ("non_respondents" in result["network"])
+    missing += filter(None, [missing_values_note(result["network"])])
     return [f"The model is conditional on {listing(limits)}."] * bool(limits) + fixed + missing
 
 

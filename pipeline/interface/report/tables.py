@@ -127,6 +127,8 @@ def data_facts(result: Json, config: Json) -> Facts:
         for title, key in (
             ("non-respondents", "non_respondents"),
             ("other unobserved pairs", "unobserved_pairs"),
+            ("nodes held for a missing attribute", "held_nodes"),
+            ("ties held with them", "held_edges"),
         )
         if network.get(key)
     ]

@@ -1,20 +1,22 @@
-"""Refusing a model that has no finite estimate on this network."""
+"""Refusing a model whose estimate is proved to be infinite. The chains find the other cases."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ergm_kernels.counting.changes import dyad_values
-from ergm_kernels.graphs.constraints import inspect_pairs
-from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
-from ergm_kernels.terms.forms import COVARIATE, Dyad
+from ergm_kernels.graphs.constraints import all_observed
+from ergm_kernels.graphs.graph import BOTH, IN, INCOMPLETE, OUT, Graph
+from ergm_kernels.model import Model
+from ergm_kernels.terms.forms import COVARIATE
 from pipeline.errors import NoEstimateError
+from pipeline.preprocess.model.gains import Gains
 from pipeline.preprocess.model.problem import Problem
-from pipeline.preprocess.model.regression import Sample
 from pipeline.preprocess.network import in_slices
 from pipeline.words import listing
 
 _ROWS_AT_ONCE = 2000
+_ROUNDING = 1e-9  # of a gain, as a share of the term's largest
 
 
 def check_has_ties(graph: Graph) -> None:
@@ -30,28 +32,87 @@ def check_has_ties(graph: Graph) -> None:
 
 def check_limits(problem: Problem, observed: np.ndarray) -> None:
     """A count that is zero has its estimate at minus infinity."""
-    if not np.isnan(problem.fixed).any():
+    estimated, labels = np.isnan(problem.fixed), np.array(problem.labels)
+    if not estimated.any():
         raise NoEstimateError("Every term is fixed, so there is nothing to estimate.")
-    at_limit = []
-    for index, (term, value) in enumerate(zip(problem.terms, observed, strict=True)):
-        is_zero = is_never_negative(problem, index) and abs(value) < 1e-300
-        if term.fixed == -np.inf and not is_zero:
+    is_zero = zero_counts(problem, observed)
+    for index in np.flatnonzero(np.isinf(problem.fixed) & ~is_zero):
+        raise NoEstimateError(
+            f"{labels[index]} is fixed at -inf, which needs a count that is 0 in the observed "
+            f"network; it is {observed[index]:g}."
+        )
+    if (unseen := out_of_sight(problem, is_zero & estimated)).any():
+        raise never_changing(problem, labels[unseen])
+    if len(at_limit := labels[is_zero & estimated]):
+        if curved := [
+            term.label for term in problem.terms if term.is_curved and term.label in at_limit
+        ]:
             raise NoEstimateError(
-                f"{term.label} is fixed at -inf, which needs a count that is 0 in the observed "
-                f"network; it is {value:g}."
+                f"No finite estimate exists for {listing(curved)}: the observed statistic is 0, "
+                "whatever the decay. Remove the term."
             )
-        if is_zero and term.fixed is None:
-            at_limit.append(term.label)
-    if at_limit:
         keys = ", ".join(f"'{label}' = -inf" for label in at_limit)
         raise NoEstimateError(
-            f"No finite estimate exists for {listing(at_limit)}: the observed statistic is 0, "
+            f"No finite estimate exists for {listing(at_limit)}: the observed statistic is 0"
+            f"{' on the pairs that may change' * bool(observed[is_zero & estimated].any())}, "
             "the least it can be. Remove the term, or say that this never occurs by adding to "
             f"[model]:\n  fixed = {{ {keys} }}"
         )
 
 
-def is_never_negative(problem: Problem, index: int) -> bool:
+def zero_counts(problem: Problem, observed: np.ndarray) -> np.ndarray:
+    """Which statistics are counts, and 0. A dyadic one is counted on the pairs that may change."""
+    ties, model, counts = problem.ties, problem.model, observed
+    if not (movable := ties.movable).all():
+        arcs = ties.arcs[movable | ties._replace(arcs=ties.arcs[:, ::-1]).movable]
+        own = _summed(model, arcs, mutual_only=False)
+        if model.dyad_rows["mutual_only"].any():
+            i, j = arcs.T.astype(np.int64)
+            own += _summed(model, arcs[(i < j) & np.isin(i << 32 | j, j << 32 | i)], True)
+        counts = np.where([term.is_dyadic for term in problem.terms], own, observed)
+    return (counts == 0) & [_is_never_negative(problem, k) for k in range(len(counts))]
+
+
+def _summed(model: Model, arcs: np.ndarray, mutual_only: bool) -> np.ndarray:
+    total = np.zeros(len(model.when_empty))
+    for part in in_slices(len(arcs), 20_000):
+        total += dyad_values(model, arcs[part], mutual_only).sum(axis=0)
+    return total
+
+
+def out_of_sight(problem: Problem, asked: np.ndarray) -> np.ndarray:
+    """Of the terms asked about, those that only unobserved pairs or held nodes could change."""
+    held = problem.ties.roles & INCOMPLETE > 0
+    if not (asked.any() and (problem.has_missing_ties or held.any())):
+        return np.zeros_like(asked)
+    graph = problem.ties.graph()
+    whole, rules = all_observed(graph, problem.rules)
+    second = whole.nodes["second_mode"]
+    whole.nodes["role"][held] = np.where(second, IN, OUT)[held] if second.any() else BOTH
+
+    def changing(gains: Gains, among: np.ndarray) -> np.ndarray:
+        found = np.zeros_like(among)
+        for rows in gains.examples(among * 1.0):
+            if ((found := found | rows.any(axis=0)) >= among).all():
+                break
+        return found
+
+    gains = Gains(problem, graph)
+    unseen = asked & gains.terms & ~changing(gains, asked & gains.terms)
+    return unseen & changing(Gains(replace(problem, rules=rules), whole), unseen)
+
+
+def never_changing(problem: Problem, labels: np.ndarray) -> NoEstimateError:
+    which = "observed " * problem.has_missing_ties + "pair"
+    if (problem.ties.roles & INCOMPLETE).any():
+        which += " of nodes that have all their attributes"
+    return NoEstimateError(
+        f"{listing(labels)} cannot be estimated: no {which} can change the statistic, so the "
+        "data say nothing about it. Remove the term."
+    )
+
+
+def _is_never_negative(problem: Problem, index: int) -> bool:
     model, kind = problem.model, problem.terms[index].kind
     if kind.attributes != (COVARIATE,):
         return kind.nonnegative and not problem.terms[index].is_decay
@@ -61,113 +122,69 @@ def is_never_negative(problem: Problem, index: int) -> bool:
     return bool((items["value"] >= 0).all())
 
 
-def check_independent(problem: Problem, sample: Sample) -> None:
-    labels = _estimated_labels(problem)
-    size = np.sqrt((sample.changes**2).sum(axis=0))
-    if (size == 0).any():
-        raise NoEstimateError(
-            f"{listing(labels[size == 0])} cannot be estimated: of {len(sample.pairs):,} ties "
-            "tried, adding or removing none changes the statistic. Remove the term."
-        )
-    _, singular, directions = np.linalg.svd(np.linalg.qr(sample.changes / size, mode="r"))
-    null = directions[(singular > 1e-7).sum() :]
-    if len(null):
-        raise NoEstimateError(
-            f"{listing(labels[abs(null).max(axis=0) > 1e-4])} are linearly dependent on this "
-            "network: one statistic follows from the others, so their effects cannot be told "
-            "apart. Remove one, and check that no attribute is the same for every node."
-        )
-
-
-def separation_warning(problem: Problem, sample: Sample, direction: np.ndarray) -> str:
-    effect = abs(direction) * abs(sample.changes).max(axis=0)
-    return (
-        f"{listing(_estimated_labels(problem)[effect > 0.01 * effect.max()])} can predict some "
-        "ties perfectly from the rest of the network. The estimate may not exist: if the run does "
-        "not settle, remove or fix one of these terms."
-    )
-
-
-def check_joint_limits(problem: Problem, graph: Graph, sample: Sample) -> None:
+def check_joint_limits(problem: Problem, graph: Graph, pairs: np.ndarray) -> None:
     """Refuse when some sum of the attribute, density and reciprocity statistics is at its limit.
 
-    Those terms add up over pairs of nodes. So the sum v·z is at its greatest just when no pair has
-    a state that beats its observed one, and finding such a v is a linear programme.
+    The gains of `pairs` suggest such a sum. Any gain that tells against it is added to them.
     """
-    additive = np.isnan(problem.fixed) & [
-        all(isinstance(row, Dyad) for row in term.kind.rows) for term in problem.terms
+    gains = Gains(problem, graph)
+    terms = np.isnan(problem.fixed) & gains.terms
+    anyhow = np.random.default_rng(0).normal(size=len(terms)) * terms
+    rows = np.concatenate([part for v in (anyhow, -anyhow) for part in gains.of(pairs, v)])[
+        :, terms
     ]
-    if not additive.any():
+    if not rows.any():
         return
-    gains = _gains_of_other_states(problem, graph, sample.pairs)[:, additive]
-    scale = np.maximum(abs(gains).max(axis=0), 1e-300)
-    gains = gains / scale
-    rows = np.unique(gains[:: len(gains) // _ROWS_AT_ONCE + 1], axis=0)
-    while (direction := _extreme_direction(rows, gains.sum(axis=0))) is not None:
-        against = _against(gains, direction)
-        for part in in_slices(len(arcs_of(graph)) if sample.arc_share < 1 else 0):
-            if len(against) == 0:
-                more = _gains_of_other_states(problem, graph, arcs_of(graph)[part])
-                against = _against(more[:, additive] / scale, direction)
-        if len(against) == 0:
-            labels = np.array(problem.labels)[additive]
-            raise NoEstimateError(_joint_limit_message(labels, direction))
-        rows = np.r_[rows, against]
+    scale = np.where(rows.any(axis=0), abs(rows).max(axis=0), 1.0)
+    total, direction = rows.sum(axis=0) / scale, np.zeros(len(terms))
+    rows = np.unique(rows[:: len(rows) // _ROWS_AT_ONCE + 1], axis=0) / scale
+    while (found := extreme_direction(rows, total)) is not None:
+        direction[terms] = found / scale
+        if (parts := gains.all(direction)) is None:
+            return
+        against = (rows_against(part[:, terms] / scale, found) for part in parts)
+        if (more := next(filter(len, against), None)) is None:
+            raise NoEstimateError(_joint_limit_message(np.array(problem.labels)[terms], found))
+        if (rows[:, None] == more[0]).all(axis=2).any():  # within the solver's own tolerance
+            return
+        rows = np.r_[rows, more]
 
 
-def _joint_limit_message(labels: Sequence[str] | np.ndarray, direction: np.ndarray) -> str:
-    named = abs(direction) > 1e-6 * abs(direction).max()
-    ends = [
-        f"{label} to {'plus' if part > 0 else 'minus'} infinity"
-        for label, part in zip(np.array(labels)[named], direction[named], strict=True)
-    ]
-    return (
-        f"No finite estimate exists: the fit keeps improving as it sends {listing(ends)}. "
-        "Some kind of tie never occurs, or always does: ties between groups, say. Remove one of "
-        "these terms, or forbid the ties that never occur with a fixed term, such as\n"
-        "  fixed = { 'Mismatching(group)' = -inf }\nin [model], in place of Matching(group)."
-    )
-
-
-def _estimated_labels(problem: Problem) -> np.ndarray:
-    return np.array(problem.labels)[np.isnan(problem.fixed)]
-
-
-def _against(gains: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    excess = gains @ direction / abs(direction).max()
-    worst = np.argsort(-excess)[:_ROWS_AT_ONCE]
-    return np.unique(gains[worst[excess[worst] > 1e-6]], axis=0)
-
-
-def _gains_of_other_states(problem: Problem, graph: Graph, pairs: np.ndarray) -> np.ndarray:
-    """For each state that a pair could take, its statistics less those of its observed state."""
-    model, roles = problem.model, graph.nodes["role"]
-    ties, _ = inspect_pairs(graph, problem.rules, pairs)
-    forward = dyad_values(model, pairs, False)
-    may_change = OUT * ((roles[pairs[:, 0]] & OUT > 0) & (roles[pairs[:, 1]] & IN > 0))
-    states = {0: 0 * forward, BOTH: forward}
-    if graph.directed:
-        back = dyad_values(model, np.ascontiguousarray(pairs[:, ::-1]), False)
-        states = {0: 0 * forward, OUT: forward, IN: back}
-        if not problem.rules.no_mutual:
-            states[BOTH] = forward + back + dyad_values(model, pairs, True)
-        may_change += IN * ((roles[pairs[:, 1]] & OUT > 0) & (roles[pairs[:, 0]] & IN > 0))
-        may_change[pairs[:, 0] == pairs[:, 1]] = OUT  # a loop has no way back
-    else:
-        may_change *= BOTH
-    observed = sum(values * (ties == state)[:, None] for state, values in states.items())
-    gains = np.concatenate(
-        [(values - observed)[(ties ^ state) & ~may_change == 0] for state, values in states.items()]
-    )
-    return gains[gains.any(axis=1) & ~gains[:, np.isinf(problem.fixed)].any(axis=1)]
-
-
-def _extreme_direction(rows: np.ndarray, total: np.ndarray) -> np.ndarray | None:
-    """The sparsest v with rows·v ≤ 0 and total·v < 0, if there is one."""
+def extreme_direction(rows: np.ndarray, total: np.ndarray) -> np.ndarray | None:
+    """The sparsest v with rows·v ≤ 0 and total·v < 0, if there is one. Its largest part is ±1."""
     from scipy.optimize import linprog
 
     limits = np.r_[rows, [total / max(abs(total).max(), 1e-300)]]
     solution = linprog(
         np.ones(2 * len(total)), np.c_[limits, -limits], np.r_[np.zeros(len(rows)), -1.0]
     )
-    return np.subtract(*np.split(solution.x, 2)) if solution.success else None
+    if not solution.success:
+        return None
+    found = np.subtract(*np.split(solution.x, 2))
+    return np.round(found / abs(found).max(), 12)
+
+
+def rows_against(rows: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """The rows that go furthest along a direction, of those that do so at all."""
+    excess = rows @ direction
+    worst = np.flatnonzero(excess > _ROUNDING)
+    return np.unique(rows[worst[np.argsort(-excess[worst])[:_ROWS_AT_ONCE]]], axis=0)
+
+
+def to_infinity(labels: np.ndarray, direction: np.ndarray) -> str:
+    """Words for where a direction takes the estimates."""
+    return listing(
+        f"{label} to {'plus' if part > 0 else 'minus'} infinity"
+        for label, part in zip(labels, direction, strict=True)
+        if abs(part) > 1e-6
+    )
+
+
+def _joint_limit_message(labels: np.ndarray, direction: np.ndarray) -> str:
+    return (
+        "No finite estimate exists: the fit keeps improving as it sends "
+        f"{to_infinity(labels, direction)}. "
+        "Some kind of tie never occurs, or always does: ties between groups, say. Remove one of "
+        "these terms, or forbid the ties that never occur with a fixed term, such as\n"
+        "  fixed = { 'Mismatching(group)' = -inf }\nin [model], in place of Matching(group)."
+    )

@@ -1,6 +1,7 @@
 """Terms on a whole category, such as `nodefactor(grade)`, become one term for each level."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -31,7 +32,8 @@ if TYPE_CHECKING:
 # What stands in one term's brackets, and the values of each of its attributes.
 _Expanded = Iterator[tuple[str, list[tuple[Attribute, np.ndarray]]]]
 _NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
-_MOST_LEVELS = 2000  # whose pairs are listed
+_MOST_MIXED, _MOST_DISTINCT = 300, 2000  # the levels of nodemix, and the values of absdiffcat
+_MARKS = "\t _-–—,;:!?.'\"()[]{}@*/\\&#%`^+±<=>≤≥|~$£€"  # in Unicode's order, all before the digits
 
 
 def expand_levels(
@@ -68,16 +70,17 @@ def _nodes(term: ModelTerm, n_nodes: int) -> _Expanded:
 
 
 def _distances(term: ModelTerm, values: np.ndarray) -> _Expanded:
-    own, distinct = term.attributes[0], np.unique(values[~np.isnan(values)])[:_MOST_LEVELS]
+    own, distinct = term.attributes[0], np.unique(values[~np.isnan(values)])
+    _check_size(term, len(distinct), _MOST_DISTINCT, "Round them, or use absdiff.")
     distances = np.unique(abs(distinct[:, None] - distinct))[1:]
-    names = [f"{distance:.15g}" for distance in distances[: 10 * _MOST_LEVELS]]
+    names = [f"{distance:.15g}" for distance in distances[: 10 * _MOST_DISTINCT]]
     for k in _counted(term, _selected(term, ("levels", "base"), names, skip=0)):
         distance = Attribute(own.column, CONTINUOUS, names[k]), np.full(len(values), distances[k])
         yield f"{own.spelled}, levels=I({names[k]})", [(own, values), distance]
 
 
 def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded:
-    """In statnet's order. The first level or cell is left out as the base, as there."""
+    """The levels or cells come in statnet's order, and the first is left out as the base."""
     column, values, split = term.attributes[0].column, category.values, network.n_first_mode
     names, rows = category.levels, term.kind.rows
 
@@ -85,7 +88,7 @@ def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded
         codes, sizes = np.unique(part[~np.isnan(part)].astype(int), return_counts=True)
         order = list(range(len(codes)))
         if term.in_formula and not all(map(_NUMBER.fullmatch, names)):
-            order.sort(key=lambda k: (names[codes[k]].casefold(), names[codes[k]].swapcase()))
+            order.sort(key=lambda k: _as_r_sorts(names[codes[k]]))
         own = [names[code] for code in codes[order]]
         return codes[order][_selected(term, keys, own, skip, sizes[order].tolist())].tolist()
 
@@ -95,7 +98,9 @@ def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded
             raise InputError(f"{term.label}: with two modes, choose cells with levels2.")
         if re.search("[\"']", dict(term.selection).get("levels2", "")):  # statnet would pool cells
             raise InputError(f"{term.label}: levels2 takes no text. Give positions, as in c(2, 3).")
-        senders, receivers = (among(v, ("levels",), 0)[:_MOST_LEVELS] for v in (first, second))
+        senders, receivers = (among(v, ("levels",), 0) for v in (first, second))
+        advice = "Merge some, choose some with levels=, or use nodematch."
+        _check_size(term, max(len(senders), len(receivers)), _MOST_MIXED, advice)
         cells = [
             (a, b)
             for column_of_b, b in enumerate(receivers)
@@ -117,6 +122,21 @@ def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded
     for k in _counted(term, range(len(codes))):
         levels = [(Attribute(column, BINARY, names[code]), values == code) for code in codes[k]]
         yield ", ".join(level.spelled for level, _ in levels), levels
+
+
+def _as_r_sorts(text: str) -> tuple[list[int], str, str]:
+    """A key for R's order in an English locale: by marks, digits and letters; accents; case."""
+    parts = unicodedata.normalize("NFD", text)
+    plain = (c for c in parts.casefold() if not unicodedata.combining(c))
+    ranks = [_MARKS.index(c) - len(_MARKS) if c in _MARKS else ord(c) for c in plain]
+    return ranks, parts.casefold(), parts.swapcase()
+
+
+def _check_size(term: ModelTerm, count: int, limit: int, advice: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"{term.label}: the attribute has {count:,} values; the limit is {limit:,}. {advice}"
+        )
 
 
 def _selected(

@@ -47,10 +47,14 @@ class Ties(NamedTuple):
             len(self.roles), self.arcs, self.directed, roles, self.waves, self.n_first_mode
         )
 
+    @property
+    def movable(self) -> np.ndarray:
+        """Whether the roles of its ends let each arc change."""
+        return (self.roles & OUT > 0)[self.arcs[:, 0]] & (self.roles & IN > 0)[self.arcs[:, 1]]
+
     def emptied(self, snowball: bool) -> Ties:
-        """With the fewest arcs that the constraints allow."""
-        senders, receivers = self.arcs.T
-        kept = (self.roles[senders] & OUT == 0) | (self.roles[receivers] & IN == 0)
+        """The network with the fewest arcs that the constraints allow."""
+        (senders, receivers), kept = self.arcs.T, ~self.movable
         if snowball:  # each node needs a tie with the wave before its own
             gap = self.waves[senders] - self.waves[receivers]
             across = np.flatnonzero(gap)
@@ -88,7 +92,7 @@ class Problem:
         return replace(self, model=linearised(self.model, self.curved, theta)[0])
 
     def as_observed(self, arcs: np.ndarray) -> Problem:
-        """For another network, whose ties in the unobserved pairs are not seen either."""
+        """The same problem for another network, less its ties in the unobserved pairs."""
         if self.has_missing_ties:
             arcs = arcs[~are_unobserved(self.ties.graph(), self.rules, arcs)]
         return replace(self, ties=self.ties._replace(arcs=arcs))

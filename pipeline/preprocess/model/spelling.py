@@ -41,7 +41,7 @@ class Attribute(NamedTuple):
 
     @property
     def spelled(self) -> str:
-        """So that it reads back as itself."""
+        """The attribute as text that reads back as itself."""
         return "=".join(_quoted(part) for part in (self.column, self.level) if part is not None)
 
 
@@ -62,7 +62,7 @@ def usage(kind: TermKind) -> str:
 
 
 def attribute_of(argument: str, kind: str) -> Attribute:
-    named = re.fullmatch(rf"({QUOTED}|[^=\"'][^=]*?)\s*=(.*)", argument, re.DOTALL)
+    named = re.fullmatch(rf"({QUOTED}|[^=\"'][^=]*+)\s*=(.*)", argument, re.DOTALL)
     if named and kind == BINARY:
         return Attribute(unquoted(named[1]), BINARY, unquoted(named[2]))
     return Attribute(unquoted(argument), kind)
@@ -89,7 +89,7 @@ def numbers_of(text: str, argument: str | None, kind: str) -> list[Number]:
         a < b and (b == math.inf or b % 1 == 0) for a, b in ranges
     ):
         raise InputError(f"{text}: {_RULES[kind]}.")
-    return [(int(a), b if b == math.inf else int(b)) for a, b in ranges]
+    return [(int(a), b if b == math.inf else int(b)) for a, b in ranges[: MAX_TERMS + 1]]
 
 
 def _quoted(text: str) -> str:

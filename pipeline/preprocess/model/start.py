@@ -14,14 +14,17 @@ from ergm_kernels.sampling.moves import Moves
 from ergm_kernels.terms.curved import linearised
 from ergm_kernels.terms.forms import Dyad
 from pipeline.preprocess.model import existence
+from pipeline.preprocess.model.dependence import unseen_changes
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.regression import (
+    Sample,
     centred,
     draw_sample,
     information_weights,
     regress,
     with_intercept,
 )
+from pipeline.words import listing
 
 _ARCS_SAMPLED = 150_000
 _ARCS_FOR_MOVES = 50_000
@@ -30,6 +33,7 @@ LEAST_COST = 0.5
 _TWO_PATHS_A_COST, _WITH_BITS = 600, 1600
 # Stands for minus infinity in the kernels, where 0 × infinity would be NaN.
 FORBIDDING = -1e100
+_CERTAIN = 30.0  # log-odds from fixed terms, beyond the usual pair's, that settle a tie
 _STARTING_DECAYS, _DECAY_STEPS = (0.05, 2.0), 8
 
 
@@ -55,12 +59,12 @@ class Start(NamedTuple):
 
     @property
     def is_decay(self) -> np.ndarray:
-        """For each term."""
+        """Whether each term is the decay of the one before it."""
         return np.isin(np.arange(len(self.theta)), self.curved + 1)
 
     @property
     def rejects_outside_fold(self) -> bool:
-        """If so, a chain on a fold proposes any pair, and needs sweeps of the whole network."""
+        """Whether a chain on a fold proposes any pair, and so needs sweeps of the whole network."""
         return self.unobserved > 0 or self.swaps
 
     @property
@@ -69,7 +73,7 @@ class Start(NamedTuple):
         return not (self.rejects_outside_fold or len(self.curved))
 
     def on_folds(self, n_folds: int) -> "Start":
-        """The same for a typical fold."""
+        """The start of a chain on a typical fold."""
         return self._replace(
             taper=self.taper * (n_folds / (1 + self.unobserved * (n_folds - 1))),
             information=self.information / n_folds,
@@ -99,20 +103,23 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
     curved, estimated = problem.curved, np.isnan(problem.fixed)
     decays = np.isin(np.arange(len(estimated)), curved + 1)
     point = _with_best_decays(problem, graph, moves, arcs)
-    sample = draw_sample(problem.with_decays(point), graph, moves, arcs)
-    existence.check_independent(problem, centred(sample, problem.rules.fixed))
+    sample, doubtful = _full_rank_sample(problem.with_decays(point), graph, moves, arcs)
     linear = ~decays[estimated]
     changes = sample.changes if linear.all() else sample.changes[:, linear]
     regressed = with_intercept(sample._replace(changes=changes), problem.rules.fixed, graph)
-    regression, warnings = regress(regressed), []
+    regression = regress(regressed)
     theta = point[estimated]
     theta[linear] = regression.theta[: linear.sum()]
     if regression.separation is not None:
-        if not problem.rules.fixed:
-            existence.check_joint_limits(problem, graph, sample)
-        direction = np.zeros(len(theta))
-        direction[linear] = regression.separation[: linear.sum()]
-        warnings.append(existence.separation_warning(problem, sample, direction))
+        effect = abs(regression.separation * abs(regressed.changes).max(axis=0))[: linear.sum()]
+        doubtful[linear] |= effect > 0.01 * effect.max()
+    if doubtful.any() or problem.rules.fixed:
+        existence.check_joint_limits(problem, graph, sample.pairs)
+    warnings = [
+        f"{listing(np.array(problem.labels)[estimated][doubtful])} can predict some ties perfectly "
+        "from the rest of the network, or cannot be told from them. The estimate may not exist: if "
+        "the run does not converge, remove or fix one of these terms."
+    ] * bool(doubtful.any())
 
     sample.changes[:, ~linear] *= theta[np.flatnonzero(~linear) - 1]
     weights = information_weights(regressed, regression.theta)
@@ -148,14 +155,41 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
     return start, moves, warnings
 
 
+def _full_rank_sample(
+    problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray
+) -> tuple[Sample, np.ndarray]:
+    """A sample that gives every term a start, and the terms for which it had to be made up."""
+    sample = draw_sample(problem, graph, moves, arcs)
+    # An offset such as -9999 settles its pairs, and would swamp the regression's first step.
+    usual = np.median(sample.fixed_part)
+    if (abs(beyond := sample.fixed_part - usual) > _CERTAIN).any():
+        kept = np.where(sample.is_arc, beyond, -beyond) < _CERTAIN
+        sample = sample._replace(fixed_part=usual + beyond.clip(-_CERTAIN, _CERTAIN))
+        sample = Sample(*(column[kept] for column in sample[:-1]), sample.arc_share)
+    unseen = unseen_changes(problem, graph, moves, sample)
+    # A tie and a non-tie on either side start such a direction at 0, with a tie's information.
+    made_up = np.concatenate([unseen, -unseen] * 2)
+    sample = (
+        Sample(
+            np.r_[sample.pairs, sample.pairs[[0] * len(made_up)]],
+            np.r_[sample.is_arc, np.arange(len(made_up)) < 2 * len(unseen)],
+            np.r_[sample.changes, made_up],
+            *(np.pad(odds, (0, len(made_up))) for odds in (sample.fixed_part, sample.selection)),
+            sample.arc_share,
+        )
+        if len(unseen)
+        else sample
+    )
+    return sample, unseen.any(axis=0)
+
+
 def _with_best_decays(problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray) -> np.ndarray:
     """The decays that suit the regression, by Gauss-Newton steps; and 1 for every other term."""
     point = np.array([term.number if term.is_decay else 1.0 for term in problem.terms])
     curved, estimated = problem.curved, np.isnan(problem.fixed)
     for _ in range(_DECAY_STEPS * bool(len(curved))):
         point[curved + 1] = point[curved + 1].clip(*_STARTING_DECAYS)
-        sample = draw_sample(problem.with_decays(point), graph, moves, arcs)
-        existence.check_independent(problem, centred(sample, problem.rules.fixed))
+        sample = _full_rank_sample(problem.with_decays(point), graph, moves, arcs)[0]
         theta = np.zeros(len(point))
         found = regress(with_intercept(sample, problem.rules.fixed, graph)).theta
         theta[estimated] = found[: estimated.sum()]

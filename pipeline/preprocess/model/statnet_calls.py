@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from ergm_kernels.terms import STATNET_KINDS, TERM_KINDS
-from ergm_kernels.terms.forms import BINARY, COUNT, DECAY, RANGE, TermKind
+from ergm_kernels.terms.forms import BINARY, COUNT, DECAY, LAMBDA, RANGE, TermKind
 from pipeline.config.formula import QUOTED, keyword_of, unquoted, vector_of
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.model.spelling import attribute_of, usage
@@ -104,12 +104,26 @@ def read_call(text: str, kind: TermKind, arguments: list[str]) -> Call:
     return Call(kind, rest + levels[1:], selection, fixed)
 
 
+def with_statnets_decay(text: str, call: Call) -> Call:
+    """In a formula, a decay is estimated unless it is given with `fixed=TRUE`."""
+    number, name = call.kind.number, call.kind.stem
+    if number == LAMBDA and not (call.fixed and call.arguments):
+        raise InputError(
+            f"{text}: λ cannot be estimated, here or in statnet. Give it and fix it, as in "
+            f"{name}({next(iter(call.arguments), 2)}, fixed=TRUE). Or use gwdegree."
+        )
+    if number == DECAY and call.fixed and not call.arguments:
+        raise InputError(f"{text} needs the decay to fix, as in {name}(0.5, fixed=TRUE).")
+    return call._replace(fixed=bool(call.fixed)) if number == DECAY else call
+
+
 def _own_levels(kind: TermKind, arguments: list[str]) -> list[str]:
     """The first arguments, where they name levels as in `nodemix(sex=F, sex=M)`."""
     is_binary = kind.name == "nodematch" or kind.attributes[:1] == (BINARY,)
     if not is_binary or "attr" not in _signature(kind) or not arguments:
         return []
-    by_name = "attr" in [keyword_of(argument)[0] for argument in arguments]
+    # att=x is the level x of a column called att, but att="x" is short for attr="x".
+    by_name = any(re.match(r"attr\s*=|att?\s*=\s*[\"'~]", argument) for argument in arguments)
     is_level = attribute_of(arguments[0], BINARY).level is not None and arguments[0][0] != "~"
     return arguments[: len(kind.attributes)] if is_level and not by_name else []
 
@@ -123,7 +137,7 @@ def _matched(text: str, kind: TermKind, first: list[str], rest: list[str]) -> di
     signature = _signature(kind)
     names, given, unnamed = [name.lstrip("!") for name in signature], {}, list(first)
     for key, value in map(keyword_of, rest):
-        key = key if key in names or _SYNONYMS.get(key) not in names else _SYNONYMS[key]
+        key = _full_name(key, names)
         if not key:
             unnamed.append(value)
         elif key not in names or key in given:
@@ -146,6 +160,15 @@ def _matched(text: str, kind: TermKind, first: list[str], rest: list[str]) -> di
                 f"{text}: the argument {key} is not supported. The nearest is {usage(kind)}."
             )
     return given
+
+
+def _full_name(key: str, names: list[str]) -> str:
+    """The start of an argument's name will do, if it starts no other."""
+    if not key or key in names:
+        return key
+    started = [name for name in names if name.startswith(key)]
+    meant = started[0] if len(started) == 1 else _SYNONYMS.get(key, "")
+    return meant if meant in names else key
 
 
 def _is_default(key: str, value: str) -> bool:

@@ -15,6 +15,7 @@ from ergm_kernels.terms.forms import (
     EACH_DISTANCE,
     NODES_BUT_FIRST,
     UNDIRECTED,
+    Dyad,
     Number,
     TermKind,
 )
@@ -31,7 +32,7 @@ from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.model.selection import chosen
 from pipeline.preprocess.model.spelling import Attribute, attribute_of, numbers_of, usage
-from pipeline.preprocess.model.statnet_calls import NEAREST, Call, read_call
+from pipeline.preprocess.model.statnet_calls import NEAREST, Call, read_call, with_statnets_decay
 from pipeline.words import counted, listing
 
 _BY_NAME = {name: kind for kind in TERM_KINDS.values() for name in (kind.name, *kind.aliases)}
@@ -58,8 +59,13 @@ class ModelTerm:
     cycle: int = 0  # the length, if it was typed as a cycle
 
     @property
+    def is_dyadic(self) -> bool:
+        """Whether the statistic is a sum over pairs, of what each pair's own ties give."""
+        return all(isinstance(row, Dyad) for row in self.kind.rows)
+
+    @property
     def canonical(self) -> str:
-        """The same for every spelling of one term."""
+        """A name that every spelling of this term shares."""
         arguments = [a._replace(column=a.column.casefold()).spelled for a in self.attributes]
         is_fitted = self.is_curved or self.is_decay
         arguments += ["fixed=FALSE" if is_fitted else repr(self.number)] * bool(self.kind.number)
@@ -80,9 +86,14 @@ def parse_model(settings: ModelSettings, network: str) -> list[ModelTerm]:
     for item in [settings.terms] if isinstance(settings.terms, str) else settings.terms:
         in_formula = isinstance(settings.terms, str) or is_formula(item)
         for text in terms_in(item) if in_formula else [item]:
-            terms += parse_terms(text, network, in_formula)
+            terms += parse_terms(text, network, in_formula, settings.fixed_decay)
+            _check_count(len(terms))
+    curved = {replace(term, is_curved=False).canonical for term in terms if term.is_curved}
+    _check_count(len(settings.fixed))
     for text, value in settings.fixed.items():
         terms += [replace(term, fixed=value, listed=False) for term in parse_terms(text, network)]
+        if terms[-1].canonical in curved:
+            raise InputError(f"{text} is in model.fixed, so write it with fixed=TRUE in the terms.")
     return without_twins(terms)
 
 
@@ -96,12 +107,18 @@ def without_twins(terms: Iterable[ModelTerm]) -> list[ModelTerm]:
                 f"model.terms holds one term twice, as {twin.label} and {term.label}. Remove one."
             )
         kept[term.canonical] = replace(twin, fixed=term.fixed) if twin else term
-    if len(kept) > MAX_TERMS:
-        raise InputError(f"The model has {len(kept):,} terms; the limit is {MAX_TERMS}.")
+    _check_count(len(kept))
     return list(kept.values())
 
 
-def parse_terms(text: str, network: str, in_formula: bool = False) -> list[ModelTerm]:
+def _check_count(n_terms: int) -> None:
+    if n_terms > MAX_TERMS:
+        raise InputError(f"The model has {n_terms:,} terms or more; the limit is {MAX_TERMS}.")
+
+
+def parse_terms(
+    text: str, network: str, in_formula: bool = False, fixed_decay: bool = False
+) -> list[ModelTerm]:
     """One term; or several, for counts such as `degree(0:2)`, or for a decay that is estimated."""
     name, inside = _name_and_inside(text)
     is_offset = name == "offset"
@@ -116,8 +133,11 @@ def parse_terms(text: str, network: str, in_formula: bool = False) -> list[Model
         call = Call(kind, [inside] if is_column else arguments, (), None)
     _check_network(call.kind, network)
     in_formula &= kind.name in STATNET_NAMES or name == "isolates"
+    says_fixed = call.fixed is not None or fixed_decay
+    if in_formula and not fixed_decay:
+        call = with_statnets_decay(text, call)
     return [
-        replace(term, in_formula=in_formula, is_offset=is_offset, says_fixed=call.fixed is not None)
+        replace(term, in_formula=in_formula, is_offset=is_offset, says_fixed=says_fixed)
         for term in _terms_of_call(text, name, call, network)
     ]
 
@@ -167,7 +187,7 @@ def _terms_of_call(text: str, name: str, call: Call, network: str) -> list[Model
 
 
 def _types_of_triad(text: str, call: Call, directed: bool) -> list[ModelTerm]:
-    """Unlike other levels, their numbers count from 0."""
+    """Unlike other levels, the types of triad are numbered from 0."""
     names, value = list(TYPES) if directed else list("0123"), dict(call.selection).get("levels")
     numbered = list(map(str, range(len(names))))
     if value is None:
@@ -192,12 +212,16 @@ def _as_cycle(term: ModelTerm, network: str) -> ModelTerm:
 
 
 def unsaid_decays(terms: Sequence[ModelTerm]) -> list[str]:
-    """A warning for the terms whose decay statnet would estimate, and we do not."""
-    unsaid = [term.label for term in terms if term.kind.number == DECAY and not term.says_fixed]
+    """Notes on the terms that do not say whether their decay is fixed."""
     return [
-        f"The decay of {listing(unsaid)} is fixed, where statnet would estimate it. Write "
-        "fixed=TRUE to say so, or fixed=FALSE to estimate it."
-    ] * bool(unsaid)
+        f"The decay of {term.label} is estimated, as in statnet. To fix it, write "
+        f"{term.kind.stem}({term.number:.4g}, fixed=TRUE)."
+        if term.is_curved
+        else f"The decay of {term.label} is fixed, as in any list of terms. To estimate it, as a "
+        "formula would, add fixed=FALSE."
+        for term in terms
+        if term.kind.number == DECAY and not (term.says_fixed or term.is_decay)
+    ]
 
 
 def position_of(text: str, terms: Sequence[ModelTerm], network: str) -> int:

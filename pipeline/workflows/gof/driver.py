@@ -20,7 +20,7 @@ from pipeline.store.csv_files import write_csv
 from pipeline.store.folder import RunFolder, RunRecord
 from pipeline.store.result import theta_of
 from pipeline.store.stores import FolderStore
-from pipeline.words import counted
+from pipeline.words import counted, missing_values_note
 from pipeline.workflows.chain import Clock
 from pipeline.workflows.gof import findings
 from pipeline.workflows.gof.compare import FEWEST_NETWORKS, compare
@@ -162,6 +162,7 @@ def _goodness_of_fit(simulation: Simulation, result: Json, observed: Found) -> d
     notes += [
         "Each simulated network lost its ties in the unobserved pairs before it was compared."
     ] * subject.has_missing_ties
+    notes += filter(None, [missing_values_note(result["network"])])
     return {
         "title": "Goodness of fit"
         + " of one fold, given the rest" * bool(fold)

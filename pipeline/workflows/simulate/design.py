@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ergm_kernels.graphs.constraints import EDGES, inspect_pairs
-from ergm_kernels.graphs.graph import IN, MAX_NODES, OUT
+from ergm_kernels.graphs.graph import MAX_NODES, OUT
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.mixture import build_moves
 from ergm_kernels.sampling.moves import draw_pairs
@@ -24,7 +24,7 @@ from pipeline.store.folder import RunFolder
 from pipeline.store.identity import model_identity
 from pipeline.store.result import theta_of
 from pipeline.store.stores import FolderStore
-from pipeline.words import counted
+from pipeline.words import counted, missing_values_note
 from pipeline.workflows.simulate.draw import Design, Parameters
 from pipeline.workflows.simulate.nodes import attributes_of, attributes_of_run
 
@@ -58,8 +58,7 @@ def from_config(config: Config) -> tuple[Source, Problem]:
     if problem.rules.fixed or config.simulate.ties:
         ties = _with_fixed_ties(config, problem)
     elif not problem.rules.snowball:
-        movable = (ties.roles[ties.arcs[:, 0]] & OUT > 0) & (ties.roles[ties.arcs[:, 1]] & IN > 0)
-        ties = ties._replace(arcs=ties.arcs[~movable])
+        ties = ties.emptied(snowball=False)
     problem = replace(problem, ties=ties)
     theta = _theta(config, problem)
     parameters = Parameters(theta, np.zeros(len(theta)), _max_arcs(config, ties))
@@ -95,6 +94,7 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
         )
     if result["verdict"] == "not_converged":
         warnings.append("The fit did not converge, so these networks say little about the data.")
+    warnings += filter(None, [missing_values_note(record.network)])
     parameters = Parameters(theta, taper, _max_arcs(config, ties))
     identity = record.identity | {"the estimates": theta.tolist()}
     design = Design(model, prepared.rules, ties, parameters)

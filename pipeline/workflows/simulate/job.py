@@ -80,6 +80,7 @@ def simulate(
         len(source.design.ties.ids),
         len(done) == len(numbers),
     )
+    table.attrs["stationary"] = not moving
     table.attrs |= {key: [result[key] for result in done] for key in ("proposals", "accepted")}
     return table
 

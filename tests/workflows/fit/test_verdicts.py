@@ -56,10 +56,11 @@ def test_one_tie_between_groups_is_enough_for_an_estimate(tmp_path):
     assert abs(result.estimate[0] - np.log(1 / 2399)) < 4 * result.pooled.error[0]
 
 
-def test_missing_values_make_matching_and_mismatching_independent(tmp_path):
+def test_missing_values_counted_0_make_matching_and_mismatching_independent(tmp_path):
     team = ["" if k < 10 else "abc"[k % 3] for k in range(60)]
     terms = ["Arc", "Matching(team)", "Mismatching(team)"]
-    assert fit(write_model(tmp_path, terms, columns={"team": team})).verdict == "converged"
+    model = write_model(tmp_path, terms, columns={"team": team})
+    assert fit(model, "model.missing_attributes=zero").verdict == "converged"
 
 
 def test_forbidding_what_was_observed_is_refused(tmp_path):
