@@ -12,7 +12,7 @@ from pipeline.config.load import Config
 from pipeline.files import replacing
 from pipeline.preprocess.hubs import remove_hubs
 from pipeline.preprocess.read import join, read_edges
-from pipeline.preprocess.read.nodes import read_node_table
+from pipeline.preprocess.read.joining.node_table import read_node_table
 
 
 @dataclass(frozen=True)

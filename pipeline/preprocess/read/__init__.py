@@ -12,16 +12,16 @@ import pandas as pd
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.network import Network
-from pipeline.preprocess.read import graphs, sparse
-from pipeline.preprocess.read.assemble import join
-from pipeline.preprocess.read.dyads import read_tie_column
-from pipeline.preprocess.read.formats import may_hold_attributes, read_rows
-from pipeline.preprocess.read.nobody import drop_gaps
-from pipeline.preprocess.read.nodes import read_node_table, require_columns
-from pipeline.preprocess.read.pairs import read_pair_values
+from pipeline.preprocess.read.formats import graphs, sparse
+from pipeline.preprocess.read.formats.detect import may_hold_attributes, read_rows
+from pipeline.preprocess.read.joining.assemble import join
+from pipeline.preprocess.read.joining.node_table import read_node_table, require_columns
+from pipeline.preprocess.read.joining.pair_files import read_pair_values
+from pipeline.preprocess.read.meaning.no_alter import drop_gaps
+from pipeline.preprocess.read.meaning.relations import report_unused, select_rows
+from pipeline.preprocess.read.meaning.weights import apply_weights
+from pipeline.preprocess.read.meaning.yes_no_column import read_tie_column
 from pipeline.preprocess.read.records import EdgeTable, NodeTable
-from pipeline.preprocess.read.relations import report_unused, select_rows
-from pipeline.preprocess.read.weights import apply_weights
 
 __all__ = [
     "EdgeTable",

@@ -11,8 +11,22 @@ import pytest
 from pipeline.errors import InputError
 from pipeline.preprocess.encode import encode
 from tests.preprocess.read.files import NAMES, NUMBERS, lines, networkx_graph, read
-from tests.preprocess.read.test_programs import BY_POSITION, DL, EMBEDDED, NODE_LIST, PROJECT, gexf
-from tests.preprocess.read.test_surveys import WORDS, as_csv, listed, qualtrics, roster, wide
+from tests.preprocess.read.formats.test_programs import (
+    BY_POSITION,
+    DL,
+    EMBEDDED,
+    NODE_LIST,
+    PROJECT,
+    gexf,
+)
+from tests.preprocess.read.layouts.test_surveys import (
+    WORDS,
+    as_csv,
+    listed,
+    qualtrics,
+    roster,
+    wide,
+)
 
 ROUNDS = 100
 SAMPLES = {

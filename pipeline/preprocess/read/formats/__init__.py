@@ -1,0 +1,1 @@
+"""Each kind of file, read into a table or straight into ties."""

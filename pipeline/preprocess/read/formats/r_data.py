@@ -1,0 +1,188 @@
+"""R's .rds and .RData: statnet's and igraph's networks, matrices and data frames."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pipeline.config.network import NetworkSettings
+from pipeline.errors import InputError
+from pipeline.preprocess.read.formats.graphs import Graph, by_name, from_graph
+from pipeline.preprocess.read.formats.r_objects import RObject, saved_objects
+from pipeline.preprocess.read.formats.sheets import choose_table, frame_table
+from pipeline.preprocess.read.formats.sparse import from_sparse
+from pipeline.preprocess.read.ids import as_ids, check_declared_size
+from pipeline.preprocess.read.meaning.relations import choose_relation
+from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable
+from pipeline.preprocess.read.table import Expected, Table, fold
+from pipeline.preprocess.read.values import spell
+
+_SPARSE = {f"{values}{shape}{order}Matrix" for values in "dln" for shape in "gst" for order in "CT"}
+
+
+def read_r_network(path: Path, settings: NetworkSettings) -> EdgeTable | None:
+    """None if the ties are in a data frame or a dense matrix, which are read as any table is."""
+    with _reading(path):
+        objects = dict(_objects(saved_objects(path)))
+        tables = {fold(title) for title, obj in objects.items() if _is_table(obj)}
+        networks = {title: obj for title, obj in objects.items() if not _is_table(obj)}
+        if not networks or fold(str(settings.relation)) in tables:
+            return None
+        titles = list(networks)
+        alone = titles == [""]  # then the relation may be an attribute of its ties
+        title = titles[0 if alone else choose_relation(path, titles, settings)]
+        obj = networks[title]
+        if "network" in obj.classes:
+            edges = _statnet(obj, str(path), settings)
+        elif "igraph" in obj.classes:
+            edges = _igraph(obj, str(path), settings)
+        else:
+            edges = _sparse(obj, str(path), settings)
+        return replace(edges, relation=title or None)
+
+
+def r_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
+    with _reading(path):
+        objects = {title: obj for title, obj in _objects(saved_objects(path)) if _is_table(obj)}
+        if not objects:
+            raise InputError(
+                f"{path} holds no data frame or matrix. As network.edges, it may also hold a "
+                "network of statnet or igraph."
+            )
+        tables = {title: _table(obj, str(path)) for title, obj in objects.items()}
+    heads = {title: [table.header or []] for title, table in tables.items()}
+    title, relation = choose_table(path, heads, "tables", settings, expected)
+    return replace(tables[title], relation=relation)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (LookupError, ValueError, TypeError, AttributeError, OverflowError) as error:
+        raise InputError(
+            f"{path} holds an object that is not what its class says: {error!r}. In R, build "
+            "and save it again, or export the data as CSV."
+        ) from None
+
+
+def _is_table(obj: RObject) -> bool:
+    return "data.frame" in obj.classes or (obj.kind != "VEC" and len(obj.attribute("dim")) == 2)
+
+
+def _objects(objects: dict[str, RObject], depth: int = 0) -> Iterator[tuple[str, RObject]]:
+    """Those that can hold ties or nodes. Waves and relations often come in a list."""
+    for title, obj in objects.items():
+        if _is_table(obj) or {"network", "igraph", *_SPARSE} & set(obj.classes):
+            yield title, obj
+        elif depth < 2 and obj.classes in ([], ["list"], ["network.list"]):
+            names = obj.attribute("names") or [""] * len(obj.items())
+            keys = (f"{title}${n}" if n else f"{title}[[{k}]]" for k, n in enumerate(names, 1))
+            inner = zip((key.removeprefix("$") for key in keys), obj.items(), strict=False)
+            yield from _objects(dict(inner), depth + 1)
+
+
+def _statnet(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
+    parts = obj.named()
+    about = {key: value.value() for key, value in parts["gal"].named().items()}
+    if about.get("hyper"):
+        raise InputError(f"{name} holds a hypergraph, which is not read.")
+    ties = [tie.named() for tie in parts["mel"].items() if tie.kind == "VEC"]  # not deleted ones
+    of_nodes = by_name([_record(node) for node in parts["val"].items()])
+    of_ties = by_name([_record(tie["atl"]) for tie in ties])
+    of_nodes.pop("na", None)
+    missing = np.array([value == 1 for value in of_ties.pop("na", [])], bool)
+    size = len(parts["val"].items())
+    ends = _positions([(tie["outl"].value(), tie["inl"].value()) for tie in ties], 1, size)
+    graph = Graph(
+        name, list(range(1, size + 1)), ends, bool(about["directed"]), of_nodes, of_ties, True
+    )
+    edges = replace(from_graph(graph, settings), n_first_mode=int(about.get("bipartite") or 0))
+    if "networkDynamic" in obj.classes:
+        edges.warnings.append(f"{name} changes over time. Every node and tie of any time was read.")
+    if not missing.any():
+        return edges
+    return replace(
+        edges, weights=np.where(missing, UNOBSERVED, 1 if edges.weights is None else edges.weights)
+    )
+
+
+def _record(obj: RObject) -> dict[str, object]:
+    return {key: value.value() for key, value in obj.named().items()}
+
+
+def _positions(pairs: object, first: int, size: int) -> np.ndarray:
+    ends = np.array(pairs, float).reshape(-1, 2) - first
+    if not ((ends >= 0) & (ends < size)).all():
+        raise ValueError("a tie has an end that is no node")
+    return ends.astype(np.int32)
+
+
+def _igraph(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
+    count, directed, sources, targets, *_ = parts = obj.items()
+    check_declared_size(size := int(count.value()), name)
+    ends = _positions(np.column_stack([sources.numbers(), targets.numbers()]), 0, size)
+    of_nodes, of_ties = (
+        {key: values for key, part in held.named().items() if len(values := part.values()) == rows}
+        for held, rows in zip(parts[8].items()[2:4], (size, len(ends)), strict=True)
+    )
+    nodes = list(range(1, size + 1))
+    graph = Graph(name, nodes, ends, bool(directed.value()), of_nodes, of_ties, numbered=True)
+    return from_graph(graph, settings)
+
+
+def _sparse(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
+    from scipy.sparse import coo_array
+
+    slots = obj.attributes
+    rows = slots["i"].numbers().astype(np.int64)
+    if "j" in slots:
+        columns = slots["j"].numbers().astype(np.int64)
+    else:
+        columns = np.searchsorted(slots["p"].numbers(), np.arange(len(rows)), "right") - 1
+    if symmetric := obj.classes[0][1] == "s":
+        rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
+    values = slots["x"].numbers() if "x" in slots else np.ones(len(rows))
+    matrix = coo_array((values, (rows, columns)), tuple(map(int, obj.attribute("Dim"))))
+    edges = from_sparse(matrix, settings, name, 1, symmetric)
+    own, other = (side.values() for side in slots["Dimnames"].items())
+    if not edges.n_first_mode and own and other and own != other:
+        raise InputError(f"{name}: the matrix's rows and columns are not named alike.")
+    labels = own + other if edges.n_first_mode else own or other
+    named = len(set(labels) - {None, ""}) == len(edges.ids)
+    return replace(edges, ids=as_ids(labels), other_ids=edges.ids) if named else edges
+
+
+def _table(obj: RObject, name: str) -> Table:
+    if "data.frame" not in obj.classes:
+        return _matrix(obj, name)
+    labels = obj.attribute("row.names")
+    # R writes the row names 1 to n as NA and n.
+    counted = len(labels) == 2 and not spell(labels[0])
+    size = abs(int(labels[1])) if counted else len(labels)
+    columns = {k: (part, v) for k, part in obj.named().items() if len(v := part.values()) == size}
+    index = None if not columns else range(1, size + 1) if counted else labels
+    frame = pd.DataFrame({key: values for key, (_, values) in columns.items()}, index, dtype=object)
+    table = frame_table(frame, name)
+    for column, (part, _) in enumerate(columns.values(), 1):
+        if value_labels := part.value_labels():
+            table.value_labels[column] = value_labels
+    return table
+
+
+def _matrix(obj: RObject, name: str) -> Table:
+    n_rows, n_columns = map(int, obj.attribute("dim"))
+    cells = np.array(obj.values(), object if obj.kind == "STR" else float)
+    cells = cells.reshape(n_columns, n_rows).T
+    names = obj.attributes.get("dimnames")
+    rows, columns = [side.values() for side in names.items()] if names else ([], [])
+    if n_rows == n_columns:
+        rows, columns = rows or columns, columns or rows
+    if not columns:
+        columns = (
+            ["from", "to"] if n_columns == 2 < n_rows and not rows else [*range(1, n_columns + 1)]
+        )
+    return frame_table(pd.DataFrame(cells, rows or range(1, n_rows + 1), columns), name)

@@ -1,0 +1,181 @@
+"""Tables whose cells have types: Excel, Parquet and pandas."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.config.network import NetworkSettings
+from pipeline.errors import InputError
+from pipeline.preprocess.network import in_slices
+from pipeline.preprocess.read.meaning.relations import choose_relation
+from pipeline.preprocess.read.source import open_bytes
+from pipeline.preprocess.read.table import (
+    HEAD_ROWS,
+    Block,
+    Expected,
+    Row,
+    Table,
+    block_of,
+    filled_width,
+    find_start,
+    fold,
+    known_header,
+    make_table,
+)
+from pipeline.preprocess.read.values import as_texts, examples, spell
+
+
+def typed_table(
+    name: str, header: list[str], rows: int, cells: Callable[[int, slice], pa.Array]
+) -> Table:
+    def blocks(columns: list[int]) -> Iterator[Block]:
+        for part in in_slices(rows):
+            yield Block(range(1, rows + 1)[part], [cells(column, part) for column in columns])
+
+    head = [cells(column, slice(HEAD_ROWS)).to_pylist() for column in range(len(header))]
+    first = list(map(list, zip(*head, strict=True)))
+    return Table(name, header, first, len(header), blocks, "row", typed=True)
+
+
+def frame_table(frame: pd.DataFrame, name: str = "The DataFrame") -> Table:
+    index = frame.index
+    header = [spell(title) for title in (*index.names, *frame.columns)]
+    columns = [index.get_level_values(level).to_series() for level in range(index.nlevels)]
+    columns += [frame.iloc[:, column] for column in range(frame.shape[1])]
+    if index.nlevels == 1 and index.name in frame.columns:
+        header, columns = header[1:], columns[1:]
+    return typed_table(name, header, len(frame), lambda c, part: as_texts(columns[c].iloc[part]))
+
+
+def parquet_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
+    from pyarrow import parquet
+
+    def read(columns: list[int]) -> Iterator[list[pa.Array]]:
+        try:
+            wanted = [names[column] for column in columns]
+            for batch in file.iter_batches(columns=wanted, use_threads=False):
+                yield [as_texts(batch[name]) for name in wanted]
+        except (pa.ArrowException, OSError, KeyError) as error:
+            raise InputError(f"{path} cannot be read as Parquet: {error}") from None
+
+    def blocks(columns: list[int]) -> Iterator[Block]:
+        row = 1
+        for arrays in read(columns):
+            yield Block(range(row, row + len(arrays[0])), arrays)
+            row += len(arrays[0])
+
+    try:
+        with open_bytes(path) as stream:
+            plain = isinstance(stream, io.BufferedReader)
+            file = parquet.ParquetFile(path if plain else pa.BufferReader(stream.read()))
+        # pandas stores its index last, though it is shown first.
+        index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+        names = sorted(file.schema_arrow.names, key=lambda name: name not in index)
+        first = next(file.iter_batches(HEAD_ROWS, use_threads=False), None)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path} cannot be read as Parquet: {error}") from None
+    head = [
+        as_texts(column).to_pylist() for column in (first.select(names).columns if first else [])
+    ]
+    header = pc.utf8_trim_whitespace(pa.array(names, pa.string())).to_pylist()
+    rows = list(map(list, zip(*head, strict=True)))
+    return Table(str(path), header, rows, len(names), blocks, "row", typed=True)
+
+
+def _xlsx_cells(content: bytes) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs record them wrongly
+        yield sheet.title, sheet.values
+
+
+def _xls_cells(content: bytes) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
+    import xlrd
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return (
+            xlrd.error_text_from_code[cell.value]
+            if cell.ctype == xlrd.XL_CELL_ERROR
+            else cell.value
+        )
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+    for sheet in book.sheets():
+        yield sheet.name, (map(value, row) for row in sheet.get_rows())
+
+
+def _sheets(path: Path) -> dict[str, list[Row]]:
+    """The filled rows of each sheet that has any."""
+    with open_bytes(path) as stream:
+        content = stream.read()
+    sheets = {}
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles
+            for title, values in (_xlsx_cells if content.startswith(b"PK") else _xls_cells)(
+                content
+            ):
+                cells = ([spell(value) for value in row] for row in values)
+                if rows := [(line, row) for line, row in enumerate(cells, 1) if any(row)]:
+                    sheets[title] = rows
+    except Exception as error:  # the libraries have no one error class for a bad file
+        raise InputError(
+            f"{path} cannot be read as an Excel workbook: {error}. If it has a password, save "
+            "it without."
+        ) from None
+    for rows in sheets.values():
+        left = min(next(i for i, cell in enumerate(row) if cell) for _, row in rows)
+        width = max(filled_width(row) for _, row in rows)
+        rows[:] = [(line, (row + [""] * width)[left:width]) for line, row in rows]
+    return sheets
+
+
+def choose_table(
+    path: Path,
+    heads: dict[str, list[list[str]]],
+    noun: str,
+    settings: NetworkSettings,
+    expected: Expected,
+) -> tuple[str, str | None]:
+    """The title of the table to read, given their first rows; again if it is the relation."""
+    titles = list(heads)
+    fitting = [title for title in titles if known_header(heads[title], expected) is not None]
+    fitting = fitting if len(titles) > 1 else titles
+    # With one table of ties, the relation may be a kind of row in it.
+    is_title = len(fitting) != 1 or fold(str(expected.relation)) in map(fold, titles)
+    if expected.relation is not None and is_title:
+        title = titles[choose_relation(path, titles, settings)]
+        return title, title
+    if len(fitting) != 1:
+        raise InputError(
+            f"{path} has several {noun} ({examples(titles, 20)}), and their headers do not show "
+            "which to read. Name the one of ties in network.relation, or save the right one as a "
+            "file of its own."
+        )
+    return fitting[0], None
+
+
+def excel_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
+    if not (sheets := _sheets(path)):
+        raise InputError(f"{path} is empty.")
+    heads = {title: [row for _, row in rows[:HEAD_ROWS]] for title, rows in sheets.items()}
+    title, relation = choose_table(path, heads, "sheets", settings, expected)
+    rows, name = sheets[title], f"{path}, sheet {title!r}" if len(sheets) > 1 else str(path)
+    start = find_start(rows[:HEAD_ROWS], expected, name)
+    table = make_table(
+        name,
+        rows[:HEAD_ROWS],
+        start,
+        lambda columns: iter([block_of(rows[start.first :], columns)]),
+    )
+    table.unit, table.relation = "row", relation
+    return table

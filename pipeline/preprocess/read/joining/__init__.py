@@ -1,0 +1,1 @@
+"""Ties, node tables and files of pairs, joined on the id."""

@@ -1,0 +1,256 @@
+"""Ties and node tables, joined on the id into one network."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pipeline.config.network import NetworkSettings
+from pipeline.errors import InputError, did_you_mean
+from pipeline.preprocess.network import Network
+from pipeline.preprocess.read.ids import MAX_NODES, unify
+from pipeline.preprocess.read.joining.match import RowIds, row_ids
+from pipeline.preprocess.read.joining.missing_ties import did_not_answer, with_missing_ties
+from pipeline.preprocess.read.joining.modes import find_modes
+from pipeline.preprocess.read.joining.node_table import MODE_NAMES, columns_to_read, require_columns
+from pipeline.preprocess.read.layouts.edge_list import settle_header
+from pipeline.preprocess.read.meaning.direction import apply_direction, question_direction
+from pipeline.preprocess.read.meaning.distinct_ties import distinct_ties
+from pipeline.preprocess.read.meaning.no_alter import settle_nobody
+from pipeline.preprocess.read.records import EdgeTable, NodeFile, NodeTable, Respondents
+from pipeline.preprocess.read.table import Places, Table, ValueLabels, fold
+from pipeline.preprocess.read.values import examples, is_among, spell, to_attribute
+from pipeline.words import counted
+
+
+def join(
+    edges: EdgeTable, nodes: NodeTable | None, settings: NetworkSettings, columns: Sequence[str]
+) -> Network:
+    """The network, with its nodes in order of id and the attributes named in `columns`."""
+    nodes = nodes or NodeTable([])
+    edges = replace(
+        edges, notes=edges.notes + nodes.notes, warnings=edges.warnings + nodes.warnings
+    )
+    known_ids = [column.ids for file in nodes.files for column in file.id_columns]
+    edges = apply_direction(settle_nobody(settle_header(edges, known_ids), known_ids), settings)
+    asked, columns = columns, columns_to_read(settings, columns)
+    files = list(nodes.files)
+    rows = [row_ids(file, edges, settings) for file in files]
+    edges.notes.extend(row.note for row in rows)
+    if edges.attributes or edges.respondents:
+        # What a node table says takes the place of what the graph says.
+        open_columns = [c for c in columns if not any(c in file.attributes for file in files)]
+        files.append(_own_attributes(edges, settings, open_columns))
+        own_ids = edges.respondents.ids if edges.respondents else edges.ids
+        rows.append(RowIds(own_ids, "", "".join(edges.column_names[:1]), not edges.respondents))
+    if settings.non_respondents and not files:
+        raise InputError("network.non_respondents names a column of the nodes. Set network.nodes.")
+    require_columns(columns, files)
+    _check_keys(settings, files)
+
+    everyone, (edge_codes, *row_codes) = unify([edges.ids, *(r.ids for r in rows)], edges.warnings)
+    # A slot is an id within a mode: those of the second mode come after all of the first.
+    size = len(everyone)
+    slots, row_slots = (edge_codes, edge_codes), row_codes
+    if settings.bipartite:
+        modes = find_modes(edges, edge_codes, files, rows, row_codes)
+        row_slots = [codes + size * m for codes, m in zip(row_codes, modes.of_rows, strict=True)]
+        slots = (edge_codes, edge_codes + size)
+        if modes.of_edge_ids is not None:
+            slots = (edge_codes + size * modes.of_edge_ids,) * 2
+    used = np.zeros(size * (1 + settings.bipartite), bool)
+    for side in (0, 1):
+        used[slots[0] if slots[0] is slots[1] else slots[side][edges.ids_in_column(side)]] = True
+    # Beside a node table, a survey need not have a row for everybody.
+    tables = len(nodes.files) or len(files)
+    unlisted = _unlisted(edges, edge_codes, used, files[:tables], row_slots, everyone, settings)
+    for listed in row_slots:
+        used[listed] = True
+    if settings.unlisted == "drop" and unlisted.any():
+        used &= ~unlisted
+        edges = _without_rows(edges, unlisted[slots[0]], unlisted[slots[1]])
+    ids = everyone[np.flatnonzero(used) % size]
+    if len(ids) > MAX_NODES:
+        raise InputError(f"The network has {len(ids):,} nodes; the limit is {MAX_NODES:,}.")
+    numbers = np.where(used, np.cumsum(used) - 1, -1).astype(np.int32)
+    n_first_mode = int(used[:size].sum()) if settings.bipartite else 0
+    sources, targets = numbers[slots[0]], numbers[slots[1]]
+    if settings.bipartite:
+        _require_across(edges, sources < n_first_mode, targets < n_first_mode)
+    ties = distinct_ties(edges.ends, sources, targets, settings)
+    if len(edges.ends) and not len(ties.arcs):
+        raise InputError(f"{edges.places.name} holds no ties between two different nodes.")
+    if settings.bipartite:
+        edges.notes.append(
+            f"The first mode has {n_first_mode:,} nodes ({examples(ids[:n_first_mode], 3)}) and "
+            f"the second {len(ids) - n_first_mode:,} ({examples(ids[n_first_mode:], 3)})."
+        )
+    row_nodes = [numbers[listed] for listed in row_slots]
+    attributes = {c: _attribute(c, files, row_nodes, ids, settings) for c in columns}
+    labels = {c: found for c in columns if (found := _value_labels(c, files))}
+    silent = unlisted[used] & (settings.unlisted == "non_respondents")
+    if column := settings.non_respondents:
+        silent |= did_not_answer(attributes[column], labels.get(column, {}), ids, column)
+    if edges.respondents and nodes.files and not settings.bipartite:
+        _question_absent(edges, ids[~silent & ~np.isin(np.arange(len(ids)), row_nodes[-1])])
+    if settings.directed:
+        question_direction(edges, ties.arcs)
+    pa.default_memory_pool().release_unused()
+    network = Network(
+        ids,
+        ties.arcs,
+        pd.DataFrame({column: attributes[column] for column in asked}, pd.RangeIndex(len(ids))),
+        settings.directed,
+        n_first_mode,
+        ties.loops_dropped,
+        ties.repeats_dropped,
+        edges.notes,
+        edges.warnings,
+        settings.strict,
+        settings.decimal,
+        value_labels=labels,
+    )
+    marked = network.unobserved
+    if edges.unobserved is not None:
+        marked = distinct_ties(edges.unobserved, sources, targets, settings).arcs
+        if settings.bipartite:  # a square matrix has cells within a mode
+            marked = marked[(marked[:, 0] < n_first_mode) & (marked[:, 1] >= n_first_mode)]
+    return with_missing_ties(network, marked, silent, edges.places.name, settings)
+
+
+def _own_attributes(edges: EdgeTable, settings: NetworkSettings, columns: list[str]) -> NodeFile:
+    names, values = list(edges.attributes), list(edges.attributes.values())
+    lookup = Table(edges.places.name, names, [], len(names), lambda _: iter(())).lookup
+    found = {name: values[c] for name in columns if (c := lookup(name)) is not None}
+    modes = ([settings.mode] if settings.mode else MODE_NAMES) if settings.bipartite else ()
+    mode = next((values[c] for c in map(lookup, modes) if c is not None), None)
+    own = edges.respondents or Respondents(Places(edges.places.name), edges.ids, {})
+    labels = {name: own.value_labels.get(names[lookup(name) or 0], {}) for name in found}
+    # As in a node table, a survey's column named type may be an ordinary attribute.
+    certain = not edges.respondents or settings.mode is not None
+    return NodeFile(own.places, len(own.ids), [], found, names, mode, certain, labels)
+
+
+def _check_keys(settings: NetworkSettings, files: list[NodeFile]) -> None:
+    names = [name for file in files for name in file.names]
+    named = [("missing", c) for c in settings.missing if isinstance(settings.missing, dict)]
+    for key, column in [*named, ("mode", settings.mode)]:
+        if isinstance(column, str) and fold(column) not in map(fold, names):
+            raise InputError(
+                f"network.{key}: the nodes have no column {column!r}.{did_you_mean(column, names)}"
+            )
+
+
+def _unlisted(
+    edges: EdgeTable,
+    edge_codes: np.ndarray,
+    used: np.ndarray,
+    files: list[NodeFile],
+    row_slots: list[np.ndarray],
+    everyone: np.ndarray,
+    settings: NetworkSettings,
+) -> np.ndarray:
+    """The slots that a node table lacks, of a mode that it describes. They need a decision."""
+    unlisted = np.zeros_like(used)
+    for file, slots in zip(files, row_slots, strict=False):
+        listed = np.zeros_like(used)
+        listed[slots] = True
+        by_mode = (mask.reshape(-1, len(everyone)) for mask in (used, listed, unlisted))
+        for needed, has, lacks in zip(*by_mode, strict=True):
+            if not (has.any() and len(absent := np.flatnonzero(needed & ~has))):
+                continue
+            lacks[absent] = True
+            problem = (
+                f"{file.places.name} lacks {len(absent):,} of the network's ids: "
+                f"{examples(everyone[absent])}"
+            )
+            if settings.unlisted is None:
+                first = edges.place_of(int(np.argmax(edge_codes == absent[0])))
+                raise InputError(
+                    f"{problem} (see {first}). Its own ids include {examples(everyone[has], 3)}. "
+                    'Add rows for them, or set network.unlisted to "keep", "drop" or '
+                    '"non_respondents". List a code for nobody in network.no_tie_codes. If this '
+                    "is the wrong column of ids, set network.id."
+                )
+            fate = "dropped with their ties" if settings.unlisted == "drop" else "kept"
+            edges.notes.append(f"{problem}. They were {fate}.")
+    return unlisted
+
+
+def _without_rows(edges: EdgeTable, senders: np.ndarray, receivers: np.ndarray) -> EdgeTable:
+    """Without the rows that have one of these in their first column, or in their second."""
+    if (pairs := edges.unobserved) is not None:
+        edges = replace(edges, unobserved=pairs[~(senders[pairs[:, 0]] | receivers[pairs[:, 1]])])
+    kept = ~(senders[edges.ends[:, 0]] | receivers[edges.ends[:, 1]])
+    if len(kept) and not kept.any():
+        raise InputError(f'network.unlisted = "drop" leaves no ties in {edges.places.name}.')
+    edges.notes.append(f"Dropped {counted((~kept).sum(), 'tie')} of unlisted nodes.")
+    return edges.only(kept)
+
+
+def _question_absent(edges: EdgeTable, absent: np.ndarray) -> None:
+    if len(absent):
+        edges.warnings.append(
+            f"{edges.places.name} has no row for {counted(len(absent), 'node')} "
+            f"({examples(absent)}), who count as having named nobody. If they did not answer, "
+            "mark them in network.non_respondents."
+        )
+
+
+def _value_labels(column: str, files: list[NodeFile]) -> ValueLabels:
+    return {k: v for file in files for k, v in file.value_labels.get(column, {}).items()}
+
+
+def _require_across(edges: EdgeTable, source_first: np.ndarray, target_first: np.ndarray) -> None:
+    within = source_first[edges.ends[:, 0]] == target_first[edges.ends[:, 1]]
+    if within.any():
+        row = int(within.argmax())
+        pair = examples(edges.ids[edges.ends[row]])
+        raise InputError(f"{edges.places[row]}: {pair} are tied but have the same mode.")
+
+
+def _attribute(
+    column: str,
+    files: list[NodeFile],
+    row_nodes: list[np.ndarray],
+    ids: np.ndarray,
+    settings: NetworkSettings,
+) -> np.ndarray | pd.Categorical:
+    holders = [index for index, file in enumerate(files) if column in file.attributes]
+    chunks = [chunk for index in holders for chunk in files[index].attributes[column].chunks]
+    missing = settings.missing
+    if isinstance(missing, dict):
+        missing = [
+            v for name, named in missing.items() if fold(name) == fold(column) for v in named
+        ]
+    labels = _value_labels(column, files)
+    by_label = is_among(pa.array(labels.values(), pa.string()), missing)
+    missing = [*missing, *compress(labels, by_label)]
+    values = to_attribute(pa.chunked_array(chunks, pa.string()), missing, settings.decimal)
+    nodes = np.concatenate([row_nodes[index] for index in holders])
+    row_of = np.full(len(ids), -1)
+    rows = np.flatnonzero(nodes >= 0)  # not those of dropped nodes
+    row_of[nodes[rows]] = rows
+    if np.count_nonzero(row_of >= 0) < len(rows):
+        codes = pd.factorize(values)[0]
+        if len(differing := rows[codes[rows] != codes[row_of[nodes[rows]]]]):
+            pair = [differing[0], row_of[nodes[differing[0]]]]
+            seen = [
+                f"{examples([spell(values[row])])} ({_place(files, holders, row)})" for row in pair
+            ]
+            raise InputError(
+                f"Ids are listed twice with different values of {column!r}: "
+                f"{examples(ids[pd.unique(nodes[differing])])}. The first has {' and '.join(seen)}."
+            )
+    return pd.api.extensions.take(values, row_of, allow_fill=True)
+
+
+def _place(files: list[NodeFile], holders: list[int], row: int) -> str:
+    for index in holders[:-1]:
+        if row < files[index].n_rows:
+            return files[index].places[row]
+        row -= files[index].n_rows
+    return files[holders[-1]].places[row]

@@ -1,0 +1,139 @@
+"""Tables with a row per node."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from pipeline.config.network import NetworkSettings
+from pipeline.errors import InputError, did_you_mean
+from pipeline.preprocess.read.formats.detect import open_table
+from pipeline.preprocess.read.ids import as_ids, compact, number_ids
+from pipeline.preprocess.read.records import IdColumn, NodeFile, NodeTable
+from pipeline.preprocess.read.table import Expected, Places, Table, fold
+from pipeline.preprocess.read.values import examples, is_number
+
+# The likeliest first.
+_ID_NAMES = ("id", "nodeid", "vertexid", "node", "vertex", "vertexnames", "name", "label")
+# The last is as often an ordinary attribute.
+MODE_NAMES = ("mode", "bipartite", "type")
+
+
+def read_node_table(
+    sources: Sequence[Path | pd.DataFrame], settings: NetworkSettings, columns: Sequence[str]
+) -> NodeTable:
+    nodes, columns = NodeTable([]), columns_to_read(settings, columns)
+    for source in sources:
+        table = _open(source, settings, columns)
+        nodes.files.append(_read(table, settings, columns))
+        nodes.notes.extend(table.notes)
+        nodes.warnings.extend(table.warnings)
+    return nodes
+
+
+def columns_to_read(settings: NetworkSettings, columns: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys([*columns, *filter(None, [settings.non_respondents])]))
+
+
+def require_columns(columns: Sequence[str], files: Sequence[NodeFile]) -> None:
+    for column in columns:
+        if any(column in file.attributes for file in files):
+            continue
+        if not files:
+            raise InputError(
+                f"The model reads the attribute {column!r}, but there is no node table. "
+                "Set network.nodes."
+            )
+        names = [name for file in files for name in file.names if name]
+        hint = f"{did_you_mean(column, names)} The columns are {examples(names, 20)}."
+        if not any(file.names or file.id_columns for file in files):
+            hint = " It holds no attributes: set network.nodes."
+        elif not names:
+            hint = " There is no header: name the columns in network.node_columns."
+        where = " or ".join(file.places.name for file in files)
+        raise InputError(f"There is no column {column!r} in {where}.{hint}")
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[_.-]", "", name)
+
+
+def _open(source: Path | pd.DataFrame, settings: NetworkSettings, columns: Sequence[str]) -> Table:
+    given = settings.node_columns
+    keys = (*(given or columns), settings.id, settings.mode)
+    wanted = {fold(key) for key in keys if isinstance(key, str)}
+
+    def score(names: list[str]) -> int:
+        if {"source", "target"} <= set(names) or {"from", "to"} <= set(names):
+            return 0  # the sheet of ties, in a workbook that holds both
+        if given:
+            return 2 * (names[: len(given)] == [fold(name) for name in given])
+        return len(wanted.intersection(names)) + any(_bare(name) in _ID_NAMES for name in names)
+
+    table = open_table(source, settings, Expected(score))
+    if given:
+        if len(given) > table.width:
+            raise InputError(
+                f"network.node_columns names {len(given)} columns, but {table.name} has "
+                f"{table.width}."
+            )
+        table.header = [*given, *[""] * (table.width - len(given))]
+    elif not table.header and settings.id is False and not is_number(table.head[0][0]):
+        table = open_table(source, settings, Expected(score, True))
+    return table
+
+
+def _id_columns(table: Table, settings: NetworkSettings, taken: set[int]) -> dict[int, bool]:
+    """The columns that could hold the id, and whether that is more than a guess."""
+    if settings.id is False:
+        return {}
+    if settings.id is not None:
+        return {table.find(settings.id, "id"): True}
+    bare = [_bare(name) for name in table.names]
+    named = {c: True for name in _ID_NAMES for c in range(len(bare)) if bare[c] == name}
+    columns = [c for c in range(table.width) if not table.is_blank(c)]
+    first = [c for c in columns if not table.is_unnamed(c)][:1]
+    like_id = [c for c, name in enumerate(table.names) if re.search(r"id$|^id\b|^id_", name)]
+    labels = [c for c in columns if table.is_unnamed(c) and not (settings.node_columns and c)]
+    guesses = [c for c in (*first, *like_id, *labels) if c not in taken and c not in named]
+    return named | dict.fromkeys(guesses, False)
+
+
+def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> NodeFile:
+    found = {name: c for name in columns if (c := table.lookup(name)) is not None}
+    mode = None
+    if settings.bipartite:
+        lookups = map(table.lookup, [settings.mode] if settings.mode else MODE_NAMES)
+        mode = next((c for c in lookups if c is not None), None)
+    modes = [] if mode is None else [mode]
+    candidates = _id_columns(table, settings, {*found.values(), *modes})
+    # Counting the rows takes at least one column.
+    used = list(dict.fromkeys([*candidates, *found.values(), *modes])) or [0]
+    places = Places(table.name, table.unit)
+    cells: dict[int, list] = {column: [] for column in used}
+    for block in table.blocks(used):
+        places.blocks.append(block.lines)
+        for column, array in zip(used, block.columns, strict=True):
+            cells[column].append(array)
+    id_columns = []
+    for column, certain in candidates.items():
+        ids, codes = number_ids([[compact(array) for array in cells[column]]])
+        name = table.names[column] if table.header else ""
+        is_label = table.is_unnamed(column)
+        id_columns.append(IdColumn(table.label(column), name, ids[codes[:, 0]], certain, is_label))
+        if labels := table.value_labels.get(column):
+            named = as_ids(labels.get(str(code), code) for code in id_columns[-1].ids)
+            id_columns.append(replace(id_columns[-1], ids=named))
+    return NodeFile(
+        places,
+        sum(map(len, places.blocks)),
+        id_columns,
+        {name: pa.chunked_array(cells[column], pa.string()) for name, column in found.items()},
+        table.header or [],
+        None if mode is None else pa.chunked_array(cells[mode], pa.string()),
+        mode is not None and (settings.mode is not None or table.names[mode] != MODE_NAMES[-1]),
+        {name: table.value_labels[c] for name, c in found.items() if c in table.value_labels},
+    )

@@ -1,0 +1,24 @@
+"""A list of alters for each ego, as surveys and adjacency lists give it."""
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.preprocess.read.ids import compact, number_ids, refuse_rounded
+from pipeline.preprocess.read.records import EdgeTable
+from pipeline.preprocess.read.table import Places
+
+
+def from_lists(places: Places, egos: list[str], alters: list[list[str]]) -> EdgeTable:
+    """A tie from each ego to each of its alters. An ego with none is a node all the same."""
+    counts = np.array(list(map(len, alters)), np.int64)
+    repeats = np.maximum(counts, 1)
+    sources = pa.array(egos, pa.string()).take(np.repeat(np.arange(len(egos)), repeats))
+    named = (alter for ego, own in zip(egos, alters, strict=True) for alter in own or [ego])
+    ids, ends = number_ids([[compact(sources)], [compact(pa.array(named, pa.string()))]])
+    refuse_rounded(ids, places.name)
+    lines = np.repeat(np.concatenate([np.zeros(0, int), *places.blocks]), counts)
+    tied = np.repeat(counts > 0, repeats)
+    ends[~tied, 1] = -1
+    return EdgeTable(
+        Places(places.name, places.unit, [lines]), ids, ends[tied], left_out=ends[~tied]
+    )

@@ -1,0 +1,83 @@
+"""A roster survey: a row for each respondent, and for each question a column for each person."""
+
+from dataclasses import replace
+
+import pyarrow as pa
+
+from pipeline.config.network import NetworkSettings
+from pipeline.preprocess.read.headers import names_both_ends
+from pipeline.preprocess.read.layouts.grid import is_value
+from pipeline.preprocess.read.layouts.matrix import read_matrix
+from pipeline.preprocess.read.meaning.relations import choose_relation
+from pipeline.preprocess.read.records import EdgeTable, Respondents
+from pipeline.preprocess.read.table import Places, Table
+from pipeline.preprocess.read.values import is_summary
+
+_MOST_EGOS = 50  # columns that are tried as the respondent's
+
+
+def read_roster(table: Table, settings: NetworkSettings) -> EdgeTable | None:
+    """None for any other table, and for a plain matrix, whose first column has its labels."""
+    if settings.layout not in (None, "matrix") or settings.bipartite or not table.header:
+        return None
+    if not 2 < len(table.head) < table.width or names_both_ends(table, settings):
+        return None
+    names = [name.removesuffix("]") for name in table.header]  # as in "Friends [Ann]"
+    found = ((ego, _prefixes(table, names, ego)) for ego in range(min(table.width, _MOST_EGOS)))
+    ego, prefixes = next((pair for pair in found if pair[1]), (0, [""]))
+    if (ego, prefixes) == (0, [""]):
+        return None
+    titles = [prefix.strip(" _.-:[") for prefix in prefixes]
+    # The relation may have chosen the sheet already.
+    keys = settings.model_copy(update={"relation": None}) if table.relation else settings
+    chosen = choose_relation(table.name, titles, keys)
+    ids = {row[ego] for row in table.head}
+    first = next(column for column, name in enumerate(names) if column == ego or name in ids)
+    # A column belongs to the longest prefix that it has. With none, only the first are attributes.
+    asked = {
+        column: max(own, key=len)
+        for column, name in enumerate(names)
+        if column != ego and (own := [p for p in prefixes if name.startswith(p)])
+        if any(own) or column >= first
+    }
+    columns = [ego, *(column for column, prefix in asked.items() if prefix == prefixes[chosen])]
+    matrix = replace(
+        table,
+        header=["", *(names[column].removeprefix(prefixes[chosen]) for column in columns[1:])],
+        head=[[row[column] for column in columns] for row in table.head],
+        width=len(columns),
+        blocks=lambda wanted: table.blocks([columns[column] for column in wanted]),
+    )
+    edges = read_matrix(matrix, settings.model_copy(update={"layout": "matrix"}))
+    assert edges is not None
+    others = [c for c, name in enumerate(names) if name and c != ego and c not in asked]
+    named = len(titles) > 1 or keys.relation is not None
+    edges = replace(edges, relation=titles[chosen] if named else None)
+    return _with_attributes(edges, table, others)
+
+
+def _prefixes(table: Table, names: list[str], ego: int) -> list[str]:
+    """The texts that, followed by each respondent's id, name a column of values."""
+    rows = [row for row in table.head if not is_summary(row[ego])]
+    ids = [row[ego] for row in rows]
+    if len(ids) < 3 or len(set(ids) - {""}) < len(ids):
+        return []
+    position = {name: column for column, name in enumerate(names)}
+    prefixes = []
+    for prefix in (name.removesuffix(ids[0]) for name in position if name.endswith(ids[0])):
+        columns = [position.get(prefix + own, ego) for own in ids]
+        values = sum(is_value(row[column]) for row in rows for column in columns)
+        if ego not in columns and values > 0.7 * len(ids) ** 2:
+            prefixes.append(prefix)
+    return prefixes
+
+
+def _with_attributes(edges: EdgeTable, table: Table, columns: list[int]) -> EdgeTable:
+    if not columns:
+        return edges
+    blocks = list(table.blocks(columns))
+    for index, column in enumerate(columns):
+        cells = pa.chunked_array([block.columns[index] for block in blocks])
+        edges.attributes[table.title(column)] = cells[: len(edges.ids)]  # totals come last
+    labels = {table.title(column): table.value_labels.get(column, {}) for column in columns}
+    return replace(edges, respondents=Respondents(Places(table.name), edges.ids, labels))

@@ -1,0 +1,149 @@
+"""A survey's export: a row for each respondent, with the nominations among the attributes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.config.network import NetworkSettings
+from pipeline.errors import InputError
+from pipeline.preprocess.read.ids import as_ids, refuse_rounded
+from pipeline.preprocess.read.layouts.lists import from_lists
+from pipeline.preprocess.read.layouts.nominations import Question, find_questions, might_nominate
+from pipeline.preprocess.read.meaning.no_alter import is_nobody
+from pipeline.preprocess.read.meaning.relations import choose_relation, rows_where, tie_column
+from pipeline.preprocess.read.records import EdgeTable, Respondents
+from pipeline.preprocess.read.table import Places, Table, fold
+from pipeline.preprocess.read.values import SPREADSHEET_ERROR, examples, is_among, is_total, is_word
+from pipeline.words import counted
+
+
+def read_survey(table: Table, settings: NetworkSettings) -> EdgeTable | None:
+    """None if no columns of the table hold nominations."""
+    if settings.layout not in (None, "lists"):
+        return None
+    first = table.head[0] if table.head else []
+    # Among names a header does not stand out, but it does once the nominations fit.
+    guessed = not table.header and settings.header is None and all(map(is_word, first))
+    if guessed and first:
+        table = replace(table, header=first, head=table.head[1:])
+    if not table.head or not might_nominate(table, settings):
+        return None
+    blocks = list(table.blocks(list(range(table.width))))
+    cells = [pa.concat_arrays([b.columns[c] for b in blocks])[guessed:] for c in range(table.width)]
+    lines = np.concatenate([np.asarray(block.lines) for block in blocks])[guessed:]
+    # Stata and SPSS may show a name where they store a code.
+    readings = [[table.labelled(c, column) for c, column in enumerate(cells)], cells]
+    for reading in readings if table.value_labels else readings[1:]:
+        if questions := find_questions(table, [column.to_pylist() for column in reading], settings):
+            break
+    else:
+        return None
+    if guessed and set(first) & set(cells[questions[0].ego].to_pylist()):
+        return None
+    titles = [question.title for question in questions]
+    # The relation may have chosen the sheet already.
+    keys = settings.model_copy(update={"relation": None}) if table.relation else settings
+    question = questions[choose_relation(table.name, titles, keys)]
+    asked = {column for other in questions for column in other.columns}
+    return _ties(_Survey(table, cells, lines, reading[question.ego], asked), question, settings)
+
+
+@dataclass(frozen=True)
+class _Survey:
+    table: Table
+    cells: list[pa.Array]
+    lines: np.ndarray
+    egos: pa.Array
+    asked: set[int]  # the columns of every question
+
+
+def _ties(survey: _Survey, question: Question, settings: NetworkSettings) -> EdgeTable:
+    table, egos = survey.table, np.array(survey.egos.to_pylist(), object)
+    places = Places(table.name, table.unit, [survey.lines])
+    alters = _alters(question, set(egos), settings)
+    chosen = _chosen_rows(survey, settings)
+    if is_total(egos[-1]) and not any(egos[-1] in row for row in alters):
+        table.warnings.append(f"{table.name}: left out the row {examples(egos[-1:])}.")
+        egos[-1], alters[-1] = "", []
+    for row in np.flatnonzero([not ego for ego in egos]):
+        if alters[row] and chosen[row]:
+            raise InputError(f"{places[int(row)]}: {table.label(question.ego)} has no id.")
+    present = egos != ""
+    rows = np.flatnonzero(present)
+    edges = from_lists(places.only(present), egos[rows].tolist(), [alters[row] for row in rows])
+    edges = edges.only(np.repeat(chosen[rows], [len(alters[row]) for row in rows]))
+    # Somebody with no chosen row stays a node, and is described by another.
+    answered = set(egos[present & chosen])
+    others = {egos[row]: row for row in rows[::-1] if egos[row] not in answered}
+    described = present & (chosen | np.isin(np.arange(len(egos)), list(others.values())))
+    ids = as_ids(egos[described])
+    refuse_rounded(ids, table.name)
+    columns = {
+        table.title(c): c
+        for c in range(table.width)
+        if table.header and table.header[c] and c not in survey.asked and c != question.ego
+    }
+    table.notes.append(
+        f"{table.name}: {len(rows):,} rows, each with ties from {table.label(question.ego)} "
+        f"to those named in {examples(map(table.title, question.columns))}."
+    )
+    edges = replace(
+        edges,
+        relation=question.title,
+        rows_chosen=True,
+        column_names=(fold(table.title(question.ego)), question.title),
+        notes=table.notes,
+        warnings=table.warnings,
+    )
+    if not question.of_respondents:
+        return replace(edges, unread=tuple(columns))
+    _question_rows(table, egos[present & chosen], len(egos) - len(rows))
+    labels = {name: table.value_labels.get(c, {}) for name, c in columns.items()}
+    return replace(
+        edges,
+        respondents=Respondents(places.only(described), ids, labels),
+        attributes={
+            name: pa.chunked_array([survey.cells[c].filter(described)])
+            for name, c in columns.items()
+        },
+    )
+
+
+def _alters(question: Question, egos: set[str], settings: NetworkSettings) -> list[list[str]]:
+    named = list({alter for row in question.alters for alter in row} - egos)
+    codes = [
+        *settings.no_tie_codes,
+        *(settings.missing if isinstance(settings.missing, list) else []),
+    ]
+    coded = is_among(pa.array(named, pa.string()), codes)
+    nobody = {
+        alter
+        for alter, is_code in zip(named, coded, strict=True)
+        if is_code or (is_nobody(alter) and not SPREADSHEET_ERROR.fullmatch(alter))
+    }
+    return [[alter for alter in row if alter not in nobody] for row in question.alters]
+
+
+def _chosen_rows(survey: _Survey, settings: NetworkSettings) -> np.ndarray:
+    table = survey.table
+    if not settings.where:
+        return np.ones(len(survey.lines), bool)
+    titles = list(map(table.title, range(table.width)))
+    columns = [
+        tie_column(t, survey.cells[c], table.value_labels.get(c)) for c, t in enumerate(titles)
+    ]
+    chosen = rows_where(table.name, columns, settings.where, titles)
+    table.notes.append(f"{table.name}: kept the nominations of {counted(chosen.sum(), 'row')}.")
+    return chosen
+
+
+def _question_rows(table: Table, egos: np.ndarray, nameless: int) -> None:
+    if nameless:
+        table.notes.append(f"{table.name}: skipped {counted(nameless, 'row')} with no id.")
+    distinct, counts = np.unique(egos, return_counts=True)
+    if (counts > 1).any():
+        table.warnings.append(
+            f"{table.name} has several rows for {examples(distinct[counts > 1], 3)}, whose "
+            "nominations were merged. To fit one wave, set network.where, as in { wave = 1 }."
+        )

@@ -1,0 +1,1 @@
+"""Which rows are ties, and which way they run."""
