@@ -1,6 +1,5 @@
 """Reading a model file, with `--set` changes, into checked settings."""
 
-import tomllib
 import typing
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,6 +14,7 @@ from pipeline.config.model import ConstraintSettings, ModelSettings, with_formul
 from pipeline.config.network import NetworkSettings, PreprocessSettings
 from pipeline.config.section import Section
 from pipeline.config.simulate import SimulateSettings, StudySettings
+from pipeline.config.text import check_depth, parse_toml, read_toml
 from pipeline.errors import InputError, did_you_mean
 
 
@@ -41,35 +41,6 @@ def load_config(path: Path, changes: Sequence[str] = ()) -> Config:
     return validate(keys, path.parent, str(path))
 
 
-def read_text(path: Path) -> str:
-    """A config file's text, however it was saved."""
-    try:
-        raw = path.read_bytes()
-    except FileNotFoundError:
-        beside = [other.name for other in path.parent.glob("*.toml")]
-        raise InputError(f"{path} does not exist.{did_you_mean(path.name, beside)}") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    try:
-        text = raw.decode("utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")  # what Notepad calls ANSI
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        hint = ""
-        if any(quote in text for quote in "“”‘’"):
-            hint = ' It holds curly quotes; use straight ones (").'
-        elif "\\" in text:
-            hint = " Write a Windows path with / or in single quotes."
-        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
-
-
 def apply_changes(keys: dict[str, Any], changes: Sequence[str]) -> None:
     """Apply `section.key=value` changes, each value being TOML or a bare string."""
     for change in changes:
@@ -83,13 +54,14 @@ def apply_changes(keys: dict[str, Any], changes: Sequence[str]) -> None:
             if not isinstance(table, dict):
                 raise InputError(f"--set {change}: {section} is not a section.")
         try:
-            table[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
+            table[key] = parse_toml(f"value = {text}", "--set")["value"]
+        except InputError:
             table[key] = text
 
 
 def validate(keys: Mapping[str, Any], folder: Path, source: str) -> Config:
     """Checked settings. Paths are relative to `folder`; errors name `source`."""
+    check_depth(keys, source)
     try:
         return Config.model_validate(keys, context={"folder": folder})
     except ValidationError as error:

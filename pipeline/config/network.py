@@ -1,5 +1,6 @@
 """The [network] and [preprocess] sections of the model file."""
 
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -18,7 +19,10 @@ MissingValues = list[str | float]
 Relation = Annotated[int, Field(strict=True, ge=0)] | str  # a number, or a name
 Value = bool | int | float | str
 Where = dict[str, Value | Annotated[list[Value], Field(min_length=1)]]  # by column
+# The doubts about which a file may be taken at its word. docs/input-files.md explains each.
+Doubt = Literal["blanks", "codes", "every_row", "merged", "order", "totals"]
 
+FORBIDDEN = "forbidden"  # the covariate that marks the pairs with one of forbidden_codes
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -29,6 +33,7 @@ class Covariate(Section):
     relation: Relation | None = None
     where: Where = Field(default_factory=dict)
     weight: Column | None = None
+    symmetric: bool | None = None  # whether a pair that is listed one way counts both ways
 
     @model_validator(mode="before")
     @classmethod
@@ -43,10 +48,8 @@ class Covariate(Section):
 
     @model_serializer(mode="wrap")
     def _as_path(self, dump: SerializerFunctionWrapHandler) -> Any:
-        keys = dump(self)
-        return (
-            {k: v for k, v in keys.items() if v not in (None, {})} if self.chooses else keys["file"]
-        )
+        keys = {key: value for key, value in dump(self).items() if value not in (None, {})}
+        return keys["file"] if list(keys) == ["file"] else keys
 
     @property
     def chooses(self) -> bool:
@@ -58,7 +61,7 @@ class NetworkSettings(Section):
 
     edges: FilePath | None = None
     nodes: FilePath | list[FilePath] | None = None
-    directed: bool = True
+    directed: bool | None = None  # None: as the file says, or else directed
     bipartite: bool = False
     loops: bool = False
     covariates: dict[str, Covariate] = Field(default_factory=dict)  # by the name edgecov gives
@@ -73,6 +76,7 @@ class NetworkSettings(Section):
     non_respondents: str | None = None  # a column of the nodes
     unobserved_codes: MissingValues = Field(default_factory=list)
     no_tie_codes: MissingValues = Field(default_factory=list)
+    forbidden_codes: list[float] = Field(default_factory=list)
 
     source: Column | None = None
     target: Column | Annotated[list[Column], Field(min_length=1)] | None = None
@@ -81,6 +85,9 @@ class NetworkSettings(Section):
     layout: Literal["edges", "matrix", "lists", "sif"] | None = None
     unlisted: Literal["keep", "drop", "non_respondents"] | None = None  # alters with no row
     id: Column | Literal[False] | None = None  # false: a row per node, in the network's order
+    first_id: Literal[0, 1] | None = None  # of the first row of a node table that has no ids
+    lookalikes: Literal["merge", "keep"] | None = None  # ids and levels such as Ann and ann
+    accept: list[Doubt] = Field(default_factory=list)
     mode: str | None = None
     node_columns: list[str] | None = None
     encoding: str | None = None
@@ -110,19 +117,22 @@ class NetworkSettings(Section):
     @classmethod
     def _two_modes_are_undirected(cls, keys: Any) -> Any:
         if isinstance(keys, dict) and keys.get("bipartite") is True:
-            return {"directed": False, **keys}
+            return {**keys, "directed": keys.get("directed") or False}
         return keys
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if self.bipartite and self.directed:
             raise ValueError("a two-mode network is undirected: set directed = false")
-        if self.loops and not self.directed:
+        if self.loops and self.directed is False:
             raise ValueError("loops = true needs a directed network")
         if self.mode is not None and not self.bipartite:
             raise ValueError("mode needs bipartite = true")
-        if both := set(self.unobserved_codes) & set(self.no_tie_codes):
-            raise ValueError(f"{both.pop()!r} is in both unobserved_codes and no_tie_codes")
+        for one, other in combinations(("unobserved_codes", "no_tie_codes", "forbidden_codes"), 2):
+            if both := set(getattr(self, one)) & set(getattr(self, other)):
+                raise ValueError(f"{both.pop()!r} is in both {one} and {other}")
+        if self.forbidden_codes and FORBIDDEN in self.covariates:
+            raise ValueError(f"forbidden_codes needs the name {FORBIDDEN}: rename that covariate")
         if self.edges_url and self.edges is None:
             raise ValueError("edges_url needs edges, the file to save it as")
         if self.nodes_url and len(self.node_files) != 1:

@@ -1,14 +1,11 @@
 """What every section of the model file shares: strict keys, paths and durations."""
 
 import math
-import re
 from pathlib import Path
 from typing import Annotated
 
+import pytimeparse2
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
-
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
-_PART = r"(\d+(?:\.\d+)?)\s*(d(?:ays?)?|h(?:ours?)?|m(?:in(?:utes?)?)?|s(?:ec(?:onds?)?)?)\s*"
 
 
 class Section(BaseModel):
@@ -22,17 +19,9 @@ def _beside_model_file(path: Path, info: ValidationInfo) -> Path:
 
 def parse_duration(value: object) -> float:
     """Seconds in a number, or in text such as "90s", "1h30m" or "01:30:00"."""
-    text = str(value).strip().lower()
-    if re.fullmatch(f"(?:{_PART})+", text):
-        seconds = sum(float(n) * _SECONDS[unit[0]] for n, unit in re.findall(_PART, text))
-    elif clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
-        seconds = int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])
-    else:
-        try:
-            seconds = float(text)
-        except ValueError:
-            seconds = math.nan
-    if not 0 < seconds < math.inf:
+    # 12:00 could be hours or minutes.
+    seconds = None if str(value).count(":") == 1 else pytimeparse2.parse(str(value))
+    if not (isinstance(seconds, int | float) and 0 < seconds < math.inf):
         raise ValueError(f'{value!r} is not a duration; write, for example, "90s", "5m" or "1h30m"')
     return seconds
 

@@ -1,8 +1,9 @@
 """Attributes as the numbers that the terms read."""
 
+import json
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
 
@@ -13,6 +14,15 @@ import pyarrow as pa
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read.dates import to_days
+from pipeline.preprocess.read.doubts import (
+    NEGATIVE_CODES,
+    lookalikes,
+    no_answer_codes,
+    refuse_lookalikes,
+    refuse_unless,
+    toml_key,
+)
+from pipeline.preprocess.read.table import fold
 from pipeline.preprocess.read.values import (
     as_number,
     as_truth,
@@ -23,8 +33,7 @@ from pipeline.preprocess.read.values import (
     truths,
 )
 
-_NO_ANSWER_NUMBERS = (-9, -77, -88, -98, -99, -999, -9999)
-_NO_ANSWER = {"?", "-", "--", "..", "...", "missing", *map(str, _NO_ANSWER_NUMBERS)}
+_NO_ANSWER = {"?", "-", "--", "..", "...", "missing", *map(str, NEGATIVE_CODES)}
 
 
 @dataclass(frozen=True)
@@ -83,20 +92,25 @@ def encode(network: Network, column: str, kind: str, level: str | None = None) -
     codes, distinct = pd.factorize(network.attributes[column], sort=True)
     data = _Column(column, network, codes, np.asarray(distinct))
     missing = _count_missing(data)
+    _refuse_codes(data)
+    if data.distinct.dtype == object and (kind == "categorical" or level is not None):
+        data = _with_one_spelling(data)
     encoders = {"binary": _binary, "categorical": _categorical, "continuous": _continuous}
     encoder = {**encoders, "set": _sets}[kind]
     encoded = encoder(data) if level is None else _indicator(data, level)
-    return replace(encoded, missing=missing, warnings=encoded.warnings + _likely_codes(data))
+    return replace(encoded, missing=missing)
 
 
-def encode_covariate(network: Network, pairs: np.ndarray, values: np.ndarray) -> Encoded:
+def encode_covariate(
+    network: Network, pairs: np.ndarray, values: np.ndarray, warnings: list[str]
+) -> Encoded:
     """Values on pairs of nodes, as each sender's list of receivers."""
     if not network.directed:
         pairs, values = np.r_[pairs, pairs[:, ::-1]], np.r_[values, values]
     order = np.lexsort(pairs.T[::-1])
     offsets = np.searchsorted(pairs[order, 0], np.arange(network.n_nodes + 1))
     nothing_missing = np.zeros(network.n_nodes)
-    return Encoded(nothing_missing, members=pairs[order, 1], offsets=offsets, weights=values[order])
+    return Encoded(nothing_missing, [], 0, warnings, pairs[order, 1], offsets, values[order])
 
 
 def _count_missing(data: _Column) -> int:
@@ -107,7 +121,7 @@ def _count_missing(data: _Column) -> int:
         if mode.all():
             mode[:] = False
     count = int(absent.sum())
-    if count and data.network.strict:
+    if count and data.network.settings.strict:
         raise InputError(
             f"Attribute {data.name!r} is missing for {count:,} of the nodes "
             f"({examples(data.network.ids[absent])}), which network.strict refuses."
@@ -115,21 +129,43 @@ def _count_missing(data: _Column) -> int:
     return count
 
 
-def _likely_codes(data: _Column) -> list[str]:
-    """A warning of values that surveys use for no answer."""
+def _refuse_codes(data: _Column) -> None:
+    """Refuse the values that surveys use for no answer."""
     values = data.distinct
+    if values.dtype == object and all(map(is_number, values)):
+        values = np.array(list(map(as_number, values)))
     if values.dtype == object:
-        odd = [value for value in values if value.lower() in _NO_ANSWER]
+        signs = {"-", "--"} if "+" in values else set()
+        codes = [value for value in values if value.lower() in _NO_ANSWER - signs]
     else:
-        coded = np.isin(values, _NO_ANSWER_NUMBERS)
-        # Among other negative numbers, these are ordinary.
-        odd = [spell(value) for value in values[coded]] if (values[~coded] >= 0).all() else []
-    if not odd:
-        return []
-    return [
-        f"Attribute {data.name!r} holds {examples(odd)}, which was read as a value. If it marks a "
-        "missing one, list it in network.missing."
-    ]
+        codes = list(map(int, values[no_answer_codes(values)]))
+    if not codes:
+        return
+    settings = data.network.settings
+    if isinstance(settings.missing, list) and settings.missing:
+        line = f"network.missing = {json.dumps([*settings.missing, *codes])}"
+    else:
+        listed = settings.missing.get(data.name, []) if isinstance(settings.missing, dict) else []
+        line = f"network.missing.{toml_key(data.name)} = {json.dumps([*listed, *codes])}"
+    problem = f"Attribute {data.name!r} holds {examples(codes)}, which may mark a missing value."
+    refuse_unless("codes", settings, f"{problem} If it does, set {line}.", "If it is a value")
+
+
+def _spellings(data: _Column, counts: Mapping[str, int]) -> dict[str, str]:
+    """The commonest spelling of each level that has several. A and a may well be two levels."""
+    settings = data.network.settings
+    groups = [] if settings.lookalikes == "keep" else lookalikes(sorted(counts))
+    short = [group for group in groups if sum(map(str.isalpha, group[0])) < 3]
+    refuse_lookalikes(f"Some levels of attribute {data.name!r}", short, settings)
+    return {text: max(group, key=counts.__getitem__) for group in groups for text in group}
+
+
+def _with_one_spelling(data: _Column) -> _Column:
+    counts = np.bincount(data.codes[data.codes >= 0], minlength=len(data.distinct))
+    if not (spelling := _spellings(data, dict(zip(data.distinct, counts, strict=True)))):
+        return data
+    codes, distinct = pd.factorize(np.array([spelling.get(t, t) for t in data.distinct], object))
+    return replace(data, codes=np.append(codes, -1)[data.codes], distinct=distinct)
 
 
 def _binary(data: _Column) -> Encoded:
@@ -153,35 +189,17 @@ def _indicator(data: _Column, level: str) -> Encoded:
     texts = data.labels()
     level = level.strip()
     # The strictest reading that finds the level wins.
-    readings: list[Callable[[str], object]] = [str, _fold, as_truth]
+    readings: list[Callable[[str], object]] = [str, fold, as_truth]
     for meaning, among in product(readings, (texts, data.texts())):
         wanted = meaning(level)
         chosen = [wanted is not None and meaning(text) == wanted for text in among]
         if any(chosen) and (meaning is not as_truth or len(level) > 1 or is_number(level)):
             values = data.spread(np.array(chosen), 0)
-            return Encoded(values, [f"not {level}", level], warnings=_lookalikes(data.name, texts))
+            return Encoded(values, [f"not {level}", level])
     raise InputError(
         f"No node has {data.name} = {level!r}.{did_you_mean(level, texts[:1000])} "
         f"The levels are {examples(texts, 10)}."
     )
-
-
-def _fold(text: str) -> str:
-    return "".join(text.split()).casefold()
-
-
-def _lookalikes(name: str, levels: list[str]) -> list[str]:
-    groups = defaultdict(list)
-    for level in levels:
-        number = as_number(level) if len(level) < 16 else None
-        groups[_fold(level) if number is None else number].append(level)
-    alike = [examples(group) for group in groups.values() if len(group) > 1]
-    if not alike:
-        return []
-    return [
-        f"Attribute {name!r} has categories that differ only in case, spaces or zeros, and are "
-        f"kept apart: {'; '.join(alike[:5])}."
-    ]
 
 
 def _in_order(levels: list[str]) -> list[str]:
@@ -196,7 +214,7 @@ def _categorical(data: _Column) -> Encoded:
         return Encoded(data.spread(np.arange(len(texts)), np.nan), texts)
     levels = _in_order(texts)
     values = data.spread(pd.Index(levels).get_indexer(texts), np.nan)
-    return Encoded(values, levels, warnings=_lookalikes(data.name, levels))
+    return Encoded(values, levels)
 
 
 def _continuous(data: _Column) -> Encoded:
@@ -205,7 +223,7 @@ def _continuous(data: _Column) -> Encoded:
     if numbers.dtype == object and (days := to_days(data.texts(), what)) is not None:
         numbers, warnings = days, [f"{what} holds dates, which count in days since 1970-01-01."]
     elif numbers.dtype == object:
-        numbers = to_numbers(pa.array(data.texts()), data.network.decimal, what)
+        numbers = to_numbers(pa.array(data.texts()), data.network.settings.decimal, what)
     if len(odd := np.flatnonzero(~np.isfinite(numbers))):
         raise InputError(
             f"{what} must be a finite number, but {data.holder(odd[0])}. If that marks a missing "
@@ -223,6 +241,8 @@ def _members(text: str) -> set[str]:
 
 def _sets(data: _Column) -> Encoded:
     sets = [_members(text) for text in data.texts()]
+    spelling = _spellings(data, Counter(member for members in sets for member in members))
+    sets = [{spelling.get(member, member) for member in members} for members in sets]
     levels = _in_order(list(set().union(*sets)))
     number = {level: code for code, level in enumerate(levels)}
     per_value = [*(sorted(number[member] for member in members) for members in sets), []]
@@ -230,7 +250,6 @@ def _sets(data: _Column) -> Encoded:
     return Encoded(
         data.spread(np.zeros(len(sets)), np.nan),
         levels,
-        warnings=_lookalikes(data.name, levels),
         members=np.array([member for members in per_node for member in members], np.int32),
         offsets=np.cumsum([0, *map(len, per_node)], dtype=np.int64),
     )

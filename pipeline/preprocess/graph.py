@@ -36,8 +36,7 @@ from pipeline.preprocess.model.terms import (
     unsaid_decays,
 )
 from pipeline.preprocess.network import Network
-from pipeline.preprocess.read import join, read_edges, read_nodes
-from pipeline.preprocess.read.pairs import read_covariate
+from pipeline.preprocess.read import join, read_covariate, read_edges, read_nodes
 from pipeline.words import counted, missing_values_note
 
 # Gives the network, with the named attribute columns, in place of the model file's [network].
@@ -70,8 +69,7 @@ def problem_task(
     config: Config, source: NetworkSource | None = None, after: Any = None, to_fit: bool = True
 ) -> Any:
     """The delayed (Problem, Reading). The files are read `after` that task, if one is given."""
-    terms = terms_of(config)
-    needed = attributes_needed(terms, config.constraints)
+    needed = attributes_needed(terms_of(config), config.constraints)
     columns = node_columns(needed)
     if source is None:
         edges = task("read-edges", lambda _: read_edges(config.network), after)
@@ -93,7 +91,7 @@ def problem_task(
         # Without this bound the hubs would grow back. The published method has none.
         bounded = len(hubs.ids) > 0 and config.estimation.method == "default"
         bound = config.preprocess.max_degree if bounded else None
-        final, with_levels = expand_levels(terms, by_attribute, network)
+        final, with_levels = expand_levels(terms_of(config, network), by_attribute, network)
         final = with_offsets(with_statnet_names(final, network.directed), config.model.offset_coef)
         problem = build_problem(
             network, final, with_levels, config.constraints, bound, config.network.loops

@@ -58,11 +58,13 @@ def _without(network: Network, dropped: np.ndarray) -> Network:
     in_first = np.arange(network.n_nodes) < (network.n_first_mode or network.n_nodes)
     first, second = network.removed_ids
     unobserved, non_respondents = numbers[network.unobserved], numbers[network.non_respondents]
+    forbidden = numbers[network.forbidden]
     return replace(
         network,
         ids=network.ids[~dropped],
         arcs=arcs[:filled],
         unobserved=unobserved[(unobserved >= 0).all(axis=1)],
+        forbidden=forbidden[(forbidden >= 0).all(axis=1)],
         non_respondents=non_respondents[non_respondents >= 0],
         attributes=network.attributes[~dropped].reset_index(drop=True),
         n_first_mode=int(np.count_nonzero(~dropped[: network.n_first_mode])),

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pipeline.config.network import NetworkSettings
+
 if TYPE_CHECKING:  # workers import this module, and start sooner without pandas
     import pandas as pd
 
@@ -26,14 +28,17 @@ class Network:
     repeats_dropped: int = 0
     notes: list[str] = field(default_factory=list)  # how the files were understood
     warnings: list[str] = field(default_factory=list)
-    strict: bool = False  # missing attribute values are refused
-    decimal: str | None = None  # the decimal mark of numbers held as text, if the user named it
+    settings: NetworkSettings = field(default_factory=NetworkSettings)  # by which it was read
     # The ids that preprocessing took out, of the first mode and of the second.
     removed_ids: tuple[tuple[int | str, ...], tuple[int | str, ...]] = ((), ())
     # Pairs of which it is not known whether they are tied, in the form of `arcs` and none of them.
     unobserved: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), np.int32))
+    # Pairs that cannot be tied, in the same form.
+    forbidden: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), np.int32))
     # The sorted numbers of the nodes that did not answer. Their pairs are not listed.
     non_respondents: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
+    # The ids in the order of the file of ties, if that declares its nodes.
+    declared_ids: np.ndarray | None = None
     # By attribute, the labels that Stata or SPSS gives to its codes.
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
 

@@ -35,7 +35,7 @@ def test_binary(column, cells):
     ],
 )
 def test_indicator_of_a_level(column, cells, level):
-    encoded = column(cells, "binary", level)
+    encoded = column(cells, "binary", level, lookalikes="keep")
     assert (encoded.values.tolist(), encoded.missing) == ([1, 0, 0], 1)
 
 
@@ -50,14 +50,13 @@ def test_indicator_of_a_level(column, cells, level):
     ],
 )
 def test_categorical(column, cells, levels, values):
-    encoded = column(cells, "categorical")
+    encoded = column(cells, "categorical", lookalikes="keep")
     assert encoded.levels == levels
     assert_array_equal(encoded.values, values)
 
 
-def test_lookalike_categories_draw_a_warning(column):
-    assert "'New York', 'new  york'" in column("New York/new  york/Rome", "categorical").warnings[0]
-    assert not column("York/ York /Rome", "categorical").warnings
+def test_spellings_of_a_category_are_one_level(column):
+    assert column("New York/new  york/Rome", "categorical").levels == ["New York", "Rome"]
 
 
 @pytest.mark.parametrize(

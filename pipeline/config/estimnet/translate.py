@@ -7,7 +7,7 @@ from typing import Any
 
 from pipeline.config.estimnet.keys import ATTRIBUTE_FILES, Keys
 from pipeline.config.estimnet.syntax import Effect, is_estimnet_config, parse_config
-from pipeline.config.load import read_text
+from pipeline.config.text import read_text
 from pipeline.errors import did_you_mean
 from pipeline.files import RESULTS
 from pipeline.words import listing

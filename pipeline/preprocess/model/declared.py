@@ -1,24 +1,55 @@
 """The terms that a model file declares, checked against its other sections."""
 
+from contextlib import suppress
+from math import inf
+
 from ergm_kernels.terms.forms import COVARIATE
 from pipeline.config.load import Config
+from pipeline.config.network import FORBIDDEN
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.model.terms import ModelTerm, network_kind, parse_model
+from pipeline.preprocess.network import Network
 
 
-def terms_of(config: Config) -> list[ModelTerm]:
-    """Refuses terms and constraints that do not go with the [network] section."""
-    network, limits = config.network, config.constraints
-    terms = parse_model(config.model, network_kind(network.directed, network.bipartite))
+def terms_of(config: Config, network: Network | None = None) -> list[ModelTerm]:
+    """The terms, refused if they or the constraints do not go with the [network] section.
+
+    Where the file is to say whether ties have a direction, terms of either kind pass until the
+    `network` has been read.
+    """
+    if config.network.directed is not None:
+        return _terms(config, config.network.directed)
+    try:
+        return _terms(config, network is None or network.directed)
+    except InputError as error:
+        if network is None:
+            with suppress(InputError):
+                return _terms(config, False)
+            raise
+        if network.directed:
+            raise
+        raise InputError(
+            f"{error} The file of ties says that it is undirected. To read each tie as two arcs, "
+            "set network.directed = true."
+        ) from None
+
+
+def _terms(config: Config, directed: bool) -> list[ModelTerm]:
+    network, limits, model = config.network, config.constraints, config.model
+    covariates = [*network.covariates]
+    if network.forbidden_codes:
+        covariates.append(FORBIDDEN)
+        model = model.model_copy(update={"fixed": model.fixed | {f"edgecov({FORBIDDEN})": -inf}})
+    terms = parse_model(model, network_kind(directed, network.bipartite))
     if network.loops and (limits.snowball or limits.citation):
         key = "snowball" if limits.snowball else "citation"
         raise InputError(f"network.loops and constraints.{key} cannot be combined.")
-    _check_constraints(config, terms)
+    _check_constraints(config, terms, directed)
     for term in terms:
         if term.kind.needs_loops and not network.loops:
             raise InputError(f"{term.label} needs loops = true in [network].")
         for name, kind, _ in term.attributes:
-            if kind == COVARIATE and name not in network.covariates:
+            if kind == COVARIATE and name not in covariates:
                 raise InputError(
                     f"{term.label}: there is no such covariate."
                     f"{did_you_mean(name, network.covariates)} Name its file in [network], as in\n"
@@ -27,10 +58,10 @@ def terms_of(config: Config) -> list[ModelTerm]:
     return terms
 
 
-def _check_constraints(config: Config, terms: list[ModelTerm]) -> None:
+def _check_constraints(config: Config, terms: list[ModelTerm], directed: bool) -> None:
     network, limits, method = config.network, config.constraints, config.estimation.method
     if limits.fixed in ("odegrees", "idegrees"):
-        if not (network.directed or network.bipartite):
+        if not (directed or network.bipartite):
             raise InputError(f"The constraint {limits.fixed} needs a directed or two-mode network.")
         if network.loops:
             raise InputError(f"network.loops and the constraint {limits.fixed} cannot be combined.")

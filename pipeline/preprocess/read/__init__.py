@@ -16,9 +16,10 @@ from pipeline.preprocess.read.formats import graphs, sparse
 from pipeline.preprocess.read.formats.detect import may_hold_attributes, read_rows
 from pipeline.preprocess.read.joining.assemble import join
 from pipeline.preprocess.read.joining.node_table import read_node_table, require_columns
-from pipeline.preprocess.read.joining.pair_files import read_pair_values
+from pipeline.preprocess.read.joining.pair_files import read_covariate
 from pipeline.preprocess.read.meaning.no_alter import drop_gaps
-from pipeline.preprocess.read.meaning.relations import report_unused, select_rows
+from pipeline.preprocess.read.meaning.other_columns import question_columns
+from pipeline.preprocess.read.meaning.relations import confirm_relation, select_rows
 from pipeline.preprocess.read.meaning.weights import apply_weights
 from pipeline.preprocess.read.meaning.yes_no_column import read_tie_column
 from pipeline.preprocess.read.records import EdgeTable, NodeTable
@@ -28,10 +29,10 @@ __all__ = [
     "NodeTable",
     "join",
     "network_from_object",
+    "read_covariate",
     "read_edges",
     "read_network",
     "read_nodes",
-    "read_pair_values",
     "read_without_ties",
 ]
 
@@ -96,7 +97,8 @@ def _as_path(obj: Any) -> Any:
 def _edges_of(obj: Any, settings: NetworkSettings) -> EdgeTable:
     edges = _with_ties(_rows_of(obj, settings))
     edges = _with_ties(read_tie_column(drop_gaps(select_rows(edges, settings), settings), settings))
-    report_unused(edges, settings)
+    confirm_relation(edges, settings)
+    question_columns(edges, settings)
     edges = apply_weights(edges, settings)
     if not len(edges.ends):
         raise InputError(f"{edges.places.name} holds no observed ties.")

@@ -31,6 +31,20 @@ _COUNTED = (
     re.compile(r"[_.-]?[a-j]$"),
 )
 _OF_A_WAVE = re.compile(r"(.*[_.-](w|t|y)|.*(wave|time|year|round))")
+_KIND = re.compile(
+    r"(.*[_.-])?(edge|tie|link)?(kind|type|relation(ship)?|layer|network|interaction|question)"
+    r"([_.-]?(id|name|type))?"
+)
+_WAVE = re.compile(r"(.*[_.-])?(wave|time(point)?|period|round|year|phase|semester|t|sign|valence)")
+# These describe a tie or one of its ends, and do not say whether there is a tie.
+_DESCRIBES = re.compile(
+    r"(is[_.]?)?(recip|mutual|same|(un)?directed|symmetric).*|.*(colou?r|style|graphics)"
+    r"|(source|target|ego|alter|sender|receiver|(from|to|src|dst)[_.-]).+"
+    r"|.+[_.-](source|target|ego|alter|sender|receiver|from|to|x|y)"
+)
+_PLACES = re.compile(
+    r"(.*[_.-])?(s?u?id|key|index|timestamp|date|day|hour|start|end|lat(itude)?|lon(gitude)?)"
+)
 
 
 def named_ends(names: list[str]) -> tuple[list[int], list[int]]:
@@ -51,6 +65,23 @@ def names_a_respondent(name: str) -> bool:
 
 def names_a_relation(name: str) -> bool:
     return bool(_RELATION.search(name))
+
+
+def names_a_kind(name: str) -> bool:
+    return bool(_KIND.fullmatch(name))
+
+
+def names_a_wave(name: str) -> bool:
+    return bool(_WAVE.fullmatch(name))
+
+
+def only_describes(name: str) -> bool:
+    return bool(_DESCRIBES.fullmatch(name))
+
+
+def may_be_weight(name: str) -> bool:
+    """Whether a 0 under this name could mean no tie, unlike one under id, time or same_sex."""
+    return not any(known.fullmatch(name) for known in (_KIND, _WAVE, _DESCRIBES, _PLACES))
 
 
 def numbered_series(names: list[str]) -> dict[str, list[int]]:

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from pipeline.errors import InputError
 from pipeline.preprocess.network import in_slices
-from pipeline.preprocess.read.values import as_texts, examples, normalised
+from pipeline.preprocess.read.doubts import lookalike_key
+from pipeline.preprocess.read.values import as_texts, normalised
 
 MAX_NODES = (1 << 29) - 1  # the kernels keep two bits beside a node number
 _JOIN_BYTES_PER_NODE = 100
@@ -113,10 +114,11 @@ def refuse_rounded(ids: np.ndarray, name: str) -> None:
                 )
 
 
-def unify(lists: Sequence[np.ndarray], warnings: list[str]) -> tuple[np.ndarray, list[np.ndarray]]:
+def unify(lists: Sequence[np.ndarray], merge: bool) -> tuple[np.ndarray, list[np.ndarray]]:
     """All ids in several files, in order, and the position of each file's ids among them.
 
-    Ids that are all whole numbers match and sort as numbers. Otherwise they are text.
+    Ids that are all whole numbers match and sort as numbers. Otherwise they are text. With
+    `merge`, ids that look alike are one, spelt as in the last list that has it.
     """
     if all(ids.dtype != object for ids in lists):
         distinct, table = number_ids([list(lists)])
@@ -127,8 +129,12 @@ def unify(lists: Sequence[np.ndarray], warnings: list[str]) -> tuple[np.ndarray,
         numeric = all(whole_number(text) for ids in texts for text in ids)
         if numeric:
             texts = _match_padding([[whole_number(t) or t for t in ids] for ids in texts])
-        codes, distinct = pd.factorize(np.array([t for ids in texts for t in ids], object))
-        everyone, order = _in_order(distinct, numeric, warnings)
+        flat = [text for ids in texts for text in ids]
+        if merge:
+            spellings = {lookalike_key(text): text for ids in texts for text in sorted(ids)[::-1]}
+            flat = [spellings[lookalike_key(text)] for text in flat]
+        codes, distinct = pd.factorize(np.array(flat, object))
+        everyone, order = _in_order(distinct, numeric)
     codes = np.argsort(order, kind="stable")[codes]
     return everyone, np.split(codes, np.cumsum([len(ids) for ids in lists[:-1]]))
 
@@ -145,7 +151,7 @@ def _unpadded(digits: str) -> str:
     return ("-" if digits[0] == "-" else "") + (digits.lstrip("+-0") or "0")
 
 
-def _in_order(ids: np.ndarray, numeric: bool, warnings: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _in_order(ids: np.ndarray, numeric: bool) -> tuple[np.ndarray, np.ndarray]:
     texts = ids.tolist()
     if numeric and isinstance(numbers := compact(pa.array(texts, pa.string())), np.ndarray):
         order = np.argsort(numbers)
@@ -154,12 +160,6 @@ def _in_order(ids: np.ndarray, numeric: bool, warnings: list[str]) -> tuple[np.n
         order = np.array(sorted(range(len(texts)), key=lambda i: (Decimal(texts[i]), texts[i])))
     else:
         order = pc.sort_indices(pa.array(texts, pa.large_string())).to_numpy()
-    folded = pd.Series([_unpadded(t) if numeric else "".join(t.split()).casefold() for t in texts])
-    if len(alike := folded[folded.duplicated(keep=False)].sort_values(kind="stable")):
-        warnings.append(
-            "Some ids differ only in case, spaces or zeros in front, and are separate nodes: "
-            f"{examples(ids[alike.index], 6)}."
-        )
     return ids[order], order
 
 

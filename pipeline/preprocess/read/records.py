@@ -1,5 +1,6 @@
 """What the readers of ties and of nodes hand to `join`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -31,6 +32,12 @@ class NodeFile:
     mode_is_certain: bool = False
     value_labels: dict[str, ValueLabels] = field(default_factory=dict)  # as `attributes`
 
+    def first(self, rows: int) -> "NodeFile":
+        attributes = {name: cells[:rows] for name, cells in self.attributes.items()}
+        return replace(
+            self, n_rows=rows, attributes=attributes, mode=self.mode and self.mode[:rows]
+        )
+
 
 @dataclass(frozen=True)
 class NodeTable:
@@ -48,6 +55,7 @@ class TieColumn:
     levels: list[str]
     value_labels: ValueLabels = field(default_factory=dict)
     is_weight: bool = False
+    signs_only: bool = False  # it has too many numbers to keep, so they became 2, 0 and -1
 
     def present(self) -> list[str]:
         """The levels that some row has."""
@@ -61,6 +69,7 @@ class Respondents:
     places: Places
     ids: np.ndarray
     value_labels: dict[str, ValueLabels]
+    answered: np.ndarray | bool = True  # False for a row that network.where did not choose
 
 
 @dataclass(frozen=True)
@@ -71,8 +80,10 @@ class EdgeTable:
     weights: np.ndarray | None = None
     left_out: np.ndarray | None = None  # as `ends`, the rows that are no tie; -1 for no node
     unobserved: np.ndarray | None = None  # as `ends`, once the weights have been applied
+    forbidden: np.ndarray | None = None  # likewise
     # A Pajek file, a matrix or a graph declares its nodes: `ids` is all of them, in its order.
     declared: bool = False
+    unlabelled: bool = False  # a matrix whose `ids` only count its rows and columns
     other_ids: np.ndarray | None = None  # what else a node table may call the nodes
     n_first_mode: int = 0  # if the file says that its first so many nodes are a mode
     two_modes: bool = False  # the file says that its columns are modes
@@ -105,7 +116,7 @@ class EdgeTable:
         return found[:-1]
 
     def only(self, kept: np.ndarray) -> "EdgeTable":
-        """With the other rows left out. Their nodes stay."""
+        """Leave out the other rows. Their nodes stay."""
         earlier = [] if self.left_out is None else [self.left_out]
         return replace(
             self,
@@ -118,17 +129,20 @@ class EdgeTable:
         )
 
     def without(self, gone: np.ndarray) -> "EdgeTable":
-        """Without these ids, which are no nodes, and with the rows that hold them left out."""
+        """Drop these ids, which are no nodes, and leave out the rows that hold them."""
         rest = self.only(~gone[self.ends].any(axis=1))
         position = np.append(np.where(gone, -1, np.cumsum(~gone) - 1), -1).astype(np.int32)
-        unobserved = self.unobserved
-        if unobserved is not None:
-            unobserved = position[unobserved[~gone[unobserved].any(axis=1)]]
         return replace(
-            rest,
+            rest.with_marks(lambda pairs: position[pairs[~gone[pairs].any(axis=1)]]),
             ids=self.ids[~gone],
             other_ids=None if self.other_ids is None else self.other_ids[~gone],
             ends=position[rest.ends],
             left_out=position[rest.left_out],
-            unobserved=unobserved,
         )
+
+    def with_marks(self, change: Callable[[np.ndarray], np.ndarray]) -> "EdgeTable":
+        """Apply one change to the unobserved pairs and to the forbidden ones."""
+        unobserved, forbidden = (
+            None if pairs is None else change(pairs) for pairs in (self.unobserved, self.forbidden)
+        )
+        return replace(self, unobserved=unobserved, forbidden=forbidden)

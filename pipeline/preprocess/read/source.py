@@ -1,129 +1,128 @@
 """A file's bytes and lines, however it was compressed and encoded."""
 
-import bz2
 import codecs
-import lzma
+import os
 import re
 import zipfile
-import zlib
-from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
+from bs4.dammit import EncodingDetector
+from xopen import xopen
 
+from pipeline.config.text import decode
 from pipeline.errors import InputError, did_you_mean
 
 BLOCK_BYTES = 1 << 20
 MAX_LINE_BYTES = 1 << 20
 HEAD_BYTES = 1 << 16
-
-# UTF-32 first: its little-endian mark starts with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-# Escapes keep names apart that differ only in a byte which the code page lacks.
-_WINDOWS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)
-}
+# A file may pass this size only if it is read in blocks, and unpacks at most so many times over.
+MAX_WHOLE_BYTES, MAX_EXPANSION = 1 << 30, 100
 
 
-@contextmanager
-def open_bytes(path: Path) -> Iterator[Any]:
-    """The file, decompressed. A failure while it is being read becomes an InputError."""
+def _unpacked(path: Path) -> Generator[tuple[bytes, int], None, None]:
+    """Blocks of the decompressed file, each with the number of bytes used so far."""
     try:
-        with ExitStack() as stack:
-            stream: Any = stack.enter_context(path.open("rb"))
-            magic = stream.peek(10)
-            if magic.startswith(b"\x1f\x8b"):
-                stream = pa.CompressedInputStream(str(path), "gzip")  # quicker than gzip.open
-            elif re.match(rb"BZh\d1AY&SY", magic):
-                stream = bz2.BZ2File(stream)
-            elif magic.startswith(b"\xfd7zXZ"):
-                stream = stack.enter_context(lzma.open(stream))
-            elif magic.startswith(b"PK\x03\x04"):
-                stream = _only_member(stack.enter_context(zipfile.ZipFile(stream)), path) or stream
-                stream.seek(0)
-            yield stack.enter_context(stream)
+        # Opened by number, the file has no name, so xopen goes by its content.
+        with open(os.open(path, os.O_RDONLY), "rb") as file:
+            is_archive = file.peek(4).startswith(b"PK\x03\x04")
+            with _only_member(file, path) if is_archive else xopen(file, "rb", threads=0) as stream:
+                while block := stream.read(BLOCK_BYTES):
+                    yield block, file.tell()
     except FileNotFoundError:
-        beside = [file.name for file in path.parent.glob("*")]
+        beside = [other.name for other in path.parent.glob("*")]
         raise InputError(f"{path} does not exist.{did_you_mean(path.name, beside)}") from None
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except InputError:
+        raise
+    except Exception as error:  # each decompressor has an error class of its own
         reason = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"{path} cannot be read: {reason}.") from None
 
 
-def _only_member(archive: zipfile.ZipFile, path: Path) -> Any:
-    """The one file in a zip archive, or None if the archive is an Excel workbook."""
+def _only_member(file: Any, path: Path) -> Any:
+    """The one file in a zip archive, or the archive itself if it is an Excel workbook."""
+    archive = zipfile.ZipFile(file)
     if "xl/workbook.xml" in archive.namelist():
-        return None
+        _check_size(path, (member.file_size for member in archive.infolist()))
+        file.seek(0)
+        return file
     names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", n)]
     if len(names) != 1:
         raise InputError(
             f"{path} holds {len(names)} files ({', '.join(names[:5])}). Unpack it and name one."
         )
-    try:
-        return archive.open(names[0])
-    except (RuntimeError, NotImplementedError) as error:
-        raise InputError(f"{path} cannot be unpacked: {error}.") from None
+    return archive.open(names[0])
+
+
+def _check_size(path: Path, sizes: Iterable[int] | None = None) -> None:
+    """Count the bytes without keeping them, so that a refusal takes no memory."""
+    sizes = sizes or (len(block) for block, _ in _unpacked(path))
+    if any(total > MAX_WHOLE_BYTES for total in accumulate(sizes)):
+        raise InputError(
+            f"{path} holds more than the limit of {MAX_WHOLE_BYTES:,} bytes. Save a network of "
+            "that size as an edge list, in text that is not compressed."
+        )
+
+
+def byte_blocks(path: Path) -> Generator[bytes, None, None]:
+    size, checked = 0, False
+    for block, used in _unpacked(path):
+        if (size := size + len(block)) > MAX_EXPANSION * used and not checked:
+            _check_size(path)
+            checked = True
+        yield block
+
+
+def whole_bytes(path: Path) -> bytes:
+    _check_size(path)
+    return b"".join(block for block, _ in _unpacked(path))
+
+
+def head_of(blocks: Generator[bytes, None, None]) -> bytes:
+    head = b""
+    with closing(blocks):
+        while len(head) < HEAD_BYTES and (block := next(blocks, None)) is not None:
+            head += block
+    return head[:HEAD_BYTES]
 
 
 def text_head(path: Path, encoding: str | None) -> bytes:
     """The start of the text, as UTF-8."""
-    head = b""
-    with closing(_utf8_chunks(path, encoding)) as chunks:
-        while len(head) < HEAD_BYTES and (chunk := next(chunks, None)) is not None:
-            head += chunk
-    return _with_lf(head[:HEAD_BYTES].removeprefix(codecs.BOM_UTF8))
+    return _with_lf(head_of(_utf8_blocks(path, encoding)))
 
 
 def whole_text(path: Path, encoding: str | None, warnings: list[str]) -> str:
-    """For the formats that are not read by lines, and whose lines may be of any length."""
-    content = _with_lf(b"".join(_utf8_chunks(path, encoding)).rstrip(b"\x1a\0"))
-    return "\n".join(decode_lines(content + b"\n", path, warnings))
+    """The text of a format that is not read by lines, and whose lines may be of any length."""
+    _check_size(path)
+    content = _with_lf(b"".join(_utf8_blocks(path, encoding)).rstrip(b"\x1a\0"))
+    return _decoded(content, path, warnings)
 
 
-def _encoding_of(head: bytes, named: str | None) -> str:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    if named:
-        return codecs.lookup(named).name.removesuffix("-sig")
-    even, odd = head[0:400:2].count(0), head[1:400:2].count(0)
-    if max(even, odd) > len(head[:400]) / 4 > 10 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8"
-
-
-def _utf8_chunks(path: Path, named: str | None) -> Generator[bytes, None, None]:
-    with open_bytes(path) as stream:
-        chunk = stream.read(BLOCK_BYTES)
-        encoding = _encoding_of(chunk, named)
-        # UTF-8 passes unchecked unless it was named: only the columns that are used get decoded.
-        decoder = None
-        if named or encoding != "utf-8":
-            decoder = codecs.getincrementaldecoder(encoding)()
-        while chunk:
-            following = stream.read(BLOCK_BYTES)
-            try:
-                yield decoder.decode(chunk, not following).encode() if decoder else chunk
-            except UnicodeError as error:
-                raise InputError(
-                    f"{path} is not {encoding} text ({error}). Set network.encoding."
-                ) from None
-            chunk = following
+def _utf8_blocks(path: Path, named: str | None) -> Generator[bytes, None, None]:
+    blocks = byte_blocks(path)
+    first, marked = EncodingDetector.strip_byte_order_mark(next(blocks, b""))
+    encoding = marked or named
+    if (
+        encoding is None or marked == "utf-8"
+    ):  # these pass unchecked: only the columns that are used get decoded
+        yield from chain([first], blocks)
+        return
+    try:
+        yield from map(str.encode, codecs.iterdecode(chain([first], blocks), encoding))
+    except UnicodeError as error:
+        raise InputError(
+            f"{path} is not {encoding} text ({error}). Set network.encoding."
+        ) from None
 
 
 def line_blocks(path: Path, encoding: str | None) -> Generator[bytes, None, None]:
     """The text in blocks of whole lines, each line ending in LF."""
     rest = b""
-    for number, chunk in enumerate(_utf8_chunks(path, encoding)):
-        text = rest + chunk if number else chunk.removeprefix(codecs.BOM_UTF8)
+    for chunk in _utf8_blocks(path, encoding):
+        text = rest + chunk
         # A final CR may be half of a CRLF, so it waits for the next chunk.
         end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
         block, rest = text[:end], text[end:]
@@ -140,16 +139,21 @@ def _with_lf(block: bytes) -> bytes:
 
 
 def decode_lines(block: bytes, path: Path, warnings: list[str]) -> list[str]:
-    """The lines of a block. Bytes that are not UTF-8 are taken as Windows-1252, with a warning."""
-    if codecs.BOM_UTF8 in block:  # left by joining files end to end
-        block = block.replace(codecs.BOM_UTF8, b"")
-    try:
-        return block.decode().split("\n")[:-1]
-    except UnicodeDecodeError:
-        warning = (
-            f"{path.name} is not UTF-8 and was read as Windows-1252. If its accents come out "
-            "wrong, set network.encoding."
-        )
-        if warning not in warnings:
-            warnings.append(warning)
-        return block.decode(errors="surrogateescape").translate(_WINDOWS_1252).split("\n")[:-1]
+    return _decoded(block, path, warnings).split("\n")[:-1]
+
+
+def _decoded(block: bytes, path: Path, warnings: list[str]) -> str:
+    # Files that were joined end to end leave their marks, and may differ in encoding.
+    block = block.replace(codecs.BOM_UTF8, b"")
+    text, encoding = decode(block)
+    if encoding == "utf-8":
+        return text
+    warning = (
+        f"{path.name} is not UTF-8 and was read as Windows-1252. If its accents come out wrong, "
+        "set network.encoding."
+    )
+    if warning not in warnings:
+        warnings.append(warning)
+    parts = re.split(rb"([\x80-\xff]+)", block)
+    texts = {part: decode(part)[0] for part in set(parts)}
+    return "".join(map(texts.__getitem__, parts))

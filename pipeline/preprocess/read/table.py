@@ -35,6 +35,7 @@ class Expected:
     # Given the folded names, how short a row may be; None if it must be whole.
     least_width: Callable[[list[str]], int | None] = lambda _: None
     relation: int | str | None = None  # which to read, of several sheets or objects
+    of_nodes: bool = False
 
 
 @dataclass
@@ -51,6 +52,7 @@ class Table:
     id_blocks: Callable[[list[int]], Iterator[Block]] | None = None
     preamble: list[str] = field(default_factory=list)  # the lines above the first row
     typed: bool = False  # an empty cell is a missing value, and not just left blank
+    unlabelled: bool = False  # an R matrix without names, which was given numbers
     value_labels: dict[int, ValueLabels] = field(default_factory=dict)  # by column
     relation: str | None = None  # the sheet or object that `Expected.relation` chose
 
@@ -63,11 +65,11 @@ class Table:
         return f"column {examples([name or column + 1])}"
 
     def title(self, column: int) -> str:
-        """As `network.where` gives it: the name, or else the position."""
+        """The name of a column, or else its position, as `network.where` gives it."""
         return (self.header[column] if self.header else "") or str(column + 1)
 
     def labelled(self, column: int, cells: pa.Array) -> pa.Array:
-        """With labels in place of the codes that have one."""
+        """Put labels in place of the codes that have one."""
         if not (labels := self.value_labels.get(column)):
             return cells
         return pa.array([labels.get(cell, cell) for cell in cells.to_pylist()], pa.string())

@@ -51,7 +51,7 @@ def is_summary(label: str) -> bool:
 
 
 def is_total(label: str) -> bool:
-    """Stricter than `is_summary`, for a place where a name could stand."""
+    """Whether a label says total in so many words, as it must where a name could stand."""
     return re.fullmatch(r"(?i)(grand )?totals?:?", label) is not None
 
 
@@ -63,7 +63,7 @@ def normalised(text: str) -> str:
 
 
 def is_word(cell: str) -> bool:
-    """Neither a number nor a missing value."""
+    """Whether a cell is neither a number nor a missing value."""
     return not is_number(cell) and cell.lower() not in MISSING
 
 

@@ -101,7 +101,7 @@ def run_study(
 
 
 def _designs(config: Config, problem: Problem, theta: np.ndarray) -> list[_Design]:
-    network = network_kind(config.network.directed, config.network.bipartite)
+    network = network_kind(problem.ties.directed, config.network.bipartite)
     designs = [_Design(MAIN_DESIGN, theta, config.simulate.networks)]
     for variant in config.study.variants:
         if variant.name in (design.name for design in designs):

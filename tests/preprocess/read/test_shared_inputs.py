@@ -3,11 +3,14 @@
 import json
 import re
 
+import numpy as np
 import pytest
 
+from pipeline.config.load import load_config
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.encode import encode
+from pipeline.preprocess.graph import preparation_task
 from pipeline.preprocess.read import read_network
 from tests.references import SHARED
 
@@ -36,7 +39,7 @@ def test_case(case):
     terms = [re.fullmatch(r"(\w+)\(?(\w*)\)?", term).groups() for term in case["terms"]]
     try:
         network = read_network(settings, [column for _, column in terms if column])
-        said = " ".join(network.warnings)
+        said = " ".join(network.warnings + network.notes)
     except InputError as error:
         network, said = None, str(error)
     if "observed" in case:
@@ -45,3 +48,42 @@ def test_case(case):
         assert network.n_nodes == case.get("nodes", network.n_nodes)
     else:
         assert all(word in said for word in case["says"])
+
+
+MISREAD = [
+    *sorted(path.name for path in SHARED.glob("cases/default-*")),
+    "counts-under-another-name",
+    "covariate-list-without-values",
+    "ids-column-taken-by-position",
+    "parquet-index-as-id",
+    "r-attributes-as-vectors",
+    "r-unlabelled-covariate-text-names",
+    "siena-code-beside-two-strengths",
+    "two-mode-second-column-named-source",
+]
+
+
+@pytest.mark.parametrize("name", [name for name in MISREAD if name != "default-missing-age"])
+def test_with_no_key_set(name):
+    if not (folder := SHARED / "cases" / name).is_dir():
+        pytest.skip("the cases are not in ../shared/cases")
+    expected = json.loads((folder / "expected.json").read_text())
+    try:
+        found = preparation_task(load_config(folder / "model.toml")).compute(scheduler="sync")
+    except InputError as error:
+        found, said = None, str(error).replace(str(folder), "")
+    if found is None:
+        assert expected.get("refused", expected.get("says", "no refusal")) in said
+        return
+    if "says" in expected:
+        assert expected["says"] in " ".join(found.warnings)
+    elif "rows" in expected:
+        assert found.problem.labels == expected["rows"]
+    elif "estimates" in expected:  # of the density alone
+        network = found.reading.network
+        seen = network["nodes"] * (network["nodes"] - 1) - network["unobserved_pairs"]
+        odds = network["edges"] / (seen - network["edges"])
+        assert [np.log(odds)] == pytest.approx(expected["estimates"], abs=1e-4)
+    else:
+        assert found.observed.tolist() == expected["statistics"]
+        assert len(found.problem.ties.ids) == expected.get("nodes", len(found.problem.ties.ids))

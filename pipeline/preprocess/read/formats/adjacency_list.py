@@ -18,7 +18,7 @@ from pipeline.preprocess.read.values import examples, is_number, is_word
 
 
 def read_adjacency_list(path: Path, head: list[str], settings: NetworkSettings) -> EdgeTable | None:
-    """None if the first lines, `head`, are those of something else."""
+    """Read the lists, or return None if the first lines, `head`, show another kind of file."""
     if (
         settings.layout not in (None, "lists")
         or settings.header
@@ -96,7 +96,7 @@ def _starts_lgl_node(line: str) -> bool:
 
 
 def _has_lone_nodes(rows: list[list[str]]) -> bool:
-    """Among rows of one tie each. The first may be a title."""
+    """Whether some nodes stand alone among rows of one tie each. The first may be a title."""
     lone = [row[0] for row in rows[1:] if len(row) == 1]
     if not lone or any(re.search(r"[\t;,|]", cell) for cell in lone):
         return False
@@ -107,7 +107,7 @@ def _has_lone_nodes(rows: list[list[str]]) -> bool:
 
 
 def _rows_are_lists(rows: list[list[str]]) -> bool:
-    """Each ego has one row, and names no alter twice."""
+    """Whether each ego has one row, and names no alter twice."""
     egos, alters = {row[0] for row in rows}, [cell for row in rows for cell in row[1:]]
     further = [cell for row in rows for cell in row[2:]]
     repeating = np.mean([len(set(row)) < len(row) for row in rows])

@@ -29,7 +29,7 @@ from pipeline.preprocess.read.layouts.matrix import read_matrix
 from pipeline.preprocess.read.layouts.roster import read_roster
 from pipeline.preprocess.read.layouts.survey import read_survey
 from pipeline.preprocess.read.records import EdgeTable
-from pipeline.preprocess.read.source import HEAD_BYTES, open_bytes, text_head
+from pipeline.preprocess.read.source import byte_blocks, head_of, text_head
 from pipeline.preprocess.read.table import Expected, Table
 
 
@@ -79,8 +79,7 @@ _NOT_READ = {
 
 
 def file_format(path: Path, encoding: str | None) -> Format:
-    with open_bytes(path) as stream:
-        head = stream.read(HEAD_BYTES)
+    head = head_of(byte_blocks(path))
     return _starting(head, path) or _starting(text_head(path, encoding), path) or TEXT
 
 
@@ -117,7 +116,7 @@ def read_rows(
 
 
 def may_hold_attributes(path: Path, settings: NetworkSettings) -> bool:
-    """False only for what is plainly a list of ties."""
+    """Whether the file could be more than a plain list of ties."""
     if file_format(path, settings.encoding) is not TEXT or settings.layout not in (None, "edges"):
         return True
     try:

@@ -11,7 +11,7 @@ from pipeline.errors import InputError
 from pipeline.preprocess.read.formats.graphs import Graph, by_name, from_graph
 from pipeline.preprocess.read.formats.xml_tree import read_xml
 from pipeline.preprocess.read.meaning.direction import with_kinds
-from pipeline.preprocess.read.meaning.relations import choose_relation
+from pipeline.preprocess.read.meaning.relations import choose_relation, refuse_times
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.values import examples
 
@@ -24,15 +24,12 @@ def read_gexf(path: Path, settings: NetworkSettings) -> EdgeTable:
     if graph is None:
         raise InputError(f"{path} cannot be read as GEXF: it has no <graph>.")
     nodes, ties = graph.findall(".//{*}node"), graph.findall(".//{*}edge")
-    if any(_TIMES & set(part.attrib) for whole in (*nodes, *ties) for part in whole.iter()):
-        warnings.append(
-            f"{path} changes over time. Every node and tie of any time was read, and the last "
-            "value of each attribute."
-        )
     kinds, relation = list(dict.fromkeys(tie.get("kind", "") for tie in ties)), None
     if len(kinds) > 1 or any(kinds):
         relation = kinds[choose_relation(path, kinds, settings)]
         ties = [tie for tie in ties if tie.get("kind", "") == relation]
+    if len({_times(part) for whole in (*nodes, *ties) for part in whole.iter()} - {()}) > 1:
+        refuse_times(str(path), settings)
     ids = [node.get("id", "") for node in nodes]
     position = {node: index for index, node in enumerate(ids)}
     if len(position) < len(ids):
@@ -52,6 +49,10 @@ def read_gexf(path: Path, settings: NetworkSettings) -> EdgeTable:
     edges = replace(from_graph(parts, settings), relation=relation, warnings=warnings)
     default = graph.get("defaultedgetype", "undirected")
     return with_kinds(edges, np.array([t.get("type", default) != "directed" for t in ties], bool))
+
+
+def _times(element: Element) -> tuple[tuple[str, str], ...]:
+    return tuple(sorted(item for item in element.items() if item[0] in _TIMES))
 
 
 def _attributes(

@@ -9,6 +9,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from pipeline.config.network import NetworkSettings
+from pipeline.config.text import too_deep
 from pipeline.errors import InputError
 from pipeline.preprocess.read.formats.graphs import from_networkx
 from pipeline.preprocess.read.formats.xml_tree import read_xml
@@ -65,6 +66,8 @@ def _parsed(path: Path, kind: str, parse: Callable[[], Any]) -> Any:
             values.update(graph.graph.get("node_default", {}) | values)
         for *_, values in graph.edges(data=True):
             values.update(graph.graph.get("edge_default", {}) | values)
+    except RecursionError:
+        raise too_deep(path) from None
     except Exception as error:  # its parsers let many kinds through
         raise InputError(f"{path} cannot be read as {kind}: {error}") from None
     return graph

@@ -1,19 +1,22 @@
 """A graph with attributes on its nodes and ties, such as networkx and igraph hold."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError, did_you_mean
+from pipeline.preprocess.read.headers import may_be_weight
 from pipeline.preprocess.read.ids import as_ids
+from pipeline.preprocess.read.meaning.other_columns import as_signs
 from pipeline.preprocess.read.meaning.relations import MOST_KINDS, tie_column
-from pipeline.preprocess.read.meaning.weights import tie_values
+from pipeline.preprocess.read.meaning.weights import na_is_unobserved, tie_values
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.table import Places, fold
-from pipeline.preprocess.read.values import as_texts, examples
+from pipeline.preprocess.read.values import as_texts, examples, is_word
 
 _NAMES = ("vertex.names", "name", "_nx_name", "label", "id")
 
@@ -37,6 +40,9 @@ def by_name(records: list[dict]) -> dict[str, list]:
 def from_networkx(graph: Any, settings: NetworkSettings, name: str, numbered: bool) -> EdgeTable:
     position = {node: index for index, node in enumerate(graph)}
     ties = list(graph.edges(data=True))
+    if graph.is_multigraph():  # its keys may name relations
+        keyed = graph.edges(keys=True, data=True)
+        ties = [(a, b, {"key": key, **v} if isinstance(key, str) else v) for a, b, key, v in keyed]
     parts = Graph(
         name,
         list(position),
@@ -78,11 +84,19 @@ def from_graph(graph: Graph, settings: NetworkSettings) -> EdgeTable:
     weight, weights = _weight_key(graph, settings), None
     if weight is not None:
         cells = as_texts([1 if value is None else value for value in graph.of_ties[weight]])
-        weights = tie_values(
-            cells, settings, f"{name}: {weight!r}", settings.min_weight is not None
-        )
-    columns = [tie_column(key, as_texts(v)) for key, v in graph.of_ties.items() if key != weight]
-    chosen_by = set(map(fold, settings.where))
+        cells = pc.if_else(pc.equal(cells, ""), "NA", cells)
+        weights = tie_values(cells, settings, f"{name}: {weight!r}", na_is_unobserved(settings))
+    columns, unread = [], []
+    for key, values in graph.of_ties.items():
+        column = tie_column(key, cells := as_texts(values))
+        numeric = len(column.levels) > 1 and not any(map(is_word, column.levels))
+        if key != weight and numeric and may_be_weight(fold(key)):
+            unread.append(key)
+        if len(column.levels) <= MOST_KINDS or fold(key) in map(fold, settings.where):
+            columns.append(replace(column, is_weight=key == weight))
+        elif key in unread:
+            signs = as_signs(cells.dictionary_encode()).dictionary_decode()
+            columns.append(replace(tie_column(key, signs), signs_only=True))
     return EdgeTable(
         Places(name, "tie", [range(1, len(ends) + 1)]),
         ids,
@@ -91,9 +105,8 @@ def from_graph(graph: Graph, settings: NetworkSettings) -> EdgeTable:
         declared=True,
         other_ids=other_ids,
         directed=graph.directed,
-        tie_columns=tuple(
-            c for c in columns if len(c.levels) <= MOST_KINDS or fold(c.name) in chosen_by
-        ),
+        tie_columns=tuple(columns),
+        unread=tuple(unread),
         attributes={key: pa.chunked_array([as_texts(cells)]) for key, cells in of_nodes.items()},
         notes=[f"{name}: {len(ids):,} nodes and {len(ends):,} ties."],
     )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.config.network import NetworkSettings
+from pipeline.config.text import check_depth, too_deep
 from pipeline.errors import InputError
 from pipeline.preprocess.read.formats.graphs import Graph, by_name, from_graph
 from pipeline.preprocess.read.headers import named_ends
@@ -27,12 +28,15 @@ def read_node_link(path: Path, settings: NetworkSettings) -> EdgeTable:
     try:
         text = whole_text(path, settings.encoding, warnings)
         content = json.loads(re.sub(r"(?m)^[ \t]*(//|#|%|/\*).*", "", text))  # lines of comment
+        check_depth(content, path)
         json.dumps(content, ensure_ascii=False).encode()  # refuses half of an escaped character
         graph = _graph_in(content, path)
         nodes = _records(graph.get("nodes", []), "nodes", path)
         links = _records(graph.get("links", graph.get("edges", [])), "links", path)
         edges = from_graph(_joined(nodes, links, _is_directed(graph), path, settings), settings)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise too_deep(path) from None
+    except ValueError as error:
         raise InputError(f"{path} cannot be read as JSON: {error}") from None
     edges = replace(edges, warnings=warnings)
     stated = [_is_directed(link) for link in links]
@@ -71,7 +75,7 @@ def _is_list_of(items: Any, kind: Any) -> bool:
 
 
 def _are_lists_of_alters(content: dict) -> bool:
-    """As in {"a": ["b"], "b": []}. A table by columns has lists too, but not of its own keys."""
+    """Whether the lists name the keys, as in {"a": ["b"], "b": []}. Columns of a table do not."""
     if not all(_is_list_of(row, str | int) for row in content.values()):
         return False
     alters = [str(alter) for row in content.values() for alter in row]

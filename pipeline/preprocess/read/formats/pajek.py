@@ -18,11 +18,11 @@ from pipeline.preprocess.read.formats.text import TextRows
 from pipeline.preprocess.read.ids import as_ids, check_declared_size, compact
 from pipeline.preprocess.read.meaning.direction import shows_direction, with_kinds
 from pipeline.preprocess.read.meaning.relations import choose_relation
-from pipeline.preprocess.read.meaning.weights import tie_values
+from pipeline.preprocess.read.meaning.weights import na_is_unobserved, tie_values
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.source import decode_lines, line_blocks
 from pipeline.preprocess.read.table import Expected, Places, Table
-from pipeline.preprocess.read.values import as_number, examples, is_number, is_word
+from pipeline.preprocess.read.values import as_number, examples, is_word
 
 _TIE_SECTIONS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 _OF_VERTICES = ("partition", "vector")
@@ -142,7 +142,7 @@ class _Network:
             return [(source, self.vertex(line, cell), "1") for cell in cells[1:]]
         if len(cells) < 2:
             raise self.fail(line, "a tie needs two vertices.")
-        weight = cells[2] if len(cells) > 2 and is_number(cells[2]) else "1"
+        weight = cells[2] if len(cells) > 2 and not is_word(cells[2]) else "1"
         return [(source, self.vertex(line, cells[1]), weight)]
 
     def read_regular(self, first: int, text: bytes) -> bool:
@@ -172,7 +172,8 @@ class _Network:
         weights: pa.Array | None,
         lines: range | np.ndarray,
     ) -> None:
-        values = weights and tie_values(weights, self.settings, str(self.path), na=True)
+        na = self.section == "matrix" or na_is_unobserved(self.settings)
+        values = weights and tie_values(weights, self.settings, str(self.path), na)
         ties = _Ties(ends.astype(np.int32, copy=False), values, lines, self.section)
         self.ties.setdefault(relation, []).append(ties)
 
@@ -190,7 +191,7 @@ def _title(text: str) -> str:
 
 
 def _read_project(path: Path, settings: NetworkSettings, section: str = "network") -> _Project:
-    """`section` is what the file starts as, if it starts with *Vertices."""
+    """Read every section. A file that opens with *Vertices starts as the given `section`."""
     project = _Project(attributes=[(path.name.partition(".")[0], [])] * (section != "network"))
     network, line = _Network(path, settings, project.warnings), 0
     project.networks.append(network)

@@ -15,7 +15,7 @@ from pipeline.preprocess.read.formats.r_objects import RObject, saved_objects
 from pipeline.preprocess.read.formats.sheets import choose_table, frame_table
 from pipeline.preprocess.read.formats.sparse import from_sparse
 from pipeline.preprocess.read.ids import as_ids, check_declared_size
-from pipeline.preprocess.read.meaning.relations import choose_relation
+from pipeline.preprocess.read.meaning.relations import choose_relation, refuse_times
 from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable
 from pipeline.preprocess.read.table import Expected, Table, fold
 from pipeline.preprocess.read.values import spell
@@ -24,7 +24,7 @@ _SPARSE = {f"{values}{shape}{order}Matrix" for values in "dln" for shape in "gst
 
 
 def read_r_network(path: Path, settings: NetworkSettings) -> EdgeTable | None:
-    """None if the ties are in a data frame or a dense matrix, which are read as any table is."""
+    """Read a network, or return None for a data frame or a dense matrix, which are tables."""
     with _reading(path):
         objects = dict(_objects(saved_objects(path)))
         tables = {fold(title) for title, obj in objects.items() if _is_table(obj)}
@@ -46,7 +46,13 @@ def read_r_network(path: Path, settings: NetworkSettings) -> EdgeTable | None:
 
 def r_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
     with _reading(path):
-        objects = {title: obj for title, obj in _objects(saved_objects(path)) if _is_table(obj)}
+        saved = saved_objects(path)
+        objects = {title: obj for title, obj in _objects(saved) if _is_table(obj)}
+        # Beside the matrices of its ties, a data set may keep each attribute as a vector.
+        if expected.of_nodes and not any("data.frame" in obj.classes for obj in objects.values()):
+            vectors = {title: obj for title, obj in saved.items() if title not in objects}
+            if table := _of_vectors(vectors, str(path)):
+                return table
         if not objects:
             raise InputError(
                 f"{path} holds no data frame or matrix. As network.edges, it may also hold a "
@@ -74,7 +80,7 @@ def _is_table(obj: RObject) -> bool:
 
 
 def _objects(objects: dict[str, RObject], depth: int = 0) -> Iterator[tuple[str, RObject]]:
-    """Those that can hold ties or nodes. Waves and relations often come in a list."""
+    """Yield the objects that can hold ties or nodes. Waves and relations often come in a list."""
     for title, obj in objects.items():
         if _is_table(obj) or {"network", "igraph", *_SPARSE} & set(obj.classes):
             yield title, obj
@@ -90,6 +96,8 @@ def _statnet(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
     about = {key: value.value() for key, value in parts["gal"].named().items()}
     if about.get("hyper"):
         raise InputError(f"{name} holds a hypergraph, which is not read.")
+    if "networkDynamic" in obj.classes:
+        refuse_times(name, settings)
     ties = [tie.named() for tie in parts["mel"].items() if tie.kind == "VEC"]  # not deleted ones
     of_nodes = by_name([_record(node) for node in parts["val"].items()])
     of_ties = by_name([_record(tie["atl"]) for tie in ties])
@@ -101,8 +109,6 @@ def _statnet(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
         name, list(range(1, size + 1)), ends, bool(about["directed"]), of_nodes, of_ties, True
     )
     edges = replace(from_graph(graph, settings), n_first_mode=int(about.get("bipartite") or 0))
-    if "networkDynamic" in obj.classes:
-        edges.warnings.append(f"{name} changes over time. Every node and tie of any time was read.")
     if not missing.any():
         return edges
     return replace(
@@ -153,7 +159,11 @@ def _sparse(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
         raise InputError(f"{name}: the matrix's rows and columns are not named alike.")
     labels = own + other if edges.n_first_mode else own or other
     named = len(set(labels) - {None, ""}) == len(edges.ids)
-    return replace(edges, ids=as_ids(labels), other_ids=edges.ids) if named else edges
+    return (
+        replace(edges, ids=as_ids(labels), other_ids=edges.ids, unlabelled=False)
+        if named
+        else edges
+    )
 
 
 def _table(obj: RObject, name: str) -> Table:
@@ -181,8 +191,25 @@ def _matrix(obj: RObject, name: str) -> Table:
     rows, columns = [side.values() for side in names.items()] if names else ([], [])
     if n_rows == n_columns:
         rows, columns = rows or columns, columns or rows
+    unlabelled = not (rows or columns)
     if not columns:
         columns = (
             ["from", "to"] if n_columns == 2 < n_rows and not rows else [*range(1, n_columns + 1)]
         )
-    return frame_table(pd.DataFrame(cells, rows or range(1, n_rows + 1), columns), name)
+    frame = pd.DataFrame(cells, rows or range(1, n_rows + 1), columns)
+    return replace(frame_table(frame, name), unlabelled=unlabelled)
+
+
+def _of_vectors(objects: dict[str, RObject], name: str) -> Table | None:
+    """Join the attributes that are saved as a vector each, by their names or else in order."""
+    columns = {
+        title or Path(name).stem: pd.Series(obj.values(), obj.attribute("names") or None, object)
+        for title, obj in objects.items()
+        if obj.kind in ("LGL", "INT", "REAL", "STR") and len(obj.node.value) > 1
+    }
+    named = {k: v for k, v in columns.items() if not isinstance(v.index, pd.RangeIndex)}
+    if named and all(column.index.is_unique for column in named.values()):
+        return frame_table(pd.DataFrame(named).rename_axis("vertex.names"), name)
+    if not named and len(set(map(len, columns.values()))) == 1:
+        return frame_table(pd.DataFrame(columns).rename(lambda row: row + 1), name)
+    return None

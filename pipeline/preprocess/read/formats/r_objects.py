@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.config.text import decode
 from pipeline.errors import InputError
-from pipeline.preprocess.read.source import open_bytes
+from pipeline.preprocess.read.source import whole_bytes
 from pipeline.preprocess.read.values import spell
 
 
@@ -25,7 +26,7 @@ class RObject:
 
     @property
     def kind(self) -> str:
-        """As rdata names it: VEC is a list, LIST a pairlist and STR a vector of text."""
+        """The type, as rdata names it: VEC is a list, LIST a pairlist and STR a vector of text."""
         return self.node.info.type.name
 
     @cached_property
@@ -51,7 +52,7 @@ class RObject:
         return np.ma.filled(self.node.value.astype(float), np.nan)
 
     def values(self) -> list:
-        """None or NaN for NA, a factor's levels for its codes, and dates as text."""
+        """The elements, with None or NaN for NA, and a factor's levels for its codes."""
         if self.kind == "STR":
             return [_text(item) for item in self.node.value]
         if self.kind == "VEC":
@@ -73,19 +74,14 @@ class RObject:
         return values if len(values) > 1 else values[0] if values else None
 
     def value_labels(self) -> dict[str, str]:
-        """Those that haven keeps from Stata or SPSS."""
+        """The labels that haven keeps from Stata or SPSS."""
         if (labels := self.attributes.get("labels")) is None:
             return {}
         return dict(zip(map(spell, labels.values()), labels.attribute("names"), strict=False))
 
 
 def _text(node: Any) -> str | None:
-    if node.value is None:
-        return None
-    try:
-        return node.value.decode()
-    except UnicodeDecodeError:
-        return node.value.decode("cp1252", "backslashreplace")
+    return None if node.value is None else decode(node.value)[0]
 
 
 def _tagged(node: Any) -> Iterator[tuple[str, RObject]]:
@@ -97,11 +93,10 @@ def _tagged(node: Any) -> Iterator[tuple[str, RObject]]:
 
 
 def saved_objects(path: Path) -> dict[str, RObject]:
-    """By name. The one object of an .rds file has none."""
+    """The objects of a file, by name. The one object of an .rds file has no name."""
     from rdata.parser import parse_data
 
-    with open_bytes(path) as stream:
-        content = stream.read()
+    content = whole_bytes(path)
     try:
         with warnings.catch_warnings(action="ignore"):
             root = parse_data(content).object

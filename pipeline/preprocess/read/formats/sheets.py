@@ -3,18 +3,18 @@
 import io
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.network import in_slices
 from pipeline.preprocess.read.meaning.relations import choose_relation
-from pipeline.preprocess.read.source import open_bytes
+from pipeline.preprocess.read.source import MAX_EXPANSION, MAX_WHOLE_BYTES, whole_bytes
 from pipeline.preprocess.read.table import (
     HEAD_ROWS,
     Block,
@@ -56,36 +56,47 @@ def frame_table(frame: pd.DataFrame, name: str = "The DataFrame") -> Table:
 def parquet_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
     from pyarrow import parquet
 
-    def read(columns: list[int]) -> Iterator[list[pa.Array]]:
-        try:
-            wanted = [names[column] for column in columns]
-            for batch in file.iter_batches(columns=wanted, use_threads=False):
-                yield [as_texts(batch[name]) for name in wanted]
-        except (pa.ArrowException, OSError, KeyError) as error:
-            raise InputError(f"{path} cannot be read as Parquet: {error}") from None
+    def blocks(columns: list[int], size: int = 1 << 16) -> Iterator[Block]:
+        wanted, row = [names[column] for column in columns], 0
+        stored = [name for name in wanted if name not in ranges] or file.schema_arrow.names[:1]
+        with _as_parquet(path):
+            for batch in file.iter_batches(size, columns=stored, use_threads=False):
+                part = slice(row, row := row + len(batch))
+                cells = (pa.array(ranges[n][part]) if n in ranges else batch[n] for n in wanted)
+                yield Block(range(part.start + 1, row + 1), list(map(as_texts, cells)))
 
-    def blocks(columns: list[int]) -> Iterator[Block]:
-        row = 1
-        for arrays in read(columns):
-            yield Block(range(row, row + len(arrays[0])), arrays)
-            row += len(arrays[0])
-
-    try:
-        with open_bytes(path) as stream:
-            plain = isinstance(stream, io.BufferedReader)
-            file = parquet.ParquetFile(path if plain else pa.BufferReader(stream.read()))
-        # pandas stores its index last, though it is shown first.
+    with _as_parquet(path):
+        with path.open("rb") as stream:
+            is_plain = stream.read(4) == b"PAR1"
+        file = parquet.ParquetFile(path if is_plain else pa.BufferReader(whole_bytes(path)))
+        if file.metadata.num_rows > max(MAX_WHOLE_BYTES // 8, MAX_EXPANSION * path.stat().st_size):
+            raise ValueError(f"it declares {file.metadata.num_rows:,} rows, too many for its size")
+        # pandas stores its index last, and one of consecutive numbers only as their range.
         index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
-        names = sorted(file.schema_arrow.names, key=lambda name: name not in index)
-        first = next(file.iter_batches(HEAD_ROWS, use_threads=False), None)
-    except (pa.ArrowException, OSError) as error:
+        ranges = {
+            spell(part["name"]): range(part["start"], part["stop"], part["step"])
+            for part in index
+            if isinstance(part, dict) and (part["name"] or part["start"])
+        }
+        ranges = {
+            name: ids
+            for name, ids in ranges.items()
+            if len(ids) == file.metadata.num_rows and name not in file.schema_arrow.names
+        }
+        names = [*ranges, *sorted(file.schema_arrow.names, key=lambda name: name not in index)]
+    first = next(blocks(list(range(len(names))), HEAD_ROWS), Block(range(0), []))
+    rows = list(map(list, zip(*(cells.to_pylist() for cells in first.columns), strict=True)))
+    return Table(
+        str(path), list(map(str.strip, names)), rows, len(names), blocks, "row", typed=True
+    )
+
+
+@contextmanager
+def _as_parquet(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, LookupError, ValueError, TypeError) as error:
         raise InputError(f"{path} cannot be read as Parquet: {error}") from None
-    head = [
-        as_texts(column).to_pylist() for column in (first.select(names).columns if first else [])
-    ]
-    header = pc.utf8_trim_whitespace(pa.array(names, pa.string())).to_pylist()
-    rows = list(map(list, zip(*head, strict=True)))
-    return Table(str(path), header, rows, len(names), blocks, "row", typed=True)
 
 
 def _xlsx_cells(content: bytes) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
@@ -116,9 +127,7 @@ def _xls_cells(content: bytes) -> Iterator[tuple[str, Iterable[Iterable[object]]
 
 def _sheets(path: Path) -> dict[str, list[Row]]:
     """The filled rows of each sheet that has any."""
-    with open_bytes(path) as stream:
-        content = stream.read()
-    sheets = {}
+    content, sheets = whole_bytes(path), {}
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles
             for title, values in (_xlsx_cells if content.startswith(b"PK") else _xls_cells)(

@@ -22,7 +22,7 @@ _KINDS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp", "interacts", "->", "--
 
 
 def read_sif(path: Path, head: list[str], settings: NetworkSettings) -> EdgeTable | None:
-    """None if the first lines, `head`, are those of something else."""
+    """Read SIF, or return None if the first lines, `head`, show another kind of file."""
     if settings.layout not in (None, "sif") or settings.source or settings.target:
         return None
     delimiter = commonest_delimiter(head, settings)

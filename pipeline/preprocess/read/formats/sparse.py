@@ -63,4 +63,4 @@ def from_sparse(
     edges.notes.append(
         f"{name}: a {rows:,} × {columns:,} matrix, rows sending, numbered from {first_id}."
     )
-    return replace(edges, directed=False) if symmetric else edges
+    return replace(edges, directed=False if symmetric else edges.directed, unlabelled=True)

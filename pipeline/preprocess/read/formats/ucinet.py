@@ -146,7 +146,7 @@ def _matrix(
 def _lists(
     lines: list[_Line], header: Header, index: int, rows: _Mode, columns: _Mode
 ) -> tuple[np.ndarray, list[str], np.ndarray]:
-    """As `_matrix`. Every relation is gone through, since each may name further nodes."""
+    """The ends, the text and the line of each tie. Any relation may name further nodes."""
     ties, matrix, row = [], 0, 0
     for line, cells in lines:
         if cells in (["!"], ["|"]):

@@ -1,27 +1,28 @@
 """The XML of a GraphML or GEXF file."""
 
-import codecs
 import re
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from pipeline.config.network import NetworkSettings
-from pipeline.errors import InputError
-from pipeline.preprocess.read.source import open_bytes, whole_text
+from bs4.dammit import EncodingDetector
 
-_DECLARATION = r"\s*<\?xml.*?\?>"
+from pipeline.config.network import NetworkSettings
+from pipeline.config.text import check_depth
+from pipeline.errors import InputError
+from pipeline.preprocess.read.source import text_head, whole_text
+
+_DECLARATION = r"<\?xml[^<>]*>"
 
 
 def read_xml(path: Path, kind: str, settings: NetworkSettings, warnings: list[str]) -> Element:
-    with open_bytes(path) as stream:
-        declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", stream.read(200))
-    encoding = settings.encoding
+    declared = EncodingDetector.find_declared_encoding(text_head(path, settings.encoding))
+    # Editors leave the declaration as it was, so one that says Unicode tells nothing.
+    encoding = settings.encoding or (None if (declared or "").startswith("utf") else declared)
     try:
-        # Editors leave the declaration as it was, so one that says Unicode tells nothing.
-        if not encoding and declared and not declared[1].lower().startswith(b"utf"):
-            encoding = codecs.lookup(declared[1].decode()).name
         text = whole_text(path, encoding, warnings)
-        return ElementTree.fromstring(re.sub(_DECLARATION, "", text, count=1).strip())
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        root = ElementTree.fromstring(re.sub(_DECLARATION, "", text, count=1).strip())
+    except (ElementTree.ParseError, LookupError, ValueError, TypeError) as error:
         raise InputError(f"{path} cannot be read as {kind}: {error}") from None
+    check_depth(root, path)
+    return root

@@ -11,13 +11,23 @@ import pyarrow as pa
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.network import Network
+from pipeline.preprocess.read.doubts import lookalikes, refuse_lookalikes
 from pipeline.preprocess.read.ids import MAX_NODES, unify
 from pipeline.preprocess.read.joining.match import RowIds, row_ids
-from pipeline.preprocess.read.joining.missing_ties import did_not_answer, with_missing_ties
+from pipeline.preprocess.read.joining.missing_ties import (
+    did_not_answer,
+    with_forbidden,
+    with_missing_ties,
+    without_a_row,
+)
 from pipeline.preprocess.read.joining.modes import find_modes
 from pipeline.preprocess.read.joining.node_table import MODE_NAMES, columns_to_read, require_columns
 from pipeline.preprocess.read.layouts.edge_list import settle_header
-from pipeline.preprocess.read.meaning.direction import apply_direction, question_direction
+from pipeline.preprocess.read.meaning.direction import (
+    apply_direction,
+    question_direction,
+    with_direction,
+)
 from pipeline.preprocess.read.meaning.distinct_ties import distinct_ties
 from pipeline.preprocess.read.meaning.no_alter import settle_nobody
 from pipeline.preprocess.read.records import EdgeTable, NodeFile, NodeTable, Respondents
@@ -35,10 +45,12 @@ def join(
         edges, notes=edges.notes + nodes.notes, warnings=edges.warnings + nodes.warnings
     )
     known_ids = [column.ids for file in nodes.files for column in file.id_columns]
-    edges = apply_direction(settle_nobody(settle_header(edges, known_ids), known_ids), settings)
+    edges = settle_nobody(settle_header(edges, known_ids), known_ids, settings)
+    unsaid, settings = settings.directed is None, with_direction(edges, settings)
+    edges = apply_direction(edges, settings)
     asked, columns = columns, columns_to_read(settings, columns)
-    files = list(nodes.files)
-    rows = [row_ids(file, edges, settings) for file in files]
+    rows = [row_ids(file, edges, settings) for file in nodes.files]
+    files = [file.first(len(row.ids)) for file, row in zip(nodes.files, rows, strict=True)]
     edges.notes.extend(row.note for row in rows)
     if edges.attributes or edges.respondents:
         # What a node table says takes the place of what the graph says.
@@ -51,12 +63,13 @@ def join(
     require_columns(columns, files)
     _check_keys(settings, files)
 
-    everyone, (edge_codes, *row_codes) = unify([edges.ids, *(r.ids for r in rows)], edges.warnings)
+    merge = settings.lookalikes == "merge"
+    everyone, (edge_codes, *row_codes) = unify([edges.ids, *(r.ids for r in rows)], merge)
     # A slot is an id within a mode: those of the second mode come after all of the first.
     size = len(everyone)
     slots, row_slots = (edge_codes, edge_codes), row_codes
     if settings.bipartite:
-        modes = find_modes(edges, edge_codes, files, rows, row_codes)
+        modes = find_modes(edges, edge_codes, files, rows, row_codes, settings)
         row_slots = [codes + size * m for codes, m in zip(row_codes, modes.of_rows, strict=True)]
         slots = (edge_codes, edge_codes + size)
         if modes.of_edge_ids is not None:
@@ -64,6 +77,8 @@ def join(
     used = np.zeros(size * (1 + settings.bipartite), bool)
     for side in (0, 1):
         used[slots[0] if slots[0] is slots[1] else slots[side][edges.ids_in_column(side)]] = True
+    if everyone.dtype == object and settings.lookalikes is None:
+        _question_spellings(everyone, used, row_slots, len(nodes.files), edges, settings)
     # Beside a node table, a survey need not have a row for everybody.
     tables = len(nodes.files) or len(files)
     unlisted = _unlisted(edges, edge_codes, used, files[:tables], row_slots, everyone, settings)
@@ -94,31 +109,58 @@ def join(
     silent = unlisted[used] & (settings.unlisted == "non_respondents")
     if column := settings.non_respondents:
         silent |= did_not_answer(attributes[column], labels.get(column, {}), ids, column)
-    if edges.respondents and nodes.files and not settings.bipartite:
-        _question_absent(edges, ids[~silent & ~np.isin(np.arange(len(ids)), row_nodes[-1])])
-    if settings.directed:
-        question_direction(edges, ties.arcs)
+    elif edges.respondents and "blanks" not in settings.accept:
+        asked_too = ~unlisted[used] & (np.arange(len(ids)) < (n_first_mode or len(ids)))
+        silent |= without_a_row(edges, ids, asked_too, row_nodes[-1])
+    if unsaid and settings.directed:
+        question_direction(edges, ties.arcs, ids, [sources] * edges.declared + row_nodes)
     pa.default_memory_pool().release_unused()
     network = Network(
         ids,
         ties.arcs,
         pd.DataFrame({column: attributes[column] for column in asked}, pd.RangeIndex(len(ids))),
-        settings.directed,
+        bool(settings.directed),
         n_first_mode,
         ties.loops_dropped,
         ties.repeats_dropped,
         edges.notes,
         edges.warnings,
-        settings.strict,
-        settings.decimal,
+        settings,
+        declared_ids=everyone[edge_codes] if edges.declared else None,
         value_labels=labels,
     )
-    marked = network.unobserved
-    if edges.unobserved is not None:
-        marked = distinct_ties(edges.unobserved, sources, targets, settings).arcs
-        if settings.bipartite:  # a square matrix has cells within a mode
-            marked = marked[(marked[:, 0] < n_first_mode) & (marked[:, 1] >= n_first_mode)]
-    return with_missing_ties(network, marked, silent, edges.places.name, settings)
+
+    def between_nodes(pairs: np.ndarray | None) -> np.ndarray:
+        pairs = edges.ends[:0] if pairs is None else pairs
+        pairs = distinct_ties(pairs, sources, targets, settings).arcs
+        # A square matrix of two modes has cells within a mode.
+        across = (pairs[:, 0] < n_first_mode) & (pairs[:, 1] >= n_first_mode)
+        return pairs[across] if settings.bipartite else pairs
+
+    network = with_forbidden(network, between_nodes(edges.forbidden), edges.places.name)
+    return with_missing_ties(network, between_nodes(edges.unobserved), silent, edges, settings)
+
+
+def _question_spellings(
+    everyone: np.ndarray,
+    used: np.ndarray,
+    row_slots: list[np.ndarray],
+    n_tables: int,
+    edges: EdgeTable,
+    settings: NetworkSettings,
+) -> None:
+    """Refuse ids of one mode that look alike, unless a table or a matrix gives each its own row."""
+    size, listed, present = len(everyone), np.zeros_like(used), used.copy()
+    for index, slots in enumerate(row_slots):
+        present[slots] = True
+        if index < n_tables:
+            listed[slots] = True
+    if edges.of_all_pairs and edges.declared and not n_tables:
+        return
+    for here, own_row in zip(present.reshape(-1, size), listed.reshape(-1, size), strict=True):
+        groups = lookalikes(everyone[here])
+        apart = set(everyone[own_row]) if groups else set()
+        refuse_lookalikes("Some ids", [g for g in groups if not apart.issuperset(g)], settings)
 
 
 def _own_attributes(edges: EdgeTable, settings: NetworkSettings, columns: list[str]) -> NodeFile:
@@ -181,23 +223,13 @@ def _unlisted(
 
 
 def _without_rows(edges: EdgeTable, senders: np.ndarray, receivers: np.ndarray) -> EdgeTable:
-    """Without the rows that have one of these in their first column, or in their second."""
-    if (pairs := edges.unobserved) is not None:
-        edges = replace(edges, unobserved=pairs[~(senders[pairs[:, 0]] | receivers[pairs[:, 1]])])
+    """Leave out the rows that have one of these in their first column, or in their second."""
+    edges = edges.with_marks(lambda pairs: pairs[~(senders[pairs[:, 0]] | receivers[pairs[:, 1]])])
     kept = ~(senders[edges.ends[:, 0]] | receivers[edges.ends[:, 1]])
     if len(kept) and not kept.any():
         raise InputError(f'network.unlisted = "drop" leaves no ties in {edges.places.name}.')
     edges.notes.append(f"Dropped {counted((~kept).sum(), 'tie')} of unlisted nodes.")
     return edges.only(kept)
-
-
-def _question_absent(edges: EdgeTable, absent: np.ndarray) -> None:
-    if len(absent):
-        edges.warnings.append(
-            f"{edges.places.name} has no row for {counted(len(absent), 'node')} "
-            f"({examples(absent)}), who count as having named nobody. If they did not answer, "
-            "mark them in network.non_respondents."
-        )
 
 
 def _value_labels(column: str, files: list[NodeFile]) -> ValueLabels:

@@ -1,5 +1,6 @@
 """Which node each row of a node table describes."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,14 +8,17 @@ import pandas as pd
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.read.ids import refuse_rounded, whole_number
+from pipeline.preprocess.read.doubts import refuse_unless
+from pipeline.preprocess.read.ids import as_ids, refuse_rounded, whole_number
+from pipeline.preprocess.read.joining.node_table import ID_LIKE
 from pipeline.preprocess.read.records import EdgeTable, IdColumn, NodeFile
+from pipeline.preprocess.read.table import fold
 from pipeline.preprocess.read.values import MISSING, examples, is_summary, is_word, normalised
 
 
 @dataclass(frozen=True)
 class RowIds:
-    ids: np.ndarray  # one per row, in the terms of the ties' file
+    ids: np.ndarray  # one per row above any totals, in the terms of the ties' file
     note: str
     column_name: str = ""
     in_order: bool = False  # row i is the declared node i
@@ -23,8 +27,8 @@ class RowIds:
 def row_ids(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> RowIds:
     """Find the id column by which one agrees with the ties, or else go by the rows' order."""
     name = file.places.name
-    if settings.id is False:
-        return _by_order(file, edges)
+    if settings.id is False or settings.first_id is not None:
+        return _by_order(file, edges, settings)
     if file.n_rows == 0:
         raise InputError(f"{name} has no rows.")
     columns = file.id_columns
@@ -39,17 +43,19 @@ def row_ids(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> RowI
                     if other.certain and fit[0] == 1
                 )
                 column, ids = next(better, (column, ids))
-            return _checked(column, ids, file, edges)
+            return _checked(column, ids, file, edges, settings)
     if columns and columns[0].certain:
-        return _checked(columns[0], columns[0].ids, file, edges)
+        return _checked(columns[0], columns[0].ids, file, edges, settings)
     if edges.declared and (file.n_rows == len(edges.ids) or not columns):
-        for column in columns[:1]:
-            if column.ids.dtype == object and len(set(filter(is_word, column.ids))) == file.n_rows:
-                edges.warnings.append(
-                    f"{name}: {column.label} does not hold the network's ids, so the rows were "
-                    "taken in the network's order. Set network.id = false if that is right."
+        for column in columns:
+            if _disagrees(column, edges) and "order" not in settings.accept:
+                raise InputError(
+                    f"{name}: {column.label} holds {examples(column.ids, 3)}, which are not the "
+                    f"ids of {edges.places.name} ({examples(edges.ids, 3)}). Correct them, or name "
+                    "another column in network.id. If the rows are in the network's order, set "
+                    "network.id = false."
                 )
-        return _by_order(file, edges)
+        return _by_order(file, edges, settings)
     tried = "".join(
         f" {column.label.capitalize()} holds {examples(column.ids, 3)}." for column in columns[:1]
     )
@@ -80,6 +86,21 @@ def _is_id(
     return (share == 1 and distinct >= 0.5) or (share >= 0.5 and distinct >= 0.9)
 
 
+def _disagrees(column: IdColumn, edges: EdgeTable) -> bool:
+    """Whether a column looks like ids that could contradict the order of the network's nodes."""
+    ids = column.ids
+    if len(pd.unique(ids)) < len(ids):
+        return False
+    if ids.dtype == object:  # a network that only counts its nodes has no names to disagree with
+        return all(map(is_word, ids)) and not _counts(edges.ids)
+    named = re.search(ID_LIKE, column.name) and not _counts(edges.ids)
+    return not _counts(ids) and bool(named or column.is_row_label or _counts(np.sort(ids)))
+
+
+def _counts(ids: np.ndarray) -> bool:
+    return ids.dtype != object and ids[0] in (0, 1) and bool((np.diff(ids) == 1).all())
+
+
 def _rivals(column: IdColumn, edges: EdgeTable) -> bool:
     """Whether a column that fits badly may yet be the id, so that row numbers cannot be trusted."""
     distinct = len(pd.unique(column.ids)) == len(column.ids)
@@ -105,7 +126,8 @@ def _share(wanted: np.ndarray, among: np.ndarray) -> float:
     if object in (wanted.dtype, among.dtype):
         if set(among.tolist()).issuperset(wanted.tolist()):
             return 1.0
-        return float(np.mean(_positions(wanted, among) >= 0))
+        known = set(map(fold, _comparable(among)))
+        return float(np.mean([fold(text) in known for text in _comparable(wanted)]))
     return float(np.mean(np.isin(wanted, among)))
 
 
@@ -119,31 +141,53 @@ def _fit(ids: np.ndarray, edges: EdgeTable) -> tuple[float, np.ndarray]:
     return share, ids
 
 
-def _checked(column: IdColumn, ids: np.ndarray, file: NodeFile, edges: EdgeTable) -> RowIds:
+def _checked(
+    column: IdColumn, ids: np.ndarray, file: NodeFile, edges: EdgeTable, settings: NetworkSettings
+) -> RowIds:
     if ids.dtype == object:
         refuse_rounded(ids, file.places.name)
+        ids = ids if "totals" in settings.accept else _above_totals(ids, file, edges, settings)
+    if ids.dtype == object:
         gaps = np.array([text.lower() in MISSING for text in ids])
         if gaps.all() or not all(map(whole_number, ids[~gaps])):
             gaps = ids == ""  # among names, NA is a person
         if gaps.any():
             raise InputError(f"{file.places[int(gaps.argmax())]}: {column.label} has no id.")
-        # A last row of totals would otherwise pass for an isolate.
-        last, numeric = ids[-1], edges.ids.dtype != object
-        odd = whole_number(last) is None if numeric else is_summary(last)
-        if odd and (numeric or last not in edges.ids):
-            edges.warnings.append(
-                f"{file.places[len(ids) - 1]}: {examples([last])} was read as a node without ties."
-            )
-    elif column.is_row_label and (np.diff(ids) == 1).all() and ids[0] not in edges.ids:
-        edges.warnings.append(
-            f"{file.places.name}: its row numbers, from {ids[0]}, were taken as the ids. Add a "
-            "column named id if the ties count from another number."
-        )
-    note = f"{file.places.name}: {file.n_rows:,} rows, joined on {column.label}."
+    elif column.is_row_label and _counts(ids) and not edges.declared:
+        _question_first_id(file, edges, settings)
+    note = f"{file.places.name}: {len(ids):,} rows, joined on {column.label}."
     return RowIds(ids, note, column.name)
 
 
-def _by_order(file: NodeFile, edges: EdgeTable) -> RowIds:
+def _above_totals(
+    ids: np.ndarray, file: NodeFile, edges: EdgeTable, settings: NetworkSettings
+) -> np.ndarray:
+    """Leave out the last rows if they sum up the others. They would pass for isolates."""
+    numeric, rows = edges.ids.dtype != object, len(ids)
+
+    def is_odd(text: str) -> bool:
+        if numeric:
+            return is_word(text) and whole_number(text) is None and not re.search(r"\d\w?$", text)
+        return is_summary(text) and text not in edges.ids
+
+    # Suma Rao is a name, but not among numbers.
+    while rows > 1 and is_odd(last := ids[rows - 1]) and is_summary(last):
+        if not numeric and re.search(r"(?i)^(suma?|all|somme)\b.", last):
+            break
+        rows -= 1
+    for row in (0, rows - 1):
+        if is_odd(ids[row]):
+            problem = f"{file.places[row]}: {examples([ids[row]])} has no ties, and may be no node."
+            refuse_unless(
+                "totals", settings, f"{problem} If it is none, delete the row.", "If it is one"
+            )
+    if rows == len(ids):
+        return ids
+    edges.warnings.append(f"{file.places[rows]}: left out {examples(ids[rows:])}, as totals.")
+    return as_ids(ids[:rows])
+
+
+def _by_order(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> RowIds:
     name, rows = file.places.name, file.n_rows
     note = f"{name}: no id column, so its {rows:,} rows are the nodes in order"
     if edges.declared:
@@ -154,12 +198,25 @@ def _by_order(file: NodeFile, edges: EdgeTable) -> RowIds:
             )
         return RowIds(edges.ids, f"{note}.", in_order=True)
     if edges.ids.dtype != object:
-        first = 0 if edges.ids.min() == 0 else 1
-        if edges.ids.min() >= 0 and edges.ids.max() < first + rows:
-            if first and edges.ids.max() < rows:
-                edges.warnings.append(f"{name}: the ties could count from 0 or 1; 1 was assumed.")
+        first = int(edges.ids.min() != 0) if settings.first_id is None else settings.first_id
+        if edges.ids.min() >= first and edges.ids.max() < first + rows:
+            _question_first_id(file, edges, settings)
             return RowIds(np.arange(first, first + rows), f"{note}, numbered from {first}.")
     raise InputError(
         f"{name} has {rows:,} rows and no id column, so the ids in {edges.places.name} must be "
         f"the numbers 1 to {rows}, or 0 to {rows - 1}."
     )
+
+
+def _question_first_id(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> None:
+    """Ties that have neither 0 nor the number of rows could count from 0 or from 1."""
+    settled = settings.first_id is not None or "order" in settings.accept
+    if (
+        not settled
+        and edges.ids.dtype != object
+        and 0 < edges.ids.min() <= edges.ids.max() < file.n_rows
+    ):
+        raise InputError(
+            f"{file.places.name} has no ids, and those of {edges.places.name} could count its "
+            "rows from 0 or from 1. Set network.first_id = 0 or network.first_id = 1."
+        )

@@ -1,4 +1,4 @@
-"""The pairs that were not observed, and the nodes that did not answer."""
+"""The pairs that were not observed or cannot be tied, and the nodes that did not answer."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from pipeline.errors import InputError
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read.joining.pair_files import read_pairs
 from pipeline.preprocess.read.meaning.distinct_ties import pair_keys
+from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.table import ValueLabels
 from pipeline.preprocess.read.values import examples, spell, truths
 from pipeline.words import counted
@@ -32,13 +33,40 @@ def did_not_answer(
     return np.array([*meanings, 0], bool)[codes]
 
 
+def without_a_row(
+    edges: EdgeTable, ids: np.ndarray, expected: np.ndarray, nodes_of_rows: np.ndarray
+) -> np.ndarray:
+    """Mark the expected nodes that did not answer, since the survey has no row for them."""
+    assert edges.respondents
+    absent = expected.copy()
+    absent[nodes_of_rows[(nodes_of_rows >= 0) & edges.respondents.answered]] = False
+    if absent.any():
+        edges.warnings.append(
+            f"{edges.places.name} has no row for {counted(absent.sum(), 'node')} "
+            f"({examples(ids[absent])}), who count as non-respondents. If they named nobody, "
+            'add "blanks" to network.accept.'
+        )
+    return absent
+
+
+def with_forbidden(network: Network, pairs: np.ndarray, name: str) -> Network:
+    if (tied := _are_tied(pairs, network.arcs)).any():
+        pair = examples(network.ids[pairs[tied.argmax()]])
+        raise InputError(f"{name} gives the pair {pair} both as a tie and as forbidden.")
+    return replace(network, forbidden=pairs)
+
+
 def with_missing_ties(
-    network: Network, marked: np.ndarray, silent: np.ndarray, name: str, settings: NetworkSettings
+    network: Network,
+    marked: np.ndarray,
+    silent: np.ndarray,
+    edges: EdgeTable,
+    settings: NetworkSettings,
 ) -> Network:
-    """`marked` are the pairs that the file `name` marks as unobserved; `silent` is by node."""
+    """Record the pairs that the file of ties has `marked` as unobserved, and the `silent` nodes."""
     if not (len(marked) or silent.any() or settings.unobserved or settings.non_respondents):
         return network
-    ids, arcs = network.ids, network.arcs
+    ids, arcs, name = network.ids, network.arcs, edges.places.name
     if network.directed and silent.any() and (sent := silent[arcs[:, 0]]).any():
         sender, receiver = (examples([end]) for end in ids[arcs[sent.argmax()]])
         raise InputError(
@@ -47,10 +75,10 @@ def with_missing_ties(
             "count their senders as having answered."
         )
     tied = _are_tied(marked, arcs)
-    if network.directed and tied.any():
+    if network.directed and tied.any() and (edges.of_all_pairs or settings.unobserved_codes):
         pair = examples(ids[marked[tied.argmax()]])
         raise InputError(f"{name} gives the pair {pair} both as a tie and as unobserved.")
-    pairs = marked[~tied]  # without direction, one of the two reporting a tie is enough
+    pairs = marked[~tied]  # one report of a tie is enough
     if settings.unobserved:
         listed, places = read_pairs(settings.unobserved, network, settings)
         if (tied := _are_tied(listed, arcs)).any():

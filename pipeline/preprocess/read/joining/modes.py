@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.joining.match import RowIds
 from pipeline.preprocess.read.records import EdgeTable, NodeFile
 from pipeline.preprocess.read.table import fold
-from pipeline.preprocess.read.values import MISSING, examples
+from pipeline.preprocess.read.values import MISSING, examples, is_word
 
 _ORDERED_LEVELS = (["0", "1"], ["1", "2"], ["a", "b"], ["false", "true"])
 
@@ -42,6 +43,7 @@ def find_modes(
     files: list[NodeFile],
     rows: list[RowIds],
     row_codes: list[np.ndarray],
+    settings: NetworkSettings,
 ) -> Modes:
     of_ids = None
     first, second = (edge_codes[edges.ids_in_column(side)] for side in (0, 1))
@@ -60,7 +62,7 @@ def find_modes(
     if of_ids is not None:
         ties = _Ties(edges, edge_codes, (edge_codes[of_ids == 0], edge_codes[of_ids == 1]))
     elif not stated and ties.share_ids:
-        _check_columns_are_modes(edges)
+        _check_columns_are_modes(edges, settings.lookalikes == "keep" or len(files) > 1)
     of_rows = []
     for index, (file, codes) in enumerate(zip(files, row_codes, strict=True)):
         if index in stated:
@@ -74,7 +76,7 @@ def find_modes(
     return Modes(of_ids, of_rows)
 
 
-def _check_columns_are_modes(edges: EdgeTable) -> None:
+def _check_columns_are_modes(edges: EdgeTable, settled: bool) -> None:
     """An id in both columns is two nodes, unless the file writes its ties either way round."""
     sources, targets = edges.ends.astype(np.int64).T
     advice = "give the nodes' modes in a column named mode of the node table"
@@ -82,14 +84,17 @@ def _check_columns_are_modes(edges: EdgeTable) -> None:
     if np.array_equal(forward, back) and not (sources == targets).any():
         raise InputError(f"{edges.places.name} lists every tie both ways, so {advice}.")
     shared = edges.ids[np.intersect1d(sources, targets)]
-    (edges.warnings if shared.dtype == object else edges.notes).append(
-        f"{edges.places.name}: an id in both columns ({examples(shared, 3)}) was read as a node "
-        f"of each mode. If it is one node, {advice}."
-    )
+    problem = f"{edges.places.name}: an id in both columns ({examples(shared, 3)})"
+    if not settled and any(map(is_word, map(str, shared))):
+        raise InputError(
+            f"{problem} could be one node or two. If it is one, {advice}. If it is a node of each "
+            'mode, set network.lookalikes = "keep".'
+        )
+    edges.notes.append(f"{problem} was read as a node of each mode.")
 
 
 def _extended(ties: _Ties, known: list[tuple[np.ndarray, np.ndarray]]) -> _Ties:
-    """With the isolates whose mode another file states."""
+    """Add the isolates whose mode another file states."""
     first, second = (
         np.concatenate([ties.sides[side], *(codes[modes == side] for codes, modes in known)])
         for side in (0, 1)

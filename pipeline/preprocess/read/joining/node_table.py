@@ -14,10 +14,11 @@ from pipeline.preprocess.read.formats.detect import open_table
 from pipeline.preprocess.read.ids import as_ids, compact, number_ids
 from pipeline.preprocess.read.records import IdColumn, NodeFile, NodeTable
 from pipeline.preprocess.read.table import Expected, Places, Table, fold
-from pipeline.preprocess.read.values import examples, is_number
+from pipeline.preprocess.read.values import examples, is_number, is_word
 
 # The likeliest first.
 _ID_NAMES = ("id", "nodeid", "vertexid", "node", "vertex", "vertexnames", "name", "label")
+ID_LIKE = r"ids?$|^id\b|^id_"
 # The last is as often an ordinary attribute.
 MODE_NAMES = ("mode", "bipartite", "type")
 
@@ -73,7 +74,7 @@ def _open(source: Path | pd.DataFrame, settings: NetworkSettings, columns: Seque
             return 2 * (names[: len(given)] == [fold(name) for name in given])
         return len(wanted.intersection(names)) + any(_bare(name) in _ID_NAMES for name in names)
 
-    table = open_table(source, settings, Expected(score))
+    table = open_table(source, settings, Expected(score, of_nodes=True))
     if given:
         if len(given) > table.width:
             raise InputError(
@@ -81,14 +82,18 @@ def _open(source: Path | pd.DataFrame, settings: NetworkSettings, columns: Seque
                 f"{table.width}."
             )
         table.header = [*given, *[""] * (table.width - len(given))]
-    elif not table.header and settings.id is False and not is_number(table.head[0][0]):
-        table = open_table(source, settings, Expected(score, True))
+    elif (
+        not table.header
+        and (settings.id is False or settings.first_id is not None)
+        and not is_number(table.head[0][0])
+    ):
+        table = open_table(source, settings, Expected(score, True, of_nodes=True))
     return table
 
 
 def _id_columns(table: Table, settings: NetworkSettings, taken: set[int]) -> dict[int, bool]:
     """The columns that could hold the id, and whether that is more than a guess."""
-    if settings.id is False:
+    if settings.id is False or settings.first_id is not None:
         return {}
     if settings.id is not None:
         return {table.find(settings.id, "id"): True}
@@ -96,9 +101,13 @@ def _id_columns(table: Table, settings: NetworkSettings, taken: set[int]) -> dic
     named = {c: True for name in _ID_NAMES for c in range(len(bare)) if bare[c] == name}
     columns = [c for c in range(table.width) if not table.is_blank(c)]
     first = [c for c in columns if not table.is_unnamed(c)][:1]
-    like_id = [c for c, name in enumerate(table.names) if re.search(r"id$|^id\b|^id_", name)]
+    like_id = [c for c, name in enumerate(table.names) if re.search(ID_LIKE, name)]
     labels = [c for c in columns if table.is_unnamed(c) and not (settings.node_columns and c)]
-    guesses = [c for c in (*first, *like_id, *labels) if c not in taken and c not in named]
+    cells = {} if named or like_id else {c: {row[c] for row in table.head} for c in columns}
+    names = [c for c in cells if len(cells[c]) == len(table.head) and all(map(is_word, cells[c]))]
+    guesses = [
+        c for c in (*first, *like_id, *labels, *names[:3]) if c not in taken and c not in named
+    ]
     return named | dict.fromkeys(guesses, False)
 
 

@@ -1,20 +1,25 @@
 """Files of pairs of a network's nodes: a sparse covariate, or the unobserved pairs."""
 
+import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pipeline.config.network import NetworkSettings
+from pipeline.config.network import FORBIDDEN, NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.network import Network
+from pipeline.preprocess.read.doubts import no_answer_codes, refuse_unless, toml_key
 from pipeline.preprocess.read.formats.detect import read_rows
 from pipeline.preprocess.read.ids import unify, whole_number
 from pipeline.preprocess.read.layouts.edge_list import settle_header
-from pipeline.preprocess.read.meaning.direction import apply_direction
+from pipeline.preprocess.read.meaning.direction import apply_direction, listed_once
+from pipeline.preprocess.read.meaning.distinct_ties import pair_keys
 from pipeline.preprocess.read.meaning.no_alter import drop_gaps, settle_nobody
-from pipeline.preprocess.read.meaning.relations import report_unused, select_rows
+from pipeline.preprocess.read.meaning.other_columns import question_columns
+from pipeline.preprocess.read.meaning.relations import confirm_relation, select_rows
 from pipeline.preprocess.read.meaning.yes_no_column import read_tie_column
 from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable
 from pipeline.preprocess.read.table import Places
@@ -23,15 +28,16 @@ from pipeline.preprocess.read.values import examples, numbers_among
 # What says which ties to take from the file of ties, and what says how that file is laid out.
 _CHOICES: dict[str, Any] = {"relation": None, "where": {}, "weight": None, "min_weight": None}
 _LAYOUT: dict[str, Any] = dict.fromkeys(["source", "target", "layout"])
-_LAYOUT |= {"unobserved_codes": [], "no_tie_codes": []}
+_LAYOUT |= {"unobserved_codes": [], "no_tie_codes": [], "forbidden_codes": []}
 _REMOVED, _UNKNOWN = -1, -2
-_KEY = "\0"
 
 
 def read_covariate(
     name: str, network: Network, settings: NetworkSettings
-) -> tuple[np.ndarray, np.ndarray]:
-    """As `read_pair_values`, for one of `settings.covariates`."""
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The pairs and the values of one of `settings.covariates`, and any warnings."""
+    if name == FORBIDDEN and settings.forbidden_codes:
+        return network.forbidden, np.ones(len(network.forbidden)), []
     covariate = settings.covariates[name]
     if (path := covariate.file or settings.edges) is None:
         raise InputError(
@@ -41,17 +47,64 @@ def read_covariate(
     if path == settings.edges and settings.relation is not None and not covariate.chooses:
         choices["relation"] = name
     try:
-        return read_pair_values(path, network, settings, **choices)
+        pairs, values, directed = _pair_values(path, network, settings, choices)
     except InputError as error:
         # These keys are the covariate's own.
-        problem = re.sub(r"network\.(relation|where|weight)\b", rf"{_KEY}.\1", str(error))
-        raise InputError(problem.replace(_KEY, f"network.covariates.{name}")) from None
+        own = f"network.covariates.{name}."
+        problem = re.sub(r"network\.(relation|where|weight)\b", lambda m: own + m[1], str(error))
+        raise InputError(f"Covariate {name}: {problem}") from None
+    if not network.directed or covariate.symmetric is False:
+        return pairs, values, []
+    warnings = []
+    if not covariate.symmetric:
+        if (
+            directed
+            or path == settings.edges
+            or not _is_symmetric(name, path, pairs, values, network)
+        ):
+            return pairs, values, []
+        warnings.append(
+            f"Covariate {name} lists every pair once, so each value counts both ways. If it holds "
+            "one way only, give the covariate symmetric = false."
+        )
+    both = np.concatenate([pairs, pairs[:, ::-1]])
+    rows = np.unique(pair_keys(both), return_index=True)[1]
+    back = np.unique(pair_keys(both[::-1]), return_index=True)[1]
+    values = np.tile(values, 2)
+    if (clash := values[rows] != values[::-1][back]).any():
+        pair = examples(network.ids[both[rows[clash.argmax()]]])
+        raise InputError(f"Covariate {name} is symmetric, but the pair {pair} has two values.")
+    return both[rows], values[rows], warnings
 
 
-def read_pair_values(
-    path: Path, network: Network, settings: NetworkSettings, **choices: Any
-) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs, (k, 2) int32 and sorted like the network's arcs, and the value of each.
+def _is_symmetric(
+    name: str, path: Path, pairs: np.ndarray, values: np.ndarray, network: Network
+) -> bool:
+    """Whether a file gives each pair once, as one of distances does. If it nearly does, refuse."""
+    between = pairs[:, 0] != pairs[:, 1]
+    pairs, values = pairs[between], values[between]
+    n_nodes = len(np.unique(pairs))
+    share = len(pairs) / max(n_nodes * (n_nodes - 1) // 2, 1)
+    if share >= 0.5 and len(pairs) > 5:
+        if np.isin(pair_keys(pairs), pair_keys(pairs[:, ::-1])).any():
+            return False
+        # Differences change sign, and who beat whom is all ones.
+        if share == 1 and 0 <= values.min() < values.max():
+            return True
+    elif not listed_once(pairs, network.ids, []):
+        return False
+    file = json.dumps(str(path), ensure_ascii=False)
+    line = f"network.covariates.{toml_key(name)} = {{ file = {file}, symmetric = true }}"
+    raise InputError(
+        f"Covariate {name}: {path} lists no pair both ways, but the network is directed. If each "
+        f"value holds both ways, set {line}. If the other way has 0, write symmetric = false."
+    )
+
+
+def _pair_values(
+    path: Path, network: Network, settings: NetworkSettings, choices: dict[str, Any]
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The pairs, sorted like arcs, the value of each, and whether the file says they are arcs.
 
     Pairs with a node that preprocessing removed are left out. An unknown id is an error.
     """
@@ -60,16 +113,27 @@ def read_pair_values(
     settings = settings.model_copy(update=_CHOICES | choices | ({} if of_ties else _LAYOUT))
     rows = _rows(Path(path), network, settings, valued=not of_ties and not choices.get("relation"))
     weights = rows.weights
-    if weights is None and not (chooses or rows.declared or rows.respondents):
-        raise InputError(
-            f"{path} needs a column of values: the only other column, or one named value."
-        )
+    if weights is None and rows.unread and not (chooses or rows.declared or rows.respondents):
+        raise InputError(f"{path} has several columns beside the ids. Name one in network.weight.")
+    if not len(rows.ids):
+        raise InputError(f"{path} has no rows.")
+    if weights is None:
+        question_columns(rows, settings)
     weights = np.ones(len(rows.ends)) if weights is None else weights
-    weights = np.where(np.isin(weights, numbers_among(settings.no_tie_codes)), 0, weights)
+    zeros = numbers_among([*settings.no_tie_codes, *settings.forbidden_codes])
+    weights = np.where(np.isin(weights, zeros), 0, weights)
     unknown = np.isin(weights, [UNOBSERVED, *numbers_among(settings.unobserved_codes)])
     pairs, kept = _between_nodes(rows, network, settings)
     if len(odd := kept[(unknown | ~np.isfinite(weights))[kept]]):
-        raise InputError(f"{rows.places[odd[0]]}: the value is not a finite number.")
+        raise InputError(
+            f"{rows.places[odd[0]]}: the value of {examples(network.ids[pairs[odd[0]]])} is NA, "
+            "empty or not a finite number. Write a number, or mark the pair as unobserved and "
+            "write 0."
+        )
+    distinct = np.unique(weights[kept])
+    if len(codes := distinct[no_answer_codes(distinct) & (distinct < 0)]):
+        problem = f"{path} holds {codes[0]:g}. If that marks a missing value, write the true one."
+        refuse_unless("codes", settings, problem, "If it is a value")
     kept = kept[np.lexsort(pairs[kept].T[::-1])]
     pairs, values = pairs[kept], weights[kept]
     repeated = np.append(False, (pairs[1:] == pairs[:-1]).all(axis=1))[: len(pairs)]
@@ -79,7 +143,7 @@ def read_pair_values(
             f"{rows.places[kept[at]]}: the pair {examples(network.ids[pairs[at]])} has the value "
             f"{values[at]:g}, but {values[at - 1]:g} in {rows.places[kept[at - 1]]}."
         )
-    return pairs[~repeated], values[~repeated]
+    return pairs[~repeated], values[~repeated], bool(rows.directed)
 
 
 def read_pairs(
@@ -95,12 +159,17 @@ def read_pairs(
 
 
 def _rows(path: Path, network: Network, settings: NetworkSettings, valued: bool) -> EdgeTable:
+    settings = settings.model_copy(update={"directed": network.directed})
     rows = select_rows(read_rows(path, settings, valued), settings)
     if rows.weights is None or settings.relation is not None:
         rows = read_tie_column(rows, settings)
-    report_unused(rows, settings)
-    rows = settle_header(drop_gaps(rows, settings), [network.ids])
-    return apply_direction(settle_nobody(rows, [network.ids]), settings)
+    confirm_relation(rows, settings)
+    in_order = network.declared_ids
+    if rows.unlabelled and in_order is not None and "order" not in settings.accept:
+        rows = replace(rows, ids=in_order) if len(in_order) == len(rows.ids) else rows
+    known = [network.ids]
+    rows = settle_header(drop_gaps(rows, settings), known)
+    return apply_direction(settle_nobody(rows, known, settings), settings)
 
 
 def _between_nodes(
@@ -119,7 +188,8 @@ def _node_numbers(rows: EdgeTable, network: Network, lenient: bool) -> np.ndarra
     ids = rows.ids
     if network.ids.dtype != object and ids.dtype == object:
         ids = np.array([whole_number(text) or text for text in ids], object)
-    everyone, (codes, known, *gone) = unify([ids, network.ids, *removed], [])
+    merge = network.settings.lookalikes == "merge"
+    everyone, (codes, known, *gone) = unify([ids, network.ids, *removed], merge)
     split = network.n_first_mode or network.n_nodes
     tables = np.full((2, len(everyone)), _UNKNOWN, np.int32)
     for mode, nodes in enumerate(np.split(np.arange(network.n_nodes), [split])):

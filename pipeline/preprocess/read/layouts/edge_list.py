@@ -8,11 +8,12 @@ import pyarrow.compute as pc
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.read.headers import named_ends, names_both_ends
+from pipeline.preprocess.read.headers import may_be_weight, named_ends, names_both_ends
 from pipeline.preprocess.read.ids import as_ids, compact, number_ids, refuse_rounded
 from pipeline.preprocess.read.meaning.direction import read_type_column, stated_kind
+from pipeline.preprocess.read.meaning.other_columns import as_signs
 from pipeline.preprocess.read.meaning.relations import MOST_KINDS
-from pipeline.preprocess.read.meaning.weights import tie_values
+from pipeline.preprocess.read.meaning.weights import na_is_unobserved, tie_values
 from pipeline.preprocess.read.records import EdgeTable, TieColumn
 from pipeline.preprocess.read.table import Places, Table, fold
 from pipeline.preprocess.read.values import TRUTH, examples, is_number, is_word, normalised
@@ -21,7 +22,7 @@ _WEIGHTS = ("weight", "weights", "value", "strength", "count", "freq", "tie", "w
 
 
 def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False) -> EdgeTable:
-    """With `valued`, a third column holds the weights whatever its name."""
+    """Read a tie from each row. With `valued`, a third column is the weight whatever its name."""
     chosen_by = [c for c in range(table.width) if fold(table.title(c)) in map(fold, settings.where)]
     columns = [c for c in _data_columns(table) if c not in chosen_by]
     weight: int | None
@@ -40,7 +41,10 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
     # Only a column with few values can sort the ties into kinds, or say which rows are ties.
     weighed = [] if weight is None else [weight]
     few = [c for c in (*unread, *weighed) if len({row[c] for row in table.head}) <= MOST_KINDS]
-    kinds: dict[int, list[pa.Array]] = {c: [] for c in (*chosen_by, *few)}
+    numeric = [c for c in unread if not any(is_word(row[c]) for row in table.head)]
+    counts = [c for c in numeric if weight is None and may_be_weight(fold(table.title(c)))]
+    kinds: dict[int, list[pa.Array]] = {c: [] for c in (*chosen_by, *few, *counts)}
+    many = set()
     wanted = list(dict.fromkeys([source, target, *weighed, *kinds]))
     places = Places(table.name, table.unit)
     ends: tuple[list, list] = ([], [])
@@ -59,7 +63,11 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
         for column in list(kinds):
             kinds[column].append(encoded := cells[column].dictionary_encode())
             if len(encoded.dictionary) > MOST_KINDS and column not in chosen_by:
-                del kinds[column]
+                many.add(column)
+                if column in counts:
+                    kinds[column][-1] = as_signs(encoded)
+                else:
+                    del kinds[column]
     ids, codes = number_ids(ends)
     refuse_rounded(ids, table.name)
     kind, labels = stated_kind(table.preamble), table.value_labels.get(source, {})
@@ -72,7 +80,7 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
         other_ids=as_ids(labels.get(str(i), i) for i in ids) if labels and not named else None,
         two_modes=kind == "bipartite",
         directed={"directed": True, "undirected": False}.get(kind or ""),
-        tie_columns=tuple(_gathered(table, c, parts, c == weight) for c, parts in kinds.items()),
+        tie_columns=tuple(_gathered(table, c, kinds[c], c == weight, c in many) for c in kinds),
         column_names=(table.names[source], table.names[target]) if table.header else (),
         unread=tuple(map(table.title, unread)),
         notes=table.notes,
@@ -90,25 +98,26 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
 
 
 def _weights(table: Table, column: int, cells: pa.Array, settings: NetworkSettings) -> np.ndarray:
-    # Without a threshold every row is a tie, so a missing weight leaves nothing unknown.
-    na = settings.min_weight is not None
+    na = na_is_unobserved(settings)
     if na and table.typed:
         cells = pc.if_else(pc.equal(cells, ""), "NA", cells)
     return tie_values(cells, settings, f"{table.name}: {table.label(column)}", na)
 
 
-def _gathered(table: Table, column: int, parts: list[pa.Array], is_weight: bool) -> TieColumn:
+def _gathered(
+    table: Table, column: int, parts: list[pa.Array], is_weight: bool, many: bool
+) -> TieColumn:
     whole = pa.chunked_array(parts, pa.dictionary(pa.int32(), pa.string())).combine_chunks()
     levels = whole.dictionary.to_pylist()
     levels = [level or "NA" for level in levels] if table.typed and is_weight else levels
     codes = whole.indices.to_numpy().astype(np.min_scalar_type(len(levels)))
     return TieColumn(
-        table.title(column), codes, levels, table.value_labels.get(column, {}), is_weight
+        table.title(column), codes, levels, table.value_labels.get(column, {}), is_weight, many
     )
 
 
 def _data_columns(table: Table) -> list[int]:
-    """All but empty columns, and row labels where two others remain."""
+    """All columns but the empty ones, and but the row labels if two others remain."""
     columns = [c for c in range(table.width) if not table.is_blank(c)]
     named = [c for c in columns if not table.is_unnamed(c)]
     return [c for c in columns if c >= named[0]] if len(named) > 1 else columns
@@ -123,6 +132,8 @@ def _choose_columns(
             "comma, semicolon, tab or space separates them, set network.delimiter."
         )
     sources, targets = named_ends(table.names)
+    if settings.bipartite and len(columns) == 2 and not (sources and targets):
+        sources = targets = []  # the stories of a newspaper have a source too
     source = _named_end(table, settings.source, "source", sources)
     target = _named_end(table, next(iter(settings.targets), None), "target", targets)
     weight = None if settings.weight is None else table.find(settings.weight, "weight")
@@ -181,7 +192,7 @@ def _share_words(table: Table, left: int, right: int) -> bool:
 
 
 def _are_a_pair(left: str, right: str) -> bool:
-    """As in node1 and node2, or i and j."""
+    """Whether two names go together as node1 and node2 do, or i and j."""
     endings = (left[-1:], right[-1:])
     return left[:-1] == right[:-1] and "".join(endings) in ("12", "ab", "ij", "uv", "01")
 

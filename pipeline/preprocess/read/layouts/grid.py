@@ -8,11 +8,13 @@ import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
+from pipeline.preprocess.read.doubts import refuse_unless
 from pipeline.preprocess.read.ids import whole_number
 from pipeline.preprocess.read.table import Table
 from pipeline.preprocess.read.values import (
     MISSING,
     TRUTH,
+    as_number,
     examples,
     is_number,
     is_summary,
@@ -56,7 +58,7 @@ class Grid:
 
 
 def read_grid(table: Table, columns: list[int], binary: bool, settings: NetworkSettings) -> Grid:
-    """With `binary`, most cells are known to be 0 or 1."""
+    """Read these columns as a matrix. With `binary`, most cells are known to be 0 or 1."""
     blocks = list(table.blocks(columns))
     if not blocks:
         raise InputError(f"{table.name} has no rows.")
@@ -82,7 +84,17 @@ def _labelled(grid: Grid, binary: bool, name: str, settings: NetworkSettings) ->
             apart = (steps > 0).all() and all(map(is_binary, rest.distinct()))
             doubtful = labelled and set(first[1:]) == set(side[1:]) and len(first) > 3
             labelled = doubtful and bool(apart or (steps == 1).all())
-            if doubtful:
+            # Ids stand apart from the cells between them, whatever their order.
+            highest = max(as_number(cell) or 0 for cell in rest.distinct()) if doubtful else 0
+            if doubtful and not labelled and len(first) > 5 and numbers.min() > highest:
+                refuse_unless(
+                    "codes",
+                    settings,
+                    f"{name}: the first row and column ({examples(first[1:])}) look like labels. "
+                    "If they are, set network.header = true.",
+                    "If they are values",
+                )
+            elif doubtful:
                 grid.warnings.append(
                     f"{name}: the first row and column ({examples(first[1:])}) were read as "
                     f"{'labels' if labelled else 'values'}. If they are "

@@ -1,5 +1,7 @@
 """A table that is an adjacency matrix, or the incidence matrix of two modes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 
@@ -69,7 +71,7 @@ def read_matrix(table: Table, settings: NetworkSettings) -> EdgeTable | None:
 
 
 def _lists_dyads(table: Table) -> bool:
-    """With many columns of 0 and 1 it is like a matrix, but each id leads several rows."""
+    """Whether each id leads several rows, as in a table of pairs and never in a matrix."""
     if not table.header or table.width < 3 or len(table.head) <= table.width:
         return False
     firsts = [row[0] for row in table.head]
@@ -146,7 +148,7 @@ def _ties(table: Table, grid: Grid, settings: NetworkSettings) -> EdgeTable:
         edges.notes.append(f"{table.name}: read {examples(grid.attributes)} as attributes.")
     edges.warnings.extend(table.warnings)
     edges.attributes.update({k: pa.chunked_array([v]) for k, v in grid.attributes.items()})
-    return edges
+    return replace(edges, unlabelled=table.unlabelled or not (rows or columns))
 
 
 def _values(
@@ -166,12 +168,26 @@ def _values(
         doubtful = gaps and 0 in seen
         values[gap] = UNOBSERVED if doubtful and table.typed else 0
         one_triangle = not two_sets and 2 * gaps == len(codes) * (len(codes) - 1)
-        if doubtful and not table.typed and not one_triangle:
-            table.warnings.append(
-                f"{table.name}: {counted(gaps, 'empty cell')} of the matrix counted as 0. If "
-                'such a pair was not observed, set network.unobserved_codes = [""].'
-            )
+        if doubtful and not (table.typed or one_triangle or "blanks" in settings.accept):
+            _require_blank_rows(table, codes == gap, two_sets)
+            values[gap] = UNOBSERVED
     return values
+
+
+def _require_blank_rows(table: Table, blank: np.ndarray, two_sets: bool) -> None:
+    """Where others wrote 0, a blank row is that of a non-respondent. Other gaps are in doubt."""
+    own = np.zeros_like(blank) if two_sets else np.eye(len(blank), dtype=np.bool_)
+    silent = (blank | own).all(axis=1)
+    if stray := int((blank & ~own)[~silent].sum()):
+        raise InputError(
+            f"{table.name}: the matrix has {counted(stray, 'empty cell')} among its zeros. If such "
+            'a pair was not observed, set network.unobserved_codes = [""]. If it has no tie, set '
+            'network.no_tie_codes = [""].'
+        )
+    table.warnings.append(
+        f"{table.name}: the pairs of {counted(silent.sum(), 'empty row')} among the zeros count as "
+        'unobserved. If those nodes named nobody, set network.no_tie_codes = [""].'
+    )
 
 
 def from_cells(

@@ -35,7 +35,7 @@ class Question:
 
 
 def might_nominate(table: Table, settings: NetworkSettings) -> bool:
-    """From the first rows alone, since a long edge list must not be read twice."""
+    """Judge by the first rows alone, since a long edge list must not be read twice."""
     head = [list(column) for column in zip(*table.head, strict=True)]
     return any(True for _ in _candidates(table, head, settings))
 
@@ -43,7 +43,7 @@ def might_nominate(table: Table, settings: NetworkSettings) -> bool:
 def find_questions(
     table: Table, cells: list[list[str]], settings: NetworkSettings
 ) -> list[Question]:
-    """Those whose answers are the ids in another column. `cells` are by column."""
+    """Find the questions whose answers are the ids in another column. `cells` are by column."""
     fitting, by_name = [], []
     for title, columns, certain in _candidates(table, cells, settings):
         egos, named = _ego_columns(table, cells, columns, settings), names_a_relation(title)
@@ -104,7 +104,7 @@ def _candidates(
 
 
 def _nominating(table: Table, cells: list[list[str]], stem: str, columns: list[int]) -> list[int]:
-    """Those of a series of columns that may hold one nominee each."""
+    """Pick from a series the columns that may hold one nominee each."""
     if names_a_relation(stem):
         return columns if len(columns) < table.width else []
     filled = [[cell for cell in cells[column] if not is_nobody(cell)] for column in columns]
@@ -161,7 +161,7 @@ def _holds_lists(
 def _ego_columns(
     table: Table, cells: list[list[str]], columns: list[int], settings: NetworkSettings
 ) -> list[int]:
-    """Those that could hold the respondent, the likeliest first."""
+    """The columns that could hold the respondent, the likeliest first."""
     if settings.source is not None:
         return [table.find(settings.source, "source")]
     if isinstance(settings.id, str) and (column := table.lookup(settings.id)) is not None:
@@ -202,7 +202,7 @@ def _split(cells: list[list[str]], columns: list[int], marks: str) -> list[list[
 
 
 def _key(text: str) -> str:
-    """This only finds the columns, so it is lenient."""
+    """Reduce an id to a lenient form, which serves only to find the columns."""
     return (whole_number(text) or fold(text)).lstrip("0")
 
 

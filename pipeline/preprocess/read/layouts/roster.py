@@ -17,7 +17,7 @@ _MOST_EGOS = 50  # columns that are tried as the respondent's
 
 
 def read_roster(table: Table, settings: NetworkSettings) -> EdgeTable | None:
-    """None for any other table, and for a plain matrix, whose first column has its labels."""
+    """Read a roster, or return None for any other table, a plain matrix included."""
     if settings.layout not in (None, "matrix") or settings.bipartite or not table.header:
         return None
     if not 2 < len(table.head) < table.width or names_both_ends(table, settings):

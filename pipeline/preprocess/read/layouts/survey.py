@@ -1,5 +1,6 @@
 """A survey's export: a row for each respondent, with the nominations among the attributes."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
+from pipeline.preprocess.read.doubts import refuse_unless
 from pipeline.preprocess.read.ids import as_ids, refuse_rounded
 from pipeline.preprocess.read.layouts.lists import from_lists
 from pipeline.preprocess.read.layouts.nominations import Question, find_questions, might_nominate
@@ -19,7 +21,7 @@ from pipeline.words import counted
 
 
 def read_survey(table: Table, settings: NetworkSettings) -> EdgeTable | None:
-    """None if no columns of the table hold nominations."""
+    """Read a survey, or return None if no columns of the table hold nominations."""
     if settings.layout not in (None, "lists"):
         return None
     first = table.head[0] if table.head else []
@@ -98,11 +100,13 @@ def _ties(survey: _Survey, question: Question, settings: NetworkSettings) -> Edg
     )
     if not question.of_respondents:
         return replace(edges, unread=tuple(columns))
-    _question_rows(table, egos[present & chosen], len(egos) - len(rows))
+    if nameless := len(egos) - len(rows):
+        table.notes.append(f"{table.name}: skipped {counted(nameless, 'row')} with no id.")
+    _question_repeats(table, [(egos[row], alters[row]) for row in rows if chosen[row]], settings)
     labels = {name: table.value_labels.get(c, {}) for name, c in columns.items()}
     return replace(
         edges,
-        respondents=Respondents(places.only(described), ids, labels),
+        respondents=Respondents(places.only(described), ids, labels, chosen[described]),
         attributes={
             name: pa.chunked_array([survey.cells[c].filter(described)])
             for name, c in columns.items()
@@ -138,12 +142,15 @@ def _chosen_rows(survey: _Survey, settings: NetworkSettings) -> np.ndarray:
     return chosen
 
 
-def _question_rows(table: Table, egos: np.ndarray, nameless: int) -> None:
-    if nameless:
-        table.notes.append(f"{table.name}: skipped {counted(nameless, 'row')} with no id.")
-    distinct, counts = np.unique(egos, return_counts=True)
-    if (counts > 1).any():
-        table.warnings.append(
-            f"{table.name} has several rows for {examples(distinct[counts > 1], 3)}, whose "
-            "nominations were merged. To fit one wave, set network.where, as in { wave = 1 }."
+def _question_repeats(
+    table: Table, rows: list[tuple[str, list[str]]], settings: NetworkSettings
+) -> None:
+    answers = Counter(ego for ego, _ in {(ego, frozenset(alters)) for ego, alters in rows})
+    if repeated := sorted(ego for ego, count in answers.items() if count > 1):
+        refuse_unless(
+            "merged",
+            settings,
+            f"{table.name} has several rows for {examples(repeated, 3)}, which name different "
+            "people. To fit one wave, choose it by its column, as in network.where = { wave = 1 }.",
+            "If all the rows make one network",
         )

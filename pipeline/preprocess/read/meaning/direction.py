@@ -17,8 +17,7 @@ _KONECT = re.compile(r"%\s*(sym|asym|bip)(\s|$)")
 _SNAP = re.compile(r"(?i)[#%]*\s*(an?\s+)?(undirected|directed|bipartite)\s+(graph|network)\b")
 # Gephi's column Type.
 _IS_UNDIRECTED = {"undirected": True, "mutual": True, "directed": False, "": False}
-_FEWEST_TELLING = 3  # fewer ties show nothing by their directions
-_ADVICE = "If the ties have no direction, set network.directed = false."
+_FEWEST_TELLING = 5  # fewer pairs may look undirected by chance
 
 
 def stated_kind(preamble: list[str]) -> str | None:
@@ -46,13 +45,17 @@ def read_type_column(edges: EdgeTable) -> EdgeTable:
 
 
 def with_kinds(edges: EdgeTable, undirected: np.ndarray) -> EdgeTable:
-    """For a file that says of each row whether it is an edge or an arc."""
+    """Record what a file says of each row: whether it is an edge or an arc."""
     mixed = undirected.any() and not undirected.all()
     return replace(edges, directed=not undirected.all(), both_ways=undirected if mixed else None)
 
 
+def says_undirected(edges: EdgeTable) -> bool:
+    return edges.directed is False or (edges.both_ways is not None and bool(edges.both_ways.all()))
+
+
 def apply_direction(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
-    """Reconcile what the file says of direction with what the model file says."""
+    """Give an undirected row both its arcs, if the network is directed."""
     name, both_ways = edges.places.name, edges.both_ways
     if (edges.n_first_mode or edges.two_modes) and not settings.bipartite:
         raise InputError(f"{name} has two modes. Set network.bipartite = true.")
@@ -62,14 +65,12 @@ def apply_direction(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
                 f"{name} is directed but network.directed is false, so an arc either way is a tie."
             )
         return edges
-    if edges.directed is False or (both_ways is not None and both_ways.all()):
+    if says_undirected(edges):
         edges.warnings.append(
-            f"{name} is undirected, so each tie was read as two arcs. You probably want "
-            "network.directed = false."
+            f"{name} is undirected but network.directed is true, so each tie is two arcs."
         )
-        both_ways, pairs = np.ones(len(edges.ends), bool), edges.unobserved
-        pairs = None if pairs is None else np.concatenate([pairs, pairs[:, ::-1]])
-        edges = replace(edges, directed=False, unobserved=pairs)
+        both_ways = np.ones(len(edges.ends), bool)
+        edges = edges.with_marks(lambda pairs: np.concatenate([pairs, pairs[:, ::-1]]))
     elif both_ways is None:
         return edges
     else:
@@ -86,44 +87,87 @@ def apply_direction(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
     )
 
 
-def question_direction(edges: EdgeTable, arcs: np.ndarray) -> None:
-    """Warn of a directed network that looks like an undirected one, saved once or both ways."""
-    name = edges.places.name
-    if edges.directed is False or len(arcs) < _FEWEST_TELLING:
+def with_direction(edges: EdgeTable, settings: NetworkSettings) -> NetworkSettings:
+    """Fill in `directed` from the file, unless the user has set it."""
+    if settings.directed is not None:
+        return settings
+    if undirected := says_undirected(edges):
+        said = f"{edges.places.name} says that it is undirected"
+        if settings.loops:
+            raise InputError(f"{said}, but loops need arcs. Set network.directed = true.")
+        edges.notes.append(f"{said}, and was read so.")
+    return settings.model_copy(update={"directed": not undirected})
+
+
+def question_direction(
+    edges: EdgeTable, arcs: np.ndarray, ids: np.ndarray, orders: list[np.ndarray]
+) -> None:
+    """Refuse arcs that look like undirected ties, saved both ways or once.
+
+    Each of `orders` lists the nodes as some file does.
+    """
+    if edges.directed and edges.declared:
         return
-    # A file that declares its nodes has an order of its own.
-    if way := _one_way(arcs) or (edges.declared and _one_way(edges.ends)):
-        edges.warnings.append(
-            f"{name} looks undirected: no pair is mutual, and every tie runs from the {way}. "
-            + _ADVICE
+    returned, sign = _sample_returned(arcs), None
+    # SNAP calls a network directed when it lists each undirected tie both ways.
+    if returned.all() and len(returned) >= 2 * _FEWEST_TELLING:
+        if np.array_equal(pair_keys(arcs), np.sort(pair_keys(arcs[:, ::-1]))):
+            sign = "every arc is mutual"
+    elif not edges.directed:
+        sign = listed_once(arcs, ids, orders)
+    if sign:
+        raise InputError(
+            f"{edges.places.name} looks undirected: {sign}. If the ties have no direction, set "
+            "network.directed = false. If they have one, set network.directed = true."
         )
-    elif _all_mutual(arcs):
-        edges.warnings.append(f"{name} looks undirected: every arc is mutual. {_ADVICE}")
 
 
-def _one_way(arcs: np.ndarray) -> str | None:
+def listed_once(arcs: np.ndarray, ids: np.ndarray, orders: list[np.ndarray]) -> str | None:
+    """Say what shows that these sorted arcs are undirected ties, each written once, if any does."""
+    returned = _sample_returned(arcs)
+    if len(returned) < _FEWEST_TELLING or returned.any():
+        return None
+    if way := _one_way(arcs, np.arange(len(ids))):
+        return f"no pair is mutual, and every tie runs from the {way}"
+    if ids.dtype == object:  # n2 comes before n10
+        orders = [*orders, np.argsort(list(map(len, ids)), kind="stable")]
+    for order in orders:
+        rank = np.arange(len(ids)) + len(order)  # a node that the file lacks comes last
+        rank[order[order >= 0]] = np.flatnonzero(order >= 0)
+        if _one_way(arcs, rank):
+            return "no pair is mutual, and every tie runs one way in the order of the nodes"
+    # networkx writes ties in an order of its own. So many arcs seldom lack a cycle by chance.
+    if len(arcs) >= max(40, 2 * len(np.unique(arcs))):
+        from scipy.sparse import coo_array, csgraph
+
+        matrix = coo_array((np.ones(len(arcs), bool), tuple(arcs.T)), (len(ids),) * 2)
+        if csgraph.connected_components(matrix, connection="strong")[0] == len(ids):
+            return "no pair is mutual, and no path of arcs leads back to its start"
+    return None
+
+
+def _one_way(arcs: np.ndarray, rank: np.ndarray) -> str | None:
     up = down = False
     for part in in_slices(len(arcs)):
-        up = up or bool((arcs[part, 0] < arcs[part, 1]).any())
-        down = down or bool((arcs[part, 0] > arcs[part, 1]).any())
+        steps = np.diff(rank[arcs[part]])
+        up, down = up or bool((steps > 0).any()), down or bool((steps < 0).any())
         if up and down:
             return None
     return "lower id to the higher" if up else "higher id to the lower" if down else None
 
 
-def _all_mutual(arcs: np.ndarray) -> bool:
-    # One node's arcs settle it for most large networks, without a sort.
-    node = arcs[len(arcs) // 2, 0]
-    start, stop = (bisect_left(arcs[:, 0], sender) for sender in (node, node + 1))
-    for receiver in arcs[start:stop, 1][:1000]:
-        first, last = (bisect_left(arcs[:, 0], sender) for sender in (receiver, receiver + 1))
-        if node not in arcs[first:last, 1]:
-            return False
-    return np.array_equal(pair_keys(arcs), np.sort(pair_keys(arcs[:, ::-1])))
+def _sample_returned(arcs: np.ndarray) -> np.ndarray:
+    """Whether each of a few hundred arcs is returned, which spares a large network a sort."""
+    senders, returned = arcs[:, 0], []
+    for sender, receiver in arcs[:: len(arcs) // 300 + 1]:
+        if sender != receiver:
+            first, last = bisect_left(senders, receiver), bisect_left(senders, receiver + 1)
+            returned.append(sender in arcs[first:last, 1])
+    return np.array(returned, bool)
 
 
 def shows_direction(ends: np.ndarray) -> bool | None:
-    """True if a matrix is neither symmetric nor one triangle, else None: it could be either."""
+    """Return True if a matrix is neither symmetric nor one triangle, and None if it is either."""
     up, down = ends[ends[:, 0] < ends[:, 1]], ends[ends[:, 0] > ends[:, 1], ::-1]
     mirrored = np.array_equal(np.sort(pair_keys(up)), np.sort(pair_keys(down)))
     return True if len(up) and len(down) and not mirrored else None

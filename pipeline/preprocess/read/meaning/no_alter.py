@@ -1,5 +1,6 @@
 """Rows with no alter: what stands there is no node, and the ego stays as one."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
+from pipeline.preprocess.read.doubts import NEGATIVE_CODES, no_answer_codes, refuse_unless
 from pipeline.preprocess.read.ids import as_ids, whole_number
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.values import (
@@ -39,9 +41,7 @@ def drop_gaps(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
         gone |= _gaps(edges)
     if gone.any():
         edges = _without(edges, gone, edges.notes, "")
-    edges = _without_total(edges)
-    _question_ids(edges)
-    return edges
+    return _without_total(edges)
 
 
 def _without_total(edges: EdgeTable) -> EdgeTable:
@@ -91,59 +91,82 @@ def _gaps(edges: EdgeTable) -> np.ndarray:
     return gaps
 
 
-def _question_ids(edges: EdgeTable) -> None:
-    if edges.ids.dtype != object:
-        names = np.flatnonzero(edges.ids < 0)
-        names = names if len(names) else _sole_answers(edges)
-        if 0 < len(names) < 4 and not edges.ids_in_column(0)[names].any():
-            edges.warnings.append(
-                f"{edges.place_of(names[0])}: {examples(edges.ids[names])} was read as a node. If "
-                "it stands for nobody, list it in network.no_tie_codes."
-            )
-        return
-    names = np.flatnonzero([whole_number(text) is None for text in edges.ids])
-    for side in [np.unique(edges.ends[:, side]) for side in (0, 1)] if 0 < len(names) < 20 else []:
-        odd = np.intersect1d(side, names)
-        if 0 < len(odd) <= len(side) / 3:
-            edges.warnings.append(
-                f"{edges.place_of(odd[0])}: most ids are whole numbers, but "
-                f"{examples(edges.ids[odd])} was read as a node too."
-            )
-            break
+def settle_nobody(
+    edges: EdgeTable, known_ids: list[np.ndarray], settings: NetworkSettings
+) -> EdgeTable:
+    """Take NA among names as naming nobody, and refuse other codes. A listed id is a node."""
+
+    def unlisted(nodes: np.ndarray) -> list[int]:
+        return [node for node in nodes if not any(_has(ids, edges.ids[node]) for ids in known_ids)]
+
+    if edges.ids.dtype == object and not edges.declared:
+        gone = np.zeros(len(edges.ids), bool)
+        gone[unlisted(np.flatnonzero(list(map(is_nobody, edges.ids))))] = True
+        if (gone := gone & ~edges.ids_in_column(0)).any():
+            if _are_initials(edges.ids):
+                refuse_unless(
+                    "blanks",
+                    settings,
+                    f"{edges.place_of(int(gone.argmax()))}: NA could be a node, such as Namibia. "
+                    "If it is, list it in a node table.",
+                    "If it stands for nobody",
+                )
+            advice = " If it is a node, list it in a node table."
+            edges = _without(edges, gone, edges.warnings, advice)
+    if not edges.of_all_pairs and (odd := unlisted(_odd_ids(edges))):
+        codes = edges.ids[odd].tolist()[:5]
+        advice = f"set network.no_tie_codes = {json.dumps(codes, ensure_ascii=False)}"
+        if edges.declared or edges.ids_in_column(0)[odd].any():
+            advice = "delete it and its ties"
+        refuse_unless(
+            "codes",
+            settings,
+            f"{edges.place_of(odd[0])}: {examples(codes)} is unlike the other ids. If it stands "
+            f"for nobody, {advice}.",
+            "If it is a node",
+        )
+    return edges
+
+
+def _has(ids: np.ndarray, wanted: int | str) -> bool:
+    return (
+        str(wanted) in ids if ids.dtype == object else not isinstance(wanted, str) and wanted in ids
+    )
+
+
+def _are_initials(ids: np.ndarray) -> bool:
+    return all(len(text) == 2 and text.isupper() for text in ids)
+
+
+def _odd_ids(edges: EdgeTable) -> np.ndarray:
+    """The positions of the ids that look like codes: -99 or 999, or a few words among numbers."""
+    ids = edges.ids
+    if ids.dtype != object:
+        if np.count_nonzero(ids < 0) > 3:
+            return np.zeros(0, int)
+        odd = np.isin(ids, NEGATIVE_CODES)
+        if not edges.declared and (ids.min(initial=0) < 0 or len(edges.ends) <= _LARGEST_SURVEY):
+            silent = ~edges.ids_in_column(0)
+            odd |= silent & ((ids < 0) | no_answer_codes(ids) | _sole_answers(edges))
+        return np.flatnonzero(odd)
+    is_name = np.array([whole_number(text) is None for text in ids], bool)
+    odd = np.isin(ids, list(map(str, NEGATIVE_CODES)))
+    if not (edges.declared or _are_initials(ids)):
+        odd |= [is_nobody(text) and text != "Null" for text in ids]
+    if 0 < is_name.sum() < 20 and not edges.declared:
+        for side in map(edges.ids_in_column, (0, 1)):
+            odd |= side & is_name & ((side & is_name).sum() <= side.sum() / 3)
+    return np.flatnonzero(odd)
 
 
 def _sole_answers(edges: EdgeTable) -> np.ndarray:
-    """Ids such as 0 and 999, if several egos name them and none of those names anybody else."""
-    if len(edges.ends) > _LARGEST_SURVEY:
-        return np.zeros(0, int)
+    """Mark ids such as 0 and 999, if several egos name them and name nobody else."""
     egos, alters = edges.ends.T
-    alone = np.bincount(egos)[egos] == 1
-    codes = np.flatnonzero(np.isin(edges.ids, _CODES))
-    named = {code: alters == code for code in codes}
-    sole = [c for c, rows in named.items() if 1 < rows.sum() < len(rows) and alone[rows].all()]
-    return np.array(sole, int)
-
-
-def settle_nobody(edges: EdgeTable, known_ids: list[np.ndarray]) -> EdgeTable:
-    """Among names, NA is a node only if it sends a tie or a node table lists it."""
-    if edges.declared or edges.ids.dtype != object:
-        return edges
-    doubtful = np.array(list(map(is_nobody, edges.ids)), bool)
-    for node in np.flatnonzero(doubtful):
-        doubtful[node] = not any(
-            ids.dtype == object and edges.ids[node] in ids for ids in known_ids
-        )
-    if not doubtful.any():
-        return edges
-    senders = edges.ids_in_column(0)
-    if len(kept := np.flatnonzero(doubtful & senders)):
-        edges.warnings.append(
-            f"{edges.place_of(kept[0])}: {examples(edges.ids[kept])} sends a tie, so it was read "
-            "as a node. If it stands for a missing id, delete its rows."
-        )
-    if not (gone := doubtful & ~senders).any():
-        return edges
-    return _without(edges, gone, edges.warnings, " If it is a node, list it in a node table.")
+    alone, sole = np.bincount(egos)[egos] == 1, np.isin(edges.ids, _CODES)
+    for code in np.flatnonzero(sole):
+        rows = alters == code
+        sole[code] = 1 < rows.sum() < len(rows) and alone[rows].all()
+    return sole
 
 
 def _without(edges: EdgeTable, gone: np.ndarray, told: list[str], advice: str) -> EdgeTable:

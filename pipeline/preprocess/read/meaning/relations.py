@@ -1,7 +1,5 @@
 """One relation out of several: `network.relation` and `network.where`."""
 
-import json
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -11,17 +9,14 @@ import pyarrow.compute as pc
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError, did_you_mean
+from pipeline.preprocess.read.doubts import refuse_unless
+from pipeline.preprocess.read.headers import names_a_kind
 from pipeline.preprocess.read.records import EdgeTable, TieColumn
 from pipeline.preprocess.read.table import ValueLabels, fold
-from pipeline.preprocess.read.values import TRUTH, as_number, examples, is_word, spell
+from pipeline.preprocess.read.values import TRUTH, as_number, examples, spell
 from pipeline.words import counted
 
 MOST_KINDS = 30  # a column with more values than this describes ties, and does not sort them
-_KIND = re.compile(
-    r"(.*[_.-])?(edge|tie|link)?(kind|type|relation(ship)?|layer|network|interaction|question)"
-    r"([_.-]?(id|name|type))?"
-)
-_WAVE = re.compile(r"(.*[_.-])?(wave|time(point)?|period|round|year|phase|t|sign|valence)")
 
 
 def choose_relation(
@@ -54,6 +49,16 @@ def choose_relation(
     hint = did_you_mean(str(wanted), relations) if isinstance(wanted, str) else ""
     raise InputError(
         f"There is no one relation {examples([wanted])} in {name}.{hint} It has {held}."
+    )
+
+
+def refuse_times(name: str, settings: NetworkSettings) -> None:
+    refuse_unless(
+        "merged",
+        settings,
+        f"{name} changes over time, and its ties need never have existed together. Export the "
+        "network of one time.",
+        "To fit every node and tie of any time, with the last value of each attribute",
     )
 
 
@@ -100,7 +105,7 @@ def _meaning(text: str, truth: bool) -> float | str:
 def select_rows(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
     """Keep the rows that `where` asks for, or whose kind is the relation asked for."""
     name, where = edges.places.name, dict(settings.where)
-    kinds = [column for column in edges.tie_columns if _KIND.fullmatch(fold(column.name))]
+    kinds = [column for column in edges.tie_columns if names_a_kind(fold(column.name))]
     named = any(fold(c.name) == fold(str(settings.relation)) for c in edges.tie_columns)
     if settings.relation is not None and edges.relation is None and len(kinds) == 1 and not named:
         titles = [kinds[0].value_labels.get(level, level) for level in kinds[0].levels]
@@ -120,8 +125,7 @@ def select_rows(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
     )
 
 
-def report_unused(edges: EdgeTable, settings: NetworkSettings) -> None:
-    """Say which columns were ignored, and how to choose by one that sorts the ties into kinds."""
+def confirm_relation(edges: EdgeTable, settings: NetworkSettings) -> None:
     name = edges.places.name
     if settings.relation is not None and edges.relation is None:
         raise InputError(
@@ -130,25 +134,3 @@ def report_unused(edges: EdgeTable, settings: NetworkSettings) -> None:
         )
     if edges.relation:
         edges.notes.append(f"{name}: the relation is {examples([edges.relation])}.")
-    if edges.unread:
-        shown = (f"column {c if c.isdecimal() else examples([c])}" for c in edges.unread[:8])
-        edges.warnings.append(
-            f"{name}: ignored {', '.join(shown)}, even where 0, so a row with 0 is still a tie. To "
-            "choose ties by a column, set network.weight and network.min_weight."
-        )
-    for column in edges.tie_columns:
-        levels = [column.value_labels.get(level, level) for level in column.present()]
-        named = _KIND.fullmatch(fold(column.name)) or _WAVE.fullmatch(fold(column.name))
-        worded = not edges.declared and all(is_word(v) and v[0].isalpha() for v in levels if v)
-        recurs = 2 * len(levels) <= len(column.codes)
-        if (
-            1 < len(levels) <= MOST_KINDS
-            and not column.is_weight
-            and (named or (worded and recurs))
-        ):
-            key = column.name if column.name.isidentifier() else json.dumps(column.name)
-            value = json.dumps(max(levels, key=bool), ensure_ascii=False)
-            edges.warnings.append(
-                f"{name}: the ties of every {column.name!r} ({examples(levels, 8)}) were merged "
-                f"into one network. To fit one, set network.where = {{ {key} = {value} }}."
-            )

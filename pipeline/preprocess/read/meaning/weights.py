@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
+from pipeline.preprocess.read.doubts import refuse_unless
 from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable
 from pipeline.preprocess.read.values import (
     MISSING,
@@ -32,6 +33,7 @@ def to_weights(cells: pa.Array, decimal: str | None, what: str) -> np.ndarray:
     texts = pc.utf8_lower(encoded.dictionary)
     # networkx writes {} or {'weight': 2}.
     texts = pc.replace_substring_regex(texts, r"^\{.*'weight': *([^,}]+).*\}$", r"\1")
+    texts = pc.replace_substring_regex(texts, r"^\{.*\}$", "1")
     truth = pc.take(
         pa.array(map(float, TRUTH.values())), pc.index_in(texts, pa.array(TRUTH.keys()))
     )
@@ -48,6 +50,11 @@ def tie_values(cells: pa.Array, settings: NetworkSettings, what: str, na: bool) 
         values[words[is_among(texts, unobserved)]] = UNOBSERVED
         values[words[is_among(texts, settings.no_tie_codes)]] = 0
     return values
+
+
+def na_is_unobserved(settings: NetworkSettings) -> bool:
+    """Whether a row of a list of ties that has NA for its weight is not known to be a tie."""
+    return settings.min_weight is not None or "every_row" not in settings.accept
 
 
 def survey_codes(values: np.ndarray) -> list[float]:
@@ -70,7 +77,9 @@ def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
                 "name it in network.weight."
             )
         return edges
-    edges = apply_codes(edges, settings)
+    if least is None and not edges.of_all_pairs and (edges.weights == UNOBSERVED).all():
+        return replace(edges, weights=None)  # the column was never filled in
+    edges = _apply_codes(edges, settings)
     weights = edges.weights
     assert weights is not None
     if edges.of_all_pairs:
@@ -86,11 +95,14 @@ def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
                 f"{above if above < 1 else 1:g} leaves such rows out, and "
                 f"{np.nanmin(weights):g} keeps them."
             )
+        if unknown.any() and not unknown.all():
+            problem = f"{edges.places[int(unknown.argmax())]}: the weight is not a number."
+            advice = f'{CODE_ADVICE} For an empty cell, that is network.unobserved_codes = [""].'
+            refuse_unless("every_row", settings, f"{problem} {advice}", "If such a row is a tie")
         if (weights != 1).any() and (settings.weight is not None or not unknown.all()):
-            some = f", even the {unknown.sum():,} with no weight" if unknown.any() else ""
             edges.warnings.append(
-                f"{name}: the weights were ignored, and every row is a tie{some}. To keep only "
-                "the stronger ties, set network.min_weight."
+                f"{name}: the weights were ignored, and every row is a tie. To keep only the "
+                "stronger ties, set network.min_weight."
             )
         return replace(edges, weights=None)
     if unknown.any():
@@ -104,22 +116,28 @@ def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
     return replace(edges.only(kept), weights=None)
 
 
-def apply_codes(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
-    """Set aside the rows whose weight is a code for no tie, or for an unobserved pair."""
+def _apply_codes(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
+    """Set aside the rows whose weight is one of the user's codes, or NA."""
     if edges.weights is None:
         return edges
     unobserved = _coded(edges.weights, [UNOBSERVED, *settings.unobserved_codes])
     no_tie = _coded(edges.weights, settings.no_tie_codes)
     if any(isinstance(code, str) for code in settings.no_tie_codes):
         no_tie |= edges.weights == 0  # as `tie_values` gives them
-    if not (unobserved.any() or no_tie.any()):
+    forbidden = _coded(edges.weights, settings.forbidden_codes)
+    if not (coded := unobserved | no_tie | forbidden).any():
         return edges
-    pairs = edges.ends[unobserved]
-    if edges.both_ways is not None:
-        pairs = np.concatenate([pairs, edges.ends[unobserved & edges.both_ways, ::-1]])
-    # A diagonal is marked because nobody was asked, not because its loops are unknown.
-    pairs = pairs if settings.bipartite else pairs[pairs[:, 0] != pairs[:, 1]]
-    return replace(edges.only(~unobserved & ~no_tie), unobserved=pairs)
+
+    def pairs_in(rows: np.ndarray) -> np.ndarray:
+        pairs = edges.ends[rows]
+        if edges.both_ways is not None:
+            pairs = np.concatenate([pairs, edges.ends[rows & edges.both_ways, ::-1]])
+        # A diagonal is marked because nobody was asked, not because its loops are unknown.
+        return pairs if settings.bipartite else pairs[pairs[:, 0] != pairs[:, 1]]
+
+    return replace(
+        edges.only(~coded), unobserved=pairs_in(unobserved), forbidden=pairs_in(forbidden)
+    )
 
 
 def _coded(weights: np.ndarray, codes: Sequence[str | float]) -> np.ndarray:
@@ -128,13 +146,32 @@ def _coded(weights: np.ndarray, codes: Sequence[str | float]) -> np.ndarray:
 
 def _question_codes(edges: EdgeTable, weights: np.ndarray, settings: NetworkSettings) -> None:
     between = edges.ends[:, 0] != edges.ends[:, 1]
-    if not (codes := survey_codes(weights[between])):
+    values = weights[between]
+    if not (codes := survey_codes(values) or _codes_of_rows(edges.ends[between, 0], values, edges)):
+        return
+    if codes == [-1] and settings.min_weight is not None:  # the enemies of a signed network
         return
     found = listing(f"{code:g} ({counted(np.sum(weights == code), 'time')})" for code in codes)
     first = edges.places[int(np.argmax(np.isin(weights, codes) & between))]
+    lines = {
+        "a pair that was not observed": "unobserved_codes",
+        "one that cannot be tied, as RSiena's 10 does": "forbidden_codes",
+        "no tie": "no_tie_codes",
+    }
+    advice = (
+        f"If {codes[0]:g} marks {what}, set network.{key} = [{codes[0]:g}]."
+        for what, key in lines.items()
+    )
     problem = f"{first}: the values include {found}, which could be a survey's code."
-    if 10 in codes or 11 in codes:
-        problem += " In RSiena, 10 marks an impossible tie and 11 a certain one."
-    if settings.min_weight is None:
-        raise InputError(f"{problem} {CODE_ADVICE} If they are weights, set network.min_weight.")
-    edges.warnings.append(f"{problem} It was read as a weight. {CODE_ADVICE}")
+    refuse_unless("codes", settings, " ".join([problem, *advice]), "If they are weights")
+
+
+def _codes_of_rows(senders: np.ndarray, values: np.ndarray, edges: EdgeTable) -> list[float]:
+    """The values above a short scale that fill a row, as RSiena's 10 does for an absent actor."""
+    others = len(edges.ids) - (edges.n_first_mode or 1)
+    codes = [code for code in (8, 9, 10, 11) if code in values]
+    if values[~np.isin(values, codes)].max(initial=0) > 6:
+        return []
+    # The rows and columns of other absent actors may hold another code.
+    filled = np.bincount(senders[np.isin(values, codes)]).max(initial=0)
+    return [float(code) for code in codes] if filled >= max(3, others / 2) else []

@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.read.headers import names_a_relation
+from pipeline.preprocess.read.headers import names_a_relation, only_describes
+from pipeline.preprocess.read.meaning.direction import says_undirected
 from pipeline.preprocess.read.meaning.relations import choose_relation
 from pipeline.preprocess.read.meaning.weights import CODE_ADVICE, survey_codes, tie_values
 from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable, TieColumn
@@ -16,8 +17,6 @@ from pipeline.preprocess.read.table import fold
 from pipeline.preprocess.read.values import MISSING, TRUTH, examples, numbers_among
 from pipeline.words import counted
 
-# These describe a tie, and do not say whether there is one.
-_DESCRIBES = re.compile(r"(is[_.]?)?(recip|mutual|same|(un)?directed|symmetric).*")
 _SAYS_TIED = re.compile(r"(is|has)?[_.]?(tied?|edge|link(ed)?|arc|connected|present|exists?|y)")
 
 
@@ -37,7 +36,7 @@ def read_tie_column(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
         return _apply(edges, own[0], settings) if sure else edges
     if settings.weight is not None:
         return edges
-    marks = [column for column in marks if not _DESCRIBES.fullmatch(fold(column.name))]
+    marks = [column for column in marks if not only_describes(fold(column.name))]
     sure_ones = marks if complete else list(filter(_is_named_so, marks))
     if len(said := [c for c in sure_ones if _SAYS_TIED.fullmatch(fold(c.name))]) == 1:
         sure_ones = said
@@ -59,7 +58,7 @@ def read_tie_column(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
 
 
 def _values(column: TieColumn, settings: NetworkSettings) -> np.ndarray:
-    """Of each level. A code that is labelled yes or no counts as its label."""
+    """The value of each level. A code that is labelled yes or no counts as its label."""
     labels = [column.value_labels.get(level, "") for level in column.levels]
     texts = [a if a.lower() in TRUTH else b for a, b in zip(labels, column.levels, strict=True)]
     return tie_values(pa.array(texts, pa.string()), settings, column.name, na=True)
@@ -73,6 +72,7 @@ def _marks_ties(column: TieColumn, settings: NetworkSettings) -> bool:
     values = _values(column, settings)[present]
     gaps = np.array([column.levels[code] in ("", ".", "?", "-") for code in present], bool)
     codes = [*survey_codes(values), *numbers_among(settings.unobserved_codes), UNOBSERVED]
+    codes += settings.forbidden_codes
     known = gaps | np.isin(values, [0, 1, *codes, *numbers_among(settings.no_tie_codes)])
     return bool(known.all() and 1 in values and (values != 1).any())
 
@@ -96,7 +96,7 @@ def _is_named_so(column: TieColumn) -> bool:
 def _lists_all_pairs(edges: EdgeTable, settings: NetworkSettings) -> bool:
     senders, receivers = (np.unique(edges.ends[:, side]) for side in (0, 1))
     nodes = len(np.union1d(senders, receivers))
-    pairs = nodes * (nodes - 1) / (1 if settings.directed else 2)
+    pairs = nodes * (nodes - 1) / (2 if settings.directed is False or says_undirected(edges) else 1)
     if settings.bipartite:
         pairs = len(senders) * len(receivers)
     return len(edges.ends) >= 0.9 * pairs > 2 and len(np.unique(edges.ends, axis=0)) >= 0.9 * pairs

@@ -195,9 +195,9 @@ def test_broken_network_files(tmp_path, text, nodes, message):
 
 def test_direction_in_the_file_and_in_the_model(tmp_path):
     edges, arcs = "*Vertices 2\n*Edges\n2 1\n", "*Vertices 2\n*Arcs\n2 1\n"
-    as_directed = read(tmp_path, edges)
+    as_directed = read(tmp_path, edges, directed=True)
     assert pairs(as_directed) == [(1, 2), (2, 1)]
-    assert "directed = false" in as_directed.warnings[0]
+    assert "two arcs" in as_directed.warnings[0]
     assert not read(tmp_path, edges, directed=False).warnings
     assert "is directed" in read(tmp_path, arcs, directed=False).warnings[0]
 

@@ -92,7 +92,7 @@ def test_ucinet_against_igraph(tmp_path, form):
 def test_half_a_matrix_with_a_missing_value(tmp_path, text):
     network = read(tmp_path, text, directed=False)
     assert (pairs(network), unobserved(network)) == ([(1, 2), (3, 4)], [(2, 3)])
-    assert unobserved(read(tmp_path, text)) == [(2, 3), (3, 2)]
+    assert unobserved(read(tmp_path, text, directed=True)) == [(2, 3), (3, 2)]
 
 
 @pytest.mark.parametrize(
@@ -207,7 +207,6 @@ def test_gexf_with_defaults_and_arcs_among_edges(tmp_path):
     network = read(tmp_path, text, columns=["x"])
     assert pairs(network) == [(1, 2), (2, 1), (3, 1)]
     assert network.attributes["x"].tolist() == [7, 8, 7]
-    assert "changes over time" in network.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -225,7 +224,6 @@ def test_gexf_with_defaults_and_arcs_among_edges(tmp_path):
         ('{"nodes": [1, 2], "links": [{"source": 0, "target": 1}]}', "does not list: '0'"),
         ('{"name": "x"}', 'no "links"'),
         ('{"links": [', "JSON"),
-        ("[" * 100_000, "JSON"),
         (b"<stata_dta>" + bytes(50), "Stata"),
         (b"$FL2@(#)" + bytes(50), "SPSS"),
         (b"RDX3\nX\n" + bytes(5), "R file"),
@@ -303,7 +301,7 @@ def test_r_objects(edges, keys, missing):
 def test_what_r_objects_say_of_themselves():
     with pytest.raises(InputError, match="1 'friends', 2 'advice', 3 'clubs'"):
         fixture("several.RData")
-    assert "is undirected" in fixture("several.RData", relation="advice").warnings[0]
+    assert not fixture("several.RData", relation="advice").directed
     clubs = fixture("several.RData", relation="clubs", bipartite=True)
     assert (pairs(clubs), unobserved(clubs)) == ([("a", "p"), ("b", "p"), ("b", "q")], [("a", "r")])
     graph = fixture("igraph.rds", ["born"], min_weight=6, non_respondents="absent")

@@ -87,7 +87,6 @@ FORMS = {
     "write.table": lambda rows: lines(numbered(quoted(rows), []), " "),
     "bom": lambda rows: lines(rows).encode("utf-8-sig"),
     "utf-16": lambda rows: lines(rows, "\t").replace("\n", "\r\n").encode("utf-16"),
-    "utf-16 unmarked": lambda rows: lines(rows).encode("utf-16-be"),
     "windows-1252": lambda rows: lines(rows).encode("cp1252"),
     "decomposed accents": lambda rows: unicodedata.normalize("NFD", lines(rows)),
     "upper-case header": lambda rows: lines([[name.upper() for name in rows[0]], *rows[1:]]),
@@ -140,7 +139,7 @@ def test_one_workbook_holds_ties_and_nodes(tmp_path):
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", " ", ", "])
 @pytest.mark.parametrize("above", ["", "# Directed graph\n# FromNodeId\tToNodeId\n", "Friends\n"])
 def test_no_header(tmp_path, ids, delimiter, above):
-    assert_ties(read(tmp_path, above + lines(ties(ids), delimiter)), ids)
+    assert_ties(read(tmp_path, above + lines(ties(ids), delimiter), accept=["codes"]), ids)
 
 
 @pytest.mark.parametrize(
@@ -157,13 +156,14 @@ def test_no_header(tmp_path, ids, delimiter, above):
 )
 def test_columns_by_name_or_key(tmp_path, header, keys):
     text = f"{header}\n" + lines(tie[::-1] for tie in ties(NAMES))
-    assert_ties(read(tmp_path, text, **keys), NAMES[:5])
+    assert_ties(read(tmp_path, text, accept=["codes"], **keys), NAMES[:5])
 
 
 def test_unknown_header(tmp_path):
     assert_ties(read(tmp_path, "wer,wen\n" + lines(ties(NUMBERS))), NUMBERS[:5])
-    assert_ties(read(tmp_path, "V1,V2\n" + lines(ties(NAMES))), NAMES[:5])
-    assert_ties(read(tmp_path, "wer,wen\n" + lines(ties(NAMES)), header=True), NAMES[:5])
+    assert_ties(read(tmp_path, "V1,V2\n" + lines(ties(NAMES)), accept=["codes"]), NAMES[:5])
+    text = "wer,wen\n" + lines(ties(NAMES))
+    assert_ties(read(tmp_path, text, header=True, accept=["codes"]), NAMES[:5])
     assert pairs(read(tmp_path, "a,b\nc,d\n", header=False)) == [("a", "b"), ("c", "d")]
 
 
@@ -225,6 +225,7 @@ def test_keys_settle_it(tmp_path):
     assert pairs(read(tmp_path, "1:2\n", delimiter=":")) == [(1, 2)]
     czech = "from,to\nŘíha,Čech\n".encode("cp1250")
     assert pairs(read(tmp_path, czech, encoding="cp1250")) == [("Říha", "Čech")]
+    assert pairs(read(tmp_path, "1,2\n".encode("utf-16-be"), encoding="utf-16-be")) == [(1, 2)]
     with pytest.raises(InputError, match="not utf-8"):
         read(tmp_path, czech, encoding="utf-8")
 
@@ -253,9 +254,11 @@ def test_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
 def test_a_name_late_in_a_file_of_numbers(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "BLOCK_BYTES", 256)
     rows = [(str(i), str(i + 1)) for i in range(300)] + [("300", "x")]
-    network = read(tmp_path, lines(rows))
-    assert sorted(pairs(network)) == sorted(rows)
-    assert "line 301" in network.warnings[0]
+    assert sorted(pairs(read(tmp_path, lines(rows), directed=True, accept=["codes"]))) == sorted(
+        rows
+    )
+    with pytest.raises(InputError, match="line 301"):
+        read(tmp_path, lines(rows))
 
 
 # A line break beside a delimiter can make two rows that look whole, which is refused.
@@ -274,7 +277,8 @@ def test_whatever_the_csv_module_writes(tmp_path, monkeypatch, rows, delimiter, 
     rows = [("p", "q"), *rows]
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter, quoting=quoting).writerows([("from", "to"), *rows])
-    assert pairs(read(tmp_path, text.getvalue(), loops=True)) == sorted(set(rows))
+    network = read(tmp_path, text.getvalue(), loops=True, directed=True, lookalikes="keep")
+    assert pairs(network) == sorted(set(rows))
 
 
 @pytest.mark.parametrize("spread", [1, 3, 10**12])
@@ -303,7 +307,7 @@ def test_the_quick_way_through_long_files_reads_the_same(tmp_path, monkeypatch, 
 
     def outcome():
         try:
-            return pairs(read(tmp_path, lines(rows, between)))
+            return pairs(read(tmp_path, lines(rows, between), directed=True))
         except InputError as error:
             return str(error)
 

@@ -59,7 +59,7 @@ def test_ids_match(tmp_path, edges, nodes, ids, x):
     ("edges", "nodes", "message"),
     [
         ("1,2\n2,3\n4,1", "id,x\n1,5\n2,6", r"lacks 2 .*3, 4 \(see .*edges.txt, line 3"),
-        ("007,x", "id,x\n7,1\nx,2", "lacks 1 .*'007'"),
+        ("007,x", "id,x\n7,1\nx,2", "differ only in .*'007', '7'"),
         ("1,2", "id,x\n1,5\n2,6\n1,7", r"twice.*'5' .*line 2.*'7' .*line 4"),
         ("1,2", "id,x\n1,5\n2,6\n1,", "twice"),
         ("1,2", "id,x\n1,5\n,6\n2,7", "line 3: column 'id' has no id"),
@@ -153,14 +153,9 @@ def test_missing_values(tmp_path):
 @pytest.mark.parametrize(
     ("edges", "nodes", "warning"),
     [
-        ("from,to\nann,Ann\n", None, "differ only in case"),
-        ("from,to\n1,2\n2,3\n3,1\nTotal,3\n", None, "'Total' was read as a node"),
-        ("1,2\n", "id,x\n1,5\n2,6\nSumme,11\n", "line 4: 'Summe'"),
-        ("from,to\na,b\n", "id,x\na,5\nb,6\nTotal,11\n", "line 4: 'Total'"),
-        ("1,2\n", ",x\n0,5\n1,6\n2,7\n", "row numbers, from 0"),
+        ("from,to\na,b\n", "id,x\na,5\nb,6\nTotal,11\n", "line 4: left out 'Total'"),
         ("from,to\n1,5,6\n2,6,7\n", None, "one name short"),
-        ("*Vertices 2\n*Arcs\n1 2\n", "who,x\nann,5\nbob,6\n", "network's order"),
-        ("from,to,close\n1,2,0\n", None, "ignored column 'close', even where 0"),
+        ("from,to,close\n1,2,3\n", None, "ignored column 'close'"),
     ],
 )
 def test_warnings(tmp_path, edges, nodes, warning):

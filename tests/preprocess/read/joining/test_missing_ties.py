@@ -71,9 +71,8 @@ def test_gaps_that_are_not_missing_ties(tmp_path):
     assert (only_ones.arcs.tolist(), len(only_ones.unobserved)) == (TIES, 0)
     triangle = ",a,b,c\na,NA,1,0\nb,NA,NA,1\nc,NA,NA,NA\n"
     assert not len(read(tmp_path, triangle, directed=False).unobserved)
-    blank = read(tmp_path, FRAME.to_csv())
-    assert not len(blank.unobserved)
-    assert "3 empty cells" in blank.warnings[0]
+    with pytest.raises(InputError, match="3 empty cells"):
+        read(tmp_path, FRAME.to_csv())
 
 
 @pytest.mark.parametrize("code", ["9", "10", "-9", "99"])
@@ -88,7 +87,8 @@ def test_a_survey_code_is_named(tmp_path, table, code):
 
 def test_a_code_among_weights(tmp_path):
     text = (FRAME * 3 + 1).to_csv(na_rep="99")
-    assert "99 (4 times)" in read(tmp_path, text, min_weight=2).warnings[0]
+    with pytest.raises(InputError, match=r"99 \(4 times\)"):
+        read(tmp_path, text, min_weight=2)
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,15 @@ import pytest
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.hubs import remove_hubs
-from pipeline.preprocess.read import read_pair_values
+from pipeline.preprocess.read import read_covariate
 from tests.preprocess.read.files import read, save
 
 EDGES = "from,to\n10,20\n10,30\n10,40\n20,30\n"
 
 
 def pair_values(folder, network, text):
-    pairs, values = read_pair_values(save(folder, "pairs.csv", text), network, NetworkSettings())
+    settings = NetworkSettings(covariates={"x": save(folder, "pairs.csv", text)})
+    pairs, values, _ = read_covariate("x", network, settings)
     assert (pairs.dtype, pairs.shape, values.dtype) == (np.int32, (len(values), 2), np.float64)
     return list(zip(map(tuple, pairs.tolist()), values.tolist(), strict=True))
 
@@ -49,10 +50,21 @@ def test_undirected_and_two_modes(tmp_path):
     [
         ("10 20 5\n10 25 6\n", "line 2: the network has no node 25"),
         ("10 20 5\n10 20 6\n", "line 2.*value 6, but 5.*line 1"),
-        ("10 20 5\n10 30 NA\n", "line 2: the value is not a finite number"),
-        ("10 20\n", "column of values"),
+        ("10 20 5\n10 30 NA\n", "line 2: the value of 10, 30 is NA"),
     ],
 )
 def test_errors(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         pair_values(tmp_path, read(tmp_path, EDGES), text)
+
+
+def test_a_matrix_without_labels_is_in_the_order_of_the_network(tmp_path):
+    for labels in ("cab", "312"):
+        vertices = "".join(f'{k} "{label}"\n' for k, label in enumerate(labels, 1))
+        network = read(tmp_path, f"*Vertices 3\n{vertices}*Arcs\n1 2\n")
+        found = pair_values(tmp_path, network, "0 2.5 0\n0 0 0\n1.5 0 0\n")
+        assert found == [((1, 2), 1.5), ((2, 0), 2.5)]
+
+
+def test_a_list_without_values_has_ones(tmp_path):
+    assert pair_values(tmp_path, read(tmp_path, EDGES), "40 20\n") == [((3, 1), 1)]

@@ -149,8 +149,9 @@ def test_a_row_of_totals_is_nobody(tmp_path, text):
 @pytest.mark.parametrize("code", [0, 999])
 def test_a_number_that_may_stand_for_nobody(tmp_path, code):
     text = f"ego,alter\n1,2\n2,{code}\n3,1\n4,{code}\n"
-    assert f"{code} was read as a node" in read(tmp_path, text).warnings[0]
-    assert not read(tmp_path, text + "4,1\n").warnings
+    with pytest.raises(InputError, match=rf"no_tie_codes = \[{code}\]"):
+        read(tmp_path, text)
+    assert read(tmp_path, f"{text}{code},1\n").n_nodes == 5
 
 
 def test_dyads_with_several_columns_of_ties(tmp_path):
@@ -193,7 +194,6 @@ def test_nominees_who_have_no_row(tmp_path, nodes):
 
 def test_waves_and_non_respondents(tmp_path):
     text = "id,wave,absent,friend1,friend2\n1,1,0,2,3\n2,1,0,1,\n3,1,0,,\n1,2,0,3,\n2,2,1,,\n"
-    assert "several rows" in read(tmp_path, text).warnings[0]
     network = read(tmp_path, text, where={"wave": 2}, non_respondents="absent")
     assert (pairs(network), network.n_nodes, network.non_respondents) == ([(1, 3)], 3, [1])
 

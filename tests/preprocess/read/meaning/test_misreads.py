@@ -8,7 +8,6 @@ from pipeline.errors import InputError
 from pipeline.preprocess.encode import encode
 from tests.preprocess.read.files import (
     ARCS,
-    NAMES,
     NUMBERS,
     assert_ties,
     lines,
@@ -36,9 +35,8 @@ BOTH_WAYS = sorted([*PATH, *(tie[::-1] for tie in PATH)])
 )
 def test_a_file_says_that_it_is_undirected(tmp_path, text):
     network = read(tmp_path, text)
-    assert pairs(network) == BOTH_WAYS
-    assert "is undirected" in network.warnings[-1]
-    assert "directed" not in " ".join(read(tmp_path, text, directed=False).warnings)
+    assert (pairs(network), network.directed) == (PATH, False)
+    assert pairs(read(tmp_path, text, directed=True)) == BOTH_WAYS
 
 
 def test_gephi_may_mix_arcs_and_edges(tmp_path):
@@ -51,24 +49,6 @@ def test_konect_says_that_it_has_two_modes(tmp_path):
     with pytest.raises(InputError, match="bipartite = true"):
         read(tmp_path, text)
     assert read(tmp_path, text, bipartite=True).arcs.tolist() == [[0, 2], [0, 3], [1, 3]]
-
-
-@pytest.mark.parametrize(
-    ("text", "warning"),
-    [
-        (lines(PATH), "lower id to the higher"),
-        (lines(tie[::-1] for tie in PATH), "higher id to the lower"),
-        (",c,a,d,b\nc,0,1,1,0\na,0,0,0,1\nd,0,0,0,1\nb,0,0,0,0\n", "lower id to the higher"),
-        (lines(BOTH_WAYS), "every arc is mutual"),
-        (lines(BOTH_WAYS[1:]), None),
-        (lines([*BOTH_WAYS, (9, 8)]), None),
-        (lines([*PATH, (4, 1)]), None),
-    ],
-)
-def test_arcs_that_look_undirected(tmp_path, text, warning):
-    said = read(tmp_path, text).warnings
-    assert [warning in line for line in said] == [True] * bool(warning)
-    assert not read(tmp_path, text, directed=False).warnings
 
 
 @pytest.mark.parametrize(("yes", "no"), [("TRUE", "FALSE"), ("Yes", "No"), ("1", "0"), ("T", "F")])
@@ -135,7 +115,8 @@ def test_a_valued_matrix_without_labels(tmp_path, seed):
     cells = np.triu(rng.integers(0, 2 + seed % 3, (size, size)), 1)
     cells[0, 1:] = 2 + np.arange(size - 1)[::-1]
     cells = cells + cells.T * (seed % 2)
-    assert read(tmp_path, lines(cells, " ")).arcs.tolist() == np.argwhere(cells).tolist()
+    network = read(tmp_path, lines(cells, " "), directed=True, accept=["codes"])
+    assert network.arcs.tolist() == np.argwhere(cells).tolist()
 
 
 def test_labels_that_are_numbers(tmp_path):
@@ -194,23 +175,17 @@ def test_other_rows_with_no_alter(tmp_path, text, keys):
 
 def test_na_may_be_a_node(tmp_path):
     text = "from,to\nZA,NA\nBW,ZA\n"
-    assert "'NA' was read as naming nobody" in read(tmp_path, text).warnings[0]
+    with pytest.raises(InputError, match="Namibia"):
+        read(tmp_path, text)
     assert pairs(read(tmp_path, text, "id\nZA\nNA\nBW\n")) == [("BW", "ZA"), ("ZA", "NA")]
-    assert "sends a tie" in read(tmp_path, lines([("from", "to"), *ties(NAMES)])).warnings[0]
+    assert read(tmp_path, text + "NA,BW\n").n_nodes == 3
     assert pairs(read(tmp_path, "from,to\nAnn,Nan\n")) == [("Ann", "Nan")]
-    assert "-99 was read as a node" in read(tmp_path, "from,to\n1,2\n3,-99\n").warnings[0]
 
 
 @pytest.mark.parametrize("gap", [".", ".a"])
 def test_a_full_stop_is_a_missing_value(tmp_path, gap):
     network = read(tmp_path, "1 2\n", f"id,x\n1,{gap}\n2,{gap}\n3,5\n", ["x"])
     assert encode(network, "x", "categorical").missing == 2
-
-
-@pytest.mark.parametrize(("code", "kind"), [("?", "categorical"), ("-99", "continuous")])
-def test_a_likely_code_for_no_answer_is_named(tmp_path, code, kind):
-    network = read(tmp_path, "1 2\n", f"id,x\n1,{code}\n2,5\n", ["x"])
-    assert f"holds '{code}'" in encode(network, "x", kind).warnings[0]
 
 
 @pytest.mark.parametrize("header", ["when,Source,Destination", "when,origin,dest"])

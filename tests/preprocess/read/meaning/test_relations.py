@@ -65,13 +65,14 @@ def test_another_is_a_covariate(tmp_path, kind, covariate):
     settings = NetworkSettings.model_validate(keys, context={"folder": tmp_path})
     assert NetworkSettings.model_validate_json(settings.model_dump_json()) == settings
     network = read_network(settings, [])
-    found, values = read_covariate("hates", network, settings)
+    found, values, _ = read_covariate("hates", network, settings)
     assert (list(map(tuple, network.ids[found])), values.tolist()) == (HATES, [1, 1])
 
 
 @pytest.mark.parametrize("kind", LONG)
 def test_a_column_of_kinds(tmp_path, kind):
-    assert 'network.where = { kind = "likes" }' in " ".join(read(tmp_path, LONG[kind]).warnings)
+    with pytest.raises(InputError, match=r'where = \{ kind = "likes" \}'):
+        read(tmp_path, LONG[kind])
     network = read(tmp_path, LONG[kind], where={"Kind": "likes"})
     assert (pairs(network), network.n_nodes, network.warnings) == (LIKES, 4, [])
     assert len(read(tmp_path, LONG[kind], where={"kind": ["likes", "hates"]}).arcs) == 4
@@ -81,14 +82,11 @@ def test_waves_of_a_long_table(tmp_path):
     rows = [(wave, k, (k + wave) % 300, wave - 1) for wave in (1, 2) for k in range(300)]
     text = lines([("wave", "i", "j", "weight"), *rows])
     path = save(tmp_path, "long", text)
-    assert "{ wave = " in " ".join(
-        read(tmp_path, text, source="i", target="j", min_weight=0).warnings
-    )
     earlier = {"earlier": {"where": {"wave": 1}}}
     settings = NetworkSettings(edges=path, where={"wave": 2}, covariates=earlier)
     network = read_network(settings, [])
     assert pairs(network) == [(k, (k + 2) % 300) for k in range(300)]
-    found, values = read_covariate("earlier", network, settings)
+    found, values, _ = read_covariate("earlier", network, settings)
     assert (found.tolist(), values.any()) == ([[k, (k + 1) % 300] for k in range(300)], False)
 
 
