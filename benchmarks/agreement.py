@@ -26,6 +26,6 @@ def paper_method(folder: Path) -> Iterator[Row]:
         paper = PaperSettings.model_validate(keys)
         settings = EstimationSettings(method="paper", paper=paper, chains=1, tolerance=0.2)
         fit, _ = fit_in_memory(problem, settings)
-        gap = abs(fit.estimate - default.estimate) / default.fisher_se
+        gap = abs(fit.estimate - default.estimate) / default.data_se
         work = f"{sampler}, {update} ({fit.verdict})"
         yield Row(f"{work}: largest gap, {problem.labels[gap.argmax()]}", gap.max(), unit="se")

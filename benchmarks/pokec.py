@@ -208,7 +208,7 @@ def _cached_and_not(problem: Problem) -> tuple[float, float]:
 
 def _timed(runner: Runner, schedule: Schedule, draws: int) -> Rates:
     began = time.process_time()
-    trace = Trace(runner.advance(schedule.stages, draws)[0])
+    trace = Trace(runner.advance(schedule.stages, draws)[0], len(runner.chain.terms))
     seconds, header = time.process_time() - began, runner.graph.header[0]
     rate = len(trace.rows) * schedule.stages[-1].interval / seconds
     replaced = runner.prepared.start.n_arcs - header["untouched_end"]

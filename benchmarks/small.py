@@ -43,13 +43,13 @@ def paper_models(folder: Path, binary: Path) -> Iterator[Row]:
         began = time.process_time()
         fit, _ = fit_in_memory(problem, EstimationSettings())
         assert fit.pooled
-        ours = (time.process_time() - began) * (fit.pooled.error / fit.fisher_se) ** 2
+        ours = (time.process_time() - began) * (fit.pooled.error / fit.data_se) ** 2
 
         runs, given_up = _peer_runs(binary, folder, write_inputs(problem, folder))
         yield Row(f"{name} model: runs that the peer gave up, left out of its time", given_up)
         means = [run.trace[run.trace.t > BURN_IN_UPDATES][problem.labels].mean() for run in runs]
         seconds = np.mean([run.watched.cpu for run in runs])
-        theirs = seconds * np.var(means, axis=0, ddof=1) / fit.fisher_se**2
+        theirs = seconds * np.var(means, axis=0, ddof=1) / fit.data_se**2
         # In squared standard errors, so that terms compare.
         yield Row(
             f"{name} model: variance × time, each one's worst term", ours.max(), theirs.max(), "s"

@@ -9,7 +9,7 @@ from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import load_config
 from pipeline.preprocess.graph import problem_task
 from pipeline.preprocess.model.start import Prepared, find_start
-from pipeline.reduce.pseudolikelihood import maximise
+from pipeline.reduce.pseudolikelihood.maximum import maximise
 from pipeline.workflows.fit.rounds import fit_in_memory
 from tests.references import reference
 

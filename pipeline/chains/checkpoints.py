@@ -25,7 +25,7 @@ class Checkpoint(NamedTuple):
 
 
 class Checkpoints(ABC):
-    """Whatever is loaded is the caller's own, to change."""
+    """Keeps the prepared network and the checkpoints. A caller may change whatever it loads."""
 
     @abstractmethod
     def shared(self, name: str, kind: type[Record], mapped: bool = False, **unread: Any) -> Record:
@@ -33,7 +33,7 @@ class Checkpoints(ABC):
 
     @abstractmethod
     def load(self, checkpoint: Checkpoint, name: str, kind: type[Record]) -> Record:
-        """Raises DamagedFileError."""
+        """Read one record of a checkpoint, or raise DamagedFileError."""
 
     @abstractmethod
     def save(self, checkpoint: Checkpoint, **records: Any) -> None: ...
@@ -46,7 +46,7 @@ class Checkpoints(ABC):
         return Prepared(*(self.shared(name, kind, for_fold) for name, kind in kinds.items()))
 
     def graph(self, for_fold: bool = False) -> Graph:
-        """The observed one. A fold changes few of its lists, and replaces its flat list of arcs."""
+        """The observed graph. A fold changes few of its lists, and has its own list of arcs."""
         if not for_fold:
             return self.shared("graph", Graph)
         graph = self.shared("graph", Graph, mapped=True, arcs=np.zeros((0, 2), np.uint32))

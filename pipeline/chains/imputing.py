@@ -19,6 +19,8 @@ from pipeline.chains.schedule import Stage
 
 @dataclass
 class ImputingRunner(Runner):
+    kind = "imputing"
+
     imputing: Runner
 
     def checkpoint(self) -> dict[str, Any]:
@@ -50,7 +52,7 @@ class ImputingRunner(Runner):
 
 
 def with_imputation(runner: Runner, store: Checkpoints, checkpoint: Checkpoint | None) -> Runner:
-    """The runner itself, if no tie is missing."""
+    """Give a runner a second chain, if any tie is missing."""
     prepared = runner.prepared
     if not prepared.start.unobserved:
         return runner

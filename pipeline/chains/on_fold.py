@@ -32,7 +32,7 @@ from pipeline.preprocess.model.start import Prepared
 
 @dataclass
 class FoldRunner(Runner):
-    """Its checkpoints hold only the fold."""
+    """A runner whose checkpoints hold only its fold, and not the whole graph."""
 
     proposal: Proposal
 
@@ -43,7 +43,7 @@ class FoldRunner(Runner):
 def _rejecting_outside_fold(
     store: Checkpoints, whole: Prepared, seed: int, place: FoldChain, checkpoint: Checkpoint | None
 ) -> Runner:
-    """For missing ties, which stay free in every fold, and for swaps. It keeps the whole graph."""
+    """A runner that proposes any pair: for swaps, and since missing ties are free in all folds."""
     model, moves, rules, start = whole
     graph = store.graph()
     fold, arcs = fold_of(len(graph.nodes), seed, *place), arcs_of(graph)[graph.header["fixed"][0] :]
@@ -71,7 +71,7 @@ def runner_on_fold(
     theta: list[float] | None,
     checkpoint: Checkpoint | None = None,
 ) -> Runner:
-    """At the checkpoint; or else at the observed network, with moves that suit `theta`."""
+    """A runner at the checkpoint, or else at the observed network with moves that suit `theta`."""
     model, moves, rules, start = prepared = store.prepared(for_fold=True)
     if start.rejects_outside_fold:
         return _rejecting_outside_fold(store, prepared, seed, place, checkpoint)

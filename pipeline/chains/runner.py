@@ -4,7 +4,7 @@ import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,13 @@ from ergm_kernels.rng import random_state
 from ergm_kernels.sampling import chain as kernels
 from ergm_kernels.sampling.chain import Chain, Settings, new_chain
 from ergm_kernels.sampling.sampler import THETA_LIMIT, sample
-from pipeline.chains.schedule import Stage, stage_at
+from pipeline.chains import paper
+from pipeline.chains.schedule import Stage, TraceKind, stage_at
 from pipeline.chains.trace import Trace
 from pipeline.config.estimation import PaperSettings
 from pipeline.preprocess.model.start import Prepared
 
-_SAMPLERS = {"basic": kernels.BASIC, "ifd": kernels.FIXED_DENSITY, "tnt": kernels.TIE_NO_TIE}
 _CONTROLLED = ("equilibrium", "response")
-_PAPERS = ("algorithm_s", "paper")
 _SECONDS_AT_ONCE, _FIRST_RATE = 0.5, 100_000.0
 
 
@@ -41,6 +40,8 @@ def most_arcs(n_arcs: int) -> int:
 
 @dataclass
 class Runner:
+    kind: ClassVar[TraceKind] = "plain"  # of its rows
+
     prepared: Prepared
     paper: PaperSettings
     observed: Callable[[], Graph]  # builds a new graph of the observed network
@@ -71,7 +72,7 @@ class Runner:
 
     @property
     def rate(self) -> float:
-        """Proposals a second."""
+        """The number of proposals that it has made in a second."""
         return self._proposals / self.seconds if self._proposals else _FIRST_RATE
 
     @property
@@ -80,10 +81,10 @@ class Runner:
 
     @property
     def width(self) -> int:
-        return Trace.width(len(self.chain.terms), self.prepared.start.unobserved > 0)
+        return Trace.width(len(self.chain.terms), self.kind)
 
     def checkpoint(self) -> dict[str, Any]:
-        """The records from which it can go on."""
+        """The records from which the chain can go on."""
         return {"graph": self.graph, "chain": self.chain}
 
     def take_own_stream(self, seed: int, chain: int, name: str) -> None:
@@ -110,13 +111,14 @@ class Runner:
         stage, place = stage_at(stages, self.draws)
         if place == 0:
             self.begin(stage)
-            if stage.phase == "paper" and (stuck := self._hand_over_from_algorithm_s()):
+            if still := paper.begin(stage, self.chain, self.prepared, self.paper):
+                stuck = Divergence("Algorithm S never changed a statistic", still)
                 return np.empty((0, self.width)), stuck
         rows, status = self.sample(stage, min(most_draws, stage.draws - place))
         return rows, None if status == kernels.DONE else self._divergence(status)
 
     def sample(self, stage: Stage, draws: int) -> tuple[np.ndarray, int]:
-        """The rows, and the sampler's status."""
+        """Make some draws of a stage. Returns their rows, and the sampler's status."""
         _, moves, rules, start = self.prepared
         self._take_decays(stage)
         if not self._last_settings or self._last_settings[0] is not stage:
@@ -128,8 +130,9 @@ class Runner:
         if len(start.curved) and stage.theta:
             rows[:, start.curved + 1] += np.array(stage.theta)[start.curved + 1]
         if self._n_still:
-            untouched = Trace(rows).extra("untouched")
-            listed = Trace(rows).extra("arcs") - self.graph.header["fixed"][0]
+            trace = Trace(rows, len(start.theta))
+            untouched = trace.extra("untouched")
+            listed = trace.extra("arcs") - self.graph.header["fixed"][0]
             inside = np.maximum(listed - self._n_still, 1)
             untouched[:] = (np.rint(untouched * listed) - self._n_still) / inside
         return rows, status
@@ -153,25 +156,9 @@ class Runner:
             terms["dz"] = ours - observed
         terms["taper"] = start.taper if stage.tapered else 0.0
         self.chain.tally["escaped"] = self.chain.tally["deleting"] = 0
-        if stage.phase in _PAPERS and self.paper.sampler == "ifd":
-            # Arc carries the auxiliary parameter V, which starts each stage at 0.
-            absent = max(self.prepared.moves.n_pairs - start.n_arcs, 1)
-            terms["theta"][start.arc_term] = -np.log(absent / (start.n_arcs + 1))
-
-    def _hand_over_from_algorithm_s(self) -> Divergence | None:
-        terms, start = self.chain.terms, self.prepared.start
-        updated = start.estimated.copy()
-        if self.paper.sampler == "ifd":
-            updated[start.arc_term] = False
-        moved = terms["squared_gaps"] > 0
-        terms["gain"][moved] = self.paper.sampler_steps / terms["squared_gaps"][moved]
-        if (updated & ~moved).any() and self.paper.update == "original":
-            still = np.flatnonzero(updated & ~moved).tolist()
-            return Divergence("Algorithm S never changed a statistic", still)
-        return None
 
     def _settings(self, stage: Stage) -> Settings:
-        start, paper = self.prepared.start, self.paper
+        start = self.prepared.start
         terms = np.zeros(len(start.theta), kernels.TERM_SETTINGS)
         terms["estimated"], terms["scale"] = start.estimated, start.scale
         terms["goal"], terms["max_deviation"] = stage.goal or 0.0, np.inf
@@ -184,8 +171,8 @@ class Runner:
         settings = Settings(
             kernels.MIXTURE,
             kernels.CONTROLLER if stage.phase in _CONTROLLED else kernels.NO_UPDATE,
-            stage.block,
-            stage.blocks_per_draw,
+            stage.update_interval,
+            stage.updates_per_draw,
             self.max_arcs or n_fixed + most_arcs(start.n_arcs),
             terms,
             start.probes,
@@ -195,22 +182,7 @@ class Runner:
             else np.inf,
             stage.horizon,
         )
-        if stage.phase not in _PAPERS:
-            return settings
-        update, step_size = {
-            "algorithm_s": (kernels.ALGORITHM_S, paper.aca_s),
-            "original": (kernels.ORIGINAL_EE, paper.aca_ee),
-            "borisenko": (kernels.BORISENKO, paper.learning_rate),
-        }[paper.update if stage.phase == "paper" else stage.phase]
-        return settings._replace(
-            sampler=_SAMPLERS[paper.sampler],
-            update=update,
-            step_size=step_size,
-            theta_spread=paper.comp_c,
-            min_theta=paper.min_theta,
-            density_gain=paper.ifd_k,
-            arc_term=start.arc_term,
-        )
+        return paper.settings_for(stage, settings, start.arc_term, self.paper)
 
     def _divergence(self, status: int) -> Divergence:
         terms, start = self.chain.terms, self.prepared.start
@@ -224,5 +196,5 @@ class Runner:
 
 def compile_sampler(prepared: Prepared, graph: Graph) -> None:
     """Put the sampler in the disk cache, so that no worker compiles it. `graph` is not changed."""
-    stage = Stage(phase="free", draws=1, block=1, blocks_per_draw=1)
+    stage = Stage.of("free", draws=1, interval=1)
     Runner.fresh(prepared, PaperSettings(), lambda: graph, 0, 0).advance([stage], 0)

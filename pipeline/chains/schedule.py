@@ -6,7 +6,10 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field
 
 Phase = Literal["algorithm_s", "paper", "equilibrium", "held", "free", "response", "check"]
-
+State = Literal["controlled", "free", "held", "tapered"]  # `reduce.planner` draws them
+# With missing ties, the row of the chain that imputes them follows the chain's own.
+TraceKind = Literal["plain", "imputing"]
+_LONGEST_UPDATE_INTERVAL = 1000  # at a fixed θ, since a chain is checked for escape at each update
 
 _STORED_NAMES = {
     "schedule": "plan",
@@ -15,6 +18,8 @@ _STORED_NAMES = {
     "side_runs": "branches",
     "max_deviation": "leash",
     "chains": "tracks",
+    "update_interval": "block",
+    "updates_per_draw": "blocks_per_draw",
 }
 AS_STORED = ConfigDict(
     alias_generator=lambda name: _STORED_NAMES.get(name, name),
@@ -37,22 +42,27 @@ class Stage(_Part):
 
     phase: Phase
     draws: int
-    block: int  # proposals between updates of θ
-    blocks_per_draw: int
+    update_interval: int  # proposals between updates of θ
+    updates_per_draw: int
     theta: list[float] | None = None  # where θ starts; None leaves it where it is
     tapered: bool = False
     restart: bool = False  # go back to the observed network first
     horizon: float = 1.0  # the controller's time constant, in proposals
     goal: list[float] | None = None  # where the controller holds dz; None is zero
     max_deviation: list[float] | None = None  # of dz, beyond which the chain has escaped
-    # For the planner alone: the effective draws behind `theta`, and why a free stage was given up.
-    support: float = 0.0
-    note: str = ""
+    support: float = 0.0  # the effective draws behind `theta`
+
+    @staticmethod
+    def of(phase: Phase, draws: int, interval: int, **rest: object) -> "Stage":
+        """A stage whose draws are about `interval` proposals apart."""
+        updates = -(-interval // _LONGEST_UPDATE_INTERVAL)
+        sizes = {"update_interval": interval // updates, "updates_per_draw": updates}
+        return Stage.model_validate({"phase": phase, "draws": draws, **sizes, **rest})
 
     @property
     def interval(self) -> int:
-        """Proposals in a draw."""
-        return self.block * self.blocks_per_draw
+        """The number of proposals in a draw."""
+        return self.update_interval * self.updates_per_draw
 
     def lengthened(self, factor: float) -> "Stage":
         return self.model_copy(update={"draws": int(self.draws * factor) + 1})
@@ -71,6 +81,7 @@ class Folds(_Part):
 
     used: int
     stages: list[Stage]
+    state: State = "controlled"
 
 
 class FoldChain(NamedTuple):
@@ -78,36 +89,11 @@ class FoldChain(NamedTuple):
     number: int  # from 0
 
 
-class Isolate(_Part):
-    """A node with no tie, in or out, where the model gives it many. See `reduce.isolates`."""
-
-    count: float  # negative for one that is observed; else how many like it the model expects
-    ties: float  # that the model gives it
-    mean_degree: float  # of the nodes of its kind
-    score: list[float]
-    events: float  # its score's square is this many times its information
-
-
-class Pseudolikelihood(_Part):
-    """The regression on all pairs. Matrices are of its score, but for `sampling`."""
-
-    exists: bool  # if not, the estimate and the information are the starting ones
-    complete: bool  # no pair was left out by sampling
-    tolerance: float | None  # that was asked for
-    estimate: list[float]
-    information: list[list[float]]
-    own: list[list[float]]  # the variance within dyads
-    shared: list[list[float]]  # the covariance between dyads that share a node
-    modelled: list[list[float]] | None = None  # that between all dyads, if the model is true
-    sampling: list[list[float]]  # the estimate's covariance from the sampling of pairs
-    isolates: list[Isolate] = Field(default_factory=list)
-
-
 class Schedule(_Part):
     stages: list[Stage] = Field(default_factory=list)  # of every chain on the whole network
+    state: State = "controlled"
+    why_tapered: str = ""  # what the last free chains did
     side_runs: dict[str, SideRun] = Field(default_factory=dict)
-    # Kept, since what is planned on folds must not depend on one machine's last bits.
-    pseudolikelihood: Pseudolikelihood | None = None
     folds: dict[int, Folds] = Field(default_factory=dict)  # by their number
 
     @cached_property
@@ -127,8 +113,8 @@ class Schedule(_Part):
     def first_draw(self, stage: int) -> int:
         return sum(earlier.draws for earlier in self.stages[:stage])
 
-    def then(self, stage: Stage) -> "Schedule":
-        return self.changed(stages=[*self.stages, stage])
+    def then(self, *stages: Stage, **changes: object) -> "Schedule":
+        return self.changed(stages=[*self.stages, *stages], **changes)
 
     def lengthened(self, factor: float) -> "Schedule":
         return self.changed(stages=[*self.stages[:-1], self.stages[-1].lengthened(factor)])
@@ -141,11 +127,11 @@ class Schedule(_Part):
         return self.folds[fold.n_folds].stages if fold else self.stages
 
     def fork(self, name: str) -> int:
-        """The draw at which those rows begin."""
+        """The draw at which the own rows of a chain or a side run begin."""
         return self.side_runs[name].fork if name in self.side_runs else 0
 
     def stages_of(self, name: str) -> list[Stage]:
-        """Everything that it runs through, from the observed network on."""
+        """Every stage that a chain or a side run goes through, from the observed network on."""
         if (side_run := self.side_runs.get(name)) is None:
             return self.own_stages(name)
         shared = [
@@ -171,5 +157,5 @@ def stage_at(stages: list[Stage], draw: int) -> tuple[Stage, int]:
 
 
 def intervals(stages: list[Stage]) -> list[int]:
-    """The proposals in each draw."""
+    """The number of proposals in each draw of the stages."""
     return [stage.interval for stage in stages for _ in range(stage.draws)]

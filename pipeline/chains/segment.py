@@ -18,7 +18,7 @@ from pipeline.chains.checkpoints import Checkpoint, Checkpoints
 from pipeline.chains.imputing import with_imputation
 from pipeline.chains.on_fold import runner_on_fold
 from pipeline.chains.runner import Divergence, Runner
-from pipeline.chains.schedule import FoldChain, Stage
+from pipeline.chains.schedule import FoldChain, Stage, TraceKind
 from pipeline.cluster.task import report_progress, should_stop
 from pipeline.config.estimation import PaperSettings
 from pipeline.files import DamagedFileError
@@ -58,6 +58,7 @@ class SegmentResult:
     sampling_seconds: float = 0.0
     divergence: Divergence | None = None
     summaries: dict[int, Any] = field(default_factory=dict)  # by the draws made before each
+    kind: TraceKind = "plain"
     damaged: bool = False  # the checkpoint could not be used, and nothing was run
 
 
@@ -85,7 +86,9 @@ def run_segment(segment: Segment) -> SegmentResult:
     if not runner.divergence:
         segment.store.save(Checkpoint(segment.name, runner.draws), **runner.checkpoint())
     rows = np.concatenate(parts)
-    return SegmentResult(first_draw, rows, runner.seconds, runner.divergence, summaries)
+    return SegmentResult(
+        first_draw, rows, runner.seconds, runner.divergence, summaries, runner.kind
+    )
 
 
 def _fork_if_due(runner: Runner, segment: Segment) -> None:

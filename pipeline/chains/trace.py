@@ -1,10 +1,12 @@
 """Names for the columns of the rows that the sampler writes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ergm_kernels.sampling import chain
+from pipeline.chains.schedule import TraceKind
 
 EXTRA_COLUMNS = {
     "acceptance_rate": chain.ACCEPTANCE,
@@ -15,25 +17,30 @@ EXTRA_COLUMNS = {
 }
 
 
+def columns(labels: Sequence[str], kind: TraceKind) -> list[str]:
+    own = [f"{part} {label}" for part in ("theta", "stat_diff") for label in labels]
+    own += EXTRA_COLUMNS
+    return own + [f"imputing {name}" for name in own if kind == "imputing"]
+
+
 @dataclass(frozen=True)
 class Trace:
     """Rows of one chain (draws, columns), or of several (chains, draws, columns)."""
 
     rows: np.ndarray
+    n_terms: int
 
     @staticmethod
-    def width(n_terms: int, imputes: bool = False) -> int:
-        """With missing ties, the row of the chain that imputes them follows the chain's own."""
-        return (2 * n_terms + chain.N_EXTRA_COLUMNS) * (1 + imputes)
+    def width(n_terms: int, kind: TraceKind = "plain") -> int:
+        return len(columns([""] * n_terms, kind))
 
     @property
-    def imputing(self) -> "Trace | None":
-        half, is_odd = divmod(self.rows.shape[-1], 2)  # as one chain's row is
-        return None if is_odd else Trace(self.rows[..., half:])
+    def imputing(self) -> "Trace":
+        """The rows of the chain that imputes missing ties."""
+        return self.with_rows(self.rows[..., 2 * self.n_terms + len(EXTRA_COLUMNS) :])
 
-    @property
-    def n_terms(self) -> int:
-        return ((self.imputing or self).rows.shape[-1] - chain.N_EXTRA_COLUMNS) // 2
+    def with_rows(self, rows: np.ndarray) -> "Trace":
+        return Trace(rows, self.n_terms)
 
     @property
     def theta(self) -> np.ndarray:

@@ -15,9 +15,9 @@ from ergm_kernels.graphs.constraints import EDGES, OUT_DEGREES, all_observed, ar
 from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, OUT, Graph, arcs_of
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
+from pipeline.preprocess.model.dyad_scores import log_chances_of
 from pipeline.preprocess.model.start import FORBIDDING, Prepared
-from pipeline.reduce.dyad_scores import log_chances_of
-from pipeline.reduce.pseudolikelihood import maximise
+from pipeline.reduce.pseudolikelihood.maximum import maximise
 
 _MOST_DYADS = 100_000_000
 _DEPENDENT_ROWS = ("degree_rows", "pair_rows", "tie_rows", "special_rows")

@@ -27,9 +27,7 @@ class Gain(NamedTuple):
 
 
 def first_schedule(start: Start, origin: np.ndarray, theta: np.ndarray) -> Schedule:
-    length = sweep(start.n_arcs, at_least=500)
-    blocks = -(-length // 1000)
-    stage = Stage(phase="free", draws=_FIRST_DRAWS, block=length // blocks, blocks_per_draw=blocks)
+    stage = Stage.of("free", _FIRST_DRAWS, sweep(start.n_arcs, at_least=500))
     points = [{"theta": (origin + (x + 1) / 2 * (theta - origin)).tolist()} for x in _POINTS]
     return Schedule(
         side_runs={
@@ -44,7 +42,7 @@ def gain(
 ) -> Gain:
     """`way` leads from the origin to the estimate, whose chains made `fitted` proposals."""
     runs = schedule.side_runs
-    slopes = [-Trace(rows[name][len(rows[name]) // 5 :]).dz @ way for name in runs]
+    slopes = [-Trace(rows[name][len(rows[name]) // 5 :], len(way)).dz @ way for name in runs]
     pooled = [pool(slope[None, :, None]) for slope in slopes]
     value = _WEIGHTS / 2 @ [one.mean[0] for one in pooled]
     errors = _WEIGHTS / 2 * [one.error[0] for one in pooled]

@@ -13,6 +13,7 @@ from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.start import Start
 from pipeline.reduce.batch_means import inverse
 from pipeline.reduce.pooling import Pooled
+from pipeline.reduce.pseudolikelihood.record import Pseudolikelihood
 from pipeline.words import listing
 
 Verdict = Literal["converged", "tapered", "composite", "mple", "equilibrium", "not_converged"]
@@ -30,23 +31,19 @@ class Draws:
     side_runs: Mapping[str, np.ndarray]  # the own rows of each side run, and each chain on a fold
     lost_side_runs: Mapping[str, str] = field(default_factory=dict)  # why, by name
     most_diverged: bool = False  # of the chains, so that the rest prove nothing
+    pseudolikelihood: Pseudolikelihood | None = None
     n_folds: int = 1  # above 1, each chain has a fold of its own
 
     def on_folds(self, n_folds: int, used: int) -> "Draws":
-        """That of the chains on folds, in place of those on the whole network."""
-        nothing, folds = (
-            np.empty((0, self.width)),
-            self.schedule.folds.get(n_folds),
-        )
+        """The draws of the chains on folds, in place of those on the whole network."""
+        nothing, folds = np.empty((0, self.width)), self.schedule.folds.get(n_folds)
         chains = {k: self.side_runs.get(chain_name(k, n_folds), nothing) for k in range(used)}
-        schedule, start = (
-            Schedule(stages=folds.stages if folds else []),
-            self.start.on_folds(n_folds),
-        )
+        schedule = Schedule(stages=folds.stages, state=folds.state) if folds else Schedule()
+        start = self.start.on_folds(n_folds)
         return Draws(self.labels, start, self.settings, schedule, chains, {}, n_folds=n_folds)
 
     def behind(self, fit: "Fit") -> "Draws":
-        """That of the chains which gave a fit."""
+        """The draws of just those chains that gave a fit."""
         if fit.n_folds == 1:
             return self
         if fit.n_folds is None or fit.window is None:
@@ -55,11 +52,14 @@ class Draws:
 
     @property
     def width(self) -> int:
-        return Trace.width(len(self.labels), self.start.unobserved > 0)
+        return Trace.width(len(self.labels), "imputing" if self.start.unobserved else "plain")
 
     @property
     def n_estimated(self) -> int:
         return int(self.start.estimated.sum())
+
+    def trace(self, rows: np.ndarray) -> Trace:
+        return Trace(rows, len(self.labels))
 
     def named(self, which: np.ndarray) -> str:
         """The estimated terms that a mask picks, as words."""
@@ -80,12 +80,14 @@ class Draws:
         length = min((done[chain] for chain in chains), default=0)
         draws = range(first + int(skip * length), first + length)
         rows = np.array([self.chains[chain][draws.start : draws.stop] for chain in chains])
-        trace = Trace(rows.reshape(len(chains), len(draws), self.width))
+        trace = self.trace(rows.reshape(len(chains), len(draws), self.width))
         return Window(stage, chains, draws, trace, self.start.estimated, self.n_folds > 1)
 
 
 @dataclass(frozen=True)
 class Window:
+    """The draws of one stage that an estimate is made from."""
+
     stage: int
     chains: list[int]
     draws: range
@@ -99,7 +101,9 @@ class Window:
         rows = self.trace.rows
         if not self.on_folds:
             return self.trace
-        return Trace(rows - rows.mean(axis=1, keepdims=True) + rows.mean(axis=(0, 1)))
+        return self.trace.with_rows(
+            rows - rows.mean(axis=1, keepdims=True) + rows.mean(axis=(0, 1))
+        )
 
     @property
     def theta(self) -> np.ndarray:
@@ -123,7 +127,7 @@ class Window:
 
     def only(self, kept: np.ndarray) -> "Window":
         chains = np.array(self.chains)[kept].tolist()
-        return replace(self, chains=chains, trace=Trace(self.trace.rows[kept]))
+        return replace(self, chains=chains, trace=self.trace.with_rows(self.trace.rows[kept]))
 
 
 @dataclass(frozen=True)
@@ -131,7 +135,7 @@ class Fit:
     """The estimates so far. Vectors run over the estimated terms."""
 
     estimate: np.ndarray
-    fisher: np.ndarray  # the covariance that comes of seeing one network, whatever the chains do
+    data_covariance: np.ndarray  # what comes of seeing one network, whatever the chains do
     se_method: SeMethod
     verdict: Verdict = "not_converged"
     reasons: tuple[str, ...] = ()
@@ -159,24 +163,24 @@ class Fit:
     def monte_carlo(self) -> np.ndarray:
         if self.pooled:
             return self.pooled.covariance
-        return np.zeros_like(self.fisher) if self.sampling is None else self.sampling
+        return np.zeros_like(self.data_covariance) if self.sampling is None else self.sampling
 
     @property
     def covariance(self) -> np.ndarray:
-        """The Fisher term enters once: every chain saw the same network."""
-        return self.fisher + self.monte_carlo
+        """The data's part enters once, since every chain saw the same network."""
+        return self.data_covariance + self.monte_carlo
 
     @property
-    def fisher_se(self) -> np.ndarray:
-        return np.sqrt(self.fisher.diagonal())
+    def data_se(self) -> np.ndarray:
+        return np.sqrt(self.data_covariance.diagonal())
 
     @property
     def comparison_variance(self) -> np.ndarray:
-        """For setting it beside a fit to the same network on another number of folds.
+        """The variances by which to compare this with a fit on another number of folds.
 
         Most of what the sandwich adds on a real network is due to its hubs, and moves both alike.
         """
-        variance = self.fisher.diagonal()
+        variance = self.data_covariance.diagonal()
         if self.own_variance is not None:
             variance = np.minimum(variance, _MOST_DEPENDENCE * self.own_variance)
         return variance + self.monte_carlo.diagonal()
@@ -185,7 +189,7 @@ class Fit:
         return replace(self, verdict=verdict, reasons=reasons)
 
     def unfinished(self, why: str) -> "Fit":
-        """For a run that has not ended. A fit that has settled on the way still stands."""
+        """Mark a fit as that of a run which has not ended. If it has settled, it still stands."""
         fit = replace(self, is_final=False)
         if self.verdict == "not_converged":
             return fit.judged("not_converged", why, *self.reasons)

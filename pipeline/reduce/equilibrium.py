@@ -14,10 +14,10 @@ def controller_stage(
     phase: Phase, proposals: float, horizon: float, interval: float, **rest: object
 ) -> Stage:
     horizon = max(horizon, SHORTEST_HORIZON)
-    block = int(np.clip(horizon / 64, 16, 1000))
-    blocks_per_draw = max(round(interval / block), 1)
-    draws = max(round(proposals / (block * blocks_per_draw)), 4 * FEWEST_DRAWS)
-    sizes = {"draws": draws, "block": block, "blocks_per_draw": blocks_per_draw}
+    between = int(np.clip(horizon / 64, 16, 1000))
+    updates = max(round(interval / between), 1)
+    draws = max(round(proposals / (between * updates)), 4 * FEWEST_DRAWS)
+    sizes = {"draws": draws, "update_interval": between, "updates_per_draw": updates}
     return Stage.model_validate({"phase": phase, "horizon": float(horizon), **sizes, **rest})
 
 
@@ -27,9 +27,9 @@ def mean_theta(drawn: Draws, stage: int) -> Fit | None:
     if len(window.draws) < FEWEST_DRAWS:
         return None
     pooled = pool(window.theta, longest_batches=True)
-    fisher = inverse(drawn.start.information)
+    spread = inverse(drawn.start.information)
     return Fit(
-        pooled.mean, fisher, "pseudolikelihood", window=window, draws=window.theta, pooled=pooled
+        pooled.mean, spread, "pseudolikelihood", window=window, draws=window.theta, pooled=pooled
     )
 
 

@@ -1,20 +1,15 @@
-"""The route for networks small enough to simulate at a fixed θ.
+"""The route for networks small enough to simulate at a fixed θ, and for folds.
 
-    CONTROLLED → FREE → HELD → FREE → TAPERED      on the whole network
-                        HELD → FREE                on folds, whose chains share one θ
-
-A fit ends as `converged` in FREE, or as `tapered` in TAPERED. It moves right when free chains
-leave the observed statistics. Within a state, Newton steps improve θ from stage to stage.
+`planner` draws its states. Within a state, Newton steps improve θ from stage to stage.
 """
 
 from dataclasses import replace
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from ergm_kernels.terms.curved import DECAY_LIMITS
-from pipeline.chains.schedule import Schedule, Stage, sweep
+from pipeline.chains.schedule import Phase, Schedule, Stage, sweep
 from pipeline.reduce import batch_means as stats
 from pipeline.reduce import settling
 from pipeline.reduce.draws import Decision, Draws, Fit
@@ -36,13 +31,6 @@ _AFFORDABLE_PROPOSALS = 100e6  # after which a tapered fit settles for less than
 _WILD_R_HAT, _SETTLING_SWEEPS, _SETTLING_PROPOSALS = 1.5, 1000, 50e6
 
 
-class State(Enum):
-    CONTROLLED = auto()  # the controller brings θ near the estimate
-    FREE = auto()  # chains that stay at the observed statistics prove it, and give its information
-    HELD = auto()  # a taper holds the chains near, for a better θ and one more free trial
-    TAPERED = auto()  # held for good
-
-
 class _Tuning(NamedTuple):
     least_sweep: int
     near: float  # held chains this close to the observed statistics are let free
@@ -55,13 +43,6 @@ _ON_WHOLE_NETWORK = _Tuning(least_sweep=500, near=0.7, margin=0.75, growth=0)
 _ON_FOLDS = _Tuning(least_sweep=100, near=1.5, margin=0.5, growth=1.25)
 
 
-def state_of(schedule: Schedule) -> State:
-    phase = schedule.stages[-1].phase
-    if phase == "held":
-        return State.TAPERED if _why_tapered(schedule) else State.HELD
-    return State.FREE if phase == "free" else State.CONTROLLED
-
-
 def first_stage(drawn: Draws) -> Stage:
     length, theta = _sweep(drawn), drawn.start.theta.tolist()
     return controller_stage(
@@ -69,8 +50,8 @@ def first_stage(drawn: Draws) -> Stage:
     )
 
 
-def first_stage_on_folds(drawn: Draws, theta: np.ndarray) -> Stage:
-    return _fixed_stage(drawn, theta, _first_draws(drawn), phase="held", tapered=True)
+def first_schedule_on_folds(drawn: Draws, theta: np.ndarray) -> Schedule:
+    return Schedule(stages=[_fixed_stage(drawn, "held", theta, _first_draws(drawn))], state="held")
 
 
 def assess(drawn: Draws) -> Fit | None:
@@ -88,10 +69,10 @@ def assess(drawn: Draws) -> Fit | None:
 
 def decide(drawn: Draws) -> Decision:
     """Call when every chain has finished the schedule."""
-    state, index = state_of(drawn.schedule), len(drawn.schedule.stages) - 1
-    if state is State.CONTROLLED:
+    state, index = drawn.schedule.state, len(drawn.schedule.stages) - 1
+    if state == "controlled":
         return _after_controller(drawn)
-    if state is State.FREE and (escaped := escaped_terms(drawn, index)).any():
+    if state == "free" and (escaped := escaped_terms(drawn, index)).any():
         return _fall_back(drawn, f"ran away from the observed {drawn.named(escaped)}")
     if (newton := read_step(drawn, index)) is None:
         return _after_singular(drawn)
@@ -102,13 +83,13 @@ def decide(drawn: Draws) -> Decision:
         )
         return Decision(newton.fit.judged("not_converged", reason))
     faults = _faults(drawn, newton)
-    ends = {State.FREE: _end_of_free, State.HELD: _end_of_held, State.TAPERED: _end_of_tapered}
+    ends = {"free": _end_of_free, "held": _end_of_held, "tapered": _end_of_tapered}
     ended = ends[state](drawn, newton, faults)
-    return ended or _within_budget(drawn, newton.fit, faults, _next_schedule(drawn, newton, state))
+    return ended or _within_budget(drawn, newton.fit, faults, _next_schedule(drawn, newton))
 
 
 def _decays_beyond_limits(drawn: Draws, newton: Newton) -> np.ndarray:
-    """Those that are at a limit, and that the step would clearly take further."""
+    """The decays that are at a limit, and that the step would clearly take further."""
     start, estimate = drawn.start, newton.fit.estimate
     is_at_limit = start.is_decay[start.estimated] & np.isin(newton.theta, DECAY_LIMITS)
     is_clear = newton.effective >= _effective_for_step(drawn) / 2 and newton.distance < _LEFT_AT
@@ -124,9 +105,9 @@ def _end_of_free(drawn: Draws, newton: Newton, faults: list[str]) -> Decision | 
 
 
 def _end_of_held(drawn: Draws, newton: Newton, faults: list[str]) -> Decision | None:
-    """Only in failure: `_next_schedule` lets them go."""
+    """Held chains end a fit only by failing. Otherwise `_next_schedule` lets them go free."""
     if _has_had_long_enough(drawn, "held"):
-        drifting = newton.pooled.drifting(newton.fit.fisher_se)
+        drifting = newton.pooled.drifting(newton.fit.data_se)
         if drifting.any() or newton.pooled.r_hat.max() > _WILD_R_HAT:
             return _never_settles(_with_way_travelled(drawn, newton.fit), faults)
     return None
@@ -136,7 +117,7 @@ def _end_of_tapered(drawn: Draws, newton: Newton, faults: list[str]) -> Decision
     fit = newton.fit.judged(
         "tapered",
         "The plain model is unstable here: left free at this estimate, the chains "
-        f"{_why_tapered(drawn.schedule)}.",
+        f"{drawn.schedule.why_tapered}.",
         "The figures are those of the tapered model (Fellows and Handcock 2017), which holds the "
         "statistics near the observed ones; report it as such. For a plain fit, with no taper, "
         f"try {SMALLER_LAMBDA}, more attribute terms, or {FEWER_HUBS}.",
@@ -147,14 +128,10 @@ def _end_of_tapered(drawn: Draws, newton: Newton, faults: list[str]) -> Decision
         return _end_of_held(drawn, newton, faults)
     warning = (
         "The simulated networks change slowly here, so the run stopped at a Monte Carlo error of "
-        f"up to {(newton.pooled.error / fit.fisher_se).max():.2f} standard errors, which the "
+        f"up to {(newton.pooled.error / fit.data_se).max():.2f} standard errors, which the "
         "standard errors include. Set estimation.tolerance to insist on less."
     )
     return Decision(replace(fit, warnings=(warning,)))
-
-
-def _why_tapered(schedule: Schedule) -> str:
-    return next((stage.note for stage in schedule.stages if stage.note), "")
 
 
 def _tuning(drawn: Draws) -> _Tuning:
@@ -205,14 +182,14 @@ def _within_budget(drawn: Draws, fit: Fit, faults: list[str], schedule: Schedule
     return Decision((assess(drawn) or fit).judged("not_converged", *faults, advice))
 
 
-def _fixed_stage(drawn: Draws, theta: np.ndarray, draws: float, **rest: object) -> Stage:
-    blocks = -(-_sweep(drawn) // 1000)
-    sizes = {"block": _sweep(drawn) // blocks, "blocks_per_draw": blocks}
+def _fixed_stage(
+    drawn: Draws, phase: Phase, theta: np.ndarray, draws: float, **rest: object
+) -> Stage:
     spread = drawn.everywhere(theta, drawn.start.theta)
     for decay in drawn.start.curved + 1:
         spread[decay] = float(np.clip(spread[decay], *DECAY_LIMITS))
     draws = max(int(draws), _fewest_draws(drawn))
-    return Stage.model_validate({"theta": spread, "draws": draws, **sizes, **rest})
+    return Stage.of(phase, draws, _sweep(drawn), theta=spread, tapered=phase == "held", **rest)
 
 
 def _fewest_draws(drawn: Draws) -> int:
@@ -225,7 +202,7 @@ def _fewest_draws(drawn: Draws) -> int:
 def _free_stage(drawn: Draws, theta: np.ndarray, draws: float, support: float) -> Stage:
     max_deviation = _MAX_DEVIATION / np.sqrt(drawn.start.taper[drawn.start.estimated])
     return _fixed_stage(
-        drawn, theta, draws, phase="free", max_deviation=max_deviation.tolist(), support=support
+        drawn, "free", theta, draws, max_deviation=max_deviation.tolist(), support=support
     )
 
 
@@ -239,18 +216,18 @@ def _after_controller(drawn: Draws) -> Decision:
     assert fit
     assert fit.pooled
     assert fit.window
-    drifting = fit.pooled.drifting(fit.fisher_se)
-    faults = settling.faults(drawn, fit.pooled, fit.window, Limits(drift=fit.fisher_se))
+    drifting = fit.pooled.drifting(fit.data_se)
+    faults = settling.faults(drawn, fit.pooled, fit.window, Limits(drift=fit.data_se))
     if drifting.any() and _has_had_long_enough(drawn, "equilibrium"):
         return _never_settles(fit, faults)
     if faults and schedule.stages[-1].draws < _budget(drawn) / 8:
         return _within_budget(drawn, fit, faults, schedule.lengthened(2))
     free = _free_stage(drawn, fit.estimate, _first_draws(drawn), support=10.0)
-    return _within_budget(drawn, fit, faults, schedule.then(free))
+    return _within_budget(drawn, fit, faults, schedule.then(free, state="free"))
 
 
 def _has_had_long_enough(drawn: Draws, phase: str, share: float = 1.0) -> bool:
-    """To show signs of settling, unless the user has said how long to wait."""
+    """Whether chains should have settled by now, unless the user has said how long to wait."""
     sweeps = _spent(drawn.schedule, phase) / share
     costly = sweeps * _sweep(drawn) * len(drawn.chains) > _SETTLING_PROPOSALS
     return costly and sweeps >= _SETTLING_SWEEPS and not drawn.settings.max_sweeps
@@ -286,7 +263,7 @@ def _after_singular(drawn: Draws) -> Decision:
     schedule = drawn.schedule
     fit = assess(drawn) or Fit.at_start(drawn.start)
     window = drawn.window(len(schedule.stages) - 1, skip=0.1)
-    terms = drawn.named(frozen_terms(window).sum(axis=0) > 0)
+    terms = drawn.named(frozen_terms(drawn, window).sum(axis=0) > 0)
     if schedule.stages[-1].phase == "free" and schedule.stages[-1].draws > 2000:
         return _fall_back(drawn, f"froze in {terms}")
     fault = (
@@ -310,13 +287,13 @@ def _is_as_good_as_affordable(drawn: Draws, newton: Newton) -> bool:
 def _faults(drawn: Draws, newton: Newton) -> list[str]:
     """What keeps this stage's estimate from being final."""
     tolerance = _tolerance(drawn)
-    allowed = tolerance * newton.fit.fisher_se
+    allowed = tolerance * newton.fit.data_se
     fewest = max(_effective_for_step(drawn), 0.5 / tolerance**2)
     limits = Limits(allowed, _MOST_R_HAT, drawn.settings.max_t_ratio, allowed, fewest)
     return settling.faults(drawn, newton.pooled, newton.window, limits)
 
 
-def _next_schedule(drawn: Draws, newton: Newton, state: State) -> Schedule:
+def _next_schedule(drawn: Draws, newton: Newton) -> Schedule:
     tuning = _tuning(drawn)
     schedule, stage, terms = drawn.schedule, newton.stage, drawn.n_estimated
     needed, wanted = _effective_for_step(drawn), _effective_wanted(drawn)
@@ -336,17 +313,16 @@ def _next_schedule(drawn: Draws, newton: Newton, state: State) -> Schedule:
     def draws_for(effective: float) -> float:
         return stage.draws * min(effective / newton.effective, 4)
 
-    if state is State.HELD:
+    if schedule.state == "held":
         if newton.distance**2 - terms / newton.effective > tuning.near**2:
-            return schedule.then(
-                _fixed_stage(drawn, theta, stage.draws, phase="held", tapered=True)
-            )
+            return schedule.then(_fixed_stage(drawn, "held", theta, stage.draws))
         # The tapered model's estimate is near the plain one's, but is not the same.
-        return schedule.then(_free_stage(drawn, theta, draws_for(needed), min(behind, 100.0)))
+        free = _free_stage(drawn, theta, draws_for(needed), min(behind, 100.0))
+        return schedule.then(free, state="free")
     if share * abs(newton.window.t_ratio).max() > tuning.margin * drawn.settings.max_t_ratio:
         draws = draws_for(max(min(wanted, 2.5 * behind), needed))
         draws = max(draws, tuning.growth * stage.draws)
-        moved = _fixed_stage(drawn, theta, draws, phase=stage.phase, tapered=stage.tapered)
+        moved = _fixed_stage(drawn, stage.phase, theta, draws)
         return schedule.then(
             moved.model_copy(update={"max_deviation": stage.max_deviation, "support": behind})
         )
@@ -384,19 +360,19 @@ def _why_give_up_free(drawn: Draws, newton: Newton) -> str | None:
 
 
 def _fall_back(drawn: Draws, why: str) -> Decision:
-    """From free chains to held ones: for a better θ the first time, and for good the second."""
+    """Go from free chains to held ones: for a better θ the first time, and for good the second."""
     if drawn.n_folds > 1:
         fit = assess(drawn) or Fit.at_start(drawn.start)
         return Decision(fit.judged("not_converged", f"Left free, the chains {why}."))
     index = [stage.phase for stage in drawn.schedule.stages].index("equilibrium")
     held, fit = _last_held(drawn), _controllers_fit(drawn)
-    theta, draws, support, note = fit.estimate, _first_draws(drawn), 0.0, ""
+    theta, draws, support = fit.estimate, _first_draws(drawn), 0.0
     if held:
-        fit, theta, support, note = held.fit, held.stepped(), held.effective, why
+        fit, theta, support = held.fit, held.stepped(), held.effective
         draws = held.stage.draws * min(_effective_wanted(drawn) / held.effective, 2)
     # What the chains ran into may outlast the taper's pull, so they start again.
-    forgetting, rest = drawn.schedule.stages[index].draws, {"phase": "held", "tapered": True}
-    back = _fixed_stage(drawn, theta, forgetting, restart=True, note=note, **rest)
-    stage = _fixed_stage(drawn, theta, draws, support=support, **rest)
+    back = _fixed_stage(drawn, "held", theta, drawn.schedule.stages[index].draws, restart=True)
+    stage = _fixed_stage(drawn, "held", theta, draws, support=support)
+    state = {"state": "tapered", "why_tapered": why} if held else {"state": "held"}
     fit = fit.judged("not_converged", f"Left free, the chains {why}.")
-    return Decision(fit, drawn.schedule.then(back).then(stage))
+    return Decision(fit, drawn.schedule.then(back, stage, **state))

@@ -21,7 +21,7 @@ _CLOSE_R_HAT = 1.2
 
 
 def in_instalments(drawn: Draws, first: Stage) -> Schedule | None:
-    """A costly first stage in ever longer parts, which give the same draws. None once whole."""
+    """Plan a costly first stage in ever longer parts, with the same draws. None once whole."""
     done = drawn.schedule.draws
     if drawn.settings.method != "default" or done >= first.draws:
         return None
@@ -47,7 +47,7 @@ def reason(drawn: Draws, decision: Decision) -> str | None:
     )
     agree = last.phase == "free" and fit.pooled and fit.pooled.r_hat.max() < _CLOSE_R_HAT
     is_first_trial = last.phase == "free" and drawn.schedule.stages[-1].phase == "equilibrium"
-    drifting = fit.pooled and fit.pooled.drifting(fit.fisher_se).any()
+    drifting = fit.pooled and fit.pooled.drifting(fit.data_se).any()
     sweeps = drawn.schedule.draws * last.interval / drawn.start.n_arcs
     if last.phase == "held":
         sign = "free chains did not stay near the observed statistics"
@@ -87,5 +87,5 @@ def _moved(drawn: Draws) -> np.ndarray:
         return np.zeros(drawn.n_estimated, bool)
     way = fit.estimate - start.theta[start.estimated]
     far = max(_FAR_IN_ERRORS**2 * drawn.n_estimated, _FAR_IN_LOG_ODDS**2 * start.n_arcs)
-    errors = abs(way) / fit.fisher_se
+    errors = abs(way) / fit.data_se
     return (errors >= 0.5 * errors.max()) & (way @ start.information @ way > far)

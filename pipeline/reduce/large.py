@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.chains.schedule import Schedule, SideRun, Stage, sweep
-from pipeline.chains.trace import Trace
 from pipeline.reduce import batch_means as stats
 from pipeline.reduce import settling
 from pipeline.reduce.draws import Decision, Draws, Fit
@@ -45,9 +44,9 @@ def assess(drawn: Draws) -> Fit | None:
         return None
     response = _read_response(drawn)
     if response and not stats.degenerate_terms(response[0]).any():
-        return replace(fit, fisher=response[0], se_method="response")
+        return replace(fit, data_covariance=response[0], se_method="response")
     bound = covariance_bound(fit.window)
-    return fit if bound is None else replace(fit, fisher=bound, se_method="upper_bound")
+    return fit if bound is None else replace(fit, data_covariance=bound, se_method="upper_bound")
 
 
 def decide(drawn: Draws, route: str) -> Decision:
@@ -91,13 +90,13 @@ def unsettled(drawn: Draws, fit: Fit, route: str) -> list[str]:
     assert fit.pooled
     assert fit.window
     # Until the response is known, the regression's standard errors are nearer than the bound.
-    se = (fit if fit.se_method == "response" else Fit.at_start(drawn.start)).fisher_se
+    se = (fit if fit.se_method == "response" else Fit.at_start(drawn.start)).data_se
     tolerance = drawn.settings.tolerance or DEFAULT_TOLERANCE[route]
     allowed = negligible = tolerance * se
     if route == "bound" and drawn.settings.tolerance is None:
         # Noise may be as large as the bound allows, but a trend would go on.
         negligible = np.maximum(negligible, _NEGLIGIBLE_SHARE * abs(fit.estimate))
-        allowed = np.maximum(negligible, tolerance * fit.fisher_se)
+        allowed = np.maximum(negligible, tolerance * fit.data_se)
     if route == "response" and not drawn.schedule.side_runs:
         # The real ones are often twice as large, and then need a quarter of the draws.
         allowed = np.full_like(se, np.inf)
@@ -115,7 +114,7 @@ def _sweep(drawn: Draws) -> int:
 
 
 def _budget(drawn: Draws) -> float:
-    """Sweeps a chain."""
+    """The number of sweeps that a chain may make."""
     return drawn.settings.max_sweeps or float(np.clip(3e9 / _sweep(drawn), 50, 10_000))
 
 
@@ -166,7 +165,7 @@ def _whitening(drawn: Draws) -> np.ndarray:
 
 
 def _shift_sizes(drawn: Draws) -> np.ndarray:
-    """In standard deviations: as far as moves the log-odds of the ties concerned by about 0.1."""
+    """The shifts, in standard deviations, that move the ties' log-odds by about 0.1."""
     reach = np.sqrt(drawn.start.events)
     return np.clip(0.1 * reach, np.minimum(0.4 * reach, 5.0), 60.0)
 
@@ -202,7 +201,7 @@ def _read_response(drawn: Draws) -> tuple[np.ndarray, np.ndarray] | None:
         n = min(map(len, sides))
         if stage is None or n * stage.interval < 0.9 * _RESPONSE_SWEEPS * _sweep(drawn):
             return None
-        up, down = (Trace(rows[n // 2 : n]).theta[:, drawn.start.estimated] for rows in sides)
+        up, down = (drawn.trace(rows[n // 2 : n]).theta[:, drawn.start.estimated] for rows in sides)
         pooled = pool(((up - down) @ root.T / (2 * size))[None], longest_batches=True)
         columns.append(pooled.mean)
         # Batches this short miss the slowest noise, which is about 1 / size for a sweep or ten.
@@ -225,10 +224,10 @@ def _check_side_runs(drawn: Draws, fit: Fit) -> dict[str, SideRun]:
     stage = Stage(
         phase="check",
         draws=8 * _CHECK_SWEEPS,
-        block=500,
-        blocks_per_draw=_sweep(drawn) // 4000,
+        update_interval=500,
+        updates_per_draw=_sweep(drawn) // 4000,
         theta=drawn.everywhere(fit.estimate, drawn.start.theta),
-        max_deviation=(20 * np.sqrt(stats.inverse(fit.fisher).diagonal())).tolist(),
+        max_deviation=(20 * np.sqrt(stats.inverse(fit.data_covariance).diagonal())).tolist(),
     )
     return {
         f"check{chain + 1}": SideRun(chain=chain, fork=drawn.schedule.draws, stage=stage)
@@ -238,15 +237,15 @@ def _check_side_runs(drawn: Draws, fit: Fit) -> dict[str, SideRun]:
 
 def _strayed(drawn: Draws, fit: Fit) -> np.ndarray:
     """The statistics on which a free chain went beyond the spread that the covariance implies."""
-    spread = np.sqrt(stats.inverse(fit.fisher).diagonal())
+    spread = np.sqrt(stats.inverse(fit.data_covariance).diagonal())
     strayed = np.zeros(drawn.n_estimated, bool)
     for name in (name for name in drawn.schedule.side_runs if name.startswith("check")):
         if name in drawn.lost_side_runs:
             return ~strayed
-        trace = Trace(drawn.side_runs[name])
+        trace = drawn.trace(drawn.side_runs[name])
         dz = trace.dz[len(trace.rows) // 2 :, drawn.start.estimated]
         # A stable chain's squared distance is near the number of terms, whatever the size.
-        distance = np.einsum("dt,ts,ds->d", dz, fit.fisher, dz).mean()
+        distance = np.einsum("dt,ts,ds->d", dz, fit.data_covariance, dz).mean()
         if trace.extra("escaped").any() or distance > 3 * drawn.n_estimated + 12:
             reach = abs(trace.dz[:, drawn.start.estimated]).max(axis=0) / spread
             strayed |= reach >= 0.7 * reach.max()

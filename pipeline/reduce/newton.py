@@ -36,26 +36,26 @@ class Newton:
 
 
 def read_step(drawn: Draws, index: int) -> Newton | None:
-    """None when no chain's statistics have a covariance that can be inverted."""
+    """The step that a stage gives, or None if the statistics' covariance cannot be inverted."""
     window, stage = drawn.window(index, skip=0.08), drawn.schedule.stages[index]
     if len(window.draws) <= max(drawn.n_estimated, stats.FEWEST_DRAWS):
         return None
-    moving = frozen_terms(window).sum(axis=1) == 0
+    moving = frozen_terms(drawn, window).sum(axis=1) == 0
     if 2 * moving.sum() <= len(moving):
         return None
     stuck = tuple(np.array(window.chains)[~moving].tolist())
     window = window.only(moving)
     spread, of_dz = stats.covariance(window.dz), pool(window.dz, aligned=window.on_folds)
-    if imputing := window.aligned.imputing:
-        spread = _observed_information(window.dz, imputing.dz[..., window.estimated])
+    if imputing := drawn.start.unobserved > 0:
+        spread = _observed_information(window.dz, _imputed(window))
     elif window.on_folds:  # aligning took out the Monte Carlo error of each chain's mean
         spread += (len(window.chains) - 1) * of_dz.covariance
-    fisher, theta = stats.inverse(spread), np.array(stage.theta)[drawn.start.estimated]
-    draws = theta - window.dz @ fisher
+    covariance, theta = stats.inverse(spread), np.array(stage.theta)[drawn.start.estimated]
+    draws = theta - window.dz @ covariance
     pooled, mean = pool(draws, aligned=window.on_folds), window.dz.mean(axis=(0, 1))
     fit = Fit(
         pooled.mean,
-        fisher,
+        covariance,
         "tapered" if stage.tapered else "fisher",
         window=window,
         draws=draws,
@@ -64,9 +64,9 @@ def read_step(drawn: Draws, index: int) -> Newton | None:
     )
     effective = np.minimum(pooled.effective_size, of_dz.effective_size)
     if imputing:  # a draw then varies by more than the estimate does
-        effective = np.minimum(effective, fisher.diagonal() / pooled.covariance.diagonal())
+        effective = np.minimum(effective, covariance.diagonal() / pooled.covariance.diagonal())
     worse = replace(pooled, r_hat=np.maximum(pooled.r_hat, of_dz.r_hat), effective_size=effective)
-    return Newton(fit, window, worse, stage, theta, float(np.sqrt(mean @ fisher @ mean)))
+    return Newton(fit, window, worse, stage, theta, float(np.sqrt(mean @ covariance @ mean)))
 
 
 def _observed_information(dz: np.ndarray, imputed: np.ndarray) -> np.ndarray:
@@ -78,17 +78,20 @@ def _observed_information(dz: np.ndarray, imputed: np.ndarray) -> np.ndarray:
     return (back.T * np.maximum(1 - missing, _LEAST_OBSERVED)) @ back * scale
 
 
-def frozen_terms(window: Window) -> np.ndarray:
+def _imputed(window: Window) -> np.ndarray:
+    return window.aligned.imputing.dz[..., window.estimated]
+
+
+def frozen_terms(drawn: Draws, window: Window) -> np.ndarray:
     """By chain, the terms that make its covariance singular. Folds count only all together."""
-    imputing = window.aligned.imputing
-    dz = window.dz + imputing.dz[..., window.estimated] if imputing else window.dz
+    dz = window.dz + _imputed(window) if drawn.start.unobserved else window.dz
     if window.on_folds:
         return np.tile(stats.degenerate_terms(stats.covariance(dz)), (len(dz), 1))
     return np.array([stats.degenerate_terms(stats.covariance(chain[None])) for chain in dz])
 
 
 def escaped_terms(drawn: Draws, index: int) -> np.ndarray:
-    """Those that were furthest off when a chain escaped; none if no chain did."""
+    """The terms that were furthest off when a chain escaped; none if no chain did."""
     window, limit = drawn.window(index, skip=0), drawn.schedule.stages[index].max_deviation
     flagged = window.trace.extra("escaped") > 0
     if limit is None or not flagged.any():

@@ -1,6 +1,7 @@
 """The published method: Algorithm S, then a set number of EE steps, judged by its own criteria."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,20 +18,10 @@ BURN_IN_UPDATES = 10_000  # as in the published script
 def first_schedule(drawn: Draws) -> Schedule:
     paper, start = drawn.settings.paper, drawn.start
     zero = drawn.everywhere(np.zeros(drawn.n_estimated), start.theta)
-    block = paper.sampler_steps
-    return Schedule(
-        stages=[
-            Stage(
-                phase="algorithm_s", draws=paper.s_steps, block=block, blocks_per_draw=1, theta=zero
-            ),
-            Stage(
-                phase="paper",
-                draws=paper.ee_steps,
-                block=block,
-                blocks_per_draw=paper.ee_inner_steps,
-            ),
-        ]
-    )
+    stage = partial(Stage, update_interval=paper.sampler_steps)
+    first = stage(phase="algorithm_s", draws=paper.s_steps, updates_per_draw=1, theta=zero)
+    then = stage(phase="paper", draws=paper.ee_steps, updates_per_draw=paper.ee_inner_steps)
+    return Schedule(stages=[first, then])
 
 
 def assess(drawn: Draws, reference: Fit | None) -> Fit | None:
@@ -53,7 +44,7 @@ def assess(drawn: Draws, reference: Fit | None) -> Fit | None:
     reference = reference or Fit.at_start(drawn.start)
     fit = Fit(
         pooled.mean,
-        reference.fisher,
+        reference.data_covariance,
         reference.se_method,
         window=window,
         draws=window.theta,
@@ -68,7 +59,7 @@ def assess(drawn: Draws, reference: Fit | None) -> Fit | None:
         faults.append(f"The covariance of {drawn.named(terms)} is singular in every chain.")
     if (off := steered & ~(abs(window.t_ratio) <= MAX_T_RATIO)).any():
         faults.append(f"The |t-ratio| of {drawn.named(off)} is above {MAX_T_RATIO}.")
-    if (drifting := pooled.drifting(fit.fisher_se)).any():
+    if (drifting := pooled.drifting(fit.data_se)).any():
         faults.append(f"The estimates of {drawn.named(drifting)} are still drifting.")
     if faults:
         advice = (
@@ -113,7 +104,7 @@ def _cautions(drawn: Draws, fit: Fit, reference: Fit) -> tuple[str, ...]:
         )
     if reference.verdict == "not_converged":
         cautions.append("The default method, run for the standard errors, did not settle.")
-    elif (apart := abs(fit.estimate - reference.estimate) > reference.fisher_se).any():
+    elif (apart := abs(fit.estimate - reference.estimate) > reference.data_se).any():
         cautions.append(
             f"The estimates of {drawn.named(apart)} are more than a standard error from the "
             "default method's. Wide swings in a chain bias them: lower comp_c (or learning_rate) "

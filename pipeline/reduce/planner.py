@@ -1,13 +1,35 @@
-"""Choosing the route, and asking it what the draws say and what to run next.
+"""The estimator: what the draws so far say, and what to run next.
 
-The whole network comes first. Where that gives no estimate with real standard errors, folds do.
+    method = "paper"   algorithm_s → paper → then the default below, for its standard errors
+    method = "mple"    the pseudo-likelihood ─────────────────────────────────→ MPLE
+    method = "default", on the whole network, by route:
+
+      exact      controlled → free ─ stays at the observed statistics ────────→ CONVERGED
+                               ↓ leaves them
+                              held → free ─ stays ────────────────────────────→ CONVERGED
+                                      ↓ leaves again
+                                     tapered ─────────────────────────────────→ TAPERED
+      response   controlled → response side runs → check side runs ─ stay ────→ CONVERGED
+      bound      controlled ──────────────────────────────────────────────────→ TAPERED
+
+    and on folds, if the network is too large or the above gives no estimate with real errors:
+
+                 the pseudo-likelihood → held → free ─ stays ─────────────────→ COMPOSITE
+
+In *controlled* chains, Equilibrium Expectation moves θ. In the other states θ is fixed between
+Newton steps: *free* chains test the estimate, *held* ones run under a taper to improve it, and
+*tapered* ones are held for good. Any state ends as NOT_CONVERGED when its budget is spent.
+
+The routes are in `exact` and `large`, the folds in `folds.plan`, and `giving_up` says when to go
+from the whole network to folds.
 """
 
 from dataclasses import replace
 
 from pipeline.config.estimation import EstimationSettings
-from pipeline.reduce import composite, exact, giving_up, large, paper
+from pipeline.reduce import exact, giving_up, large, paper
 from pipeline.reduce.draws import Decision, Draws, Fit
+from pipeline.reduce.folds import plan as on_folds
 from pipeline.reduce.settling import Limits, faults
 
 MOST_ARCS_EXACT = 100_000
@@ -15,7 +37,7 @@ MOST_ARCS_RESPONSE = 8_000_000
 
 
 def route_of(settings: EstimationSettings, n_arcs: int, is_plain: bool = True) -> str:
-    """That of a fit to the whole network."""
+    """The route that a fit to the whole network takes."""
     if settings.route != "auto":
         return settings.route
     if n_arcs <= MOST_ARCS_EXACT or not is_plain:
@@ -33,13 +55,13 @@ def tries_whole_network(settings: EstimationSettings, n_arcs: int, is_plain: boo
 
 
 def may_use_folds(settings: EstimationSettings) -> bool:
-    """Not after the bound route, which is taken only by those who ask for it."""
+    """Folds never follow the bound route, which is taken only by those who ask for it."""
     wanted = settings.folds > 1 if settings.folds else settings.route != "bound"
     return wanted and settings.method == "default"
 
 
 def chain_count(settings: EstimationSettings, n_arcs: int, is_plain: bool = True) -> int:
-    """On the whole network. Each must forget the observed one: most of a large fit's work."""
+    """The number of chains on the whole network. A large one has few, as burn-in is most work."""
     if not tries_whole_network(settings, n_arcs, is_plain):
         return 0
     return settings.chains or (4 if route_of(settings, n_arcs, is_plain) == "exact" else 2)
@@ -51,10 +73,10 @@ def decide(drawn: Draws) -> Decision:
     if not tries_whole_network(settings, drawn.start.n_arcs, drawn.start.is_plain):
         chosen = settings.folds or settings.method == "mple"
         too_large = "The network is too large to be simulated as a whole."
-        return composite.decide(drawn, [too_large] * (not chosen))
+        return on_folds.decide(drawn, [too_large] * (not chosen))
     decision = _decide_on_whole_network(drawn)
     if may_use_folds(settings) and (why := giving_up.reason(drawn, decision)):
-        return composite.decide(drawn, [why])
+        return on_folds.decide(drawn, [why])
     return decision
 
 
@@ -64,7 +86,7 @@ def interim(drawn: Draws) -> Fit:
     It is `not_converged`, unless a fit on more folds than were wanted has settled.
     """
     conditional = may_use_folds(drawn.settings) or drawn.settings.method == "mple"
-    fit = composite.interim(drawn) if conditional else None
+    fit = on_folds.interim(drawn) if conditional else None
     return fit or _interim_on_whole_network(drawn)
 
 
@@ -93,7 +115,7 @@ def _interim_on_whole_network(drawn: Draws) -> Fit:
             "No chain has run far enough, so these are the starting (pseudo-likelihood) values."
         )
         return Fit.at_start(drawn.start).judged("not_converged", reason)
-    limits = Limits(drift=0.5 * fit.fisher_se)
+    limits = Limits(drift=0.5 * fit.data_se)
     return fit.judged("not_converged", *faults(drawn, fit.pooled, fit.window, limits))
 
 

@@ -53,13 +53,14 @@ class FitState(RunState):
             {name: self.rows(name) for name in others},
             {name: why for name in others if (why := self.progress(name).diverged)},
             2 * len(self._diverged()) > len(self.chains),
+            self.saved.pseudolikelihood,
         )
 
     def latest(self, name: str, row: np.ndarray | None = None) -> Latest | None:
         """Of the chain's last row, unless a later one is given."""
         if row is None and not len(self.rows(name)):
             return None
-        trace = Trace(self.rows(name)[-1] if row is None else row)
+        trace = Trace(self.rows(name)[-1] if row is None else row, len(self.labels))
         fold = self.schedule.fold_chains.get(name)
         spread = np.sqrt(self.start.information.diagonal() / (fold.n_folds if fold else 1))
         return Latest(

@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import BaseModel, Field
 
-from pipeline.chains.schedule import AS_STORED, Schedule
+from pipeline.chains.schedule import AS_STORED, Schedule, TraceKind
 from pipeline.errors import InputError, StorageError
 from pipeline.files import PARTIAL, RESULTS, storing, write_json, write_text
+from pipeline.reduce.pseudolikelihood.record import Pseudolikelihood
 
 if TYPE_CHECKING:
     from pipeline.config.load import Config
@@ -73,6 +74,7 @@ class Progress(BaseModel):
     model_config = AS_STORED
 
     rows: int = 0  # of its own trace
+    kind: TraceKind = "plain"
     checksum: int = 0  # CRC-32 of those rows
     checkpoints: list[int] = Field(default_factory=list)  # by draw, the latest last
     seconds: float = 0.0  # of sampling
@@ -86,6 +88,8 @@ class SavedState(BaseModel):
     model_config = AS_STORED
 
     schedule: Schedule = Schedule()
+    # Kept, since what is planned on folds must not depend on one machine's last bits.
+    pseudolikelihood: Pseudolikelihood | None = None
     chains: dict[str, Progress] = Field(default_factory=dict)
     # Of each chain of a fit that has ended, so that `status` need not read the traces.
     latest: dict[str, Latest | None] | None = None

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pipeline.chains.schedule import intervals
-from pipeline.chains.trace import Trace
 from pipeline.files import plain, write_json
 from pipeline.preprocess.model.start import FORBIDDING
 from pipeline.reduce.draws import Draws, Fit
@@ -152,8 +151,8 @@ def _diagnostics(drawn: Draws, fit: Fit) -> list[dict[str, Any]]:
 
 
 def _correlated(drawn: Draws, fit: Fit) -> list[tuple[str, str, float]]:
-    labels, se = np.array(drawn.labels)[drawn.start.estimated], fit.fisher_se
-    correlation = np.triu(fit.fisher / np.outer(se, se), 1)
+    labels, se = np.array(drawn.labels)[drawn.start.estimated], fit.data_se
+    correlation = np.triu(fit.data_covariance / np.outer(se, se), 1)
     strong = np.argwhere(abs(correlation) > _STRONG_CORRELATION)
     return [(labels[a], labels[b], correlation[a, b]) for a, b in strong]
 
@@ -162,7 +161,7 @@ def _chain(
     chain: int, drawn: Draws, fit: Fit, progress: Progress, rows: np.ndarray, failed: bool
 ) -> dict[str, Any]:
     proposals = np.array(intervals(drawn.schedule.stages)[: len(rows)], np.int64)
-    trace = Trace(rows)
+    trace = drawn.trace(rows)
     status = "diverged" if progress.diverged else "failed" if failed else "behind"
     summary: dict[str, Any] = {
         "chain": chain + 1,

@@ -66,7 +66,7 @@ class RunState:
         rows = self._rows[name] = np.concatenate([self.rows(name)[:kept], new]) if kept else new
         is_appended = kept == progress.rows
         progress.checksum = checksum(new, progress.checksum) if is_appended else checksum(rows)
-        progress.rows = len(rows)
+        progress.rows, progress.kind = len(rows), result.kind
         progress.seconds += result.sampling_seconds
         progress.summaries |= result.summaries
         before = self._checkpoints_of(name)
@@ -83,7 +83,7 @@ class RunState:
     def save(self) -> None:
         """The rows first, then the state that makes them count, and only then any deleting."""
         for name, first in self._first_unwritten.items():
-            self.store.write_rows(name, self._rows[name], first)
+            self.store.write_rows(name, self._rows[name], first, self.progress(name).kind)
         self.store.write_state(self.saved)
         self.store.checkpoints.remove(self._superseded)
         self._first_unwritten, self._superseded, self.unsaved = {}, set(), False

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pipeline.chains.checkpoints import Checkpoint, Checkpoints, InFiles
+from pipeline.chains.schedule import TraceKind
 from pipeline.store.folder import Progress, RunFolder, RunRecord, SavedState
 from pipeline.store.traces import TraceStore
 
@@ -23,7 +24,7 @@ class Store:
         """None if they are not what `progress` says."""
         return None
 
-    def write_rows(self, name: str, rows: np.ndarray, first_new: int) -> None:
+    def write_rows(self, name: str, rows: np.ndarray, first_new: int, kind: TraceKind) -> None:
         pass
 
     def remove_all_but(self, listed: set[Checkpoint]) -> None:
@@ -48,8 +49,8 @@ class FolderStore(Store):
     def read_rows(self, name: str, progress: Progress) -> np.ndarray | None:
         return self.traces.read(name, progress)
 
-    def write_rows(self, name: str, rows: np.ndarray, first_new: int) -> None:
-        self.traces.write(name, rows, first_new)
+    def write_rows(self, name: str, rows: np.ndarray, first_new: int, kind: TraceKind) -> None:
+        self.traces.write(name, rows, first_new, kind)
 
     def remove_all_but(self, listed: set[Checkpoint]) -> None:
         found = set(self.checkpoints.folder.parent.glob("*/*"))

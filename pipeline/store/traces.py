@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import zarr
 
-from pipeline.chains.schedule import Schedule
-from pipeline.chains.trace import EXTRA_COLUMNS, Trace
+from pipeline.chains.schedule import Schedule, TraceKind
+from pipeline.chains.trace import Trace, columns
 from pipeline.files import storing
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.store.folder import FORMAT_VERSION, VIEWS, Progress
@@ -41,11 +41,11 @@ class TraceStore:
             return None
         return rows if checksum(rows) == state.checksum else None
 
-    def write(self, name: str, rows: np.ndarray, first_new: int) -> None:
+    def write(self, name: str, rows: np.ndarray, first_new: int, kind: TraceKind = "plain") -> None:
         """Store a chain's rows, of which those before `first_new` are there already."""
         with storing(self._path):
             if first_new == 0:
-                self._open[name] = self._new_chain(name, Trace(rows))
+                self._open[name] = self._new_chain(name, columns(self._labels, kind))
             elif name not in self._open:
                 self._open[name] = zarr.open_array(self._path / "tracks" / name / "rows", mode="r+")
             array = self._open[name]
@@ -61,24 +61,21 @@ class TraceStore:
                 shutil.rmtree(self._path / name, ignore_errors=True)
             self._make_groups()
             if fit.window is None or fit.draws is None:
-                nothing = Trace(np.empty((0, 0, self._width)))
+                nothing = drawn.trace(np.empty((0, 0, self._width)))
                 self._view("", [], range(0), nothing.theta, nothing, drawn.schedule)
                 return
             chains, draws, kept = fit.window.chains, fit.window.draws, fit.window.trace
             theta = kept.theta.copy()
             theta[..., drawn.start.estimated] = fit.draws
             self._view("", chains, draws, theta, kept, drawn.schedule)
-            early = Trace(np.array([drawn.chains[chain][: draws.start] for chain in chains]))
+            early = drawn.trace(np.array([drawn.chains[chain][: draws.start] for chain in chains]))
             self._view("warmup_", chains, range(draws.start), early.theta, early, drawn.schedule)
 
     def _make_groups(self) -> None:
         _group(self._path, format_version=FORMAT_VERSION, terms=self._labels)
         _group(self._path / "tracks")
 
-    def _new_chain(self, name: str, trace: Trace) -> Any:
-        names = [f"{part} {label}" for part in ("theta", "stat_diff") for label in self._labels]
-        names += EXTRA_COLUMNS
-        names += [f"imputing {column}" for column in names if trace.imputing]
+    def _new_chain(self, name: str, names: list[str]) -> Any:
         shutil.rmtree(self._path / "tracks" / name, ignore_errors=True)
         self._make_groups()
         return _group(self._path / "tracks" / name).create_array(

@@ -88,7 +88,7 @@ def test_frequencies_match_the_conditional_distribution(case, listing, monkeypat
     if case.network == "directed":  # whether or not the fold began with a mutual pair
         runner.prepared = runner.prepared._replace(moves=runner.prepared.moves._replace(mutual=0.4))
     stage, seen = (
-        Stage(phase="free", draws=4000, block=201, blocks_per_draw=1),
+        Stage(phase="free", draws=4000, update_interval=201, updates_per_draw=1),
         np.zeros(len(chance)),
     )
     for _ in range(stage.draws):
@@ -129,7 +129,7 @@ def stored_network(tmp_path, n_nodes):
     start, moves, _ = find_start(problem, problem.ties.graph())
     prepared = Prepared(problem.model, moves, problem.rules, start)
     theta = (start.theta + np.eye(len(terms))[0]).tolist()  # so that the lists outgrow their room
-    stages = [Stage(phase="free", draws=30, block=1000, blocks_per_draw=1, theta=theta)]
+    stages = [Stage(phase="free", draws=30, update_interval=1000, updates_per_draw=1, theta=theta)]
 
     store = InFiles(tmp_path / "prepared.npz", tmp_path)
     save_records(store.prepared_file, graph=problem.ties.graph(), **prepared._asdict())

@@ -32,9 +32,11 @@ def run(n_arcs, trend, cost=5.0, has_partners=True, **keys):
             break
         sweeps = stage.draws * stage.interval / n_arcs
         rows = np.zeros((len(chains), stage.draws, Trace.width(2)))
-        Trace(rows).theta[:] = 1 + rng.normal(size=(len(chains), stage.draws, 2)) / np.sqrt(n_arcs)
-        Trace(rows).theta[..., 1] += np.linspace(0, trend * sweeps, stage.draws)
-        Trace(rows).dz[:] = rng.normal(size=(len(chains), stage.draws, 2))
+        Trace(rows, 2).theta[:] = 1 + rng.normal(size=(len(chains), stage.draws, 2)) / np.sqrt(
+            n_arcs
+        )
+        Trace(rows, 2).theta[..., 1] += np.linspace(0, trend * sweeps, stage.draws)
+        Trace(rows, 2).dz[:] = rng.normal(size=(len(chains), stage.draws, 2))
         drawn = replace(drawn, schedule=decision.schedule, chains=dict(enumerate(rows)))
     return decision, sweeps, drawn
 

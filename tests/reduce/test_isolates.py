@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 from scipy.special import expit, softmax
 from scipy.stats import binom
 
-from pipeline.reduce.isolates import with_expected_isolates
+from pipeline.reduce.pseudolikelihood.isolates import with_expected_isolates
 from tests.fits import problem_of, regression
 from tests.networks import write_model
 from tests.recount import matrix

@@ -20,17 +20,24 @@ WHOLE = EstimationSettings(folds=1)
 def decision(spoil=lambda trace: None, chains=4):
     ones = np.ones(2)
     start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2), ones, np.zeros((0, 2)), 1000, 0)
-    sizes = {"block": 1000, "blocks_per_draw": 1}
+    sizes = {"update_interval": 1000, "updates_per_draw": 1}
     stages = [
         Stage(phase="equilibrium", draws=WARM_UP, **sizes),
         Stage(phase="free", draws=DRAWS, theta=[1.0, 1.0], max_deviation=[500.0, 100.0], **sizes),
     ]
     rows = np.zeros((chains, WARM_UP + DRAWS, Trace.width(2)))
-    Trace(rows).theta[:] = 1.0
-    Trace(rows).dz[:] = np.random.default_rng(1).normal(size=(chains, WARM_UP + DRAWS, 2)) * SPREAD
-    spoil(Trace(rows[:, WARM_UP:]))
+    Trace(rows, 2).theta[:] = 1.0
+    Trace(rows, 2).dz[:] = (
+        np.random.default_rng(1).normal(size=(chains, WARM_UP + DRAWS, 2)) * SPREAD
+    )
+    spoil(Trace(rows[:, WARM_UP:], 2))
     drawn = Draws(
-        ["A", "B"], start, EstimationSettings(), Schedule(stages=stages), dict(enumerate(rows)), {}
+        ["A", "B"],
+        start,
+        EstimationSettings(),
+        Schedule(stages=stages, state="free"),
+        dict(enumerate(rows)),
+        {},
     )
     return decide(drawn)
 
@@ -103,11 +110,11 @@ def test_a_wide_bound_does_not_excuse_a_trend(trend, verdict):
     ones, rng = np.ones(2), np.random.default_rng(1)
     start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2) * 100, ones, ones, 10**7, 0)
     rows = np.zeros((2, DRAWS, Trace.width(2)))
-    Trace(rows).dz[:] = rng.normal(size=(2, DRAWS, 2))  # so the bound on each error is 1
-    Trace(rows).theta[:] = 1 + rng.normal(0, 0.01, (2, DRAWS, 2))
-    Trace(rows).theta[..., 1] += np.linspace(0, trend, DRAWS)
+    Trace(rows, 2).dz[:] = rng.normal(size=(2, DRAWS, 2))  # so the bound on each error is 1
+    Trace(rows, 2).theta[:] = 1 + rng.normal(0, 0.01, (2, DRAWS, 2))
+    Trace(rows, 2).theta[..., 1] += np.linspace(0, trend, DRAWS)
     schedule = Schedule(
-        stages=[Stage(phase="equilibrium", draws=DRAWS, block=1000, blocks_per_draw=1)]
+        stages=[Stage(phase="equilibrium", draws=DRAWS, update_interval=1000, updates_per_draw=1)]
     )
     drawn = Draws(["A", "B"], start, WHOLE, schedule, dict(enumerate(rows)), {})
     assert decide(drawn).fit.verdict == verdict
@@ -118,10 +125,10 @@ def test_a_controller_that_goes_on_drifting_ends_the_run_unless_more_is_asked(ma
     ones = np.ones(2)
     start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2), ones, ones, 20_000, 0)
     rows = np.zeros((4, DRAWS, Trace.width(2)))
-    Trace(rows).theta[:] = np.random.default_rng(1).normal(0, 0.1, (4, DRAWS, 2))
-    Trace(rows).theta[..., 0] += np.linspace(0, 2, DRAWS)
+    Trace(rows, 2).theta[:] = np.random.default_rng(1).normal(0, 0.1, (4, DRAWS, 2))
+    Trace(rows, 2).theta[..., 0] += np.linspace(0, 2, DRAWS)
     schedule = Schedule(
-        stages=[Stage(phase="equilibrium", draws=DRAWS, block=1000, blocks_per_draw=20)]
+        stages=[Stage(phase="equilibrium", draws=DRAWS, update_interval=1000, updates_per_draw=20)]
     )
     settings = EstimationSettings(max_sweeps=max_sweeps, folds=1)
     drawn = Draws(["A", "B"], start, settings, schedule, dict(enumerate(rows)), {})
@@ -137,17 +144,19 @@ def test_costly_chains_that_stay_far_apart_are_held_and_then_given_up():
     ones = np.ones(2)
     start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2), ones, ones, 20_000, 0)
     rows = np.zeros((4, WARM_UP + DRAWS, Trace.width(2)))
-    Trace(rows).dz[:] = np.random.default_rng(1).normal(size=(4, WARM_UP + DRAWS, 2)) * SPREAD
-    Trace(rows).dz[..., 0] += np.array([-20, 20, -20, 20])[:, None]
+    Trace(rows, 2).dz[:] = np.random.default_rng(1).normal(size=(4, WARM_UP + DRAWS, 2)) * SPREAD
+    Trace(rows, 2).dz[..., 0] += np.array([-20, 20, -20, 20])[:, None]
 
     def after(phase):
-        sizes = {"block": 1000, "blocks_per_draw": 20, "theta": [1.0, 1.0]}
+        sizes = {"update_interval": 1000, "updates_per_draw": 20, "theta": [1.0, 1.0]}
         stages = [
             Stage(phase="equilibrium", draws=WARM_UP, **sizes),
             Stage(phase=phase, draws=DRAWS, **sizes),
         ]
         chains = dict(enumerate(rows))
-        return decide(Draws(["A", "B"], start, WHOLE, Schedule(stages=stages), chains, {}))
+        return decide(
+            Draws(["A", "B"], start, WHOLE, Schedule(stages=stages, state=phase), chains, {})
+        )
 
     assert after("free").schedule.stages[-1].phase == "held"
     end = after("held")
@@ -161,11 +170,11 @@ def test_a_rough_large_fit_measures_its_standard_errors_first_and_is_then_length
     ones = np.ones(2)
     start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2), ones, np.zeros((0, 2)), 4000, 0)
     schedule = Schedule(
-        stages=[Stage(phase="equilibrium", draws=400, block=1000, blocks_per_draw=1)]
+        stages=[Stage(phase="equilibrium", draws=400, update_interval=1000, updates_per_draw=1)]
     )
     rows, rng = np.zeros((2, 400, Trace.width(2))), np.random.default_rng(1)
-    Trace(rows).theta[:] = rng.normal(size=(2, 400, 2)) * 20 / SPREAD
-    Trace(rows).dz[:] = rng.normal(size=(2, 400, 2)) * SPREAD
+    Trace(rows, 2).theta[:] = rng.normal(size=(2, 400, 2)) * 20 / SPREAD
+    Trace(rows, 2).dz[:] = rng.normal(size=(2, 400, 2)) * SPREAD
     settings = EstimationSettings(route="response")
     drawn = Draws(["A", "B"], start, settings, schedule, dict(enumerate(rows)), {})
     first = decide(drawn).schedule

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import softmax
 
 from pipeline.preprocess.model.dyad_sample import DyadSample
-from pipeline.reduce import tie_deletion
+from pipeline.reduce.pseudolikelihood import tie_deletion
 from tests.fits import problem_of
 from tests.networks import random_arcs, write_model
 from tests.recount import matrix, possible_ties, recount

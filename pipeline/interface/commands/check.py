@@ -9,7 +9,7 @@ from pipeline.interface.table import columns
 from pipeline.preprocess.download import fetch_missing
 from pipeline.preprocess.graph import memory_of_chain, memory_on_folds, preparation_task
 from pipeline.preprocess.model.start import Prepared
-from pipeline.reduce.composite import folds_used, wanted_folds
+from pipeline.reduce.folds.sizes import folds_used, wanted_folds
 from pipeline.reduce.planner import chain_count, may_use_folds, route_of
 from pipeline.store.csv_files import write_csv
 from pipeline.store.folder import RunFolder

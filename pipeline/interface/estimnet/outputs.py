@@ -47,7 +47,9 @@ def write_run_files(theirs: EstimnetConfig, config: Config, out: Path, messages:
             progress = chains.get(name, Progress())
             if (rows := store.read(name, progress)) is None:
                 raise StorageError(f"The trace of {name} is damaged. Run the same command again.")
-            theta, dz = _tables(Trace(rows), order, paper, bool(progress.diverged))
+            theta, dz = _tables(
+                Trace(rows, len(record.labels)), order, paper, bool(progress.diverged)
+            )
             _write_table(path_of("theta", chain), ["t", *headings, "AcceptanceRate"], theta)
             _write_table(path_of("dz", chain), ["t", *headings], dz)
             if vertices and (arcs := _last_network(folder, record, name, progress)) is not None:

@@ -38,10 +38,10 @@ class Traces:
     phases: list[tuple[str, float, float]]  # with the proposals at their start and end
 
     @staticmethod
-    def thinned(rows: Mapping[int, np.ndarray], stages: list[Stage]) -> "Traces":
+    def thinned(rows: Mapping[int, np.ndarray], stages: list[Stage], n_terms: int) -> "Traces":
         rows = dict(list(rows.items())[:MOST_CHAINS])
         done = np.cumsum(intervals(stages))[: max(map(len, rows.values()))]
-        lines = len(rows) * Trace(next(iter(rows.values()))).n_terms
+        lines = len(rows) * n_terms
         points = int(np.clip(_POINTS_A_FIGURE // lines, 8, _POINTS_A_LINE))
         picked = np.unique(np.searchsorted(done, np.linspace(0, done[-1], points)))
         # Each chain's last row is kept: that is where a divergence shows.
@@ -53,7 +53,9 @@ class Traces:
                 phases.append((_PHASES.get(phase, phase), start, end))
             start = end
         return Traces(
-            {c: done[kept[c]] for c in rows}, {c: Trace(rows[c][kept[c]]) for c in rows}, phases
+            {c: done[kept[c]] for c in rows},
+            {c: Trace(rows[c][kept[c]], n_terms) for c in rows},
+            phases,
         )
 
 

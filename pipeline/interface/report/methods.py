@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from pipeline.chains.schedule import Pseudolikelihood
 from pipeline.config.estimation import EstimationSettings, PaperSettings
+from pipeline.reduce.pseudolikelihood.record import Pseudolikelihood
 from pipeline.words import counted, listing, missing_values_note
 
 # By the words that cite them.

@@ -64,12 +64,12 @@ def write_report(root: Path) -> Path:
     stages = state.schedule.own_stages(chain_name(0, result["folds"] or 1))
     rows, gof = _read_rows(folder, state, result), _read_gof(folder, result)
     constraints = record.config.get("constraints", {})
-    phases, regression = _phases_begun(state), state.schedule.pseudolikelihood
+    phases, regression = _phases_begun(state), state.pseudolikelihood
     methods = methods_paragraph(result, settings, constraints, phases, regression, gof)
     with drawing():
         intervals = _intervals(result)
         by_folds = _by_folds(result)
-        traces = _traces(result, Traces.thinned(rows, stages)) if rows else []
+        traces = _traces(result, Traces.thinned(rows, stages, len(result["terms"]))) if rows else []
         gof_parts = _gof_parts(gof) if gof else {"pictures": []}
     page = _template().render(
         name=folder.root.name,

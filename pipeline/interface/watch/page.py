@@ -27,13 +27,13 @@ class Curve:
     rows: np.ndarray
     ahead: Mapping[int, np.ndarray]  # some rows beyond those, by draw from 1
 
-    def thinned(self, wanted: np.ndarray) -> tuple[np.ndarray, Trace]:
+    def thinned(self, wanted: np.ndarray, n_terms: int) -> tuple[np.ndarray, Trace]:
         """Gives the draws, from 1, and the values of the wanted rows and of the last ones."""
         n = len(self.rows)
         kept = np.unique(np.r_[wanted[wanted < n], max(n - 1, 0) : n].astype(int))
         later = sorted(self.ahead)
         rows = np.vstack([self.rows[kept], *(self.ahead[draw] for draw in later)])
-        return np.r_[kept + 1, later], Trace(rows)
+        return np.r_[kept + 1, later], Trace(rows, n_terms)
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def render_page(scene: Scene) -> str:
     ends = np.cumsum([0, *(draws for _, draws in phases)])
     marks = np.linspace(0, _WIDTH, len(ends))
     wanted = np.interp(np.linspace(0, _WIDTH, _MOST_POINTS), marks, ends)
-    curves = [curve.thinned(wanted) for curve in scene.curves]
+    curves = [curve.thinned(wanted, len(scene.labels)) for curve in scene.curves]
     x = [np.interp(draws, ends, marks) for draws, _ in curves]
     terms = [
         (

@@ -13,7 +13,7 @@ from pipeline.cluster.cluster import open_cluster
 from pipeline.cluster.work import Executor, Once
 from pipeline.files import plain, write_json
 from pipeline.preprocess.model.start import Start
-from pipeline.reduce.composite import default_folds
+from pipeline.reduce.folds.sizes import default_folds
 from pipeline.store.folder import RunFolder, RunRecord
 from pipeline.store.result import theta_of
 from pipeline.store.state import RunState

@@ -7,7 +7,7 @@ from typing import Any
 
 from ergm_kernels.counting.statistics import statistics
 from pipeline.chains.checkpoints import Checkpoints, InMemory
-from pipeline.chains.schedule import Pseudolikelihood, chain_name
+from pipeline.chains.schedule import chain_name
 from pipeline.chains.segment import Fork, Segment
 from pipeline.cluster.work import Executor, InProcess, Once, Task, Work
 from pipeline.config.estimation import EstimationSettings
@@ -16,7 +16,8 @@ from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.start import Prepared, find_start
 from pipeline.reduce import planner
 from pipeline.reduce.draws import Decision, Draws, Fit
-from pipeline.reduce.pseudolikelihood import maximise
+from pipeline.reduce.pseudolikelihood.maximum import maximise
+from pipeline.reduce.pseudolikelihood.record import Pseudolikelihood
 from pipeline.store.fit_state import FitState
 from pipeline.store.stores import Store
 from pipeline.words import duration
@@ -115,7 +116,7 @@ class FitRounds(Rounds):
         return {chain_name(chain): chain for chain in self.state.chains}
 
     def _add_pseudolikelihood(self, found: Any) -> None:
-        self.state.follow(self.state.schedule.changed(pseudolikelihood=found))
+        self.state.saved.pseudolikelihood, self.state.unsaved = found, True
 
 
 def fit_in_memory(problem: Problem, settings: EstimationSettings) -> tuple[Fit, Draws]:

@@ -14,7 +14,7 @@ from pipeline.config.gof import GofSettings
 from pipeline.errors import InputError
 from pipeline.files import write_json
 from pipeline.preprocess.model.start import Start
-from pipeline.reduce.composite import default_folds
+from pipeline.reduce.folds.sizes import default_folds
 from pipeline.reduce.planner import MOST_ARCS_EXACT
 from pipeline.store.csv_files import write_csv
 from pipeline.store.folder import RunFolder, RunRecord

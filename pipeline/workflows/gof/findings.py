@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.chains.trace import Trace
 from pipeline.words import SMALLER_LAMBDA, counted, listing
 from pipeline.workflows.describe.names import MODEL_STATISTIC, title_of
 from pipeline.workflows.gof.compare import FEWEST_NETWORKS, grade
@@ -155,14 +154,14 @@ def begun_chains(simulation: Simulation) -> list[SimulatedChain]:
 
 
 def _left(chain: SimulatedChain) -> np.ndarray:
-    return Trace(chain.rows[: chain.end]).extra("observed_left")
+    return chain.trace.extra("observed_left")[: chain.end]
 
 
 def _arrivals(simulation: Simulation) -> list[tuple[SimulatedChain, str, list[int]]]:
     """Empty unless the other chains have settled: only then is there somewhere to arrive."""
-    others = [c.rows[: c.end] for c in simulation.from_observed if not c.exploded]
+    others = [c.trace.dz[: c.end] for c in simulation.from_observed if not c.exploded]
     return [
-        (chain, *arrival(chain.rows[: chain.end], others))
+        (chain, *arrival(chain.trace.dz[: chain.end], others))
         for chain in simulation.from_empty
         if not chain.exploded and simulation.thinning.settled and others
     ]

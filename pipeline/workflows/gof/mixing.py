@@ -43,20 +43,18 @@ class Thinning:
         return self.burn_in + networks * self.spacing
 
 
-def thinning(
-    rows: Sequence[np.ndarray], exploded: Sequence[bool], first: int, most: int
-) -> Thinning:
+def thinning(traces: Sequence[Trace], exploded: Sequence[bool], first: int, most: int) -> Thinning:
     """Double the burn-in from `first` until the chains have settled, or it has reached `most`.
 
-    The rows are of the chains from the observed network.
+    The traces are of the chains from the observed network.
     """
-    length = first
+    length, rows = first, [trace.rows for trace in traces]
     while True:
         if any(len(r) < length and not gone for r, gone in zip(rows, exploded, strict=True)):
             return Thinning(length)
         if not (alive := [r[:length] for r in rows if len(r) >= length]):
             return Thinning(length)
-        found = _judge(Trace(np.array(alive)))
+        found = _judge(traces[0].with_rows(np.array(alive)))
         if found.settled:
             return found
         if length >= most:  # no spacing would mend these draws, so they get a cheap one
@@ -66,7 +64,7 @@ def thinning(
 
 def _judge(trace: Trace) -> Thinning:
     length = trace.rows.shape[1]
-    late = Trace(trace.rows[:, length // 2 :])
+    late = trace.with_rows(trace.rows[:, length // 2 :])
     # A statistic that never moves, such as a forbidden one, has nothing to settle.
     varying = np.flatnonzero(np.ptp(late.dz, axis=(0, 1)) > 1e-9)
     pooled = pool(late.dz[..., varying] if len(varying) else late.dz)
@@ -88,12 +86,12 @@ class Arrival(NamedTuple):
 
 
 def arrival(from_empty: np.ndarray, others: Sequence[np.ndarray]) -> Arrival:
-    """Compare the second halves of a chain from empty and of those from the observed network."""
+    """Compare the later half of dz in a chain from empty with that in the other chains."""
     length = min(map(len, others), default=0)
     if min(length, len(from_empty)) < 8 * FEWEST_DRAWS:
         return Arrival("unknown", [])
-    usual = Trace(np.array([rows[length // 2 : length] for rows in others])).dz
-    own = Trace(from_empty[None, len(from_empty) // 2 :]).dz
+    usual = np.array([dz[length // 2 : length] for dz in others])
+    own = from_empty[None, len(from_empty) // 2 :]
     spread = usual.std(axis=(0, 1))
     gap = abs(own.mean(axis=(0, 1)) - usual.mean(axis=(0, 1)))
     # If it had arrived, its mean would be as noisy as that of one of the others.

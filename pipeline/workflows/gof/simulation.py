@@ -15,6 +15,7 @@ import numpy as np
 from pipeline.chains.checkpoints import Checkpoint
 from pipeline.chains.schedule import Schedule, SideRun, Stage, sweep
 from pipeline.chains.segment import Fork, Segment
+from pipeline.chains.trace import Trace
 from pipeline.cluster.work import Executor, Once, Task
 from pipeline.errors import StorageError
 from pipeline.preprocess.model.start import Start
@@ -46,6 +47,10 @@ class SimulatedChain:
     @property
     def rows(self) -> np.ndarray:
         return self.simulation.state.rows(self.name)
+
+    @property
+    def trace(self) -> Trace:
+        return Trace(self.rows, len(self.simulation.state.labels))
 
     @property
     def summaries(self) -> dict[int, Found]:
@@ -86,12 +91,10 @@ class Simulation(Rounds):
         self.subject, self.asked = subject, networks
         length = sweep(start.n_arcs, at_least=500)
         step = min(length, _LONGEST_STEP)
-        blocks = math.ceil(step / 1000)
-        self.stage = Stage(
-            phase="held" if result["taper"] else "free",
+        self.stage = Stage.of(
+            "held" if result["taper"] else "free",
             draws=0,
-            block=step // blocks,
-            blocks_per_draw=blocks,
+            interval=step,
             theta=theta_of(result).tolist(),
             tapered=bool(result["taper"]),
         )
@@ -167,9 +170,9 @@ class Simulation(Rounds):
         )
 
     def reduction(self) -> Task:
-        rows = [chain.rows for chain in self.from_observed]
+        traces = [chain.trace for chain in self.from_observed]
         diverged = [chain.has_diverged for chain in self.from_observed]
-        return partial(mixing.thinning, rows, diverged, self._first, self._most)
+        return partial(mixing.thinning, traces, diverged, self._first, self._most)
 
     def follow(self, reduced: mixing.Thinning) -> bool:
         self.thinning, side_runs = reduced, {}

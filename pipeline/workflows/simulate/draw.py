@@ -96,12 +96,8 @@ def draw_network(design: Design, seed: int, *stream: int) -> Drawn:
         graph = with_bits_if_useful(graph)
         one_sweep = sweep(len(arcs_of(graph)), at_least=n_nodes)
         moves = fitted_moves(graph, model, sample_of_arcs(graph, 2000, rng), design.rules)
-        blocks = int(length / _DRAWS_A_STAGE / 1000) + 1
-        stages.append(
-            Stage(
-                phase="held", draws=_DRAWS_A_STAGE, tapered=True, block=1000, blocks_per_draw=blocks
-            )
-        )
+        interval = 1000 * (int(length / _DRAWS_A_STAGE / 1000) + 1)
+        stages.append(Stage.of("held", _DRAWS_A_STAGE, interval, tapered=True))
         prepared, most = Prepared(model, moves, design.rules, start), parameters.max_arcs
         runner = Runner(prepared, PaperSettings(), design.ties.graph, graph, chain, max_arcs=most)
         del graph  # the sampler may replace it
@@ -114,7 +110,11 @@ def draw_network(design: Design, seed: int, *stream: int) -> Drawn:
             )
         if should_stop():
             raise ClusterError("The simulation was stopped.")
-        graph, dz, spent = runner.graph, Trace(np.concatenate(rows)).dz, sum(intervals(stages))
+        graph, dz, spent = (
+            runner.graph,
+            Trace(np.concatenate(rows), len(chain.terms)).dz,
+            sum(intervals(stages)),
+        )
         long_enough = spent >= max(_LEAST_SWEEPS * one_sweep, _LEAST_PROPOSALS)
         stationary = long_enough and before is not None and _agree(before, dz)
         if stationary or spent > max(_MOST_SWEEPS * one_sweep, _MOST_PROPOSALS):

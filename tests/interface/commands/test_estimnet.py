@@ -144,7 +144,7 @@ def test_fewer_chains_leave_no_stale_file_and_delete_none_of_the_users(run, monk
 
 def test_a_diverged_chain_ends_in_nan():
     paper = PaperSettings(s_steps=2, ee_steps=5, ee_inner_steps=10)
-    theta, dz = _tables(Trace(np.ones((4, Trace.width(1)))), [0], paper, diverged=True)
+    theta, dz = _tables(Trace(np.ones((4, Trace.width(1))), 1), [0], paper, diverged=True)
     assert theta[:, 0].tolist() == [-2, -1, 0, 10, 20]
     assert np.isnan(theta[:, 1]).tolist() == [False] * 4 + [True]
     assert dz.tolist() == [[0, 1], [10, 1]]
@@ -219,7 +219,7 @@ def test_samplers_find_the_closed_form_without_reciprocity(here, sampler):
     fit, _ = fit_in_memory(problem, config.estimation)
     # A pair is empty or has one of two arcs.
     exact = np.log(len(arcs) / (N * (N - 1) / 2 - len(arcs)) / 2)
-    assert abs(fit.estimate[0] - exact) < 0.5 * fit.fisher_se[0]
+    assert abs(fit.estimate[0] - exact) < 0.5 * fit.data_se[0]
 
 
 def test_a_simulation_writes_its_statistics_and_networks(here, capsys):

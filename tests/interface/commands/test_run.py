@@ -161,4 +161,4 @@ def test_the_example_finds_its_true_parameters():
     example = ROOT / "examples" / "school" / "model.toml"
     result = fit(example, "estimation.tolerance=0.15", "estimation.max_t_ratio=0.2")
     assert result.verdict == "converged"
-    assert (abs(result.estimate - load_config(example).simulate.theta) < 3 * result.fisher_se).all()
+    assert (abs(result.estimate - load_config(example).simulate.theta) < 3 * result.data_se).all()

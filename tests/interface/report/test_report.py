@@ -70,9 +70,7 @@ def test_figures_hold_names_as_text_and_label_their_axes(run):
 def test_a_trace_is_drawn_where_its_ticks_say():
     rows = np.zeros((3, Trace.width(2)))
     rows[:, :2] = [[-4, 100], [-2, 300], [0, 200]]
-    traces = Traces.thinned(
-        {1: rows}, [Stage(phase="free", draws=3, block=1000, blocks_per_draw=1)]
-    )
+    traces = Traces.thinned({1: rows}, [Stage.of("free", 3, 1000)], 2)
     with drawing():
         axes = trace_plot(traces, {1: traces.chains[1].theta}, ["a", "b"], [None, None], "θ")
     labels = [float(label.get_text().replace("−", "-")) for label in axes.get_yticklabels()]
@@ -179,7 +177,7 @@ def test_32_chains_of_30_terms_stay_under_5_mb(run, tmp_path):
     (out / "result.json").write_text(json.dumps(result))
     store, state = TraceStore(out / "traces.zarr", labels), SavedState()
     state.schedule = Schedule(
-        stages=[Stage(phase="equilibrium", draws=600, block=100, blocks_per_draw=10)]
+        stages=[Stage(phase="equilibrium", draws=600, update_interval=100, updates_per_draw=10)]
     )
     for name in map(chain_name, range(32)):
         rows = rng.normal(size=(600, Trace.width(30)))  # noise, which no path can simplify

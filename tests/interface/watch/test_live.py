@@ -96,7 +96,7 @@ def track(name, state="running"):
 def test_the_page_draws_what_it_is_given_and_skips_what_is_no_number(page):
     rows = np.zeros((5, Trace.width(2)))
     rows[:, 0], rows[:, 1], rows[:, 2] = [0, 1, np.nan, 3, 4], -1e100, [2, 4, 8, 4, 2]
-    stages = [Stage(phase="free", draws=10, block=1, blocks_per_draw=1)]
+    stages = [Stage(phase="free", draws=10, update_interval=1, updates_per_draw=1)]
     curves = [Curve("chain1", rows[:4], {8: rows[4]}), Curve("chain2", rows[:0], {})]
     page.set_content(
         render_page(Scene("run", ["Arc", "Forbidden"], stages, [track("chain1")], curves))

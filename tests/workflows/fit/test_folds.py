@@ -14,7 +14,7 @@ from pipeline.config.load import load_config
 from pipeline.errors import InputError
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.start import find_start
-from pipeline.reduce.composite import default_folds
+from pipeline.reduce.folds.sizes import default_folds
 from pipeline.workflows.fit.rounds import fit_in_memory
 from pipeline.workflows.simulate.design import from_config
 from pipeline.workflows.simulate.draw import draw_network

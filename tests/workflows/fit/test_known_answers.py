@@ -14,7 +14,7 @@ from tests.recount import matrix, possible_ties, recount
 
 def assert_near(result, estimate, se, se_share):
     assert (abs(result.estimate - estimate) < 4 * result.pooled.error).all()
-    assert result.fisher_se == pytest.approx(se, rel=se_share)
+    assert result.data_se == pytest.approx(se, rel=se_share)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_the_bound_is_a_bound_and_says_so(tmp_path):
     estimate, se = dyad_closed_form(5000, arcs)
     assert (result.verdict, result.se_method) == ("tapered", "upper_bound")
     assert "too large to check" in result.reasons[0]
-    assert (result.fisher_se > se).all()
+    assert (result.data_se > se).all()
     assert (abs(result.estimate - estimate) < 4 * result.pooled.error).all()
 
 
@@ -65,7 +65,7 @@ def test_the_response_agrees_with_the_exact_route(tmp_path):
     assert (exact.verdict, large.verdict, large.se_method) == ("converged", "converged", "response")
     error = np.hypot(exact.pooled.error, large.pooled.error)
     assert (abs(exact.estimate - large.estimate) < 4 * error).all()
-    assert large.fisher_se == pytest.approx(exact.fisher_se, rel=0.2)
+    assert large.data_se == pytest.approx(exact.data_se, rel=0.2)
 
 
 def test_reported_monte_carlo_error_is_the_spread_over_seeds(tmp_path):
@@ -94,7 +94,7 @@ def test_units_and_origin_of_an_attribute_do_not_matter(tmp_path):
     assert plain.verdict == large.verdict == "converged"
     error = np.hypot(plain.pooled.error[1:], unit * large.pooled.error[1:])
     assert (abs(plain.estimate[1:] - unit * large.estimate[1:]) < 4 * error).all()
-    assert unit * large.fisher_se[1:] == pytest.approx(plain.fisher_se[1:], rel=0.15)
+    assert unit * large.data_se[1:] == pytest.approx(plain.data_se[1:], rel=0.15)
 
 
 def test_a_term_fixed_at_minus_infinity_takes_its_ties_out_of_the_model(tmp_path):

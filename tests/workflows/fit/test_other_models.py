@@ -43,7 +43,7 @@ def assert_contrasts(result, x, classes):
     later = np.arange(len(share)) > 0
     expected = logit(share) - later * logit(share[0])
     assert (abs(result.estimate - expected) < 4 * result.pooled.error).all()
-    assert result.fisher_se == pytest.approx(np.sqrt(variance + later * variance[0]), rel=0.1)
+    assert result.data_se == pytest.approx(np.sqrt(variance + later * variance[0]), rel=0.1)
 
 
 def test_loops_have_their_closed_form(tmp_path):

@@ -28,7 +28,7 @@ def test_each_sampler_and_update_finds_the_closed_form(model, sampler, update):
     estimate, se = dyad_closed_form(80, ARCS)
     assert result.verdict == "equilibrium"
     assert (abs(result.estimate - estimate) < se).all()
-    assert result.fisher_se == pytest.approx(se, rel=0.15)
+    assert result.data_se == pytest.approx(se, rel=0.15)
 
 
 def test_the_published_standard_error_grows_with_the_run_and_ours_does_not(model):
@@ -38,10 +38,10 @@ def test_the_published_standard_error_grows_with_the_run_and_ours_does_not(model
 
     short, long = run(200), run(5000)
     assert (long.published_se > 1.8 * short.published_se).all()
-    assert long.fisher_se == pytest.approx(short.fisher_se, rel=0.2)
+    assert long.data_se == pytest.approx(short.data_se, rel=0.2)
 
 
-def first_steps(model, paper, blocks_per_draw=1):
+def first_steps(model, paper, updates_per_draw=1):
     """Algorithm S, then EE with every update in the trace."""
     problem, _ = problem_of(model)
     start, moves, _ = find_start(problem, problem.ties.graph())
@@ -49,12 +49,18 @@ def first_steps(model, paper, blocks_per_draw=1):
         Prepared(problem.model, moves, problem.rules, start), paper, problem.ties.graph, 1, 0
     )
     stages = [
-        Stage(phase="algorithm_s", draws=50, block=1000, blocks_per_draw=1, theta=[0.0, 0.0]),
-        Stage(phase="paper", draws=50, block=1000, blocks_per_draw=blocks_per_draw),
+        Stage(
+            phase="algorithm_s",
+            draws=50,
+            update_interval=1000,
+            updates_per_draw=1,
+            theta=[0.0, 0.0],
+        ),
+        Stage(phase="paper", draws=50, update_interval=1000, updates_per_draw=updates_per_draw),
     ]
-    first = Trace(runner.advance(stages, 50)[0])
+    first = Trace(runner.advance(stages, 50)[0], 2)
     squares = runner.chain.terms["squared_gaps"].copy()
-    return first, Trace(runner.advance(stages, 50)[0]), squares
+    return first, Trace(runner.advance(stages, 50)[0], 2), squares
 
 
 def test_algorithm_s_never_changes_the_graph_and_steps_by_at_most_its_gain(model):

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import expit, softmax
 
-from pipeline.reduce import pseudolikelihood, tie_deletion
+from pipeline.reduce.pseudolikelihood import maximum, tie_deletion
 from tests.fits import (
     dyad_closed_form,
     fit,
@@ -144,10 +144,10 @@ def test_a_sample_of_the_pairs_is_within_its_error_of_them_all(
     arcs, network = random_arcs(1500, 12 if arcs_sampled else 3), {"directed": directed}
     model = write_model(tmp_path, [*terms, "Matching(team)"], 1500, arcs, network=network)
     problem, _ = problem_of(model)
-    monkeypatch.setattr(pseudolikelihood, "_DYADS_AN_ARC", 1000)
+    monkeypatch.setattr(maximum, "_DYADS_AN_ARC", 1000)
     every = regression(problem, "default")
-    monkeypatch.setattr(pseudolikelihood, "_WORK_FOR_FOLDS", 1)
-    monkeypatch.setattr(pseudolikelihood, "_FIRST_SIZE", 30_000)
+    monkeypatch.setattr(maximum, "_WORK_FOR_FOLDS", 1)
+    monkeypatch.setattr(maximum, "_FIRST_SIZE", 30_000)
     samples = [regression(problem, "default", seed=seed) for seed in range(12)]
     assert every.complete
     assert not samples[0].complete
@@ -165,11 +165,14 @@ def test_a_sample_of_the_pairs_is_within_its_error_of_them_all(
 
 @pytest.mark.usefixtures("no_ties_deleted")
 def test_a_tolerance_enlarges_the_sample(tmp_path, monkeypatch):
-    monkeypatch.setattr(pseudolikelihood, "_WORK", 1)
+    monkeypatch.setattr(maximum, "_WORK", 1)
     model = write_model(tmp_path, n_nodes=3000)
     rough = fit(model, "estimation.method=mple")
     fine = fit(model, "estimation.method=mple", "estimation.tolerance=0.1")
-    shares = [np.sqrt(f.monte_carlo.diagonal() / f.fisher.diagonal()).max() for f in (rough, fine)]
+    shares = [
+        np.sqrt(f.monte_carlo.diagonal() / f.data_covariance.diagonal()).max()
+        for f in (rough, fine)
+    ]
     assert shares[1] <= 0.1 < shares[0]
     assert f"up to {shares[0]:.2f} standard errors" in rough.reasons[0]
 

@@ -4,12 +4,11 @@ from scipy.signal import lfilter
 
 from pipeline.chains.trace import Trace
 from pipeline.workflows.gof import mixing
-from pipeline.workflows.gof.mixing import arrival
 
 
 def chain(seed, rho=0.0, memory=0.1, shift=0.0, steps=12_800):
     """One term whose dz is AR(1), and observed ties that fade within `memory` steps."""
-    rng, trace = np.random.default_rng(seed), Trace(np.zeros((steps, Trace.width(1))))
+    rng, trace = np.random.default_rng(seed), Trace(np.zeros((steps, Trace.width(1))), 1)
     trace.dz[:, 0] = lfilter([np.sqrt(1 - rho**2)], [1, -rho], rng.normal(size=steps)) + shift
     fading = np.exp(-np.arange(1, steps + 1) / memory)
     trace.extra("untouched")[:] = fading
@@ -18,7 +17,11 @@ def chain(seed, rho=0.0, memory=0.1, shift=0.0, steps=12_800):
 
 
 def thinning(rows, most=6400):
-    return mixing.thinning(rows, [False] * len(rows), first=100, most=most)
+    return mixing.thinning([Trace(r, 1) for r in rows], [False] * len(rows), first=100, most=most)
+
+
+def arrival(rows, others):
+    return mixing.arrival(Trace(rows, 1).dz, [Trace(other, 1).dz for other in others])
 
 
 def test_spacing_follows_the_autocorrelation():

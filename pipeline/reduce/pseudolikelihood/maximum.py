@@ -16,14 +16,14 @@ import numpy as np
 
 from ergm_kernels.counting.statistics import add_to_ends
 from ergm_kernels.graphs.graph import Graph
-from pipeline.chains.schedule import Pseudolikelihood
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
+from pipeline.preprocess.model.dyad_scores import Sums, dyad_scores
 from pipeline.preprocess.model.start import Prepared, Start
 from pipeline.reduce.batch_means import degenerate_terms, inverse
-from pipeline.reduce.dyad_scores import Sums, dyad_scores
-from pipeline.reduce.isolates import rare_isolates
-from pipeline.reduce.tie_deletion import modelled_covariance
+from pipeline.reduce.pseudolikelihood.isolates import rare_isolates
+from pipeline.reduce.pseudolikelihood.record import Pseudolikelihood
+from pipeline.reduce.pseudolikelihood.tie_deletion import modelled_covariance
 
 Value = TypeVar("Value")
 

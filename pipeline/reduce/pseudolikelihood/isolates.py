@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from ergm_kernels.graphs.graph import Graph, arcs_of, build_graph
-from pipeline.chains.schedule import Isolate, Pseudolikelihood
 from pipeline.preprocess.model.dyad_sample import DyadSample
-from pipeline.reduce.dyad_scores import dyad_scores, log_chances_of
+from pipeline.preprocess.model.dyad_scores import dyad_scores, log_chances_of
+from pipeline.reduce.pseudolikelihood.record import Isolate, Pseudolikelihood
 
 _MOST_NODES, _MOST_ARCS = 10_000, 200_000  # beyond these, no one node weighs much
 _MOST_ISOLATES = 50  # more are not rare

@@ -12,9 +12,9 @@ import numpy as np
 
 from ergm_kernels.graphs.graph import arcs_of
 from pipeline.preprocess.model.dyad_sample import DyadSample
+from pipeline.preprocess.model.dyad_scores import scores_of
 from pipeline.preprocess.model.start import Start
-from pipeline.reduce.dyad_scores import scores_of
-from pipeline.reduce.isolates import can_rebuild, is_rare_isolate, without
+from pipeline.reduce.pseudolikelihood.isolates import can_rebuild, is_rare_isolate, without
 
 _WORK, _MOST_WORK = 4e6, 12e6  # in the units of `Start.cost`
 _MOST_PAIRS = 500_000  # for one tie

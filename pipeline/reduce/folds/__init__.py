@@ -1,0 +1,1 @@
+"""Fits on folds of the pairs, which maximise a composite likelihood."""

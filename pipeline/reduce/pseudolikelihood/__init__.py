@@ -1,0 +1,1 @@
+"""The maximum pseudo-likelihood estimate, and the variance of its score."""
