@@ -1,7 +1,6 @@
 """The [cluster] section: where the workers come from."""
 
 import re
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,7 +16,8 @@ from pydantic import (
 )
 
 from pipeline.config.section import Duration, FilePath, Section, parse_duration
-from pipeline.errors import did_you_mean
+from pipeline.config.text import read_toml
+from pipeline.errors import InputError, did_you_mean
 
 _TLS_FILES = ("tls_ca_file", "tls_cert", "tls_key")
 _BATCH_KEYS: tuple[str, ...] = ("queue", "account", "interface", "setup", "directives")
@@ -125,15 +125,9 @@ def _with_own_names(keys: dict[str, Any]) -> dict[str, Any]:
 
 def _read_profile(path: Path) -> dict[str, Any]:
     try:
-        raw = path.read_bytes()
-        utf16 = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
-        keys = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
-    except OSError as error:
-        raise ValueError(f"cannot read the profile {path}: {error.strerror}") from None
-    except UnicodeError:
-        raise ValueError(f"the profile {path} is not UTF-8 text; save it as UTF-8") from None
-    except ValueError as error:
-        raise ValueError(f"the profile {path} is not valid TOML: {error}") from None
+        keys = read_toml(path)
+    except InputError as error:
+        raise ValueError(f"cannot read the profile: {str(error).rstrip('.')}") from None
     if set(keys) == {"cluster"} and isinstance(keys["cluster"], dict):
         keys = keys["cluster"]
     if not keys:  # The chains would run on the login node.

@@ -20,7 +20,7 @@ Relation = Annotated[int, Field(strict=True, ge=0)] | str  # a number, or a name
 Value = bool | int | float | str
 Where = dict[str, Value | Annotated[list[Value], Field(min_length=1)]]  # by column
 # The doubts about which a file may be taken at its word. docs/input-files.md explains each.
-Doubt = Literal["blanks", "codes", "every_row", "merged", "order", "totals"]
+Doubt = Literal["blanks", "codes", "every_row", "merged", "order", "totals", "weights"]
 
 FORBIDDEN = "forbidden"  # the covariate that marks the pairs with one of forbidden_codes
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

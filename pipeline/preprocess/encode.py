@@ -54,6 +54,7 @@ class _Column:
     network: Network
     codes: np.ndarray  # into `distinct`; -1 where missing, which picks what `spread` appends
     distinct: np.ndarray  # floats or str objects
+    warnings: list[str] = field(default_factory=list)
 
     def spread(self, per_value: np.ndarray | list[int], missing: float) -> np.ndarray:
         return np.append(np.asarray(per_value, np.float64), missing)[self.codes]
@@ -98,7 +99,7 @@ def encode(network: Network, column: str, kind: str, level: str | None = None) -
     encoders = {"binary": _binary, "categorical": _categorical, "continuous": _continuous}
     encoder = {**encoders, "set": _sets}[kind]
     encoded = encoder(data) if level is None else _indicator(data, level)
-    return replace(encoded, missing=missing)
+    return replace(encoded, missing=missing, warnings=encoded.warnings + data.warnings)
 
 
 def encode_covariate(
@@ -157,6 +158,11 @@ def _spellings(data: _Column, counts: Mapping[str, int]) -> dict[str, str]:
     groups = [] if settings.lookalikes == "keep" else lookalikes(sorted(counts))
     short = [group for group in groups if sum(map(str.isalpha, group[0])) < 3]
     refuse_lookalikes(f"Some levels of attribute {data.name!r}", short, settings)
+    if groups and settings.lookalikes is None:
+        data.warnings.append(
+            f"Attribute {data.name!r}: spellings that differ only in case or spaces are one level "
+            f"({'; '.join(map(examples, groups[:4]))})."
+        )
     return {text: max(group, key=counts.__getitem__) for group in groups for text in group}
 
 

@@ -152,7 +152,8 @@ def task(name: str, function: Callable[..., Any], *inputs: Any) -> Any:
 def _encode(config: Config, network: Network, attribute: Attribute) -> Encoded:
     if attribute.kind != COVARIATE:
         return encode(network, *attribute)
-    return encode_covariate(network, *read_covariate(attribute.column, network, config.network))
+    name, _, weight = attribute
+    return encode_covariate(network, *read_covariate(name, network, config.network, weight))
 
 
 def _start(problem: Problem, graph: Graph) -> _Started:

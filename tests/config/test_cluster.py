@@ -47,7 +47,7 @@ def test_the_bundled_profiles_hold_even_with_their_examples_switched_on(tmp_path
         ("kind = slurm", "not valid TOML.*line 1"),
         ('qeue = "x"', "unknown key 'qeue'.*Did you mean 'queue'"),
         ("# nothing", "sets no key"),
-        ("# café", "save it as UTF-8"),
+        ("# café", "sets no key"),
         ("workers = 0", "workers in the profile"),
     ],
 )

@@ -25,13 +25,13 @@ from pipeline.preprocess.model.selection import chosen
 from pipeline.preprocess.model.spelling import Attribute
 from pipeline.preprocess.model.terms import ModelTerm, without_twins
 from pipeline.preprocess.network import Network
+from pipeline.preprocess.read.values import is_number
 
 if TYPE_CHECKING:
     from pipeline.preprocess.encode import Encoded
 
 # What stands in one term's brackets, and the values of each of its attributes.
 _Expanded = Iterator[tuple[str, list[tuple[Attribute, np.ndarray]]]]
-_NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 _MOST_MIXED, _MOST_DISTINCT = 300, 2000  # the levels of nodemix, and the values of absdiffcat
 _MARKS = "\t _-–—,;:!?.'\"()[]{}@*/\\&#%`^+±<=>≤≥|~$£€"  # in Unicode's order, all before the digits
 
@@ -87,7 +87,7 @@ def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded
     def among(part: np.ndarray, keys: tuple[str, ...], skip: int) -> list[int]:
         codes, sizes = np.unique(part[~np.isnan(part)].astype(int), return_counts=True)
         order = list(range(len(codes)))
-        if term.in_formula and not all(map(_NUMBER.fullmatch, names)):
+        if term.in_formula and not all(map(is_number, names)):
             order.sort(key=lambda k: _as_r_sorts(names[codes[k]]))
         own = [names[code] for code in codes[order]]
         return codes[order][_selected(term, keys, own, skip, sizes[order].tolist())].tolist()

@@ -8,6 +8,7 @@ from ergm_kernels.terms.forms import (
     BINARY,
     CATEGORICAL,
     COUNT,
+    COVARIATE,
     DECAY,
     EACH_DISTANCE,
     EXPONENT,
@@ -63,8 +64,8 @@ def usage(kind: TermKind) -> str:
 
 def attribute_of(argument: str, kind: str) -> Attribute:
     named = re.fullmatch(rf"({QUOTED}|[^=\"'][^=]*+)\s*=(.*)", argument, re.DOTALL)
-    if named and kind == BINARY:
-        return Attribute(unquoted(named[1]), BINARY, unquoted(named[2]))
+    if named and kind in (BINARY, COVARIATE):  # a covariate's level is its column of values
+        return Attribute(unquoted(named[1]), kind, unquoted(named[2]))
     return Attribute(unquoted(argument), kind)
 
 

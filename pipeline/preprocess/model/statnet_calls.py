@@ -33,7 +33,7 @@ _SIGNATURES = {
     "absdiff": "attr !pow",
     "altkstar": "lambda fixed",
     "cycle": "k !semi",
-    "edgecov": "x !attrname",
+    "edgecov": "x attrname",
     "triadcensus": "levels",
 }
 _DEFAULTS = {"pow": "1", "diff": "FALSE", "homophily": "FALSE", "semi": "FALSE"}
@@ -101,6 +101,8 @@ def read_call(text: str, kind: TermKind, arguments: list[str]) -> Call:
             raise InputError(f"{text} needs its lowest degree. Write it as {usage(kind)}.")
         return Call(kind, [f"{given['from']}, {given.get('to', 'Inf')}"], selection, fixed)
     rest = [value if kind.number else _column(text, value) for value in given.values()]
+    if "attrname" in given and kind.name == "edgecov" and "x" in given:
+        rest = [f"{_column(text, given['x'])}={_column(text, given['attrname'])}"]
     return Call(kind, rest + levels[1:], selection, fixed)
 
 

@@ -51,6 +51,8 @@ def _name(term: ModelTerm, directed: bool) -> str:
         return f"{stem}{number}"
     if kind.per_level == NODES_BUT_FIRST:
         return f"{stem}{term.attributes[0].level}"
+    if stem == "edgecov":
+        return f"{stem}.{term.attributes[0].level or term.attributes[0].column}"
     if term.cycle:
         return f"cycle{term.cycle}"
     levels = [

@@ -90,6 +90,7 @@ class EdgeTable:
     directed: bool | None = None  # if the file says
     both_ways: np.ndarray | None = None  # the undirected rows, in a file that has arcs too
     of_all_pairs: bool = False  # a matrix or a table of dyads, whose values may be survey codes
+    of_statnet: bool = False  # as a covariate, each of its ties counts 1
     relation: str | None = None  # the one that was chosen, if the file names its relations
     rows_chosen: bool = False  # the reader has applied network.where itself
     tie_columns: tuple[TieColumn, ...] = ()

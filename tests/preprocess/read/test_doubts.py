@@ -27,7 +27,7 @@ NAMES = dict(enumerate(["", "eve", "bob", "dan", "ann", "cy"]))
 AS_WRITTEN = {
     "directed": True,
     "lookalikes": "keep",
-    "accept": ["blanks", "codes", "every_row", "merged", "order", "totals"],
+    "accept": ["blanks", "codes", "every_row", "merged", "order", "totals", "weights"],
 }
 
 

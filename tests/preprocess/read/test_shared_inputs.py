@@ -57,6 +57,8 @@ MISREAD = [
     "ids-column-taken-by-position",
     "parquet-index-as-id",
     "r-attributes-as-vectors",
+    "r-edgecov-attrname",
+    "r-edgecov-network-with-weights",
     "r-unlabelled-covariate-text-names",
     "siena-code-beside-two-strengths",
     "two-mode-second-column-named-source",

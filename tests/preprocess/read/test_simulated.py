@@ -36,7 +36,8 @@ def test_attributes_that_were_read(tmp_path):
 
 
 def test_a_hub_has_no_row(tmp_path):
-    config = model(tmp_path, preprocess={"max_degree": 1})
+    zeros = {"terms": TERMS, "missing_attributes": "zero"}
+    config = model(tmp_path, preprocess={"max_degree": 1}, model=zeros)
     save(tmp_path, "e.csv", "from,to\nAnn,Bob\nAnn,Null\nBob,Null\nZoë,José\n")
     rows = written(config, tmp_path).decode().splitlines()
     assert rows == ["id,age,group", "Bob,30.0,é", "José,,x", "NA,44.25,", "Zoë,60.0,z"]

@@ -108,7 +108,8 @@ def _statnet(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
     graph = Graph(
         name, list(range(1, size + 1)), ends, bool(about["directed"]), of_nodes, of_ties, True
     )
-    edges = replace(from_graph(graph, settings), n_first_mode=int(about.get("bipartite") or 0))
+    n_first_mode = int(about.get("bipartite") or 0)
+    edges = replace(from_graph(graph, settings), n_first_mode=n_first_mode, of_statnet=True)
     if not missing.any():
         return edges
     return replace(

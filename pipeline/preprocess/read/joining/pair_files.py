@@ -33,7 +33,7 @@ _REMOVED, _UNKNOWN = -1, -2
 
 
 def read_covariate(
-    name: str, network: Network, settings: NetworkSettings
+    name: str, network: Network, settings: NetworkSettings, weight: str | None = None
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """The pairs and the values of one of `settings.covariates`, and any warnings."""
     if name == FORBIDDEN and settings.forbidden_codes:
@@ -46,6 +46,7 @@ def read_covariate(
     choices = {key: getattr(covariate, key) for key in ("relation", "where", "weight")}
     if path == settings.edges and settings.relation is not None and not covariate.chooses:
         choices["relation"] = name
+    choices["weight"] = weight or covariate.weight
     try:
         pairs, values, directed = _pair_values(path, network, settings, choices)
     except InputError as error:
@@ -120,6 +121,8 @@ def _pair_values(
     if weights is None:
         question_columns(rows, settings)
     weights = np.ones(len(rows.ends)) if weights is None else weights
+    if rows.of_statnet and settings.weight is None and "weights" not in settings.accept:
+        weights = np.where(weights == UNOBSERVED, UNOBSERVED, 1)
     zeros = numbers_among([*settings.no_tie_codes, *settings.forbidden_codes])
     weights = np.where(np.isin(weights, zeros), 0, weights)
     unknown = np.isin(weights, [UNOBSERVED, *numbers_among(settings.unobserved_codes)])

@@ -101,7 +101,7 @@ def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
             refuse_unless("every_row", settings, f"{problem} {advice}", "If such a row is a tie")
         if (weights != 1).any() and (settings.weight is not None or not unknown.all()):
             edges.warnings.append(
-                f"{name}: the weights were ignored, and every row is a tie. To keep only the "
+                f"{name}: the weights were ignored, so weak ties count too. To keep only the "
                 "stronger ties, set network.min_weight."
             )
         return replace(edges, weights=None)
