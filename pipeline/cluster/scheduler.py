@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import dask
-from distributed import Client, SchedulerPlugin, Security
+from distributed import Client, SchedulerPlugin, Security, core
 
 from pipeline.cluster.keys import LOOPBACK
 from pipeline.cluster.signals import uninterrupted
@@ -119,6 +119,8 @@ def running(make_cluster: Callable[[], Any]) -> Iterator[tuple[Any, Any]]:
 def _close(cluster: Any) -> None:
     with suppress(TimeoutError):
         cluster.close(timeout=10)
+    # Dask caches a fact about each handler for good, and with it every scheduler and worker.
+    core._expects_comm.cache_clear()
 
 
 def connect(settings: ClusterSettings) -> Any:
