@@ -164,7 +164,7 @@ class Cluster(Executor):
         if self.dashboard:
             self._say(f"Dashboard: {self.dashboard}")
 
-    def _start(self, stack: ExitStack, preload: Sequence[str], is_small: bool) -> None:
+    def _start(self, stack: ExitStack, preload: Sequence[str], ties: float) -> None:
         settings, folder = self._settings, self._folder
         (folder / "logs").mkdir(exist_ok=True)
         for path in (folder / "logs").iterdir():
@@ -173,11 +173,11 @@ class Cluster(Executor):
         key_file = stack.enter_context(temporary_key(folder))
         stack.enter_context(dask_logging_to(folder / "dask.log"))
         self._pool = pool = (
-            LocalPool(settings, folder, self._say, preload, is_small)
+            LocalPool(settings, folder, self._say, preload, ties)
             if settings.kind == "local"
             else BatchPool(settings, folder, self._say)
         )
-        if isinstance(pool, LocalPool) and pool.begins_on_threads:
+        if isinstance(pool, LocalPool) and pool.uses_threads:
             stack.enter_context(threadpool_limits(1))  # as in any worker, for the same last bits
         self._roster = roster = scheduler.Roster(self._inbox.wake)
         options = scheduler.scheduler_options(key_file, roster)
@@ -248,13 +248,13 @@ def open_cluster(
     client: Any = None,
     *,
     preload: Sequence[str] = (),
-    is_small: bool = False,
+    ties: float = math.inf,
 ) -> Iterator[Cluster]:
     """A cluster that leaves no job or process behind. One that was already running is left so.
 
     `folder` takes logs and keys, and must be the caller's alone: jobs recorded there are cancelled.
-    Local workers import the modules in `preload` while they wait for their first task. If the
-    network `is_small`, they begin as threads of this process.
+    Local workers import the modules in `preload` while they wait for their first task. `ties` is
+    the network's rough size: for a small one, workers are threads of this process.
     """
     folder = folder.resolve()
     cluster = Cluster(settings, folder, say)
@@ -265,7 +265,7 @@ def open_cluster(
             if client is not None or settings.address:
                 cluster._join(stack, client)
             else:
-                cluster._start(stack, preload, is_small)
+                cluster._start(stack, preload, ties)
         cluster._dispatch(stack)
         try:
             if isinstance(pool := cluster._pool, LocalPool):

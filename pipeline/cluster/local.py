@@ -1,13 +1,12 @@
 """Workers on the driver's machine, on Dask's `LocalCluster`.
 
-A process takes a second to import Dask and numba, which is most of a small fit. So small work
-begins on threads of the driver. If it lasts, processes take over: they do not share the GIL.
+A process takes over a second to import Dask and numba, which is most of a small fit. So for a small
+network the first workers are threads of the driver. The kernels do not hold the GIL.
 """
 
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -20,11 +19,11 @@ from distributed.deploy.spec import ProcessInterface
 from distributed.system import MEMORY_LIMIT
 
 from pipeline.cluster.keys import LOOPBACK, key_file_in
-from pipeline.cluster.pool import ONE_THREAD, Member, Pool, checkout, worker_module
+from pipeline.cluster.pool import ONE_THREAD, Pool, checkout, worker_module
 from pipeline.cluster.worker import start_worker
 from pipeline.config.cluster import ClusterSettings
 
-_SECONDS_ON_THREADS, _MOST_THREADS = 15, 4
+_MOST_TIES_ON_THREADS, _MOST_THREADS = 100_000, 4
 # Linux would else keep freed arrays of up to 32 MB, for each worker.
 _THRIFTY = {"MALLOC_MMAP_THRESHOLD_": "5000000", "MALLOC_TRIM_THRESHOLD_": "20000000"}
 
@@ -96,12 +95,11 @@ class LocalPool(Pool):
         folder: Path,
         say: Callable[[str], None],
         preload: Sequence[str],
-        is_small: bool,
+        ties: float,
     ) -> None:
         super().__init__(settings, folder / "logs", say)
-        self.begins_on_threads = is_small and settings.workers is None
-        self._threads_until = time.monotonic() + _SECONDS_ON_THREADS * self.begins_on_threads
-        self.size, self._memory = settings.workers or usable_cores(), settings.memory
+        self.uses_threads = ties < _MOST_TIES_ON_THREADS and settings.workers is None
+        self.size = settings.workers or usable_cores()
         self._options = {"folder": folder, "preload": preload}
         self._limits: dict[int, int] = {}
 
@@ -118,7 +116,7 @@ class LocalPool(Pool):
         )
 
     def limit(self, task_memory: int) -> int:
-        each = self._memory or max(task_memory, 1)
+        each = self._settings.memory or max(task_memory, 1)
         if each not in self._limits:
             room = self._room()
             fit = min(self.size, max(1, room // each))
@@ -134,22 +132,11 @@ class LocalPool(Pool):
         return f"they are still starting; their logs are in {self._logs}"
 
     def _worker_class(self) -> type | None:
-        is_early = time.monotonic() < self._threads_until
-        return WorkerThread if is_early and len(self.members) < _MOST_THREADS else None
-
-    def _outgrown(self, member: Member, task_memory: int) -> bool:
-        """One thread works on until a process is ready."""
-        threads = [self.members[name] for name in self.members if self._is_thread(name)]
-        is_relieved = any(self.members[name].connected for name in self._processes())
-        is_late = time.monotonic() >= self._threads_until
-        return is_late and any(member is thread for thread in threads[not is_relieved :])
-
-    def _is_thread(self, name: str) -> bool:
-        return isinstance(self.cluster.workers[name], WorkerThread)
+        return WorkerThread if self.uses_threads and len(self.members) < _MOST_THREADS else None
 
     def _processes(self) -> dict[str, subprocess.Popen[bytes]]:
-        workers = self.cluster.workers
-        return {name: workers[name].process for name in self.members if not self._is_thread(name)}
+        workers = {name: self.cluster.workers[name] for name in self.members}
+        return {name: w.process for name, w in workers.items() if isinstance(w, WorkerProcess)}
 
     def _room(self) -> int:
         """The workers may use the memory that is free or theirs, within any cgroup's limit."""

@@ -201,3 +201,5 @@ class Decision:
     fit: Fit
     schedule: Schedule | None = None  # what to run next; None when the fit is final
     needs_pseudolikelihood: bool = False  # in the schedule, before anything can be decided
+    # For the time left: the draws that each chain will probably need after `schedule`.
+    further_draws: float | None = None

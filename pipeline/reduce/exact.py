@@ -84,8 +84,12 @@ def decide(drawn: Draws) -> Decision:
         return Decision(newton.fit.judged("not_converged", reason))
     faults = _faults(drawn, newton)
     ends = {"free": _end_of_free, "held": _end_of_held, "tapered": _end_of_tapered}
-    ended = ends[state](drawn, newton, faults)
-    return ended or _within_budget(drawn, newton.fit, faults, _next_schedule(drawn, newton))
+    if ended := ends[state](drawn, newton, faults):
+        return ended
+    schedule = _next_schedule(drawn, newton)
+    needed = newton.stage.draws * _effective_wanted(drawn) / max(newton.effective, 1)
+    further = max(min(needed, _budget(drawn)) - schedule.stages[-1].draws, 0)
+    return replace(_within_budget(drawn, newton.fit, faults, schedule), further_draws=further)
 
 
 def _decays_beyond_limits(drawn: Draws, newton: Newton) -> np.ndarray:

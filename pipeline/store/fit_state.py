@@ -32,6 +32,7 @@ class FitState(RunState):
         self.start, self.settings = start, settings
         self.chains = range(chain_count(settings, start.n_arcs, start.is_plain))
         self.failed: dict[int, str] = {}  # those given up in this invocation
+        self.further_draws: float | None = None  # see `Decision`
         self.saved.latest = None
 
     def wanted(self) -> list[str]:

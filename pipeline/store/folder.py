@@ -42,10 +42,6 @@ class RunRecord(BaseModel):
     # Folders that bear a result's name but were here first, and so are never deleted.
     foreign: list[str] = Field(default_factory=list)
 
-    @property
-    def is_small(self) -> bool:
-        return bool(self.network["edges"] + self.network["nodes"] < 100_000)
-
 
 def stored_config(config: "Config") -> dict[str, Any]:
     """Keys for `RunRecord.config`, which validate again wherever the folder is read."""

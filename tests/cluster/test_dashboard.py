@@ -18,7 +18,7 @@ from pipeline.interface.console import guarded
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     said, folder = [], tmp_path_factory.mktemp("cluster")
-    with open_cluster(ClusterSettings(), folder, said.append, is_small=True) as cluster:
+    with open_cluster(ClusterSettings(), folder, said.append, ties=1) as cluster:
         cluster.add_page("chains", lambda: "estimates")
         cluster.add_page("faulty", lambda: 1 / 0)
         root, token = said[0].removeprefix("Dashboard: ").split("/status?token=")
@@ -98,6 +98,6 @@ def test_a_users_files_among_the_logs_and_keys_are_kept(tmp_path):
     for path in (*theirs, old := tmp_path / "logs" / "worker99.log"):
         path.parent.mkdir(exist_ok=True)
         path.touch()
-    with open_cluster(ClusterSettings(), tmp_path, print, is_small=True):
+    with open_cluster(ClusterSettings(), tmp_path, print, ties=1):
         assert not old.exists()
     assert sorted(tmp_path.glob("*/*")) == theirs

@@ -1,10 +1,12 @@
 import asyncio
 import errno
+import gc
 import logging
 import os
 import signal
 import socket
 import threading
+import weakref
 from contextlib import suppress
 
 import dask
@@ -283,26 +285,18 @@ def test_workers_end_with_their_driver_and_import_no_namesake(tmp_path):
     wait_until(lambda: not alive(worker))
 
 
-def test_small_work_begins_on_threads_and_moves_to_processes_if_it_lasts(tmp_path, monkeypatch):
-    monkeypatch.setattr("pipeline.cluster.local.CPU_COUNT", 2)
-    said = []
-    with open_cluster(ClusterSettings(), tmp_path, said.append, is_small=True) as cluster:
-        early = Steps("early", 3, pid)
-        assert run(cluster, early) == {}
-        assert early.results == [os.getpid()] * 3
-        assert {host for host, _ in listening(os.getpid())} == {"127.0.0.1"}
+def test_small_work_runs_on_threads_that_leave_nothing_in_memory(tmp_path):
+    def use_a_cluster():
+        with open_cluster(ClusterSettings(), tmp_path, print, ties=100) as cluster:
+            assert run(cluster, work := Steps("a", 3, pid)) == {}
+            assert work.results == [os.getpid()] * 3
+            assert {host for host, _ in listening(os.getpid())} == {"127.0.0.1"}
+            dask_cluster = cluster._pool.cluster
+            workers = [thread._worker for thread in dask_cluster.workers.values()]
+            return list(map(weakref.ref, [dask_cluster.scheduler, *workers]))
 
-        def workers_used():
-            work = [Steps(name, 2, pid) for name in "ab"]
-            assert run(cluster, *work) == {}
-            return {process for each in work for process in each.results}
-
-        cluster._pool._threads_until = 0
-        wait_until(lambda: len(workers_used() - {os.getpid()}) == 2)
-        processes = workers_used()
-    assert os.getpid() not in processes
-    assert not any(map(alive, processes))
-    assert not [line for line in said if "again" in line]
+    parts = use_a_cluster()
+    wait_until(lambda: gc.collect() is not None and not any(part() for part in parts), seconds=20)
 
 
 @pytest.mark.parametrize(

@@ -58,22 +58,25 @@ class Monitor:
         drawn = chains[: len(COLOURS)]
         curves = [Curve(name, state.rows(name), dict(self._heard[name])) for name in drawn]
         stages = schedule.folds[n_folds].stages if latest else schedule.stages
-        totals = self._totals(statuses, set(map(group_of, names)))
+        totals = self._tasks(but=set(map(group_of, names)))
+        live = [chain for chain in statuses if chain.state not in ("failed", "diverged")]
+        if live and stages:
+            totals.append(self._chains(live, stages[-1].interval, state.further_draws))
         return Scene(self._scene.title, state.labels, stages, statuses, curves, totals)
 
-    def _totals(self, chains: list[ChainStatus], groups_of_chains: set[str]) -> list[Total]:
-        totals = [
+    def _tasks(self, but: set[str]) -> list[Total]:
+        return [
             Total(group, done, of, done / of, self._paces[group].seconds_left(done, of))
             for group, (done, of) in self._cluster.tally().items()
-            if of > 1 and group not in groups_of_chains
+            if of > 1 and group not in but
         ]
-        chains = [chain for chain in chains if chain.state not in ("failed", "diverged")]
-        if planned := sum(chain.planned_proposals for chain in chains):
-            done = sum(chain.proposals for chain in chains)
-            finished = sum(chain.state == "done" for chain in chains)
-            left = self._paces["chains"].seconds_left(done, planned)
-            totals.append(Total("chains", finished, len(chains), done / planned, left))
-        return totals
+
+    def _chains(self, chains: list[ChainStatus], interval: int, further: float | None) -> Total:
+        done = sum(chain.proposals for chain in chains)
+        whole = sum(chain.planned_proposals + (further or 0) * interval for chain in chains)
+        finished = sum(chain.state == "done" for chain in chains)
+        left = self._paces["chains"].seconds_left(done, whole)
+        return Total("chains", finished, len(chains), done / max(whole, 1), left, further is None)
 
     def _hear(self, news: dict[str, Any]) -> None:
         self._rates[news["name"]] = news["rate"]

@@ -17,9 +17,11 @@ class Total(NamedTuple):
     of: int
     done: float  # a share of the work
     seconds_left: float | None
+    may_grow: bool = False  # by work that cannot be foreseen yet
 
     def text(self) -> str:
-        left = f", about {duration(self.seconds_left)} left" if self.seconds_left else ""
+        roughly = "at least" if self.may_grow else "about"
+        left = f", {roughly} {duration(self.seconds_left)} left" if self.seconds_left else ""
         return f"{self.name}: {self.finished:,} of {self.of:,} done{left}"
 
 

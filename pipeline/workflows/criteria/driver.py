@@ -78,7 +78,7 @@ def add_criteria(
     with folder.locked():
         result, record = folder.read_result(), folder.require_record()
         with open_cluster(
-            config.cluster, folder.cluster, reporter.say, client, is_small=record.is_small
+            config.cluster, folder.cluster, reporter.say, client, ties=record.network["edges"]
         ) as cluster:
             result["criteria"] = criteria_of(folder, record, result, cluster, reporter)
         write_json(folder.root / "result.json", result)

@@ -3,6 +3,7 @@
 Import nothing slow at the top of this file: local workers start while the driver imports the rest.
 """
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,7 @@ from pipeline.workflows.reporter import Reporter
 if TYPE_CHECKING:
     from pipeline.preprocess.graph import NetworkSource
 
-_SMALL_BYTES, _SMALL_TIES = 1_000_000, 100_000
+_BYTES_A_TIE = 10
 
 
 def run_fit(
@@ -38,10 +39,11 @@ def run_fit(
     from pipeline.cluster.cluster import open_cluster
 
     folder, preload = RunFolder(out), ["pipeline.chains.segment"]
-    is_small = _has_small_files(config) and ties_in_source < _SMALL_TIES
+    sizes = [f.stat().st_size if f.is_file() else math.inf for f in config.network.data_files]
+    ties = ties_in_source + sum(sizes) / _BYTES_A_TIE
     with folder.locked(), beating(folder.heartbeat) as heartbeat:
         with open_cluster(
-            config.cluster, folder.cluster, reporter.say, client, preload=preload, is_small=is_small
+            config.cluster, folder.cluster, reporter.say, client, preload=preload, ties=ties
         ) as cluster:
             from pipeline.workflows.fit.in_folder import FolderFit
             from pipeline.workflows.fit.set_up import set_up
@@ -58,8 +60,3 @@ def run_fit(
         show_result(result)
         reporter.write_report(folder.root)
     return result
-
-
-def _has_small_files(config: Config) -> bool:
-    files = config.network.data_files
-    return all(map(Path.is_file, files)) and sum(f.stat().st_size for f in files) < _SMALL_BYTES

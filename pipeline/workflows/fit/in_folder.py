@@ -4,12 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from dask.system import CPU_COUNT
-
 from ergm_kernels.counting.statistics import statistics
 from pipeline.chains.checkpoints import Checkpoints
 from pipeline.chains.schedule import chain_name
 from pipeline.cluster.cluster import Cluster
+from pipeline.cluster.local import usable_cores
 from pipeline.cluster.work import Once
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.graph import memory_on_folds
@@ -54,7 +53,8 @@ class FolderFit:
 
         hooks = Hooks(tick, self._folder.discard_results)
         if cluster.is_local:
-            hooks.threads, n_nodes = min(CPU_COUNT, _MOST_THREADS), self._record.network["nodes"]
+            hooks.threads = min(usable_cores(), _MOST_THREADS)
+            n_nodes = self._record.network["nodes"]
             hooks.memory_on_folds = partial(memory_on_folds, self._state.start, n_nodes)
         if self._record.observed is None:
             count = partial(_count, self._store.checkpoints, self._state.start.theta)

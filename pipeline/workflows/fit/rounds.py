@@ -75,7 +75,7 @@ class FitRounds(Rounds):
         return partial(planner.decide, self.state.drawn())
 
     def follow(self, reduced: Decision) -> bool:
-        self._decision = reduced
+        self._decision, self.state.further_draws = reduced, reduced.further_draws
         if reduced.schedule is None:
             self.state.finish()
         else:

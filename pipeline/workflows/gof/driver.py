@@ -62,7 +62,7 @@ def assess_fit(
             reporter.say,
             client,
             preload=preload,
-            is_small=record.is_small,
+            ties=record.network["edges"],
         ) as cluster:
             simulation = Simulation(
                 folder,

@@ -1,6 +1,7 @@
 """Many independent tasks on the cluster, each with its result kept so that it runs only once."""
 
 import json
+import math
 import secrets
 import time
 from collections.abc import Iterator, Mapping
@@ -36,7 +37,7 @@ class Batch:
         memory: int,
         reporter: Reporter,
         client: Any,
-        is_small: bool = False,
+        ties: float = math.inf,
     ) -> dict[str, dict[str, Any]]:
         """The results of the tasks, but for those that `max_time` left undone."""
         began, said, clock = time.monotonic(), 0.0, Clock(0, config.estimation.max_time)
@@ -56,7 +57,7 @@ class Batch:
 
         if undone:
             with open_cluster(
-                config.cluster, self.folder.cluster, reporter.say, client, is_small=is_small
+                config.cluster, self.folder.cluster, reporter.say, client, ties=ties
             ) as cluster:
                 if given_up := cluster.run(undone, task_memory=memory, tick=tick):
                     raise kept_failing(given_up)

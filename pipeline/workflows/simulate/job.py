@@ -20,7 +20,6 @@ from pipeline.workflows.simulate.draw import Design
 from pipeline.workflows.simulate.nodes import write_nodes
 from pipeline.workflows.simulate.task import simulate_one
 
-_SMALL = 10_000  # nodes
 _OUTPUTS = ("networks", "statistics.csv")
 _OF_A_MODEL_FILE = tuple(
     f"simulate.{key}" for key in ("theta", "nodes", "first_mode", "attributes", "ties")
@@ -63,8 +62,8 @@ def simulate(
             if not (path := folder / f"network_{number}.csv").is_file():
                 batch.kept(str(number)).unlink(missing_ok=True)
             tasks[str(number)] = partial(simulate_one, design, seed, number, path)
-        memory, is_small = memory_of_simulation(source.design), len(source.design.ties.ids) < _SMALL
-        results = batch.run(tasks, config, memory, reporter, client, is_small)
+        memory, nodes = memory_of_simulation(source.design), len(source.design.ties.ids)
+        results = batch.run(tasks, config, memory, reporter, client, ties=10 * nodes)  # a guess
         done = list(results.values())
         table = pd.DataFrame([result["statistics"] for result in done], columns=source.labels)
         write_csv(batch.folder.root / "statistics.csv", source.labels, table.to_numpy().tolist())
