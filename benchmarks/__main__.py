@@ -9,7 +9,17 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command; before numpy is imported
 
-from benchmarks import agreement, coverage, incomplete, million, panel, pokec, small, statnet
+from benchmarks import (
+    agreement,
+    coverage,
+    incomplete,
+    million,
+    panel,
+    pokec,
+    small,
+    statnet,
+    waiting,
+)
 from benchmarks.measure import Row, run_pipeline
 from pipeline.interface.table import columns
 
@@ -32,6 +42,7 @@ def main() -> None:
         "scaling": pokec.against_a_tenth,
         "million": million.verified,
         "million-folds": million.on_folds,
+        "waiting": waiting.driver_load,
         "coverage": coverage.coverage,
         "incomplete": incomplete.coverage,
         "agreement": agreement.paper_method,

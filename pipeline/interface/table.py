@@ -42,7 +42,7 @@ def figure(value: float | str | None, error: float | None = None) -> str:
 
 
 def criteria_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Those that the fit has, each with any Monte Carlo error."""
+    """Lists the criteria that the fit has, each with any Monte Carlo error."""
     criteria, facts = result.get("criteria") or {}, []
     if criteria.get("log_likelihood") is not None:
         for title, key, scale in (
@@ -71,7 +71,9 @@ def format_result(result: Mapping[str, Any]) -> str:
     if used:
         notes.append(_CHECKS)
     if used and folds == 1:
-        shares = ", ".join(f"{chain['observed_left']:.0%}" for chain in used)
+        left = [chain["observed_left"] for chain in used]
+        shares = ", ".join(f"{share:.0%}" for share in left)
+        shares = shares if len(left) <= 8 else f"{min(left):.0%} to {max(left):.0%}"
         notes.append(f"Observed {tie}s left in each chain's simulated network: {shares}.")
     notes += [
         f"{a} and {b} are hard to tell apart: their estimates correlate at {r:.3f}."

@@ -181,7 +181,7 @@ def _in_csv(fact: str | int) -> list[str | int]:
 
 
 def _csv(terms: list[str], columns: list[_Column]) -> str:
-    """Three columns a fit: a spreadsheet would read (0.12) as a negative number."""
+    """Each fit gets three columns: a spreadsheet would read (0.12) as a negative number."""
 
     def numbers(cell: _Cell | None) -> list[float | str]:
         if cell is None:

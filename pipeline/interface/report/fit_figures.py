@@ -31,7 +31,7 @@ _LABEL_ROOM = 0.24  # the share of a term's band that its name takes
 
 @dataclass(frozen=True)
 class Traces:
-    """Thinned rows, by the number of the chain."""
+    """Holds each chain's thinned rows, by the chain's number."""
 
     proposals: dict[int, np.ndarray]
     chains: dict[int, Trace]
@@ -84,7 +84,7 @@ def trace_plot(
     levels: Sequence[float | None],
     quantity: str,
 ) -> Axes:
-    """A band for each column of `values`, on its own scale, with a dashed line at its level."""
+    """Draws a band for each column of `values`, on its own scale, and dashes at its level."""
     n, legend_rows = len(labels), -(-len(values) // 4) if len(values) <= len(PALETTE) else 0
     marks = np.array(levels, float)
     everything = np.ma.masked_invalid(np.vstack([*values.values(), marks]))

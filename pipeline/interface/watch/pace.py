@@ -40,5 +40,5 @@ class Pace:
         while len(changes) > 10 and changes[1][0] < now - _WINDOW_SECONDS:
             changes.popleft()
         seconds, gained = now - changes[0][0], done - changes[0][1]
-        left = (planned - done) * seconds / gained if gained > 0 else 0
+        left = (planned - done) * seconds / gained if gained > 0 and len(changes) > 3 else 0
         return left if min(left, seconds) >= _LEAST_SECONDS else None
