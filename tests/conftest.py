@@ -1,7 +1,13 @@
 import compileall
+import gc
+import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# As the command does: the matrices are small, and the other core has tests of its own.
+os.environ.update({f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")})
+gc.set_threshold(50_000)
 
 pytest.register_assert_rewrite("tests.runs")
 
@@ -21,3 +27,23 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         for package in ("pipeline", "ergm_kernels"):
             compileall.compile_dir(config.rootpath / package, quiet=2)
+
+
+# Under `-n`, each file goes whole to the next free worker. At first one worker compiles the sampler
+# while the other runs what needs none of it. The long files follow, and the short ones come last.
+ORDER = (
+    "workflows/fit/test_references",
+    "tests/cluster/",
+    "kernels/summaries/",
+    "workflows/resume/",
+    "interface/api/",
+    "workflows/",
+    "interface/",
+    "store/",
+    "kernels/",
+    "",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [each in item.nodeid for each in ORDER].index(True))

@@ -2,13 +2,15 @@
 
 import csv
 import json
-import subprocess
-import sys
+import os
 from pathlib import Path
+from subprocess import CompletedProcess
+from tempfile import TemporaryFile
 
 import numpy as np
 import tomli_w
 
+from tests.forks import Fork
 from tests.references import ROOT
 
 TERMS = ["Arc", "Reciprocity", "AltKTrianglesT", "Matching(team)"]
@@ -49,10 +51,20 @@ def write_model(folder, terms=TERMS, n_nodes=60, arcs=None, columns=None, **sect
     return folder / "model.toml"
 
 
+def text_of(file):
+    """All that another process has written to it so far."""
+    return os.pread(file.fileno(), os.fstat(file.fileno()).st_size, 0).decode()
+
+
 def command(*arguments, cwd=ROOT):
     """Run the command in a process of its own. It must never show a traceback."""
-    words = [sys.executable, "-m", "pipeline", *map(str, arguments)]
-    done = subprocess.run(words, cwd=cwd, capture_output=True, text=True, check=False)
+    with TemporaryFile() as stdout, TemporaryFile() as stderr:
+        process = Fork("pipeline.cli", arguments, stdout, stderr, cwd)
+        try:
+            status = process.wait()
+        finally:
+            process.kill()
+        done = CompletedProcess(arguments, status, text_of(stdout), text_of(stderr))
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

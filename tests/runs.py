@@ -6,25 +6,26 @@ A test module asks for the fixtures with `pytest_plugins = ["tests.runs"]`.
 import json
 import os
 import shutil
-import signal
-import subprocess
-import sys
-import tempfile
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
 
 import psutil
 import pytest
 
-from tests.cluster.toys import alive, wait_until
-from tests.networks import command, result_in, write_model
+from tests.barrier import Barrier, checkpoint_of
+from tests.cluster.toys import wait_until
+from tests.forks import Fork
+from tests.networks import command, result_in, text_of, write_model
 from tests.references import ROOT
 
 AWKWARD = """it's a "run" $HOME %j `id` <b>"""
 # The column's name is text that a page must not take for markup.
 TERMS = ["Arc", "Reciprocity", "AltKTrianglesT", "Matching(<i>team)"]
-# Some seconds of sampling in many rounds, so that there is a midway to strike at.
-TOLERANCE = 0.025
+TOLERANCE = 0.05  # which takes three rounds or more
+CHECKPOINT = checkpoint_of(r"chain\d+")
+MIDWAY = {CHECKPOINT: 4}  # each chain has made its first draws
 
 
 def write_usual_model(folder, **changes):
@@ -59,10 +60,13 @@ def contents(out):
 
 
 def workers_of(out):
-    """The processes that were given this run's key, whether children or jobs."""
-    key = str(out / "work" / "cluster" / "private" / "key.pem")
-    every = psutil.process_iter(["cmdline"])
-    return [process for process in every if key in (process.info["cmdline"] or ())]
+    """The processes that write to this run's logs, whether local workers or jobs."""
+
+    def is_worker(process):
+        with suppress(OSError):
+            return Path(f"/proc/{process.pid}/fd/2").readlink().is_relative_to(out / "work/cluster")
+
+    return list(filter(is_worker, psutil.process_iter()))
 
 
 def assert_same_fit(out, reference):
@@ -96,21 +100,18 @@ def run(model, out, *changes, status=0):
 class Driver:
     """The command `run`, in a process group of its own as under a terminal."""
 
-    def __init__(self, model, out, changes, log):
-        self.out, self._log = out, log
-        self.process = subprocess.Popen(
-            [sys.executable, "-m", "pipeline", *arguments(model, out, *changes)],
-            cwd=ROOT,
-            stdout=subprocess.DEVNULL,
-            stderr=log,
-            start_new_session=True,
-            # A shell makes its background commands ignore Ctrl-C.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
+    def __init__(self, model, out, changes, barrier, streams):
+        self.out, self.barrier, self._streams = out, barrier, streams
+        words, env = arguments(model, out, *changes), os.environ | barrier.environment
+        self.process = Fork("pipeline.cli", words, *streams, cwd=ROOT, env=env)
+
+    @property
+    def printed(self):
+        return text_of(self._streams[0])
 
     @property
     def said(self):
-        return os.pread(self._log.fileno(), 1 << 20, 0).decode()
+        return text_of(self._streams[1])
 
     @property
     def heartbeat(self):
@@ -118,76 +119,43 @@ class Driver:
         return heartbeat if heartbeat.get("pid") == self.process.pid else {}
 
     def wait_for(self, condition):
-        deadline = time.monotonic() + 180
+        deadline = time.monotonic() + 300
         while not condition():
-            assert self.process.poll() is None, f"the run ended first:\n{self.said}"
+            assert self.process.poll(0.02) is None, f"the run ended first:\n{self.said}"
             assert time.monotonic() < deadline, f"gave up waiting:\n{self.said}"
-            time.sleep(0.01)
 
-    def wait_for_progress(self):
-        before = saved_draws(self.out)
-        self.wait_for(lambda: saved_draws(self.out) > before)
-
-    def wait_for_workers(self, count):
-        """Those that come first are held back, or they might finish the run by themselves."""
-        ready = set()
-
-        def all_connected():
-            for worker in set(workers_of(self.out)) - ready:
-                name = worker.cmdline()[worker.cmdline().index("pipeline.cluster.worker") + 1]
-                if "Registered" in (self.out / f"work/cluster/logs/{name}.log").read_text():
-                    worker.suspend()
-                    ready.add(worker)
-            return len(ready) == count
-
-        self.wait_for(all_connected)
-        for worker in ready:
-            worker.resume()
-
-    def freeze_workers(self):
-        """Stop the workers in their chains. Returns them, once the run is seen to stand still."""
-        workers = workers_of(self.out)
-        while True:
-            for worker in workers:
-                worker.suspend()
-            if all(name in tracks_in(self.out) for name in self._stuck_tasks()):
-                return workers
-            # They were stopped between two rounds.
-            for worker in workers:
-                worker.resume()
-            time.sleep(0.1)
-
-    def _stuck_tasks(self):
-        signs = {}
-
-        def stands_still():
-            when = (self.out / "work" / "driver.json").stat().st_mtime_ns
-            signs[when] = (self.heartbeat["running"], saved_draws(self.out))
-            last = list(signs.values())[1:][-2:]
-            return len(last) == 2 and last[0] == last[1] and last[0][0]
-
-        self.wait_for(stands_still)
-        return self.heartbeat["running"]
+    def held_workers(self, count):
+        """The workers by their chains' names, once so many are held and some draws are saved."""
+        self.wait_for(lambda: len(self.barrier.held()) == count and saved_draws(self.out))
+        return {
+            Path(moment).name.rpartition("-")[0]: psutil.Process(process_id)
+            for process_id, moment in self.barrier.held().items()
+        }
 
     def signal(self, number):
         os.killpg(self.process.pid, number)
 
     def ends_with(self, status):
+        self.barrier.open()
         assert self.process.wait(timeout=300) == status, self.said
         assert "Traceback" not in self.said, self.said
         return self.said
 
 
 @contextmanager
-def started(model, out, *changes):
-    with tempfile.TemporaryFile() as log:
-        driver = Driver(model, out, changes, log)
+def started(model, out, *changes, hold=None):
+    """`hold` says how often the run may pass each moment before a `Barrier` holds it there."""
+    with TemporaryDirectory() as folder, TemporaryFile() as stdout, TemporaryFile() as stderr:
+        barrier = Barrier(Path(folder))
+        barrier.close(hold or {})
+        driver = Driver(model, out, changes, barrier, (stdout, stderr))
         try:
             yield driver
+        except BaseException:
+            for worker in workers_of(out):
+                worker.kill()
+            raise
         finally:
-            if alive(driver.process.pid):  # only when a test has failed
-                for worker in workers_of(out):
-                    worker.kill()
             driver.process.kill()
             driver.process.wait()
 

@@ -14,7 +14,7 @@ from pipeline.interface.watch.pace import Total
 from pipeline.interface.watch.page import Curve, Scene, render_page
 from pipeline.interface.watch.progress import progress_view
 from tests.networks import command
-from tests.runs import TERMS, assert_same_fit, started, tracks_in
+from tests.runs import CHECKPOINT, MIDWAY, TERMS, assert_same_fit, started, tracks_in
 
 pytest_plugins = ["tests.runs", "tests.browser"]
 
@@ -24,10 +24,10 @@ def column(page, number):
 
 
 def test_the_page_and_status_follow_a_run_and_leave_it_alone(page, model, reference, out):
-    with started(model, out, "cluster.workers=1") as driver:
-        driver.wait_for(lambda: tracks_in(out).get("chain4", {}).get("rows"))
-        (worker,) = driver.freeze_workers()
-        (running,) = driver.heartbeat["running"]
+    with started(model, out, "cluster.workers=1", hold=MIDWAY) as driver:
+        (running,) = driver.held_workers(1)
+        driver.wait_for(lambda: tracks_in(out)["chain4"]["rows"])
+        driver.wait_for(lambda: driver.heartbeat["running"] == [running])
         address = re.search(r"Live traces: (\S+)", driver.said)[1]
 
         status = json.loads(command("status", out, "--json").stdout)
@@ -56,9 +56,7 @@ def test_the_page_and_status_follow_a_run_and_leave_it_alone(page, model, refere
 
         # It moves on without being loaded again.
         before = page.inner_text("tbody")
-        worker.resume()
-        driver.wait_for_progress()
-        driver.freeze_workers()
+        driver.barrier.close({CHECKPOINT: 1})
         page.wait_for_function(
             "old => document.querySelector('tbody').innerText != old", arg=before
         )
@@ -82,7 +80,6 @@ def test_the_page_and_status_follow_a_run_and_leave_it_alone(page, model, refere
         )
         dask.close()
 
-        worker.resume()
         driver.ends_with(0)
     page.wait_for_selector("#lost")
     assert len(column(page, 1)) == 4

@@ -1,19 +1,22 @@
 """Whatever strikes a local run, it ends with the numbers of an unbroken one."""
 
 import errno
-import random
 import signal
 import subprocess
 import time
+from functools import partial
 
 import pytest
 
 from pipeline.chains.checkpoints import InFiles
 from pipeline.chains.schedule import Schedule
 from pipeline.chains.segment import Segment, run_segment
+from tests.barrier import checkpoint_of
 from tests.cluster.toys import listening, wait_until
 from tests.networks import result_in, write_model
 from tests.runs import (
+    CHECKPOINT,
+    MIDWAY,
     assert_same_fit,
     checkpoints_in,
     read_json,
@@ -40,26 +43,29 @@ def checkpoint(out, name, which):
     return path
 
 
-def test_a_driver_that_is_killed_or_interrupted_at_random_moments(model, reference, out):
-    chance, one = random.Random(4), "cluster.workers=1"
+def test_a_driver_that_is_killed_or_interrupted_at_the_worst_moments(model, reference, out):
+    one = "cluster.workers=1"
     (out / "figures").mkdir(parents=True)
     (out / "figures" / "mine.png").write_text("the user's own")
-
-    with started(model, out, one) as driver:
-        driver.wait_for((out / "work" / "prepared.npz").exists)
-        driver.signal(signal.SIGTERM)
-        assert driver.ends_with(130).endswith("the same command goes on.\n")
-    for blow in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGKILL):
-        if saved_draws(out) > 0.6 * saved_draws(reference):
-            break  # a fast machine would finish before the next blow
-        with started(model, out, one) as driver:
-            driver.wait_for_progress()
-            time.sleep(chance.uniform(0, 0.1))
-            before = saved_draws(out)
+    # Each blow falls at the first of its moments. The chains are held too, or they might finish.
+    rows, deletion = r"rename .*/rows/c\.\d+\.0", r"remove .*/checkpoints/.*\.npz"
+    last = rf"rename .*/chain4-{tracks_in(reference)['chain4']['rows']}\.npz"
+    for blow, moments in (
+        (signal.SIGTERM, {r"rename .*/run\.json": 0}),
+        (signal.SIGKILL, {rows: 0, CHECKPOINT: 2}),
+        (signal.SIGINT, {rows: 0, CHECKPOINT: 2}),
+        (signal.SIGKILL, {CHECKPOINT: 3}),
+        (signal.SIGKILL, {deletion: 0, last: 0}),
+    ):
+        before = saved_draws(out)
+        with started(model, out, one, hold=moments) as driver:
+            driver.wait_for(partial(driver.barrier.held, next(iter(moments))))
+            before, earlier = saved_draws(out), before
             driver.signal(blow)
             said = driver.ends_with(-blow if blow == signal.SIGKILL else 130)
+        assert blow == signal.SIGKILL or said.endswith("the same command goes on.\n")
         assert "damaged" not in said
-        assert before <= saved_draws(out) < saved_draws(reference)
+        assert earlier <= before <= saved_draws(out) < saved_draws(reference)
         wait_until(lambda: not workers_of(out))
 
     assert "Going on with the run" in run(model, out, one).stderr
@@ -80,11 +86,9 @@ def run_stale_copy(out, last_draw):
 
 
 def test_killed_workers_a_second_driver_and_a_stale_copy_of_a_chain(model, reference, out):
-    with started(model, out) as driver:
-        driver.wait_for_workers(2)
-        driver.wait_for(lambda: tracks_in(out).get("chain1", {}).get("rows"))
-        workers = driver.freeze_workers()
-        assert len(workers) == 2
+    with started(model, out, hold=MIDWAY) as driver:
+        workers = driver.held_workers(2).values()
+        driver.wait_for(lambda: tracks_in(out)["chain1"]["rows"])
         for process in (driver.process, *workers):
             assert {host for host, _ in listening(process.pid)} == {"127.0.0.1"}
 
@@ -126,8 +130,10 @@ def fill(disk):
 
 def test_a_full_disk(model, reference, small_disk):
     out = small_disk / "run"
-    with started(model, out) as driver:
-        driver.wait_for_progress()
+    with started(model, out, hold=MIDWAY) as driver:
+        driver.held_workers(2)
+        assert fill(small_disk)
+        driver.barrier.open()
         # Again and again, because the run frees space as it prunes.
         wait_until(lambda: fill(small_disk) and driver.process.poll() is not None)
         assert "No space left on device" in driver.ends_with(4)
@@ -144,11 +150,14 @@ def test_a_full_disk(model, reference, small_disk):
 
 
 def test_max_time_and_then_damage_to_every_kind_of_file(model, reference, out):
-    # In so short a time, a busy machine may not get far.
-    drawn = [0]
+    drawn, limits = [0], ("estimation.max_time=0.5s", "cluster.workers=1")
+    # In so short a time, a busy machine may not get as far as the barrier.
     while len(set(drawn)) < 3 or not all(track["rows"] for track in tracks_in(out).values()):
-        done = run(model, out, "estimation.max_time=0.3s", "cluster.workers=1", status=3)
-        assert "max_time of 0.3 s" in " ".join(done.stdout.split())
+        with started(model, out, *limits, hold={CHECKPOINT: 2}) as driver:
+            wait_until(lambda: driver.barrier.held() or driver.process.poll() is not None)
+            time.sleep(0.5)
+            driver.ends_with(3)
+            assert "max_time of 0.5 s" in " ".join(driver.printed.split())
         assert result_in(out)["verdict"] == "not_converged"
         drawn.append(saved_draws(out))
     assert drawn == sorted(drawn)
@@ -169,10 +178,9 @@ def test_max_time_and_then_damage_to_every_kind_of_file(model, reference, out):
 
 
 def test_a_chain_past_its_retry_limit_is_left_out_and_retried(model, reference, out):
-    with started(model, out, "cluster.workers=1", "cluster.retries=0") as driver:
-        driver.wait_for_progress()
-        (worker,) = driver.freeze_workers()
-        (name,) = driver.heartbeat["running"]
+    with started(model, out, "cluster.workers=1", "cluster.retries=0", hold=MIDWAY) as driver:
+        ((name, worker),) = driver.held_workers(1).items()
+        driver.wait_for(lambda: driver.heartbeat["running"] == [name])
         worker.kill()
         said = driver.ends_with(0)
     number = int(name.removeprefix("chain"))
@@ -204,7 +212,7 @@ def test_a_run_that_is_killed_among_its_side_runs(tmp_path):
     def begun():
         return [name for name, t in tracks_in(out).items() if "response" in name and t["rows"]]
 
-    with started(model, out) as driver:
+    with started(model, out, hold={checkpoint_of("[^/]*response[^/]*"): 1}) as driver:
         driver.wait_for(begun)
         driver.signal(signal.SIGKILL)
         driver.ends_with(-signal.SIGKILL)

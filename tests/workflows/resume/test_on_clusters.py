@@ -19,7 +19,7 @@ from pipeline.config.load import load_config
 from pipeline.workflows.fit.driver import run_fit
 from pipeline.workflows.reporter import Reporter
 from tests.cluster.toys import listening, wait_until
-from tests.runs import AWKWARD, assert_same_fit, run, saved_draws, started, workers_of
+from tests.runs import AWKWARD, MIDWAY, assert_same_fit, run, saved_draws, started, workers_of
 
 pytest_plugins = ["tests.runs", "tests.slurm", "tests.workflows.gof.fits"]
 
@@ -42,11 +42,9 @@ def test_jobs_that_are_cancelled_killed_and_out_of_walltime(slurm, model, refere
         for kind, cancel in CANCEL.items():
             out = tmp_path.resolve() / kind / AWKWARD
             drivers[kind] = driver = stack.enter_context(
-                started(model, out, *batch(slurm, kind, workers=3))
+                started(model, out, *batch(slurm, kind, workers=3), hold=MIDWAY)
             )
-            driver.wait_for_workers(3)
-            driver.wait_for_progress()
-            cancelled, killed, late = driver.freeze_workers()
+            cancelled, killed, late = driver.held_workers(3).values()
             assert 0 < saved_draws(out) < saved_draws(reference)
             for process in (driver.process, cancelled, killed, late):
                 assert {host for host, _ in listening(process.pid)} == {"127.0.0.1"}
@@ -56,6 +54,7 @@ def test_jobs_that_are_cancelled_killed_and_out_of_walltime(slurm, model, refere
             slurm.call("scontrol", "update", f"JobId={job_of(late)}", "EndTime=now")
             slurm.call(cancel, job_of(cancelled))
             killed.kill()
+            driver.barrier.open(keep=[cancelled.pid, late.pid])
         for kind, driver in drivers.items():
             said = driver.ends_with(0)
             assert "again: its worker died, or its job was cancelled" in said, kind
@@ -66,8 +65,8 @@ def test_jobs_that_are_cancelled_killed_and_out_of_walltime(slurm, model, refere
 
 
 def test_a_killed_drivers_jobs_end_or_are_cancelled(slurm, model, reference, out):
-    with started(model, out, *batch(slurm, "pbs", workers=1)) as driver:
-        driver.wait_for_progress()
+    with started(model, out, *batch(slurm, "pbs", workers=1), hold=MIDWAY) as driver:
+        driver.held_workers(1)
         driver.signal(signal.SIGKILL)
     wait_until(lambda: not slurm.jobs() and not workers_of(out))
 
