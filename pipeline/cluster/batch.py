@@ -5,7 +5,6 @@ import os
 import re
 import secrets
 import socket
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -23,6 +22,7 @@ from pipeline.errors import ClusterError, InputError, did_you_mean
 # Python, Dask and the compiled kernels, before any task.
 _WORKER_BYTES = 600_000_000
 _MEMORY_MARGIN = 1.25
+_MOST_JOBS = 64  # by default: a thousand short tasks must not become a thousand jobs
 _REFUSED_REQUEST = (
     "\nIf the site refuses a line of that script, leave it out, as with "
     'cluster.job_directives_skip = ["--mem"], or for PBS give your own cluster.resource_spec.'
@@ -154,7 +154,7 @@ class BatchPool(Pool):
         )
 
     def limit(self, task_memory: int) -> int:
-        return self._settings.workers or sys.maxsize
+        return self._settings.workers or _MOST_JOBS
 
     def awaited(self) -> str:
         return self._awaited

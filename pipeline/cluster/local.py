@@ -46,7 +46,7 @@ class WorkerProcess(ProcessInterface):
         self._command = [sys.executable, "-P", "-m", *worker_module(name, key_file_in(folder))]
         self._command += [scheduler, "--preload", *preload]
         self._log = folder / "logs" / f"{name}.log"
-        self.process: subprocess.Popen[bytes] | None = None
+        self.process: Any = None
 
     async def start(self) -> None:
         self.status = Status.failed  # or Dask would try again whenever the cluster changes

@@ -50,8 +50,8 @@ def _download(url: str, path: Path, progress: bool) -> None:
     from rich.markup import escape
     from rich.progress import Progress
 
-    # A server that compresses as it sends cannot state a length.
-    with requests.get(url, headers={"Accept-Encoding": None}, stream=True, timeout=30) as answer:
+    as_it_is = {"Accept-Encoding": "identity"}  # compressing as it sends, a server states no length
+    with requests.get(url, headers=as_it_is, stream=True, timeout=30) as answer:
         if answer.status_code != 200:
             raise ValueError(f"the server answered {answer.status_code} {answer.reason}")
         raw, length = answer.raw, answer.raw.length_remaining

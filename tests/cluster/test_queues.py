@@ -9,7 +9,8 @@ from ipaddress import IPv4Interface
 
 import pytest
 
-from pipeline.cluster.batch import cancel_leftovers, job_script, listening_host
+from pipeline.cluster.batch import BatchPool, cancel_leftovers, job_script, listening_host
+from pipeline.cluster.pool import Demand
 from pipeline.cluster.queues import QUEUES
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError, InputError
@@ -160,3 +161,11 @@ def test_the_driver_listens_where_the_nodes_can_reach_it(
     else:
         with pytest.raises(InputError, match='interface = "ib0"'):
             listening_host(None, QUEUES[kind], print)
+
+
+@pytest.mark.parametrize(("workers", "most"), [(None, 64), (500, 500)])
+def test_many_tasks_flood_the_queue_only_on_request(tmp_path, workers, most):
+    pool = BatchPool(ClusterSettings(kind="slurm", workers=workers), tmp_path, print)
+    pool._start = lambda name, memory: None
+    pool.adjust([], [], Demand(wanted=1000, keep=1000, task_memory=1))
+    assert len(pool.members) == most

@@ -33,7 +33,7 @@ class Pace:
 
     def seconds_left(self, done: float, planned: float) -> float | None:
         changes, now = self._changes, time.monotonic()
-        if changes and done < changes[0][1]:
+        if changes and done < changes[-1][1] / 2:  # other work has begun
             changes.clear()
         if not changes or done != changes[-1][1]:
             changes.append((now, done))
