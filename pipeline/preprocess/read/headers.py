@@ -35,7 +35,10 @@ _KIND = re.compile(
     r"(.*[_.-])?(edge|tie|link)?(kind|type|relation(ship)?|layer|network|interaction|question)"
     r"([_.-]?(id|name|type))?"
 )
-_WAVE = re.compile(r"(.*[_.-])?(wave|time(point)?|period|round|year|phase|semester|t|sign|valence)")
+_WAVE = re.compile(
+    r"(.*[_.-])?(wave|time(point)?|period|round|year|phase|semester|session|survey|onset|t|sign"
+    r"|valence)([_.-]?(id|no|nr|num(ber)?))?"
+)
 # These describe a tie or one of its ends, and do not say whether there is a tie.
 _DESCRIBES = re.compile(
     r"(is[_.]?)?(recip|mutual|same|(un)?directed|symmetric).*|.*(colou?r|style|graphics)"

@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import zipfile
+import zlib
 from collections.abc import Generator, Iterable
 from contextlib import closing
 from itertools import accumulate, chain
@@ -70,7 +71,11 @@ def _check_size(path: Path, sizes: Iterable[int] | None = None) -> None:
 def byte_blocks(path: Path) -> Generator[bytes, None, None]:
     size, checked = 0, False
     for block, used in _unpacked(path):
-        if (size := size + len(block)) > MAX_EXPANSION * used and not checked:
+        size += len(block)
+        # A decompressor reads far ahead, so a sample shows sooner how well the bytes pack.
+        sample = block[: 1 << 14] if size > used else b""
+        expansion = max(size / used, len(sample) / len(zlib.compress(sample, 1)))
+        if expansion > MAX_EXPANSION and not checked:
             _check_size(path)
             checked = True
         yield block

@@ -17,13 +17,13 @@ MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", "
 TRUTH = {"yes": 1, "no": 0, "true": 1, "false": 0, "y": 1, "n": 0, "t": 1, "f": 0}
 _SUMMARY = re.compile(
     r"(?i)((grand|row|col(umn)?)[ _.]?)?(totals?|sums?|summe|somme|suma|gesamt|totaal|totale|Σ)"
-    r"([ _.(].*)?:?|all|mean|average|(in|out)[ _.-]?degree|degree"
+    r"([ _.(].*)?:?|all|mean|median|average|(in|out)[ _.-]?degree|degree"
     r"|((choices|nominations|votes|ties)[ _.])?(received|given|sent|made)"
 )
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|(REF|VALUE|NUM|NULL|DIV/0)!)")
 
 _STATA_MISSING = r"\.[a-z]?"  # SPSS and SAS write a full stop too
-_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_NUMBER = r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?"
 _EITHER_MARK = re.compile(_NUMBER.replace(r"\.", "[.,]"), re.ASCII)
 
 

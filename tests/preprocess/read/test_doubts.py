@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ergm_kernels.counting.statistics import statistics
 from pipeline.config.load import validate
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
@@ -75,6 +76,7 @@ KINDS = with_cell(ARCS, "like") + with_cell(OTHERS, "hate")
 DOUBTS = {
     "symmetric matrix": (matrix(BOTH), [6, 12], 12),
     "both ways": ("# Directed graph\n" + lines(BOTH), [6, 12], 12),
+    "symmetric where known": (matrix([*BOTH, (1, 4), (4, 1)], row_of(5, "NA")), [7, 12], 12),
     "triangle": (matrix(ONCE), [6, 6], 6),
     "lower id first": (table(ONCE), [6, 6], 6),
     "higher id first": (table(tie[::-1] for tie in ONCE), [6, 6], 6),
@@ -94,6 +96,10 @@ DOUBTS = {
     "-99": (table([*ARCS, (2, -99), (3, -99)]), [6, 8], 8),
     "999": (table([*ARCS, (2, 999), (3, 999)]), [6, 8], 8),
     "-99 among names": (table([*named(ARCS), ("bob", -99)]), [6, 7], 7),
+    "0 fills spare rows": (table([*ARCS, (2, 0), (4, 0), (4, 0)]), [6, 8], 8),
+    "999 among names": (table([*named(ARCS), ("bob", 999)]), [6, 7], 7),
+    "no answer": (table([*named(ARCS), ("bob", "No answer")]), [6, 7], 7),
+    "a total": (table([*named(ARCS), ("Total", 6)]), [7], 7),
     "a word among numbers": (table([*ARCS, (2, "refused")]), [6, 7], 7),
     "NA sends": (table([*named(ARCS), ("NA", "bob")]), [7], 7),
     "case": (table([*named(ARCS), ("Eve", "bob")]), [6, 7], 7),
@@ -134,10 +140,11 @@ def test_no_doubt(tmp_path, text):
 def test_undirected_ties_in_an_order_that_the_ids_do_not_show(tmp_path):
     with pytest.raises(InputError, match="order of the nodes"):
         read(tmp_path, table(named(ONCE)), "id" + "\n".join(NAMES.values()))
-    shuffled = dict(enumerate(np.random.default_rng(0).permutation(34).tolist()))
-    frame = nx.to_pandas_edgelist(nx.relabel_nodes(nx.karate_club_graph(), shuffled))
-    with pytest.raises(InputError, match="no path of arcs leads back"):
-        network_from_object(frame, None, NetworkSettings(), [])
+    for graph in (nx.florentine_families_graph(), nx.les_miserables_graph()):
+        frame = nx.to_pandas_edgelist(graph)
+        frame = frame.sample(frac=1, random_state=0) if len(frame) > 40 else frame
+        with pytest.raises(InputError, match="looks undirected"):
+            network_from_object(frame, None, NetworkSettings(), [])
 
 
 def problem(folder, terms, **keys):
@@ -355,3 +362,12 @@ def test_a_distance_given_once_counts_both_ways(tmp_path):
 def test_a_bad_covariate_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         covariate(tmp_path, text)
+
+
+def test_edgecov_names_its_column(tmp_path):
+    hours = table([(1, 2, 30, 2), (2, 1, 30, 5), (2, 3, 10, 1)], "km", "hours")
+    files = {"edges": save(tmp_path, "e", table(ARCS))}
+    files["covariates"] = {"trip": save(tmp_path, "trip", hours)}
+    found = problem(tmp_path, 'edgecov(trip, "km") + edgecov(trip, attrname="hours")', **files)
+    assert found.labels == ["edgecov.km", "edgecov.hours"]
+    assert statistics(found.ties.graph(), found.model).tolist() == [60, 7]

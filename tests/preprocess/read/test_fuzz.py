@@ -10,7 +10,8 @@ import pytest
 
 from pipeline.errors import InputError
 from pipeline.preprocess.encode import encode
-from tests.preprocess.read.files import NAMES, NUMBERS, lines, networkx_graph, read
+from pipeline.preprocess.read.source import whole_bytes
+from tests.preprocess.read.files import FIXTURES, NAMES, NUMBERS, lines, networkx_graph, read
 from tests.preprocess.read.formats.test_programs import (
     BY_POSITION,
     DL,
@@ -60,6 +61,7 @@ SAMPLES = {
         "id,age,f1,f2\n1,1/25/2001 9:30 PM,2,3\n2,2/3/2001,1,\n3,,,\n",
         ",a,b,c,Total\na,,x,x,2\nb,x,,,1\nc,,,,0\nTotal,1,1,1,3\n",
         "from,to,kind,tie\n1,2,a,yes\n2,1,a,no\n1,3,b,yes\n3,NA,a,\n",
+        "from,to,emails,wave\n1,2,0,1\n2,3,4,1\n3,1,NA,1\n1,-99,3,1\n",
         "% sym\n1 2 1\n2 3 5\n3 4 1\n",
     ],
 }
@@ -75,6 +77,7 @@ KEYS = [
     {"layout": "matrix"},
     {"layout": "sif"},
     {"header": True},
+    {"lookalikes": "merge", "accept": ["codes", "every_row", "merged"]},
     {"where": {"kind": "a"}},
 ]
 
@@ -113,4 +116,15 @@ def test_damage_gives_a_network_or_a_message(tmp_path, kind):
         except Exception as error:
             error.add_note(f"{text!r} with {keys}")
             raise
+    assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("name", ["statnet", "igraph", "matrix", "sparse", "ties"])
+def test_damaged_r_files(tmp_path, name):
+    rng, outcomes, content = random.Random(name), set(), whole_bytes(FIXTURES / f"{name}.rds")
+    for _ in range(30):
+        at = rng.randrange(14, len(content))
+        piece = rng.choice([rng.randbytes(1), b"\1", b"\x7f\xff\xff\xff", bytes(4)])
+        changed = content[:at] + piece + content[at + len(piece) :]
+        outcomes.add(is_read(tmp_path, changed, [], {"accept": ["codes"]}))
     assert outcomes == {True, False}

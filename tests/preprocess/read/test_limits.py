@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import struct
 import tracemalloc
 
 import pandas as pd
@@ -107,3 +108,13 @@ def test_durations():
     for text in ("12:00", "1h30", "-5m", "0", "inf", "nan", "", True, "9" * 400 + "h"):
         with pytest.raises(ValueError, match="not a duration"):
             parse_duration(text)
+
+
+def test_a_sequence_that_r_only_declares(tmp_path):
+    def numbers(*values):
+        return struct.pack(f">{len(values)}i", *values)
+
+    content = b"X\n" + numbers(2, 262144, 131840, 238, 2, 1, 262153, 14) + b"compact_intseq"
+    content += numbers(2, 1, 262153, 4) + b"base" + numbers(2, 13, 1, 13, 254, 14, 3)
+    with pytest.raises(InputError, match="sequence of 400,000,000 numbers"):
+        read(tmp_path, content + struct.pack(">3d", 4e8, 1, 1) + numbers(254))

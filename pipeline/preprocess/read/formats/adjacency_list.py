@@ -56,7 +56,7 @@ def _cells(cells: list[str]) -> list[str]:
     """A colon or an arrow may follow the ego."""
     if cells[1:2] in ([":"], ["->"]):
         return [cells[0], *(cell.rstrip(",") for cell in cells[2:])]
-    ego, *first = re.split(r"\s*(?::|\s->)(?:\s+|$)", cells[0], maxsplit=1)
+    ego, *first = re.split(r"(?<!\s)\s*(?::|\s->)(?:\s+|$)", cells[0], maxsplit=1)
     return [ego, *filter(None, first), *cells[1:]]
 
 

@@ -47,12 +47,12 @@ def _read_ragged(path: Path, settings: NetworkSettings) -> EdgeTable | None:
     return read_sif(path, head, settings) or read_adjacency_list(path, head, settings)
 
 
-_COMMENTS = rb"(?:[ \t]*(?:[%#][^\n]*)?\n)*+\s*"
+_COMMENTS = rb"(?:[ \t]*+(?:[%#][^\n]*+)?\n)*+\s*+"
 # Pajek ignores what stands above its first keyword.
-_PAJEK = rb"(?i)" + _COMMENTS + rb"([^*\n].*\n+){0,10}?\*(vertices|network|partition|vector)\b"
-_DL = rb"(?i)\s*dl:?[\s,]+(n[rcm]?\s*=|n[rcm]?[\s,]+\d|format\b|(?s:.*)\sdata[ \t]*:\s)"
+_PAJEK = rb"(?i)" + _COMMENTS + rb"([^*\n].*+\n++){0,10}?\*(vertices|network|partition|vector)\b"
+_DL = rb"(?i)\s*dl:?[\s,]++(n[rcm]?\s*=|n[rcm]?[\s,]+\d|format\b|(?s:.*)\sdata[ \t]*:\s)"
 _JSON = rb'(?:\s*(?://|#|%|/\*)[^\n]*)*+\s*(\{\s*"|\[\s*[\[{])'
-_GML = _COMMENTS + rb"(?:(?:Creator|Version)\b[^\n]*\s*)*graph\s*\["
+_GML = _COMMENTS + rb"(?:(?:Creator|Version)\b[^\n]*+\s*+)*graph\s*\["
 FORMATS = (
     Format("Parquet", rb"PAR1\x15", table=sheets.parquet_table),
     Format("Excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0", table=sheets.excel_table),

@@ -15,7 +15,8 @@ DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACE
 MAX_LINES_IN_CELL = 200
 
 # Braces hold the attributes that networkx writes after a tie.
-_WORD = re.compile(r'"(?:[^"\\]|\\.|"")*"(?!\S)|\{.*\}$|\S+')
+_QUOTED = r'"(?:[^"\\]|\\.|"")*"(?!\S)'
+_WORD, _WORD_OR_BRACES = re.compile(rf"{_QUOTED}|\S+"), re.compile(rf"{_QUOTED}|\{{.*|\S+")
 
 
 def is_comment(line: str) -> bool:
@@ -34,7 +35,7 @@ def split_words(line: str) -> list[str]:
     line = line.strip()
     if '"' not in line and "{" not in line:
         return line.split()
-    return [unquote(word) for word in _WORD.findall(line)]
+    return list(map(unquote, (_WORD_OR_BRACES if line[-1] == "}" else _WORD).findall(line)))
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

@@ -51,7 +51,7 @@ def read_gml(path: Path, settings: NetworkSettings) -> EdgeTable:
 
     notices: list[str] = []
     # Repeated ties are counted later; networkx would refuse them.
-    text = re.sub(r"(?m)^\s*multigraph\s+\d", "", whole_text(path, settings.encoding, notices))
+    text = re.sub(r"(?m)^[ \t]*multigraph\s+\d", "", whole_text(path, settings.encoding, notices))
     text = re.sub(r"(?m)(^|\s)graph\s*\[", r"\1graph [ multigraph 1 ", text, count=1)
     text = re.sub(r"(?mi)(?<=[ \t])([+-]?inf|nan)$", lambda found: found[0].upper(), text)
     graph = _parsed(path, "GML", lambda: nx.parse_gml(text, label=None))

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -94,15 +94,23 @@ def _tagged(node: Any) -> Iterator[tuple[str, RObject]]:
 
 def saved_objects(path: Path) -> dict[str, RObject]:
     """The objects of a file, by name. The one object of an .rds file has no name."""
-    from rdata.parser import parse_data
+    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
 
     content = whole_bytes(path)
+
+    def bounded(kind: bytes, state: Any) -> Any:
+        """R stores 1:n in a few bytes, however large n is."""
+        if kind.startswith(b"compact") and state.value[0] > max(1e6, len(content)):
+            raise ValueError(f"it declares a sequence of {state.value[0]:,.0f} numbers")
+        return DEFAULT_ALTREP_MAP[kind](state)
+
+    makers = {kind: partial(bounded, kind) for kind in DEFAULT_ALTREP_MAP}
     try:
         with warnings.catch_warnings(action="ignore"):
-            root = parse_data(content).object
+            root = parse_data(content, altrep_constructor_dict=makers).object
     except Exception as error:  # it has no error class of its own
         raise InputError(
-            f"{path} cannot be read as an R file ({error or type(error).__name__}). In R, save "
-            "the network alone with saveRDS."
+            f"{path} cannot be read as an R file ({str(error) or type(error).__name__}). In R, "
+            "save the network alone with saveRDS."
         ) from None
     return dict(_tagged(root)) if content.startswith(b"RD") else {"": RObject.of(root)}

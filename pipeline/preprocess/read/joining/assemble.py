@@ -112,8 +112,6 @@ def join(
     elif edges.respondents and "blanks" not in settings.accept:
         asked_too = ~unlisted[used] & (np.arange(len(ids)) < (n_first_mode or len(ids)))
         silent |= without_a_row(edges, ids, asked_too, row_nodes[-1])
-    if unsaid and settings.directed:
-        question_direction(edges, ties.arcs, ids, [sources] * edges.declared + row_nodes)
     pa.default_memory_pool().release_unused()
     network = Network(
         ids,
@@ -138,7 +136,10 @@ def join(
         return pairs[across] if settings.bipartite else pairs
 
     network = with_forbidden(network, between_nodes(edges.forbidden), edges.places.name)
-    return with_missing_ties(network, between_nodes(edges.unobserved), silent, edges, settings)
+    network = with_missing_ties(network, between_nodes(edges.unobserved), silent, edges, settings)
+    if unsaid and network.directed:
+        question_direction(edges, network, [sources] * edges.declared + row_nodes)
+    return network
 
 
 def _question_spellings(

@@ -166,9 +166,9 @@ def _above_totals(
     numeric, rows = edges.ids.dtype != object, len(ids)
 
     def is_odd(text: str) -> bool:
-        if numeric:
-            return is_word(text) and whole_number(text) is None and not re.search(r"\d\w?$", text)
-        return is_summary(text) and text not in edges.ids
+        if is_summary(text) or ": " in text:  # as in "Source: the survey"
+            return numeric or text not in edges.ids
+        return numeric and is_word(text) and not re.search(r"\d\w?$", text)
 
     # Suma Rao is a name, but not among numbers.
     while rows > 1 and is_odd(last := ids[rows - 1]) and is_summary(last):

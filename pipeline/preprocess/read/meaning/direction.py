@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.network import in_slices
+from pipeline.preprocess.network import Network, in_slices
 from pipeline.preprocess.read.meaning.distinct_ties import pair_keys
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.table import fold
@@ -99,22 +99,24 @@ def with_direction(edges: EdgeTable, settings: NetworkSettings) -> NetworkSettin
     return settings.model_copy(update={"directed": not undirected})
 
 
-def question_direction(
-    edges: EdgeTable, arcs: np.ndarray, ids: np.ndarray, orders: list[np.ndarray]
-) -> None:
+def question_direction(edges: EdgeTable, network: Network, orders: list[np.ndarray]) -> None:
     """Refuse arcs that look like undirected ties, saved both ways or once.
 
     Each of `orders` lists the nodes as some file does.
     """
     if edges.directed and edges.declared:
         return
+    arcs = network.arcs
+    if len(network.unobserved) or len(network.non_respondents):  # these might have been returned
+        unknown = np.isin(pair_keys(arcs[:, ::-1]), pair_keys(network.unobserved))
+        arcs = arcs[~unknown & ~np.isin(arcs[:, 1], network.non_respondents)]
     returned, sign = _sample_returned(arcs), None
     # SNAP calls a network directed when it lists each undirected tie both ways.
     if returned.all() and len(returned) >= 2 * _FEWEST_TELLING:
         if np.array_equal(pair_keys(arcs), np.sort(pair_keys(arcs[:, ::-1]))):
             sign = "every arc is mutual"
-    elif not edges.directed:
-        sign = listed_once(arcs, ids, orders)
+    elif not (edges.directed or returned.any()):
+        sign = listed_once(arcs, network.ids, orders) or _down_the_file(edges)
     if sign:
         raise InputError(
             f"{edges.places.name} looks undirected: {sign}. If the ties have no direction, set "
@@ -136,13 +138,24 @@ def listed_once(arcs: np.ndarray, ids: np.ndarray, orders: list[np.ndarray]) -> 
         rank[order[order >= 0]] = np.flatnonzero(order >= 0)
         if _one_way(arcs, rank):
             return "no pair is mutual, and every tie runs one way in the order of the nodes"
-    # networkx writes ties in an order of its own. So many arcs seldom lack a cycle by chance.
+    # The order may be one that no file shows. So many arcs seldom lack a cycle by chance.
     if len(arcs) >= max(40, 2 * len(np.unique(arcs))):
         from scipy.sparse import coo_array, csgraph
 
         matrix = coo_array((np.ones(len(arcs), bool), tuple(arcs.T)), (len(ids),) * 2)
         if csgraph.connected_components(matrix, connection="strong")[0] == len(ids):
             return "no pair is mutual, and no path of arcs leads back to its start"
+    return None
+
+
+def _down_the_file(edges: EdgeTable) -> str | None:
+    """networkx lists each node's ties with the nodes that it has not yet gone through."""
+    rank = np.full(len(edges.ids), -1)
+    senders, first_rows = np.unique(edges.ends[:, 0], return_index=True)
+    rank[senders] = first_rows
+    steps = np.diff(rank[edges.ends[rank[edges.ends[:, 1]] >= 0]])
+    if np.count_nonzero(steps) >= 2 * _FEWEST_TELLING and steps.min() >= 0:
+        return "no pair is mutual, and no tie runs to a node whose own ties stand above it"
     return None
 
 

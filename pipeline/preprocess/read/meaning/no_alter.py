@@ -10,6 +10,7 @@ from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.doubts import NEGATIVE_CODES, no_answer_codes, refuse_unless
 from pipeline.preprocess.read.ids import as_ids, whole_number
+from pipeline.preprocess.read.meaning.distinct_ties import pair_keys
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.values import (
     MISSING,
@@ -22,6 +23,7 @@ from pipeline.preprocess.read.values import (
 from pipeline.words import counted
 
 _NOBODY = MISSING | {"-", "--", ".", "?", "none", "nobody", "no one", "no-one", "noone"}
+_NO_ANSWER = {"no answer", "don't know", "refused", "missing", "unknown"}
 _CODES = (0, 99, 999, 9999, 99999)
 _LARGEST_SURVEY = 100_000  # rows
 
@@ -147,26 +149,37 @@ def _odd_ids(edges: EdgeTable) -> np.ndarray:
         odd = np.isin(ids, NEGATIVE_CODES)
         if not edges.declared and (ids.min(initial=0) < 0 or len(edges.ends) <= _LARGEST_SURVEY):
             silent = ~edges.ids_in_column(0)
-            odd |= silent & ((ids < 0) | no_answer_codes(ids) | _sole_answers(edges))
+            odd |= silent & ((ids < 0) | no_answer_codes(ids) | _stand_for_nobody(edges))
         return np.flatnonzero(odd)
     is_name = np.array([whole_number(text) is None for text in ids], bool)
     odd = np.isin(ids, list(map(str, NEGATIVE_CODES)))
-    if not (edges.declared or _are_initials(ids)):
-        odd |= [is_nobody(text) and text != "Null" for text in ids]
-    if 0 < is_name.sum() < 20 and not edges.declared:
+    if edges.declared:
+        return np.flatnonzero(odd)
+    if not _are_initials(ids):
+        odd |= [(is_nobody(text) and text != "Null") or text.lower() in _NO_ANSWER for text in ids]
+    if 0 < len(numbers := ids[~is_name]) < 3 < is_name.sum():
+        totals = edges.ends[np.array(list(map(is_total, ids)))[edges.ends[:, 0]]]
+        odd[totals[~is_name[totals[:, 1]], 0]] = True
+        odd |= ~is_name & set(numbers).issubset(map(str, _CODES)) & ~edges.ids_in_column(0)
+    if 0 < is_name.sum() < 20:
         for side in map(edges.ids_in_column, (0, 1)):
             odd |= side & is_name & ((side & is_name).sum() <= side.sum() / 3)
     return np.flatnonzero(odd)
 
 
-def _sole_answers(edges: EdgeTable) -> np.ndarray:
-    """Mark ids such as 0 and 999, if several egos name them and name nobody else."""
+def _stand_for_nobody(edges: EdgeTable) -> np.ndarray:
+    """Mark ids such as 0 and 999 that lie apart, fill spare rows, or are named alone."""
     egos, alters = edges.ends.T
-    alone, sole = np.bincount(egos)[egos] == 1, np.isin(edges.ids, _CODES)
-    for code in np.flatnonzero(sole):
+    alone, odd = np.bincount(egos)[egos] == 1, np.isin(edges.ids, _CODES)
+    for code in np.flatnonzero(odd):
         rows = alters == code
-        sole[code] = 1 < rows.sum() < len(rows) and alone[rows].all()
-    return sole
+        is_sole = 1 < rows.sum() < len(rows) and alone[rows].all()
+        is_apart = (
+            edges.ids[code] > 2 * np.delete(edges.ids, code).max(initial=0) and rows.sum() > 1
+        )
+        repeats = [len(e) - len(np.unique(pair_keys(e))) for e in (edges.ends[rows], edges.ends)]
+        odd[code] = is_sole or is_apart or repeats[0] == repeats[1] > 0
+    return odd
 
 
 def _without(edges: EdgeTable, gone: np.ndarray, told: list[str], advice: str) -> EdgeTable:

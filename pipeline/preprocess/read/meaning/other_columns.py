@@ -78,7 +78,8 @@ def _sorts_ties(column: TieColumn, levels: list[str], edges: EdgeTable) -> bool:
     name, rows = fold(column.name), len(column.codes)
     if column.signs_only or not 1 < len(levels) <= MOST_KINDS or only_describes(name):
         return False
-    if not column.is_weight and (names_a_kind(name) or names_a_wave(name)):
+    named = not column.is_weight and (names_a_kind(name) or names_a_wave(name))
+    if named or {"+", "-"} <= set(levels):
         return True
     if 2 * len(levels) > rows:
         return False
