@@ -10,6 +10,7 @@ import pandas as pd
 from benchmarks.measure import Watched, watch
 from pipeline.interface.estimnet.pajek import Vertices, write_pajek
 from pipeline.preprocess.model.problem import Problem, matrix_columns
+from pipeline.store.own_files import OwnFiles
 
 _FILES = {"binary": "binattrFile", "categorical": "catattrFile", "continuous": "contattrFile"}
 
@@ -25,7 +26,8 @@ def write_inputs(problem: Problem, folder: Path) -> str:
     """Write the data files, and return the lines of a config that name them and the terms."""
     n_nodes, terms = len(problem.ties.ids), problem.terms
     write_pajek(
-        folder / "network.net",
+        OwnFiles(folder),
+        "network.net",
         Vertices(n_nodes, 0, True, np.arange(n_nodes) + 1),
         problem.ties.arcs,
     )

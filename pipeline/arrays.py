@@ -25,7 +25,7 @@ _checked: set[tuple[int, ...]] = set()
 
 
 def save_records(path: Path, **records: Any) -> None:
-    """As numpy's `savez`, but each array is aligned, so that it can be mapped."""
+    """Save as numpy's `savez` does, but align each array, so that it can be mapped."""
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, record in records.items():
             for field, value in record._asdict().items():
@@ -40,20 +40,18 @@ def save_records(path: Path, **records: Any) -> None:
 def load_record(
     path: Path, name: str, kind: type[Record], mapped: bool = False, **unread: Any
 ) -> Record:
-    """`unread` fields take the values given. One that an older file lacks takes its default.
+    """Read one record of the file. Its `unread` fields take the values given.
 
     Large arrays that are `mapped` share their memory with other processes, but for the pages that
     are written to. The file never changes.
     """
-    fields, defaults = kind._fields, kind._field_defaults  # type: ignore[attr-defined]
     try:
         with opened(path) as file, zipfile.ZipFile(file) as archive:
             read = partial(_map, file, archive) if mapped else partial(_read, archive)
             arrays = {
-                field: _with_retries(partial(read, member))
-                for field in fields
+                field: _with_retries(partial(read, f"{name}.{field}.npy"))
+                for field in kind._fields  # type: ignore[attr-defined]
                 if field not in unread
-                if (member := f"{name}.{field}.npy") in archive.namelist() or field not in defaults
             }
     except MemoryError:
         raise

@@ -11,10 +11,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from pipeline.errors import StorageError
+from pipeline.privacy import EVERYONE, Audience
 
-PARTIAL = ".partial"
-# What a finished run leaves, and what goes stale when it is extended.
-RESULTS = ("result.json", "estimates.csv", "report.html", "figures", "gof", "gof.csv")
+PARTIAL_NAME = "{}.ergm-{}.partial"  # of a file, with its final name and eight random digits
 
 
 class DamagedFileError(Exception):
@@ -43,7 +42,7 @@ def rename(path: Path, target: Path) -> None:
 
 
 def opened(path: Path) -> IO[bytes]:
-    """For reading a file that another machine may just have written."""
+    """Open a file that another machine may just have written."""
     try:
         return path.open("rb")
     except OSError:
@@ -53,30 +52,39 @@ def opened(path: Path) -> IO[bytes]:
         return path.open("rb")
 
 
+def partial_beside(path: Path) -> Path:
+    return path.with_name(PARTIAL_NAME.format(path.name, secrets.token_hex(4)))
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is complete."""
-    partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}{PARTIAL}")
+def replacing(
+    path: Path, audience: Audience = EVERYONE, durable: bool = False
+) -> Iterator[IO[bytes]]:
+    """Give a file that takes the place of `path` only once it is complete.
+
+    This asks nobody whose `path` is. Outside a reserved folder, write through `store.own_files`.
+    """
+    partial = partial_beside(path)
     with storing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        audience.make_folder(path.parent)
         try:
-            with partial.open("wb") as file:
+            with open(partial, "w+b", opener=audience.create) as file:
                 yield file
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
             rename(partial, path)
         finally:
             partial.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str, durable: bool = False) -> None:
-    with replacing(path) as file:
+def write_text(path: Path, text: str, audience: Audience = EVERYONE, durable: bool = False) -> None:
+    with replacing(path, audience, durable) as file:
         file.write(text.encode(errors="backslashreplace"))  # a path need not be UTF-8
-        if durable:
-            file.flush()
-            os.fsync(file.fileno())
 
 
 def plain(value: Any) -> Any:
-    """`value` as strict JSON holds it: NaN becomes null, and an infinity its name."""
+    """Give `value` as strict JSON holds it: NaN becomes null, and an infinity its name."""
     if hasattr(value, "tolist"):  # numpy's, which is slow to import
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -88,5 +96,9 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def write_json(path: Path, value: Any, durable: bool = False) -> None:
-    write_text(path, json.dumps(plain(value), indent=1, allow_nan=False) + "\n", durable)
+def json_text(value: Any) -> str:
+    return json.dumps(plain(value), indent=1, allow_nan=False) + "\n"
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_text(path, json_text(value))

@@ -3,12 +3,9 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-
-from pipeline.files import write_text
 
 
 def safe_text(text: str) -> str:
@@ -22,12 +19,18 @@ def safe_text(text: str) -> str:
     return text
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(safe_text, header))
     writer.writerows([_cell(value) for value in row] for row in rows)
-    write_text(path, text.getvalue())
+    return text.getvalue()
+
+
+def csv_of(rows: Sequence[Mapping[str, object]], header: Sequence[str] = ()) -> str:
+    """Write rows that name their cells, under their own names unless a `header` is given."""
+    header = header or list(rows[0])
+    return csv_text(header, ([row[name] for name in header] for row in rows))
 
 
 def _cell(value: object) -> object:

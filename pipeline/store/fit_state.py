@@ -12,7 +12,7 @@ from pipeline.preprocess.model.start import Start
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.reduce.losses import with_losses
 from pipeline.reduce.planner import chain_count, may_use_folds
-from pipeline.store.folder import Latest, RunRecord
+from pipeline.store.records import Latest, RunRecord
 from pipeline.store.result import build_result
 from pipeline.store.state import RunState
 from pipeline.store.stores import Store
@@ -58,18 +58,13 @@ class FitState(RunState):
         )
 
     def latest(self, name: str, row: np.ndarray | None = None) -> Latest | None:
-        """Of the chain's last row, unless a later one is given."""
+        """Describe the chain's last row, or a later one that is given."""
         if row is None and not len(self.rows(name)):
             return None
         trace = Trace(self.rows(name)[-1] if row is None else row, len(self.labels))
         fold = self.schedule.fold_chains.get(name)
-        spread = np.sqrt(self.start.information.diagonal() / (fold.n_folds if fold else 1))
-        return Latest(
-            theta=trace.theta.tolist(),
-            dz=trace.dz.tolist(),
-            acceptance=float(trace.extra("acceptance_rate")),
-            distance=abs(trace.dz[self.start.estimated] / spread).max(),
-        )
+        information = self.start.information / (fold.n_folds if fold else 1)
+        return Latest.of(trace, information, self.start.estimated)
 
     def all_latest(self) -> dict[str, Latest | None]:
         return {name: self.latest(name) for name in self.wanted()}
@@ -78,12 +73,14 @@ class FitState(RunState):
         return with_losses(fit, len(self.chains), self._diverged(), self.failed)
 
     def result(self, record: RunRecord, fit: Fit) -> dict[str, Any]:
-        """The contents of result.json."""
+        """Give the contents of result.json."""
         fit = self.with_losses(fit)
         drawn, whole = self.drawn().behind(fit), fit.n_folds == 1
         names = [chain_name(k, drawn.n_folds) for k in (self.chains if whole else drawn.chains)]
         chains, rows = list(map(self.progress, names)), list(map(self.rows, names))
-        return build_result(record, drawn, fit, chains, rows, self.failed if whole else {})
+        result = build_result(record, drawn, fit, chains, rows, self.failed if whole else {})
+        regression = self.saved.pseudolikelihood
+        return result | {"modelled_dependence": bool(regression and regression.modelled)}
 
     def finish(self) -> None:
         """A finished fit needs no checkpoint of a side run, and only the last of each fold."""

@@ -1,122 +1,115 @@
-"""The layout of a run folder, its lock, and the two records that say what is in it.
+"""The layout of a run folder, and opening it to read or to write.
 
 Only the driver that holds the lock writes the records and the traces. Workers write checkpoints,
 under names that count for nothing until `state.json` lists them.
 """
 
 import json
+import os
+import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from types import ModuleType
+from typing import Any, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel
 
-from pipeline.chains.schedule import AS_STORED, Schedule, TraceKind
-from pipeline.errors import InputError, StorageError
-from pipeline.files import PARTIAL, RESULTS, storing, write_json, write_text
-from pipeline.reduce.pseudolikelihood.record import Pseudolikelihood
+from pipeline.errors import InputError, PipelineError, StorageError
+from pipeline.files import json_text, rename, replacing, storing, write_text
+from pipeline.privacy import OWNER, Audience
+from pipeline.store.layout import FIGURES, FOLDERS, GOF, GOF_FIGURES, LOCK, RESULTS, VIEWS, WORKING
+from pipeline.store.own_files import OwnFiles, remove_working_files
+from pipeline.store.records import FORMAT_VERSION, RunRecord, SavedState
 
-if TYPE_CHECKING:
-    from pipeline.config.load import Config
-
-FORMAT_VERSION = 2
 Stored = TypeVar("Stored", bound=BaseModel)
-
-# The groups of traces.zarr that are written with the result.
-VIEWS = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
-
-
-class RunRecord(BaseModel):
-    """`run.json`: what is being fitted."""
-
-    format_version: int = FORMAT_VERSION
-    token: str  # random; keeps the workers of a discarded run out of this one's checkpoints
-    identity: dict[str, Any]  # what must not change when the run goes on
-    config: dict[str, Any]  # of the latest invocation, with absolute paths
-    labels: list[str]
-    observed: list[float] | None  # a large network's may be missing until there is a result
-    network: dict[str, Any]
-    warnings: list[str]
-    # Folders that bear a result's name but were here first, and so are never deleted.
-    foreign: list[str] = Field(default_factory=list)
-
-
-def stored_config(config: "Config") -> dict[str, Any]:
-    """Keys for `RunRecord.config`, which validate again wherever the folder is read."""
-    # A profile's keys are among the section's own, and its file may not last.
-    keys = config.model_dump(exclude_unset=True, exclude={"cluster": {"profile"}})
-    return dict(json.loads(json.dumps(keys, default=str), parse_constant=_NOT_IN_JSON.get))
-
-
-_NOT_IN_JSON = {"NaN": "nan", "Infinity": "inf", "-Infinity": "-inf"}
-
-
-class Latest(BaseModel):
-    """A chain's latest draw."""
-
-    model_config = AS_STORED
-
-    theta: list[float]
-    dz: list[float]
-    acceptance: float
-    distance: float  # the largest |dz|, in rough standard deviations
-
-
-class Progress(BaseModel):
-    """How far a chain or a side run has come."""
-
-    model_config = AS_STORED
-
-    rows: int = 0  # of its own trace
-    kind: TraceKind = "plain"
-    checksum: int = 0  # CRC-32 of those rows
-    checkpoints: list[int] = Field(default_factory=list)  # by draw, the latest last
-    seconds: float = 0.0  # of sampling
-    diverged: str = ""
-    summaries: dict[int, Any] = Field(default_factory=dict)  # of networks on its way, by draw
-
-
-class SavedState(BaseModel):
-    """`state.json`: the schedule, and how much of it is safely done."""
-
-    model_config = AS_STORED
-
-    schedule: Schedule = Schedule()
-    # Kept, since what is planned on folds must not depend on one machine's last bits.
-    pseudolikelihood: Pseudolikelihood | None = None
-    chains: dict[str, Progress] = Field(default_factory=dict)
-    # Of each chain of a fit that has ended, so that `status` need not read the traces.
-    latest: dict[str, Latest | None] | None = None
 
 
 class RunFolder:
+    """Reading changes nothing, whatever the format. Taking the lock migrates an older folder."""
+
     def __init__(self, root: Path) -> None:
         self.root = root.resolve()
+        self.files = OwnFiles(self.root)
         self.traces = self.root / "traces.zarr"
         self.work = self.root / "work"
-        self.prepared = self.work / "prepared.npz"
         self.cluster = self.work / "cluster"
         self.heartbeat = self.work / "driver.json"
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        from pipeline.store.lock import lock_held  # slow to import, and `status` takes no lock
+    @property
+    def prepared(self) -> Path:
+        path = self.work / "prepared.npz"
+        return _migration().readable_network(path) if self._is_older() else path
 
+    def require_free(self, outputs: Sequence[str], data: Sequence[Path] = ()) -> None:
+        """Refuse if a file of the user's is in the way of the `outputs`."""
         if self.root.exists() and not self.root.is_dir():
             raise InputError(f"{self.root} is a file. Give --out a folder.")
+        is_used = any(
+            (self.root / name).exists() for name in ("run.json", "work", "description.json")
+        )
+        if self._is_older() or (is_used and not self.files.record.exists()):
+            with storing(self.files.record):
+                _migration().recognise_files(self.files)
+        self.files.require_free(outputs, data)
+
+    @contextmanager
+    def opened(self, outputs: Sequence[str], data: Sequence[Path] | None) -> Iterator[OwnFiles]:
+        """Get ready to write the `outputs`. Without `data`, the network was in memory."""
+        self.require_free(outputs, data or ())
         created = [path for path in (self.root, *self.root.parents) if not path.exists()]
+        places = [self.root, *(self.root / name for name in FOLDERS)]
+        self.files.begin(OWNER if data is None else Audience.of([*data, *self.sources()], places))
         try:
-            with lock_held(self.work / "lock", self.heartbeat):
-                yield
+            yield self.files
         except InputError:
-            if created and list(self.root.iterdir()) == [self.work]:
-                shutil.rmtree(self.work, ignore_errors=True)
+            if created and set(self.root.iterdir()) <= {self.work, self.files.record}:
+                shutil.rmtree(self.root, ignore_errors=True)
                 with suppress(OSError):
-                    for path in created:
+                    for path in created[1:]:
                         path.rmdir()
             raise
+        finally:
+            self.files.restrict()
+
+    @contextmanager
+    def locked(
+        self, outputs: Sequence[str] = (), data: Sequence[Path] | None = ()
+    ) -> Iterator[None]:
+        """As `opened`, and keep every other such command out."""
+        from pipeline.store.lock import lock_held  # slow to import, and `status` takes no lock
+
+        with self.opened([*outputs, *LOCK], data) as files:
+            files.reserve(*LOCK)
+            with lock_held(self.work / "lock", self.work / "lock.json"):
+                with storing(self.root):
+                    files.tidy(but=LOCK)
+                    if self._is_older() or any(self.work.glob("*/batch.json")):
+                        _migration().migrate(files)
+                yield
+
+    def sources(self) -> list[Path]:
+        """List the files that say who may read whatever else is made from this folder."""
+        paths = [self.files.record]
+        with suppress(PipelineError, ValueError):
+            paths += [self.root / "run.json", *self.require_record().data_files]
+        return paths
+
+    def report_files(self, with_gof: bool = False) -> list[str]:
+        with_gof = with_gof or (self.root / "gof" / "result.json").is_file()
+        return ["report.html", *FIGURES, *GOF_FIGURES * with_gof]
+
+    def copy_to(self, other: Path) -> None:
+        """Copy the whole folder, and let nobody read the copy who cannot read the original."""
+        audience = Audience.of(self.sources(), [other])
+        other.parent.mkdir(parents=True, exist_ok=True)
+        for place, _, names in os.walk(self.root, followlinks=True):
+            for path in (Path(place, name) for name in names):
+                with replacing(other / path.relative_to(self.root), audience) as file:
+                    Audience.of([path], [other]).restrict(Path(file.name))
+                    with path.open("rb") as original:
+                        shutil.copyfileobj(original, file)
 
     def read_record(self) -> RunRecord | None:
         return self._read("run.json", RunRecord)
@@ -127,68 +120,82 @@ class RunFolder:
         return record
 
     def write_record(self, record: RunRecord) -> None:
-        write_json(self.root / "run.json", record.model_dump(), durable=True)
+        self._write("run.json", json_text(record.model_dump()))
 
     def read_state(self) -> SavedState:
         return self._read("state.json", SavedState) or SavedState()
 
     def write_state(self, state: SavedState) -> None:
-        write_text(self.root / "state.json", state.model_dump_json(by_alias=True), durable=True)
+        self._write("state.json", state.model_dump_json())
 
     def read_result(self) -> dict[str, Any]:
         self.require_record()
-        try:
-            return dict(json.loads((self.root / "result.json").read_bytes()))
-        except (OSError, ValueError):
-            raise InputError(
-                f"The run in {self.root} has no result yet. Finish it with the command `run`."
-            ) from None
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            if (result := self._keys("result.json"))["estimates"]:
+                return result
+        raise InputError(
+            f"The run in {self.root} has no result yet. Finish it with the command `run`."
+        )
 
     def discard_results(self) -> None:
-        foreign = self.foreign_folders()
-        ours = [name for name in RESULTS if name not in foreign]
-        self.remove(*ours, *(f"traces.zarr/{name}" for name in VIEWS))
+        self.files.remove(*RESULTS, "figures/*", *GOF)
+        with storing(self.traces):
+            for name in VIEWS:
+                remove_working_files(self.traces / name)
 
     def discard_results_unlike(self, result: dict[str, Any]) -> None:
         """Fewer chains, say, change the estimates without any sampling, and so outdate `gof`."""
         with suppress(InputError):
-            if self.read_result().get("estimates") != result["estimates"]:
+            if self.read_result()["estimates"] != result["estimates"]:
                 self.discard_results()
 
-    def foreign_folders(self) -> list[str]:
-        """Folders such as `figures` that the user had here before any run."""
-        with suppress(InputError, StorageError):
-            if record := self.read_record():
-                return record.foreign
-        return [name for name in RESULTS if (self.root / name).is_dir()]
-
     def discard_run(self) -> None:
-        """Remove what a run wrote, and nothing else."""
+        """A record that cannot be read might be a file that the user put there, so it is kept."""
+        for name, read in (("state.json", self.read_state), ("run.json", self.read_record)):
+            try:
+                read()
+            except PipelineError:
+                with storing(self.root / name):
+                    rename(self.root / name, self.root / f"{name}.{secrets.token_hex(2)}.unread")
         self.discard_results()
-        self.remove("state.json", "traces.zarr", "work/checkpoints", "work/prepared.npz")
-        self.remove("work/criteria", "run.json")
+        self.files.remove("work/criteria/", *WORKING)
 
-    def remove(self, *names: str) -> None:
-        for path in (self.root / name for name in names):
-            with storing(path):
-                if path.is_dir() and not path.is_symlink():
-                    shutil.rmtree(path)
-                else:
-                    path.unlink(missing_ok=True)
+    def discard_migrated_chains(self) -> None:
+        self.discard_results()
+        with storing(self.traces):
+            _migration().set_traces_aside(self.traces)
+        self.write_state(SavedState())
 
-    def remove_partial_files(self) -> None:
-        for pattern in (f"*.????????{PARTIAL}", f"work/*{PARTIAL}", f"traces.zarr/**/*{PARTIAL}"):
-            for path in self.root.glob(pattern):
-                path.unlink(missing_ok=True)
+    def _write(self, name: str, text: str) -> None:
+        write_text(self.root / name, text, self.files.audience, durable=True)
+
+    def _is_older(self) -> bool:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            keys = json.loads((self.root / "run.json").read_bytes())
+            return bool(keys["token"] and keys["format_version"] < FORMAT_VERSION)
+        return False
+
+    def _keys(self, name: str) -> dict[str, Any]:
+        path = self.root / name
+        keys = dict(json.loads(path.read_bytes()))
+        if (version := keys.get("format_version", 0)) > FORMAT_VERSION:
+            raise InputError(f"{path} was written by a later version. Upgrade ergm-pipeline.")
+        return keys if version == FORMAT_VERSION else _migration().converted(path, keys)
 
     def _read(self, name: str, kind: type[Stored]) -> Stored | None:
-        path = self.root / name
         try:
-            keys = json.loads(path.read_bytes())
-            if keys.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
-                raise InputError(f"{path} was written by a later version. Upgrade ergm-pipeline.")
-            return kind.model_validate(keys)
+            return kind.model_validate(self._keys(name))
         except (FileNotFoundError, NotADirectoryError):
             return None
-        except (OSError, ValueError, AttributeError, TypeError):
-            raise StorageError(f"{path} cannot be read. Start again with --fresh.") from None
+        except PermissionError as error:
+            raise StorageError(f"Cannot read {self.root / name}: {error.strerror}.") from None
+        except (OSError, ValueError, KeyError, AttributeError, TypeError):
+            raise StorageError(
+                f"{self.root / name} cannot be read. If it is a run's, start again with --fresh."
+            ) from None
+
+
+def _migration() -> ModuleType:
+    from pipeline.store import migration  # slow to import, and seldom needed
+
+    return migration

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from pipeline.errors import StorageError
 from pipeline.files import opened, storing
-from pipeline.store.heartbeat import read_heartbeat
+from pipeline.store.heartbeat import beating, read_heartbeat
 
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 _SECONDS_OF_WATCHING = 3.0
@@ -21,9 +21,9 @@ _SECONDS_OF_WATCHING = 3.0
 @contextmanager
 def lock_held(path: Path, heartbeat: Path) -> Iterator[None]:
     """Some mounts of NFS and Lustre have no locks, or only within a node. A heartbeat tells."""
-    lock = FileLock(path, timeout=0)
+    # The fallback is a marker that only the same host clears, and so outlasts a killed job.
+    lock = FileLock(path, timeout=0, fallback_to_soft=False)
     with storing(path.parent):
-        path.parent.mkdir(parents=True, exist_ok=True)
         is_free = _try_to_acquire(lock)
     try:
         driver = read_heartbeat(heartbeat)
@@ -34,7 +34,8 @@ def lock_held(path: Path, heartbeat: Path) -> Iterator[None]:
                 f"Another command{who} is using {path.parents[1]}. Wait for it, stop it, or give "
                 "another --out. The command `status` shows a run's progress."
             )
-        yield
+        with beating(heartbeat):
+            yield
     finally:
         lock.release()
 
@@ -44,8 +45,6 @@ def _try_to_acquire(lock: FileLock) -> bool:
         lock.acquire()
     except Timeout:
         return False
-    except NotImplementedError:  # older versions of filelock, for ENOSYS
-        pass
     except OSError as error:
         if error.errno not in _NO_LOCKS:
             raise

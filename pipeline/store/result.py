@@ -3,19 +3,19 @@
 import platform
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pipeline.chains.schedule import intervals
-from pipeline.files import plain, write_json
+from pipeline.files import json_text, plain
 from pipeline.preprocess.model.start import FORBIDDING
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.reduce.planner import route_of
-from pipeline.store.csv_files import write_csv
-from pipeline.store.folder import FORMAT_VERSION, Progress, RunRecord
+from pipeline.store.csv_files import csv_of
+from pipeline.store.own_files import OwnFiles
+from pipeline.store.records import FORMAT_VERSION, Progress, RunRecord
 from pipeline.version import __version__
 
 Z_95 = float(ndtri(0.975))
@@ -76,10 +76,9 @@ def theta_of(result: Mapping[str, Any]) -> np.ndarray:
     return np.maximum([float(row["estimate"]) for row in result["estimates"]], FORBIDDING)
 
 
-def write_result(folder: Path, result: Mapping[str, Any]) -> None:
-    rows = result["estimates"]
-    write_csv(folder / "estimates.csv", list(rows[0]), (list(row.values()) for row in rows))
-    write_json(folder / "result.json", result)
+def write_result(files: OwnFiles, result: Mapping[str, Any]) -> None:
+    files.write("estimates.csv", csv_of(result["estimates"]))
+    files.write("result.json", json_text(result))
 
 
 def _values(drawn: Draws, estimate: np.ndarray) -> list[float]:

@@ -9,7 +9,7 @@ from pipeline.chains.schedule import Schedule
 from pipeline.chains.segment import SegmentResult
 from pipeline.chains.trace import Trace
 from pipeline.reduce.losses import describe_divergence
-from pipeline.store.folder import Progress
+from pipeline.store.records import Progress
 from pipeline.store.stores import Store
 from pipeline.store.traces import checksum
 

@@ -4,12 +4,14 @@ import numpy as np
 
 from pipeline.chains.checkpoints import Checkpoint, Checkpoints, InFiles
 from pipeline.chains.schedule import TraceKind
-from pipeline.store.folder import Progress, RunFolder, RunRecord, SavedState
+from pipeline.store.folder import RunFolder
+from pipeline.store.own_files import working_files
+from pipeline.store.records import Progress, RunRecord, SavedState
 from pipeline.store.traces import TraceStore
 
 
 class Store:
-    """This one keeps nothing but checkpoints, for a run that lives and ends in memory."""
+    """The base class keeps only checkpoints, for a run that lives and ends in memory."""
 
     def __init__(self, checkpoints: Checkpoints) -> None:
         self.checkpoints = checkpoints
@@ -21,14 +23,14 @@ class Store:
         pass
 
     def read_rows(self, name: str, progress: Progress) -> np.ndarray | None:
-        """None if they are not what `progress` says."""
+        """Give a chain's stored rows, or None if they are not what `progress` says."""
         return None
 
     def write_rows(self, name: str, rows: np.ndarray, first_new: int, kind: TraceKind) -> None:
         pass
 
     def remove_all_but(self, listed: set[Checkpoint]) -> None:
-        """Checkpoints that workers wrote, but whose results never arrived."""
+        """Delete the checkpoints that workers wrote, but whose results never arrived."""
 
 
 class FolderStore(Store):
@@ -53,6 +55,6 @@ class FolderStore(Store):
         self.traces.write(name, rows, first_new, kind)
 
     def remove_all_but(self, listed: set[Checkpoint]) -> None:
-        found = set(self.checkpoints.folder.parent.glob("*/*"))
+        found = set(working_files(self.checkpoints.folder.parent))
         for path in found - set(map(self.checkpoints.path, listed)):
             path.unlink(missing_ok=True)

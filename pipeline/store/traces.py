@@ -1,6 +1,5 @@
 """`traces.zarr`: each chain's rows as they come, and at the end the groups that ArviZ reads."""
 
-import shutil
 import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -14,7 +13,9 @@ from pipeline.chains.schedule import Schedule, TraceKind
 from pipeline.chains.trace import Trace, columns
 from pipeline.files import storing
 from pipeline.reduce.draws import Draws, Fit
-from pipeline.store.folder import FORMAT_VERSION, VIEWS, Progress
+from pipeline.store.layout import VIEWS
+from pipeline.store.own_files import remove_working_files
+from pipeline.store.records import FORMAT_VERSION, Progress
 
 _ROWS_A_CHUNK = 1024
 _ONE_FOLDER: Any = {"name": "default", "separator": "."}
@@ -58,7 +59,7 @@ class TraceStore:
         """The draws behind the estimate as `posterior`, and those before them as warm-up."""
         with storing(self._path):
             for name in VIEWS:
-                shutil.rmtree(self._path / name, ignore_errors=True)
+                remove_working_files(self._path / name)
             self._make_groups()
             if fit.window is None or fit.draws is None:
                 nothing = drawn.trace(np.empty((0, 0, self._width)))
@@ -76,7 +77,7 @@ class TraceStore:
         _group(self._path / "tracks")
 
     def _new_chain(self, name: str, names: list[str]) -> Any:
-        shutil.rmtree(self._path / "tracks" / name, ignore_errors=True)
+        remove_working_files(self._path / "tracks" / name)
         self._make_groups()
         return _group(self._path / "tracks" / name).create_array(
             "rows",

@@ -1,11 +1,13 @@
 """What NFS, Lustre and Windows do to locks, names and renames."""
 
 import errno
+import fcntl
 import os
+import shutil
+import socket
 from pathlib import Path
 
 import pytest
-from filelock import FileLock
 
 from pipeline.errors import StorageError
 from pipeline.files import opened, write_json, write_text
@@ -21,24 +23,32 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_a_lock_that_holds_only_within_a_node(folder):
-    with heartbeat.beating(folder.heartbeat) as driver:
+    with folder.locked():
+        sign = folder.work / "lock.json"
+    with heartbeat.beating(sign) as driver:
         driver.host = "another-node"
-        write_json(folder.heartbeat, driver.model_dump())
+        write_json(sign, driver.model_dump())
         with pytest.raises(StorageError, match="on another-node"), folder.locked():
             pass
-    write_json(folder.heartbeat, driver.model_dump())  # as if it had just been killed
+    write_json(sign, driver.model_dump())  # as if it had just been killed
     with folder.locked():
         pass
 
 
-def test_a_file_system_with_no_locks(folder, monkeypatch):
-    def refuse(self):
-        raise OSError(errno.ENOLCK, "No locks available")
+@pytest.mark.parametrize("answer", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_file_system_with_no_locks(folder, tmp_path_factory, monkeypatch, answer):
+    def refuse(*_):
+        raise OSError(answer, os.strerror(answer))
 
-    monkeypatch.setattr(FileLock, "acquire", refuse)
-    with folder.locked(), heartbeat.beating(folder.heartbeat):  # noqa: SIM117
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with folder.locked():
         with pytest.raises(StorageError, match=f"process {os.getpid()}"), folder.locked():
             pass
+        killed = RunFolder(shutil.copytree(folder.root, tmp_path_factory.mktemp("killed") / "run"))
+    # What a driver on another node leaves when it is killed keeps nobody out.
+    monkeypatch.setattr(socket, "gethostname", lambda: "another-node")
+    with killed.locked():
+        pass
 
 
 def test_a_name_that_is_remembered_as_absent_is_looked_up_again(tmp_path, monkeypatch):

@@ -16,7 +16,8 @@ from pipeline.arrays import load_record, save_records
 from pipeline.config.load import Config, validate
 from pipeline.errors import InputError, StorageError
 from pipeline.files import DamagedFileError
-from pipeline.store.folder import RunFolder, RunRecord, stored_config
+from pipeline.store.folder import RunFolder
+from pipeline.store.records import RunRecord, stored_config
 from tests.networks import result_in
 from tests.references import ROOT
 from tests.runs import TERMS, tracks_in
@@ -87,7 +88,7 @@ def test_a_run_stores_no_pickle(reference):
 def test_xarray_opens_the_traces_and_their_mean_is_the_estimate(reference):
     tree = xarray.open_datatree(reference / "traces.zarr", engine="zarr", consolidated=False)
     theta = tree["posterior"]["theta"]
-    assert tree.attrs == {"format_version": 2, "terms": TERMS}
+    assert tree.attrs == {"format_version": 3, "terms": TERMS}
     assert theta.dims == ("chain", "draw", "term")
     assert list(theta["term"].values) == TERMS
     for mean, row in zip(
@@ -134,10 +135,10 @@ def test_a_stored_config_validates_again_anywhere(keys, tmp_path):
 
 def test_a_later_format_and_a_damaged_record_are_named(tmp_path):
     folder = RunFolder(tmp_path)
-    folder.write_record(record_with(Config()).model_copy(update={"format_version": 3}))
+    folder.write_record(record_with(Config()).model_copy(update={"format_version": 4}))
     with pytest.raises(InputError, match="later version"):
         folder.read_record()
-    (tmp_path / "state.json").write_text('{"tracks": {"chain1": {"ro')
+    (tmp_path / "state.json").write_text('{"chains": {"chain1": {"ro')
     with pytest.raises(StorageError, match=r"state\.json cannot be read"):
         folder.read_state()
 

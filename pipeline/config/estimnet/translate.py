@@ -9,7 +9,6 @@ from pipeline.config.estimnet.keys import ATTRIBUTE_FILES, Keys
 from pipeline.config.estimnet.syntax import Effect, is_estimnet_config, parse_config
 from pipeline.config.text import read_text
 from pipeline.errors import did_you_mean
-from pipeline.files import RESULTS
 from pipeline.words import listing
 
 _PAPER_KEYS = {
@@ -25,13 +24,8 @@ _KEYS_OF_CHOICE = {
     "ifd": {"ifd_K": "ifd_k"},
 }
 _OWN_NAMES = (
-    *RESULTS,
-    "run.json",
-    "state.json",
-    "traces.zarr",
-    "work",
-    "networks",
-    "statistics.csv",
+    *("result.json", "estimates.csv", "report.html", "figures", "gof", "gof.csv", "run.json"),
+    *("state.json", "traces.zarr", "work", "networks", "statistics.csv", "ergm-files.txt"),
 )
 
 

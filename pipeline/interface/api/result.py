@@ -1,7 +1,6 @@
 """A fit, as its run folder holds it."""
 
 import os
-import shutil
 import tempfile
 from dataclasses import replace
 from functools import cached_property
@@ -23,7 +22,8 @@ from pipeline.interface.table import format_result
 from pipeline.preprocess.model.problem import Ties
 from pipeline.preprocess.model.start import Start
 from pipeline.preprocess.model.terms import STATNET_NAMES, ModelTerm, network_kind, parse_terms
-from pipeline.store.folder import VIEWS, RunFolder
+from pipeline.store.folder import RunFolder
+from pipeline.store.layout import VIEWS
 from pipeline.store.result import theta_of
 from pipeline.workflows.simulate.task import written_ids
 
@@ -128,8 +128,9 @@ class Result:
                 raise InputError(f"simulate.{min(others)} cannot be set: the fit settles it.")
             changes = as_changes(keys)
             self._require_unchanged()
-            # In the run folder, which a cluster's workers see.
-            with tempfile.TemporaryDirectory(dir=self._run.work) as scratch:
+            # If possible in the run folder, which a cluster's workers see.
+            within = self._run.work if os.access(self._run.work, os.W_OK) else None
+            with tempfile.TemporaryDirectory(dir=within) as scratch:
                 out, messages = Path(scratch), api_messages(quiet)
                 table = simulate(
                     self.folder,
@@ -173,12 +174,10 @@ class Result:
         They are worked out on the first call, and kept in the run folder. A fit that is not
         `converged` has only the last.
         """
-        from pipeline.workflows.criteria.driver import add_criteria
-        from pipeline.workflows.criteria.likelihood import OUT_OF_TIME
+        from pipeline.workflows.criteria.driver import add_criteria, lacks_criteria
 
         messages = api_messages(quiet)
-        found = self.details.get("criteria")
-        if not found or found["reason"] == OUT_OF_TIME:
+        if lacks_criteria(self.details):
             with api_errors():
                 self._require_unchanged()
                 changes = as_changes(merged(settings, {}))
@@ -225,7 +224,7 @@ class Result:
                 raise InputError(f"The run is already in {self.folder}; save it outside that.")
             if copy.exists() and (not copy.is_dir() or any(copy.iterdir())):
                 raise InputError(f"{copy} is not a new or empty folder.")
-            shutil.copytree(self.folder, copy, dirs_exist_ok=True)
+            self._run.copy_to(copy)
 
     def __repr__(self) -> str:
         return str(self.summary())

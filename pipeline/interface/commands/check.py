@@ -11,7 +11,7 @@ from pipeline.preprocess.graph import memory_of_chain, memory_on_folds, preparat
 from pipeline.preprocess.model.start import Prepared
 from pipeline.reduce.folds.sizes import folds_used, wanted_folds
 from pipeline.reduce.planner import chain_count, may_use_folds, route_of
-from pipeline.store.csv_files import write_csv
+from pipeline.store.csv_files import csv_text
 from pipeline.store.folder import RunFolder
 from pipeline.words import counted, printable, size
 
@@ -19,12 +19,13 @@ from pipeline.words import counted, printable, size
 def main(options: Namespace) -> int:
     config, out, messages = config_of(options), out_of(options), Messages()
     task = preparation_task(config)
-    fetch_missing(config.network, progress=True)
-    preparation = task.compute(scheduler="threads")
-    problem = preparation.problem
-    assert preparation.observed is not None
-    rows = list(zip(problem.labels, preparation.observed, strict=True))
-    write_csv(out / "statistics.csv", ["term", "observed"], rows)
+    with RunFolder(out).opened(["statistics.csv"], config.network.data_files) as files:
+        fetch_missing(config.network, progress=True)
+        preparation = task.compute(scheduler="threads")
+        problem = preparation.problem
+        assert preparation.observed is not None
+        rows = list(zip(problem.labels, preparation.observed, strict=True))
+        files.write("statistics.csv", csv_text(["term", "observed"], rows))
 
     print(printable("\n".join(preparation.reading.notes)), end="\n\n")
     print(columns(["term", "observed"], [(label, f"{value:,.10g}") for label, value in rows]))

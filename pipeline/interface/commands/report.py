@@ -10,6 +10,6 @@ from pipeline.store.folder import RunFolder
 def main(options: Namespace) -> int:
     folder = RunFolder(options.folder)
     folder.read_result()  # before the lock, which would write in a folder that is not a run's
-    with folder.locked():
+    with folder.locked(folder.report_files()):
         Messages().say(f"Wrote {write_report(folder.root)}")
     return 0

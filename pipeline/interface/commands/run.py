@@ -15,11 +15,13 @@ def main(options: Namespace) -> int:
     config, out, messages = config_of(options), out_of(options), Messages()
     from pipeline.workflows.fit.driver import run_fit  # after any mistyped key is reported
 
+    if options.estimnet:
+        from pipeline.interface.estimnet import outputs  # slow to import
+
+        outputs.require_room(options.estimnet, config, out)
     result = run_fit(config, out, messages, fresh=options.fresh, show_result=_print)
     if options.estimnet:
-        from pipeline.interface.estimnet.outputs import write_run_files  # slow to import
-
-        write_run_files(options.estimnet, config, out, messages)
+        outputs.write_run_files(options.estimnet, config, out, messages)
     if result["verdict"] == "tapered":
         messages.warn("The fit is tapered: it is not shown to be that of the plain model.")
     messages.say(f"Results are in {out}")

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from pipeline.interface.commands.options import config_of, out_of
 from pipeline.interface.console import Messages
-from pipeline.interface.estimnet.outputs import write_simulation_files
+from pipeline.interface.estimnet.outputs import require_room, write_simulation_files
 from pipeline.interface.table import columns
 from pipeline.words import counted
 from pipeline.workflows.simulate.job import simulate
@@ -19,6 +19,8 @@ def main(options: Namespace) -> int:
     else:
         source = config = config_of(options)
         out = out_of(options)
+        if options.estimnet:
+            require_room(options.estimnet, config, out)
     table = simulate(source, out, messages, changes=options.set, fresh=options.fresh)
     if not options.model.is_dir() and options.estimnet and table.attrs["complete"]:
         write_simulation_files(options.estimnet, config, out, table, messages)

@@ -18,19 +18,30 @@ from pipeline.config.estimation import PaperSettings
 from pipeline.config.estimnet.translate import EstimnetConfig
 from pipeline.config.load import Config
 from pipeline.errors import StorageError
-from pipeline.files import DamagedFileError, write_json, write_text
+from pipeline.files import DamagedFileError, json_text
 from pipeline.interface.console import Messages
 from pipeline.interface.estimnet.pajek import vertices_of, write_pajek
-from pipeline.store.folder import Progress, RunFolder, RunRecord
+from pipeline.store.folder import RunFolder
+from pipeline.store.own_files import OwnFiles
+from pipeline.store.records import Progress, RunRecord
 from pipeline.store.stores import FolderStore
 from pipeline.store.traces import TraceStore
 from pipeline.words import listing
+
+_SUFFIXES = {"statistics": "", "network": "_#.net"}
+
+
+def require_room(theirs: EstimnetConfig, config: Config, out: Path) -> None:
+    """These files are written after the work, but whatever is in their way is named before it."""
+    names = [name + _SUFFIXES.get(output, "_#.txt") for output, name in theirs.files.items()]
+    if theirs.simulates or config.estimation.method == "paper":
+        RunFolder(out).require_free([*names, _listed(theirs)], config.network.data_files)
 
 
 def write_run_files(theirs: EstimnetConfig, config: Config, out: Path, messages: Messages) -> None:
     """Writes two trace files for each chain, the observed statistics and the last networks."""
     folder, paper = RunFolder(out), config.estimation.paper
-    with folder.locked(), _replacing_earlier(folder, "run") as written:
+    with folder.locked(), _replacing_earlier(folder.files, theirs) as written:
         if config.estimation.method != "paper":
             return
         record, chains = folder.require_record(), folder.read_state().chains
@@ -38,9 +49,9 @@ def write_run_files(theirs: EstimnetConfig, config: Config, out: Path, messages:
         store = TraceStore(folder.traces, record.labels)
         vertices = vertices_of(config) if "network" in theirs.files else None
 
-        def path_of(output: str, chain: int, suffix: str = "txt") -> Path:
+        def name_of(output: str, chain: int, suffix: str = "txt") -> str:
             written.append(f"{theirs.files[output]}_{theirs.first_run + chain}.{suffix}")
-            return folder.root / written[-1]
+            return written[-1]
 
         for chain in range(len(folder.read_result()["chains"])):
             name = chain_name(chain)
@@ -50,12 +61,16 @@ def write_run_files(theirs: EstimnetConfig, config: Config, out: Path, messages:
             theta, dz = _tables(
                 Trace(rows, len(record.labels)), order, paper, bool(progress.diverged)
             )
-            _write_table(path_of("theta", chain), ["t", *headings, "AcceptanceRate"], theta)
-            _write_table(path_of("dz", chain), ["t", *headings], dz)
+            _write_table(
+                folder.files, name_of("theta", chain), ["t", *headings, "AcceptanceRate"], theta
+            )
+            _write_table(folder.files, name_of("dz", chain), ["t", *headings], dz)
             if vertices and (arcs := _last_network(folder, record, name, progress)) is not None:
-                write_pajek(path_of("network", chain, "net"), vertices, arcs)
+                write_pajek(folder.files, name_of("network", chain, "net"), vertices, arcs)
         if "observed" in theirs.files:
-            _write_table(path_of("observed", 0), headings, [np.array(record.observed)[order]])
+            _write_table(
+                folder.files, name_of("observed", 0), headings, [np.array(record.observed)[order]]
+            )
     prefixes = listing(f"{prefix}_*" for prefix in theirs.files.values())
     messages.say(f"Wrote {prefixes} as EstimNetDirected does.")
 
@@ -68,10 +83,10 @@ def write_simulation_files(
     order, headings = _columns(theirs, list(statistics.columns))
     proposals = np.array(statistics.attrs["proposals"])
     times, acceptance = np.cumsum(proposals), statistics.attrs["accepted"] / proposals
-    with folder.locked(), _replacing_earlier(folder, "simulate") as written:
+    with folder.locked(), _replacing_earlier(folder.files, theirs) as written:
         rows = np.column_stack([times, statistics.to_numpy()[:, order], acceptance])
         written.append(theirs.files["statistics"])
-        _write_table(folder.root / written[-1], ["t", *headings, "AcceptanceRate"], rows)
+        _write_table(folder.files, written[-1], ["t", *headings, "AcceptanceRate"], rows)
         if "network" in theirs.files:
             ids = pd.Index(_texts(folder.root / "networks" / "nodes.csv")["id"])
             vertices = vertices_of(config)
@@ -79,7 +94,7 @@ def write_simulation_files(
                 ends = _texts(folder.root / "networks" / f"network_{number}.csv").to_numpy()
                 written.append(f"{theirs.files['network']}_{t}.net")
                 arcs = ids.get_indexer(ends.ravel()).reshape(-1, 2)
-                write_pajek(folder.root / written[-1], vertices, arcs)
+                write_pajek(folder.files, written[-1], vertices, arcs)
     messages.say(f"Wrote {folder.root / written[0]} as EstimNetDirected does.")
 
 
@@ -125,20 +140,24 @@ def _texts(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, dtype=str, keep_default_na=False)
 
 
-def _write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[float]]) -> None:
+def _write_table(
+    files: OwnFiles, name: str, header: Sequence[str], rows: Iterable[Iterable[float]]
+) -> None:
     lines = [" ".join(f"{value:.12g}" for value in row).replace("nan", "NaN") for row in rows]
-    write_text(path, "\n".join([" ".join(header), *lines, ""]))
+    files.write(name, "\n".join([" ".join(header), *lines, ""]))
+
+
+def _listed(theirs: EstimnetConfig) -> str:
+    return f"work/estimnet-{'simulate' if theirs.simulates else 'run'}.json"
 
 
 @contextmanager
-def _replacing_earlier(folder: RunFolder, command: str) -> Iterator[list[str]]:
+def _replacing_earlier(files: OwnFiles, theirs: EstimnetConfig) -> Iterator[list[str]]:
     """Gives a list for the names written. Their scripts would pool files left by an earlier run."""
-    listed = folder.work / f"estimnet-{command}.json"
     with suppress(FileNotFoundError, ValueError):
-        earlier = set(json.loads(listed.read_bytes()))
-        folder.remove(*(path.name for path in folder.root.iterdir() if path.name in earlier))
+        files.remove(*json.loads((files.root / _listed(theirs)).read_bytes()))
     written: list[str] = []
     try:
         yield written
     finally:
-        write_json(listed, written)
+        files.write(_listed(theirs), json_text(written))

@@ -1,7 +1,6 @@
 """Writing networks as EstimNetDirected does, under the vertex numbers of the file that was read."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,10 +8,10 @@ import pyarrow as pa
 import pyarrow.csv
 
 from pipeline.config.load import Config
-from pipeline.files import replacing
 from pipeline.preprocess.hubs import remove_hubs
 from pipeline.preprocess.read import join, read_edges
 from pipeline.preprocess.read.joining.node_table import read_node_table
+from pipeline.store.own_files import OwnFiles
 
 
 @dataclass(frozen=True)
@@ -39,13 +38,13 @@ def vertices_of(config: Config) -> Vertices:
     return Vertices(network.n_nodes, network.n_first_mode, network.directed, of_nodes)
 
 
-def write_pajek(path: Path, vertices: Vertices, arcs: np.ndarray) -> None:
+def write_pajek(files: OwnFiles, name: str, vertices: Vertices, arcs: np.ndarray) -> None:
     ends = vertices.of_nodes[arcs]
     ends = ends if vertices.directed else np.sort(ends, axis=1)
     ties = pa.table({"i": ends[:, 0], "j": ends[:, 1]})
     plain = pyarrow.csv.WriteOptions(include_header=False, delimiter=" ")
     modes = f" {vertices.first_mode}" if vertices.first_mode else ""
-    with replacing(path) as file:
+    with files.writing(name) as file:
         file.write(f"*vertices {vertices.count}{modes}\n".encode())
         pyarrow.csv.write_csv(pa.table({"i": np.arange(1, vertices.count + 1)}), file, plain)
         file.write(b"*arcs\n" if vertices.directed else b"*edges\n")

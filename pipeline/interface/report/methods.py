@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from pipeline.config.estimation import EstimationSettings, PaperSettings
-from pipeline.reduce.pseudolikelihood.record import Pseudolikelihood
 from pipeline.words import counted, listing, missing_values_note
 
 # By the words that cite them.
@@ -65,7 +64,6 @@ def methods_paragraph(
     settings: EstimationSettings,
     constraints: Mapping[str, Any],
     phases: Collection[str],
-    regression: Pseudolikelihood | None,
     gof: Mapping[str, Any] | None,
 ) -> str:
     """`phases` are those that some chain or side run has begun."""
@@ -96,7 +94,7 @@ def methods_paragraph(
     errors = _STANDARD_ERRORS[result["se_method"]]
     if result["se_method"] == "upper_bound" and result["folds"] != 1:
         errors = "are upper bounds, being those of a single fold"
-    if result["se_method"] == "sandwich" and regression and regression.modelled:
+    if result["se_method"] == "sandwich" and result["modelled_dependence"]:
         errors += " and for that which the model implies (after Coeurjolly and Rubak 2013)"
     sentences.append(f"Standard errors {errors}.")
     sentences += ["They include Monte Carlo error."] * any(r["mc_se"] for r in result["estimates"])

@@ -3,7 +3,8 @@
 import base64
 import json
 from collections.abc import Mapping
-from itertools import groupby
+from contextlib import suppress
+from itertools import accumulate, groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,9 +12,8 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.axes import Axes
 
-from pipeline.chains.schedule import chain_name
+from pipeline.chains.schedule import chain_name, stage_at
 from pipeline.config.estimation import EstimationSettings
-from pipeline.files import write_text
 from pipeline.interface.report import tables
 from pipeline.interface.report.canvas import as_svg, drawing
 from pipeline.interface.report.fit_figures import MOST_CHAINS, Traces, interval_plot, trace_plot
@@ -21,14 +21,14 @@ from pipeline.interface.report.fold_figures import by_folds_plot
 from pipeline.interface.report.gof_figures import envelope_plot, standardised_plot
 from pipeline.interface.report.methods import methods_paragraph, references_in
 from pipeline.interface.table import MEANINGS, SE_NOTES, criteria_facts
-from pipeline.store.folder import Progress, RunFolder, SavedState
+from pipeline.store.folder import RunFolder
+from pipeline.store.records import Progress, SavedState
 from pipeline.store.traces import TraceStore
 from pipeline.words import printable
 from pipeline.workflows.describe.names import MODEL_STATISTIC, title_of
 
 Json = Mapping[str, Any]
 
-_BEFORE_FOLDS: dict[str, Any] = {"folds": 1, "by_folds": [], "moving_terms": []}  # format 1
 # A figure may be shown apart from the page, so it carries its own caveat.
 _VERDICT_NOTES = {
     "not_converged": " (not converged)",
@@ -60,12 +60,10 @@ def write_report(root: Path) -> Path:
     folder = RunFolder(root)
     result, record, state = folder.read_result(), folder.require_record(), folder.read_state()
     settings = EstimationSettings.model_validate(record.config.get("estimation", {}))
-    result = _BEFORE_FOLDS | result
-    stages = state.schedule.own_stages(chain_name(0, result["folds"] or 1))
+    stages = state.own_stages(chain_name(0, result["folds"] or 1))
     rows, gof = _read_rows(folder, state, result), _read_gof(folder, result)
     constraints = record.config.get("constraints", {})
-    phases, regression = _phases_begun(state), state.pseudolikelihood
-    methods = methods_paragraph(result, settings, constraints, phases, regression, gof)
+    methods = methods_paragraph(result, settings, constraints, _phases_begun(state), gof)
     with drawing():
         intervals = _intervals(result)
         by_folds = _by_folds(result)
@@ -95,10 +93,13 @@ def write_report(root: Path) -> Path:
         references=references_in(methods),
         settings=tables.settings_facts(result, settings),
     )
-    folder.remove(*(f"figures/{old.name}" for old in folder.root.glob("figures/gof-*.svg")))
-    for picture in [*intervals, *by_folds, *traces, *gof_parts["pictures"]]:
-        write_text(folder.root / "figures" / f"{picture.name}.svg", picture.svg)
-    write_text(folder.root / "report.html", page)
+    pictures = {
+        f"figures/{p.name}.svg": p.svg
+        for p in [*intervals, *by_folds, *traces, *gof_parts["pictures"]]
+    }
+    folder.files.remove(*(set(folder.files.recorded("figures/*")) - set(pictures)))
+    for name, text in (pictures | {"report.html": page}).items():
+        folder.files.write(name, text)
     return folder.root / "report.html"
 
 
@@ -127,23 +128,21 @@ def _read_rows(folder: RunFolder, state: SavedState, result: Json) -> dict[int, 
 
 def _read_gof(folder: RunFolder, result: Json) -> Json | None:
     """The latest goodness of fit, if it is of these very estimates."""
-    try:
+    with suppress(OSError, ValueError, KeyError, TypeError):  # it may be a file of the user's
         gof = json.loads((folder.root / "gof" / "result.json").read_bytes())
-    except (OSError, ValueError):
-        return None
-    return gof if gof["estimates"] == [row["estimate"] for row in result["estimates"]] else None
+        if gof["estimates"] == [row["estimate"] for row in result["estimates"]]:
+            return dict(gof)
+    return None
 
 
 def _phases_begun(state: SavedState) -> set[str]:
-    schedule, begun = state.schedule, {name: t.rows for name, t in state.chains.items() if t.rows}
-    furthest = max(
-        (rows for name, rows in begun.items() if name not in schedule.side_runs), default=0
-    )
-    phases: set[str] = {
-        stage.phase for k, stage in enumerate(schedule.stages) if schedule.first_draw(k) < furthest
-    }
-    return phases | {
-        side_run.stage.phase for name, side_run in schedule.side_runs.items() if name in begun
+    """Give the phases that some chain on the whole network, or a side run, has begun."""
+    return {
+        stage_at(stages, first)[0].phase
+        for name, chain in state.chains.items()
+        if (stages := state.own_stages(name)) and not name.startswith("fold")
+        for first in accumulate((stage.draws for stage in stages[:-1]), initial=0)
+        if first < chain.rows
     }
 
 

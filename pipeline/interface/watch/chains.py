@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pipeline.chains.schedule import Stage, stage_at
-from pipeline.store.folder import Latest, Progress, SavedState
 from pipeline.store.heartbeat import Heartbeat
+from pipeline.store.records import Latest, Progress, SavedState
 from pipeline.words import rounded
 
 HEADER = ("chain", "state", "phase", "draws", "planned", "proposals", "accepted", "distance")
@@ -51,7 +51,7 @@ def chain_status(
     rate: float | None = None,
 ) -> ChainStatus:
     """For a side run, `draws` and `latest` leave out the rows that it shares with its chain."""
-    stages = run.schedule.own_stages(name)
+    stages = run.own_stages(name)
     planned, proposals = sum(stage.draws for stage in stages), _proposals(stages, draws)
     finished = bool(stages) and run.chains.get(name, Progress()).rows >= planned
     return ChainStatus(

@@ -11,8 +11,9 @@ from pipeline.errors import InputError
 from pipeline.files import plain
 from pipeline.interface.table import columns, format_result
 from pipeline.interface.watch.chains import HEADER, ChainStatus, census, chain_status, shortlist
-from pipeline.store.folder import FORMAT_VERSION, Latest, RunFolder
+from pipeline.store.folder import RunFolder
 from pipeline.store.heartbeat import Heartbeat, read_heartbeat
+from pipeline.store.records import FORMAT_VERSION, Latest
 from pipeline.words import printable
 
 _STAGES = {
@@ -36,7 +37,7 @@ class Status:
         if self.driver:
             return "preparing" if self.driver.preparing else "sampling"
         cut_short = any(chain.state == "stopped" for chain in self.chains)
-        has_ended = self.final and self.result and self.result.get("finished", True)
+        has_ended = self.final and self.result and self.result["finished"]
         return "finished" if has_ended and not cut_short else "stopped"
 
     @property
@@ -98,8 +99,8 @@ def read_status(folder: RunFolder) -> Status:
         for chain in (result or {}).get("chains", [])
         if chain["status"] == "failed"
     }
-    saved = folder.read_state() if final and not driver else None
-    if saved is None or saved.latest is None:
+    saved = folder.read_state()
+    if saved.migrated_stages is None and (driver or not final or saved.latest is None):
         from pipeline.interface.watch.so_far import read_so_far  # slow to import
 
         saved, result = read_so_far(folder, record, driver, result)

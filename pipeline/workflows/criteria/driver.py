@@ -11,15 +11,17 @@ import numpy as np
 from pipeline.chains.schedule import FoldChain
 from pipeline.cluster.cluster import open_cluster
 from pipeline.cluster.work import Executor, Once
-from pipeline.files import plain, write_json
+from pipeline.files import json_text, plain
 from pipeline.preprocess.model.start import Start
 from pipeline.reduce.folds.sizes import default_folds
-from pipeline.store.folder import RunFolder, RunRecord
+from pipeline.store.folder import RunFolder
+from pipeline.store.own_files import remove_working_files
+from pipeline.store.records import RunRecord
 from pipeline.store.result import theta_of
 from pipeline.store.state import RunState
 from pipeline.store.stores import FolderStore
 from pipeline.workflows.chain import Clock
-from pipeline.workflows.criteria.likelihood import Bridges
+from pipeline.workflows.criteria.likelihood import OUT_OF_TIME, Bridges
 from pipeline.workflows.gof.prediction import predict
 from pipeline.workflows.gof.settings import changed_config
 from pipeline.workflows.gof.tasks import memory_of_task
@@ -44,7 +46,9 @@ def criteria_of(
     reporter.say("Working out the criteria for comparing models.")
     theta = theta_of(result)
     own = RunFolder(folder.work / "criteria" / hashlib.sha256(theta.tobytes()).hexdigest()[:8])
-    folder.remove(*(str(old) for old in own.root.parent.glob("*") if old != own.root))
+    folder.files.reserve("work/criteria/")
+    for old in set(own.root.parent.iterdir()) - {own.root}:
+        remove_working_files(old)
     store = FolderStore(own, record, of=folder)
     start = store.checkpoints.shared("start", Start)
     rounds = Bridges(
@@ -69,19 +73,23 @@ def criteria_of(
     return dict(plain(criteria | rounds.log_likelihood(theta, fitted)))
 
 
+def lacks_criteria(result: Mapping[str, Any]) -> bool:
+    return not result["criteria"] or result["criteria"]["reason"] == OUT_OF_TIME
+
+
 def add_criteria(
     root: Path, reporter: Reporter, changes: Sequence[str], client: Any
 ) -> dict[str, Any]:
-    """To a finished run. Returns the new contents of result.json."""
+    """Add the criteria to a finished run, and return the new contents of result.json."""
     folder = RunFolder(root)
     config = changed_config(folder.require_record().config, changes)
-    with folder.locked():
+    with folder.locked(["result.json", "work/criteria/", *folder.report_files()]):
         result, record = folder.read_result(), folder.require_record()
         with open_cluster(
             config.cluster, folder.cluster, reporter.say, client, ties=record.network["edges"]
         ) as cluster:
             result["criteria"] = criteria_of(folder, record, result, cluster, reporter)
-        write_json(folder.root / "result.json", result)
+        folder.files.write("result.json", json_text(result))
         reporter.write_report(folder.root)
     return result
 

@@ -17,7 +17,7 @@ from pipeline.preprocess.model.declared import terms_of
 from pipeline.preprocess.model.problem import attributes_needed, node_columns
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import join, read_edges, read_network, read_nodes
-from pipeline.store.folder import FORMAT_VERSION
+from pipeline.store.records import FORMAT_VERSION
 from pipeline.words import counted
 from pipeline.workflows.describe.attributes import all_columns, summarise_attributes
 from pipeline.workflows.reporter import Reporter

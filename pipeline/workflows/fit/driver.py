@@ -12,6 +12,7 @@ from pipeline.config.load import Config
 from pipeline.preprocess.model.declared import terms_of
 from pipeline.store.folder import RunFolder
 from pipeline.store.heartbeat import beating
+from pipeline.store.layout import RUN
 from pipeline.workflows.reporter import Reporter
 
 if TYPE_CHECKING:
@@ -41,20 +42,30 @@ def run_fit(
     folder, preload = RunFolder(out), ["pipeline.chains.segment"]
     sizes = [f.stat().st_size if f.is_file() else math.inf for f in config.network.data_files]
     ties = ties_in_source + sum(sizes) / _BYTES_A_TIE
-    with folder.locked(), beating(folder.heartbeat) as heartbeat:
+    data = config.network.data_files if source is None else None
+    with (
+        folder.locked([*RUN, *folder.report_files()], data),
+        beating(folder.heartbeat) as heartbeat,
+    ):
         with open_cluster(
             config.cluster, folder.cluster, reporter.say, client, preload=preload, ties=ties
         ) as cluster:
-            from pipeline.workflows.fit.in_folder import FolderFit
+            from pipeline.workflows.fit.in_folder import FolderFit, stored_result
             from pipeline.workflows.fit.set_up import set_up
 
             heartbeat.dashboard = cluster.dashboard
             with reporter.watching(cluster, heartbeat, str(folder.root)) as show:
                 record, start, memory = set_up(config, source, folder, cluster, reporter, fresh)
-                run = FolderFit(folder, record, start, config.estimation, reporter)
-                fit = run.sample(cluster, memory, heartbeat, show)
-            criteria = run.criteria(fit, cluster) if config.estimation.criteria else None
-        result = run.write_results(fit, criteria)
+                if folder.read_state().migrated_stages is None:
+                    run = FolderFit(folder, record, start, config.estimation, reporter)
+                    fit = run.sample(cluster, memory, heartbeat, show)
+                else:
+                    run = None
+            if run is None:
+                result = stored_result(folder, record, config.estimation, cluster, reporter)
+            else:
+                criteria = run.criteria(fit, cluster) if config.estimation.criteria else None
+        result = run.write_results(fit, criteria) if run else result
         for warning in result["warnings"][len(record.warnings) :]:
             reporter.warn(warning)
         show_result(result)

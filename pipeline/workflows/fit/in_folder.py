@@ -16,8 +16,9 @@ from pipeline.preprocess.model.start import Start
 from pipeline.reduce import planner
 from pipeline.reduce.draws import Fit
 from pipeline.store.fit_state import FitState
-from pipeline.store.folder import RunFolder, RunRecord
+from pipeline.store.folder import RunFolder
 from pipeline.store.heartbeat import Heartbeat
+from pipeline.store.records import RunRecord
 from pipeline.store.result import write_result
 from pipeline.store.stores import FolderStore
 from pipeline.workflows.fit.rounds import FitRounds, Hooks
@@ -80,11 +81,11 @@ class FolderFit:
         return criteria_of(self._folder, self._record, result, cluster, self._reporter, limit)
 
     def write_results(self, fit: Fit, criteria: dict[str, Any] | None = None) -> dict[str, Any]:
-        """Returns the contents of result.json."""
+        """Write the traces' views and the result, and return the contents of result.json."""
         result = self._state.result(self._record, fit) | {"criteria": criteria}
         self._folder.discard_results_unlike(result)
         self._store.traces.write_views(self._state.drawn().behind(fit), fit)
-        write_result(self._folder.root, result)
+        write_result(self._folder.files, result)
         return result
 
     def _counted(self, observed: list[float]) -> None:
@@ -103,6 +104,24 @@ class FolderFit:
             self._reporter.say(
                 f"The fit on {fit.n_folds:,} folds had settled; it is in {self._folder.root}"
             )
+
+
+def stored_result(
+    folder: RunFolder,
+    record: RunRecord,
+    settings: EstimationSettings,
+    cluster: Cluster,
+    reporter: Reporter,
+) -> dict[str, Any]:
+    """Give the result of a fit that has no plan to follow, with any criteria that are wanted."""
+    from pipeline.workflows.criteria.driver import criteria_of, lacks_criteria
+
+    result = folder.read_result()
+    if settings.criteria and lacks_criteria(result):
+        limit = settings.max_time
+        result["criteria"] = criteria_of(folder, record, result, cluster, reporter, limit)
+    write_result(folder.files, result)
+    return result
 
 
 def _count(store: Checkpoints, theta: Any) -> list[float]:

@@ -17,17 +17,20 @@ from pipeline.chains.checkpoints import InFiles
 from pipeline.chains.runner import compile_sampler
 from pipeline.cluster.cluster import Cluster
 from pipeline.cluster.work import Executor, InProcess, Task
+from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import Config
 from pipeline.errors import InputError, PipelineError, StorageError
-from pipeline.files import PARTIAL, rename, storing
+from pipeline.files import partial_beside, rename, storing
 from pipeline.preprocess import graph
 from pipeline.preprocess.download import fetch_missing
 from pipeline.preprocess.graph import NetworkSource, Preparation, Reading, memory_of_chain
 from pipeline.preprocess.model.problem import Ties
-from pipeline.preprocess.model.start import LEAST_COST, Prepared, Start
+from pipeline.preprocess.model.start import Prepared, Start
 from pipeline.reduce import planner
-from pipeline.store.folder import RunFolder, RunRecord, stored_config
-from pipeline.store.identity import estimation_identity, model_identity, require_same
+from pipeline.store.folder import RunFolder
+from pipeline.store.identity import keys_left_out, model_identity, require_same, run_identity
+from pipeline.store.layout import WORKING
+from pipeline.store.records import RunRecord, stored_config
 from pipeline.words import size
 from pipeline.workflows.reporter import Reporter
 from pipeline.workflows.rounds import PREPARE, kept_failing
@@ -61,7 +64,7 @@ class _Prepare:
     config: Config
     source: NetworkSource | None
     folder: RunFolder
-    is_resumed: bool
+    keeps_start: bool
     outline: Outline | None = None
     name, after = PREPARE, ()
 
@@ -70,7 +73,7 @@ class _Prepare:
             return None
         found = graph.task("find-files", partial(_find, list(_data_files(self.config))))
         preparation = graph.preparation_task(self.config, self.source, hurry=True, after=found)
-        write = partial(_write, self.config, self.folder, self.is_resumed)
+        write = partial(_write, self.config, self.folder, self.keeps_start)
         return graph.task("write-network", write, preparation)
 
     def completed(self, result: Outline) -> None:
@@ -85,9 +88,12 @@ def set_up(
     reporter: Reporter,
     fresh: bool,
 ) -> tuple[RunRecord, Start, int]:
-    """Also returns a chain's memory. What the folder holds is touched only after every check."""
+    """Give the record, the start and a chain's memory. The folder changes only after all checks."""
     stored = None if fresh else folder.read_record()
-    outline = _prepare(_Prepare(config, source, folder, stored is not None), cluster, reporter)
+    is_migrated = stored is not None and folder.read_state().migrated_stages is not None
+    stands = bool(stored and is_migrated and _has_the_result(folder, stored, config))
+    keeps_start = stands if is_migrated else stored is not None
+    outline = _prepare(_Prepare(config, source, folder, keeps_start), cluster, reporter)
     try:
         for note in outline.reading.notes:
             reporter.say(note)
@@ -96,7 +102,7 @@ def set_up(
         for warning in outline.warnings:
             reporter.warn(warning)
         route = planner.route_of(config.estimation, start.n_arcs, start.is_plain)
-        identity = outline.identity | estimation_identity(config)
+        identity = run_identity(config) | outline.identity
         identity["estimation.route"] = "exact" if route == "exact" else "response or bound"
         record = RunRecord(
             token=stored.token if stored else secrets.token_hex(4),
@@ -106,24 +112,41 @@ def set_up(
             observed=outline.observed or (stored.observed if stored else None),
             network=outline.reading.network,
             warnings=outline.warnings,
-            foreign=folder.foreign_folders(),
         )
         if stored:
-            require_same(folder.root, stored.identity, identity)
+            hint = keys_left_out(stored.config, record.config)
+            require_same(folder.root, stored.identity, identity, hint)
         _check_feasible(config, start, outline.memory)
         if stored:
             reporter.say(f"Going on with the run in {folder.root}.")
-        elif (folder.root / "run.json").exists() or (folder.root / "state.json").exists():
+        else:
             folder.discard_run()
+        folder.files.reserve(*WORKING)
+        if stored and stands:
+            record = stored.model_copy(update={"identity": identity, "config": record.config})
+        elif is_migrated:
+            reporter.say(
+                "An earlier release began it, so it is planned again. Its traces are kept."
+            )
+            folder.discard_migrated_chains()
         if outline.written:
             with storing(folder.prepared):
+                folder.files.audience.restrict(outline.written)
                 rename(outline.written, folder.prepared)
     finally:
         if outline.written:
             outline.written.unlink(missing_ok=True)
-    folder.remove_partial_files()
     folder.write_record(record)
     return record, start, outline.memory
+
+
+def _has_the_result(folder: RunFolder, stored: RunRecord, config: Config) -> bool:
+    """Whether the folder holds a finished fit under these very settings."""
+    before = EstimationSettings.model_validate(stored.config.get("estimation", {}))
+    changed = {key for key, value in config.estimation if value != getattr(before, key)}
+    with suppress(InputError):
+        return changed <= {"max_time", "criteria"} and bool(folder.read_result()["finished"])
+    return False
 
 
 def _prepare(work: _Prepare, cluster: Cluster, reporter: Reporter) -> Outline:
@@ -155,7 +178,7 @@ def _data_files(config: Config) -> Iterator[Path]:
 
 
 def _ready_for_reading(config: Config, cluster: Cluster) -> int:
-    """Returns the memory that a job needs for it."""
+    """Give the memory that a job needs to read the network."""
     if config.cluster.kind == "local":
         return 0
     text = sum(
@@ -176,7 +199,7 @@ def _find(paths: list[Path]) -> None:
 
 
 def _write(
-    config: Config, folder: RunFolder, is_resumed: bool, preparation: Preparation
+    config: Config, folder: RunFolder, keeps_start: bool, preparation: Preparation
 ) -> Outline:
     problem, prepared, observed = preparation.problem, preparation.prepared, preparation.observed
     outline = partial(
@@ -192,15 +215,11 @@ def _write(
         return outline(prepared, None)
     compile_sampler(prepared, preparation.graph)
     # Another machine's linear algebra may differ in the last bits, so the first start is kept.
-    if is_resumed and (kept := _stored(folder)):
-        if kept.start.cost > LEAST_COST:
-            return outline(kept.start, None)
-        new = prepared.start  # format 1 lacks two of its fields
-        start = kept.start._replace(cost=new.cost, has_partners=new.has_partners)
-        prepared = kept._replace(start=start)
+    if keeps_start and (kept := _stored(folder)):
+        return outline(kept.start, None)
     if not folder.work.is_dir():
         raise StorageError(f"A worker cannot see {folder.root}. Give --out a shared folder.")
-    path = folder.work / f"prepared.{secrets.token_hex(4)}{PARTIAL}"
+    path = partial_beside(folder.cluster / folder.prepared.name)  # closed, whatever our umask
     save_records(path, ties=problem.ties, graph=preparation.graph, **prepared._asdict())
     return outline(prepared.start, path)
 

@@ -12,12 +12,15 @@ from pipeline.chains.schedule import FoldChain, chain_name
 from pipeline.cluster.cluster import open_cluster
 from pipeline.config.gof import GofSettings
 from pipeline.errors import InputError
-from pipeline.files import write_json
+from pipeline.files import json_text
 from pipeline.preprocess.model.start import Start
 from pipeline.reduce.folds.sizes import default_folds
 from pipeline.reduce.planner import MOST_ARCS_EXACT
-from pipeline.store.csv_files import write_csv
-from pipeline.store.folder import RunFolder, RunRecord
+from pipeline.store.csv_files import csv_of
+from pipeline.store.folder import RunFolder
+from pipeline.store.identity import gof_identity
+from pipeline.store.layout import GOF
+from pipeline.store.records import RunRecord
 from pipeline.store.result import theta_of
 from pipeline.store.stores import FolderStore
 from pipeline.words import counted, missing_values_note
@@ -48,13 +51,14 @@ def assess_fit(
     folder = RunFolder(Path(root))
     # Before the lock, which would write in a folder that is not a run's.
     config = changed_config(folder.require_record().config, changes)
-    with folder.locked():
+    with folder.locked([*GOF, *folder.report_files(with_gof=True)]):
         result, record = folder.read_result(), folder.require_record()
         files = FolderStore(folder, record).checkpoints
         start = files.shared("start", Start)
         subject, n_arcs = _subject(files, record, result, config.gof, start), start.n_arcs
         if fresh:
-            folder.remove("gof/chains", "gof/result.json", "gof.csv")
+            folder.files.remove(*GOF)
+        folder.files.reserve("gof/chains/")
         preload = ["pipeline.workflows.gof.tasks"]
         with open_cluster(
             config.cluster,
@@ -74,6 +78,7 @@ def assess_fit(
                 executor=cluster,
                 clock=Clock(n_arcs, config.gof.max_time),
                 reporter=reporter,
+                identity=gof_identity(config),
             )
             observed = simulation.once(
                 "summarise-observed",
@@ -91,9 +96,8 @@ def assess_fit(
             )
         gof["rows"] = [row | {"basis": gof["basis"]} for row in gof["rows"]]
         gof |= {"seed": subject.seed, "estimates": [row["estimate"] for row in result["estimates"]]}
-        write_json(folder.root / "gof" / "result.json", gof)
-        cells = ([row[column] for column in COLUMNS] for row in gof["rows"])
-        write_csv(folder.root / "gof.csv", COLUMNS, cells)
+        folder.files.write("gof/result.json", json_text(gof))
+        folder.files.write("gof.csv", csv_of(gof["rows"], COLUMNS))
         reporter.write_report(folder.root)
     for warning in gof["warnings"]:
         reporter.warn(warning)
@@ -106,7 +110,7 @@ def _subject(
     """A fit that is not to the whole network is checked on its first fold."""
     seed, network = result["seed"] if settings.seed is None else settings.seed, record.network
     assert record.observed  # there is a result
-    n_folds = result.get("folds", 1) or default_folds(start)
+    n_folds = result["folds"] or default_folds(start)
     if settings.last_networks and not start.is_plain:
         raise InputError(
             "gof.last_networks takes no missing ties, estimated decays or constraints.fixed. "

@@ -19,14 +19,14 @@ from pipeline.chains.trace import Trace
 from pipeline.cluster.work import Executor, Once, Task
 from pipeline.errors import StorageError
 from pipeline.preprocess.model.start import Start
-from pipeline.store.folder import RunFolder, RunRecord
+from pipeline.store.folder import RunFolder
+from pipeline.store.records import RunRecord
 from pipeline.store.result import theta_of
 from pipeline.store.state import RunState
 from pipeline.store.stores import FolderStore
 from pipeline.words import rounded
 from pipeline.workflows.chain import Clock
 from pipeline.workflows.gof import mixing
-from pipeline.workflows.gof.migration import take_over_chain_files
 from pipeline.workflows.gof.tasks import Found, Subject, memory_of_task, summarise_checkpoint
 from pipeline.workflows.reporter import Reporter
 from pipeline.workflows.rounds import Rounds
@@ -87,6 +87,7 @@ class Simulation(Rounds):
         executor: Executor,
         clock: Clock,
         reporter: Reporter,
+        identity: Mapping[str, Any],
     ) -> None:
         self.subject, self.asked = subject, networks
         length = sweep(start.n_arcs, at_least=500)
@@ -104,7 +105,8 @@ class Simulation(Rounds):
 
         count = _ON_A_FOLD if subject.fold else max(len(result["chains"]), 2)
         keys = [self.stage.theta, self.stage.tapered, step, count, subject.observed]
-        digest = hashlib.sha256(json.dumps(keys + list(subject.fold or ())).encode()).hexdigest()
+        text = json.dumps([*keys, *(subject.fold or ()), *identity.items()])
+        digest = hashlib.sha256(text.encode()).hexdigest()
         self.kept = run.root / "gof" / "chains" / record.token
         own = RunFolder(self.kept / f"seed{subject.seed}-{digest[:8]}")
         self._store = FolderStore(own, record, of=run)
@@ -126,7 +128,6 @@ class Simulation(Rounds):
         return bool(self.state.unfinished())
 
     def simulate(self) -> None:
-        take_over_chain_files(self._store, self.state)
         self.follow(self.reduction()())
         if not self.run():
             self.follow(self.reduction()())
@@ -193,11 +194,10 @@ class Simulation(Rounds):
             self.reporter.say(f"[{now:5.0f} s] {self._progress()}")
 
     def _read_state(self, record: RunRecord) -> RunState:
-        self._store.folder.remove_partial_files()
         try:
             return RunState(self._store, record.labels)
         except StorageError:  # only simulations are lost
-            self._store.folder.remove("state.json")
+            (self._store.folder.root / "state.json").unlink()
             return RunState(self._store, record.labels)
 
     def _progress(self) -> str:

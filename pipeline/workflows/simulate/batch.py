@@ -4,7 +4,7 @@ import json
 import math
 import secrets
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,7 @@ from pipeline.config.load import Config
 from pipeline.files import plain, write_json
 from pipeline.store.folder import RunFolder
 from pipeline.store.identity import require_same
+from pipeline.store.records import FORMAT_VERSION
 from pipeline.words import counted, duration
 from pipeline.workflows.chain import Clock
 from pipeline.workflows.reporter import Reporter
@@ -38,11 +39,14 @@ class Batch:
         reporter: Reporter,
         client: Any,
         ties: float = math.inf,
+        then: Callable[[Any], None] | None = None,
     ) -> dict[str, dict[str, Any]]:
-        """The results of the tasks, but for those that `max_time` left undone."""
+        """Give each task's result, unless `max_time` left it undone. `then` takes each new one."""
         began, said, clock = time.monotonic(), 0.0, Clock(0, config.estimation.max_time)
         work = {
-            key: Once(f"network{k + 1}", task, kept=self.kept(key), is_too_late=clock.is_up)
+            key: Once(
+                f"network{k + 1}", task, kept=self.kept(key), is_too_late=clock.is_up, then=then
+            )
             for k, (key, task) in enumerate(tasks.items())
         }
         undone = [once for once in work.values() if not once.is_done]
@@ -66,11 +70,17 @@ class Batch:
 
 @contextmanager
 def open_batch(
-    kind: str, out: Path, identity: Mapping[str, Any], fresh: bool, outputs: tuple[str, ...]
+    kind: str,
+    out: Path,
+    identity: Mapping[str, Any],
+    fresh: bool,
+    outputs: Sequence[str],
+    data: Sequence[Path],
 ) -> Iterator[Batch]:
     """Lock the folder, and keep its earlier results if they are of the same `identity`."""
     folder, identity = RunFolder(out), plain(identity)
-    with folder.locked():
+    scratch = f"work/{kind}/"
+    with folder.locked([*outputs, scratch], data):
         path = folder.work / kind / "batch.json"
         try:
             stored = json.loads(path.read_bytes())
@@ -79,7 +89,8 @@ def open_batch(
         if stored and not fresh:
             require_same(folder.root, stored["identity"], identity)
         else:
-            folder.remove(f"work/{kind}", *(outputs if stored else ()))
-            stored = {"identity": identity, "token": secrets.token_hex(4)}
-            write_json(path, stored)
+            folder.files.remove(scratch, *outputs)
+            stored = {"token": secrets.token_hex(4)}
+        folder.files.reserve(scratch)
+        write_json(path, stored | {"format_version": FORMAT_VERSION, "identity": identity})
         yield Batch(folder, path.parent / stored["token"])

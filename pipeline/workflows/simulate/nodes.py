@@ -1,7 +1,6 @@
 """The node table beside simulated networks, with which the model can be fitted to them."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,15 +14,15 @@ from pipeline.preprocess.model.problem import Ties, attributes_needed, node_colu
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import read_network
 from pipeline.preprocess.read.values import spell
-from pipeline.store.csv_files import write_csv
-from pipeline.store.folder import RunRecord
+from pipeline.store.csv_files import csv_text
 from pipeline.store.identity import model_identity
+from pipeline.store.records import RunRecord
 
 _CHECKED = ("the network", "the node attributes")
 
 
 def attributes_of(network: Network, config: Config) -> pd.DataFrame:
-    """Of the nodes that are modelled. CSV holds a code or its label, so the terms decide which."""
+    """Give the modelled nodes' attributes. The terms decide between a code and its label."""
     table = remove_hubs(network, config.preprocess.max_degree)[0].attributes.copy()
     needed = attributes_needed(terms_of(config), config.constraints)
     for name, labels in network.value_labels.items():
@@ -35,7 +34,7 @@ def attributes_of(network: Network, config: Config) -> pd.DataFrame:
 
 
 def attributes_of_run(config: Config, record: RunRecord) -> tuple[pd.DataFrame | None, list[str]]:
-    """With any warning. A run keeps attributes only as numbers, so its files are read again."""
+    """Read a run's attributes again, since it keeps them only as numbers; or else warn."""
     columns = node_columns(attributes_needed(terms_of(config), config.constraints))
     if not columns or not config.network.edges:  # a fit from Python may have had no files
         return None, []
@@ -58,7 +57,7 @@ def _is_the_fitted_one(network: Network, config: Config, record: RunRecord) -> b
     return all(identity[key] == record.identity.get(key) for key in _CHECKED)
 
 
-def write_nodes(path: Path, ties: Ties, attributes: pd.DataFrame | None) -> None:
+def node_table(ties: Ties, attributes: pd.DataFrame | None) -> str:
     table = {"id": ties.ids.tolist()}
     if ties.n_first_mode:
         table["mode"] = np.where(np.arange(len(ties.ids)) < ties.n_first_mode, 1, 2).tolist()
@@ -66,4 +65,4 @@ def write_nodes(path: Path, ties: Ties, attributes: pd.DataFrame | None) -> None
     for name, column in () if attributes is None else attributes.convert_dtypes().items():
         table[f"{name}_attribute" if str(name).casefold() in own else str(name)] = column.tolist()
     rows = zip(*table.values(), strict=True)
-    write_csv(path, list(table), ([None if v is pd.NA else v for v in row] for row in rows))
+    return csv_text(list(table), ([None if v is pd.NA else v for v in row] for row in rows))

@@ -30,6 +30,7 @@ def simulate_one(design_path: Path, seed: int, number: int, edges: Path) -> dict
             table = pa.table({"source": ids.take(source), "target": ids.take(target)})
             pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
     return {
+        "number": number,
         "statistics": drawn.statistics.round(9),  # a running sum leaves dust on a zero
         "ties": len(drawn.arcs),
         "proposals": drawn.proposals,

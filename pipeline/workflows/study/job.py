@@ -15,8 +15,10 @@ from pipeline.errors import InputError
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.start import FORBIDDING
 from pipeline.preprocess.model.terms import network_kind, position_of
-from pipeline.store.csv_files import write_csv
-from pipeline.store.identity import estimation_identity
+from pipeline.store.csv_files import csv_text
+from pipeline.store.identity import study_identity
+from pipeline.store.layout import STUDY
+from pipeline.store.own_files import OwnFiles
 from pipeline.workflows.reporter import Reporter
 from pipeline.workflows.simulate.batch import open_batch
 from pipeline.workflows.simulate.design import from_config, seed_of
@@ -26,7 +28,6 @@ from pipeline.workflows.study.scores import score, with_intervals
 from pipeline.workflows.study.task import study_one
 
 MAIN_DESIGN = "full model"
-_OUTPUTS = ("study.csv", "study_fits.csv", "study_figures")
 
 
 @dataclass(frozen=True)
@@ -56,14 +57,7 @@ def run_study(
     for warning in source.warnings:
         reporter.warn(warning)
     designs, seed = _designs(config, problem, source.design.parameters.theta), seed_of(config)
-    precision = ("chains", "tolerance", "max_t_ratio", "max_sweeps", "route")
-    identity = source.identity | estimation_identity(config) | {"simulate.seed": seed}
-    identity |= {f"estimation.{key}": getattr(config.estimation, key) for key in precision}
-    folds = {"folds", "folds_used"}  # only if set, so that older studies go on
-    identity |= {
-        f"estimation.{key}": value
-        for key, value in config.estimation.model_dump(include=folds, exclude_none=True).items()
-    }
+    identity = study_identity(config) | source.identity | {"simulate.seed": seed}
     # In turn, so that a study cut short has some of every design.
     planned = [
         (design, network)
@@ -71,7 +65,7 @@ def run_study(
         for design in designs
         if network <= design.networks
     ]
-    with open_batch("study", out, identity, fresh, _OUTPUTS) as batch:
+    with open_batch("study", out, identity, fresh, STUDY, config.network.data_files) as batch:
         path, model = batch.scratch / "design.npz", problem.terms
         source.design.save(path)
         tasks = {
@@ -96,7 +90,7 @@ def run_study(
             raise InputError("estimation.max_time ran out before any network was begun. Raise it.")
         fits = _fits(problem, results)
         scores = score(fits)
-        _write(batch.folder.root, fits, scores)
+        _write(batch.folder.files, fits, scores)
     return fits, scores, len(planned) - len(results)
 
 
@@ -139,10 +133,9 @@ def _fits(problem: Problem, results: list[tuple[_Design, int, dict[str, Any]]]) 
     return with_intervals(pd.DataFrame(rows).astype({"estimate": float, "se": float}))
 
 
-def _write(folder: Path, fits: pd.DataFrame, scores: pd.DataFrame) -> None:
+def _write(files: OwnFiles, fits: pd.DataFrame, scores: pd.DataFrame) -> None:
     for name, table in (("study_fits.csv", fits), ("study.csv", scores)):
-        write_csv(folder / name, list(table), table.itertuples(index=False))
+        files.write(name, csv_text(list(table), table.itertuples(index=False)))
     for number, (name, rows) in enumerate(scores.groupby("design", sort=False), start=1):
-        plot_design(
-            folder / "study_figures" / f"design_{number}.svg", fits[fits.design == name], rows
-        )
+        with files.writing(f"study_figures/design_{number}.svg") as file:
+            plot_design(file, fits[fits.design == name], rows)

@@ -1,18 +1,17 @@
 """The paper's error-bar plots: every network's estimate and interval against the truth."""
 
-from pathlib import Path
+from typing import IO
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pipeline.files import replacing
 from pipeline.workflows.study.scores import USABLE
 
 _COVERS, _MISSES = "#0072B2", "#D55E00"
 
 
-def plot_design(path: Path, fits: pd.DataFrame, scores: pd.DataFrame) -> None:
-    """One panel for each term of one design."""
+def plot_design(file: IO[bytes], fits: pd.DataFrame, scores: pd.DataFrame) -> None:
+    """Draw a panel for each term of one design."""
     columns = min(len(scores), 3)
     rows = -(-len(scores) // columns)
     figure = Figure(figsize=(3.8 * columns, 2.4 * rows + 0.5), layout="constrained")
@@ -34,5 +33,4 @@ def plot_design(path: Path, fits: pd.DataFrame, scores: pd.DataFrame) -> None:
         axes.set_title(f"{row.term}\n{figures if row.usable else ''}", size=9, parse_math=False)
         axes.tick_params(labelsize=8)
         axes.locator_params(axis="x", integer=True)
-    with replacing(path) as file:
-        figure.savefig(file, format="svg", metadata={"Date": None})
+    figure.savefig(file, format="svg", metadata={"Date": None})

@@ -12,7 +12,8 @@ from pipeline.chains.trace import Trace
 from pipeline.interface.report.canvas import drawing
 from pipeline.interface.report.fit_figures import Traces, trace_plot
 from pipeline.interface.report.page import write_report
-from pipeline.store.folder import Progress, RunFolder, SavedState
+from pipeline.store.folder import RunFolder
+from pipeline.store.records import Progress, SavedState
 from pipeline.store.traces import TraceStore, checksum
 from tests.networks import command, result_in
 from tests.workflows.gof.fits import QUIET, altered, fit, gof_in, run_gof
