@@ -41,7 +41,7 @@ def read_json(path):
 
 
 def tracks_in(out):
-    return read_json(out / "state.json").get("tracks", {})
+    return read_json(out / "state.json").get("chains", {})
 
 
 def saved_draws(out):

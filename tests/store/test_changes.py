@@ -3,6 +3,7 @@
 import numpy as np
 import zarr
 
+from pipeline.store.own_files import OwnFiles
 from tests.networks import command, random_arcs, result_in
 from tests.runs import (
     TERMS,
@@ -22,7 +23,7 @@ def rows_of(out, name):
 
 
 def test_a_smaller_tolerance_and_more_chains_extend_a_finished_run(model, reference, finished):
-    (finished / "gof.csv").write_text("of the earlier estimates")
+    OwnFiles(finished).write("gof.csv", "of the earlier estimates")
     errors = [row["mc_se"] / row["se"] for row in result_in(reference)["estimates"]]
     tolerance = min(0.85 * max(errors), TOLERANCE)
     run(model, finished, f"estimation.tolerance={tolerance}")
@@ -39,7 +40,7 @@ def test_a_smaller_tolerance_and_more_chains_extend_a_finished_run(model, refere
 
 
 def test_a_changed_cluster_and_moved_files_cost_no_sampling(reference, finished, tmp_path):
-    (finished / "gof.csv").write_text("of these estimates")
+    OwnFiles(finished).write("gof.csv", "of these estimates")
     run(write_usual_model(tmp_path / "moved", cluster={"workers": 1, "retries": 9}), finished)
     assert tracks_in(finished) == tracks_in(reference)
     assert result_in(finished) == result_in(reference)

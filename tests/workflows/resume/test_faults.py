@@ -75,7 +75,7 @@ def test_a_driver_that_is_killed_or_interrupted_at_the_worst_moments(model, refe
 
 def run_stale_copy(out, last_draw):
     """What a worker that was given up for dead does: it runs chain 1 to an earlier point."""
-    schedule = Schedule(**read_json(out / "state.json")["plan"])
+    schedule = Schedule(**read_json(out / "state.json")["schedule"])
     stages = [
         stage.model_copy(update={"draws": min(stage.draws, last_draw - schedule.first_draw(k))})
         for k, stage in enumerate(schedule.stages)
