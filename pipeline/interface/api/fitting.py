@@ -52,7 +52,7 @@ def fit(
         Attributes and isolates: a path, a DataFrame, or a list of these. A graph's own
         attributes are read too.
     directed
-        By default what a networkx or igraph graph says, and otherwise true.
+        By default what the graph or the file says, and otherwise true.
     constraints
         As in statnet, such as ``"~odegrees"``.
     offset_coef

@@ -26,7 +26,9 @@ def vertices_of(config: Config) -> Vertices:
     """Nodes are in order of label, where the file has labels; attribute files go by vertex."""
     if config.network.edges is None:
         count, first_mode = config.simulate.nodes or 0, config.simulate.first_mode or 0
-        return Vertices(count, first_mode, config.network.directed, np.arange(1, count + 1))
+        return Vertices(
+            count, first_mode, config.network.directed is not False, np.arange(1, count + 1)
+        )
     settings = config.network.model_copy(
         update={"id": False, "missing": [], "non_respondents": None}
     )

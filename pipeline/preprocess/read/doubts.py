@@ -1,6 +1,7 @@
 """What real data seldom mean as written, and the refusal that asks the user which is meant."""
 
 import json
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -39,9 +40,9 @@ def no_answer_codes(distinct: np.ndarray) -> np.ndarray:
 
 
 def lookalike_key(text: str) -> str | float:
-    """What is left of an id or a level without its case, its spaces and its idle zeros."""
+    """What is left of an id or a level without its case, spaces, full stop and idle zeros."""
     number = as_number(text) if len(text) < 16 else None
-    return fold(text) if number is None else number
+    return fold(unicodedata.normalize("NFKC", text)).removesuffix(".") if number is None else number
 
 
 def lookalikes(texts: Iterable[str]) -> list[list[str]]:

@@ -110,9 +110,8 @@ def _utf8_blocks(path: Path, named: str | None) -> Generator[bytes, None, None]:
     blocks = byte_blocks(path)
     first, marked = EncodingDetector.strip_byte_order_mark(next(blocks, b""))
     encoding = marked or named
-    if (
-        encoding is None or marked == "utf-8"
-    ):  # these pass unchecked: only the columns that are used get decoded
+    # UTF-8 passes unchecked unless it was named: only the columns that are used get decoded.
+    if encoding is None or marked == "utf-8":
         yield from chain([first], blocks)
         return
     try:

@@ -204,10 +204,8 @@ def _counted_nodes(config: Config) -> Network:
             "first mode, which must be less than simulate.nodes."
         )
     attributes = pd.DataFrame(index=pd.RangeIndex(n_nodes))
-    no_ties = np.zeros((0, 2), np.int32)
-    return Network(
-        np.arange(1, n_nodes + 1), no_ties, attributes, config.network.directed, first_mode
-    )
+    no_ties, directed = np.zeros((0, 2), np.int32), config.network.directed is not False
+    return Network(np.arange(1, n_nodes + 1), no_ties, attributes, directed, first_mode)
 
 
 def _generate(

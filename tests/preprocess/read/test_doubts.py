@@ -103,6 +103,7 @@ DOUBTS = {
     "a word among numbers": (table([*ARCS, (2, "refused")]), [6, 7], 7),
     "NA sends": (table([*named(ARCS), ("NA", "bob")]), [7], 7),
     "case": (table([*named(ARCS), ("Eve", "bob")]), [6, 7], 7),
+    "a full stop": (table([*named(ARCS), ("eve.", "bob")]), [6, 7], 7),
     "zeros in front": (table([*ARCS, ("01", 2)]), [6, 7], 7),
     "gap among zeros": (matrix(ARCS, {(2, 3): ""}), [6, 6], 6),
 }

@@ -118,7 +118,7 @@ def _pair_values(
         raise InputError(f"{path} has several columns beside the ids. Name one in network.weight.")
     if not len(rows.ids):
         raise InputError(f"{path} has no rows.")
-    if weights is None:
+    if weights is None or of_ties:
         question_columns(rows, settings)
     weights = np.ones(len(rows.ends)) if weights is None else weights
     if rows.of_statnet and settings.weight is None and "weights" not in settings.accept:
