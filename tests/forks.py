@@ -15,6 +15,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -136,7 +137,17 @@ def _serve():
     # A shell makes its background commands ignore Ctrl-C.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     barrier.install()
-    sys.exit(import_module(module).main())
+    try:
+        status = import_module(module).main()
+    except SystemExit as end:
+        status = end.code
+        if isinstance(status, str):
+            raise
+    # As Python ends, but for taking its modules apart, which would copy most of the fork's pages.
+    threading._shutdown()
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    os._exit(status or 0)
 
 
 if __name__ == "__main__":
