@@ -1,7 +1,7 @@
 """Changes to how numba compiles, which rest on its private interfaces. No result changes.
 
 numba makes machine code of every function, and then again as part of each caller. Here an inner
-function stays in LLVM's language until a kernel is made of it, which halves the time.
+function stays in LLVM's language until a kernel is made of it, which saves a quarter of the time.
 """
 
 from typing import Any
@@ -14,8 +14,6 @@ from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering, NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
-
-from ergm_kernels.compiling.references import Reference
 
 # Without `_nrt`, arrays are reference-counted on every call. Only Python's calls need a wrapper.
 INNER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True}
@@ -36,34 +34,12 @@ class _InnerCode(JITCodeLibrary):
         self._finalized = True
 
 
-class _KernelCode(JITCodeLibrary):
-    """A kernel is optimised in one round. numba's other two are for counts of references."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
-
-
 class _Lower(Lower):
     def pre_lower(self) -> None:
         super().pre_lower()
         if self.flags.no_cpython_wrapper:
             # Most of our loops run a few times. Unrolled or vectorised, they only mispredict more.
             self.function.attributes.add("optsize")
-        if not self.flags.forceinline:
-            self._let_fields_be_read_early()
-
-    def _let_fields_be_read_early(self) -> None:
-        context, arguments = self.context, iter(self.call_conv.get_arguments(self.function))
-        for kind in self.fndesc.argtypes:
-            parts = [next(arguments) for _ in context.get_arg_packer([kind]).argument_types]
-            if isinstance(kind, Reference):
-                size = context.get_abi_sizeof(context.get_value_type(kind.target))
-                parts[0].add_attribute("noalias")
-                parts[0].attributes.dereferenceable = size
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -73,7 +49,7 @@ class _Lowering(NativeLowering):
 
     def run_pass(self, state: Any) -> bool:
         state.flags.no_compile = is_inner = state.flags.no_cpython_wrapper
-        code = _InnerCode if is_inner else _KernelCode
+        code = _InnerCode if is_inner else JITCodeLibrary
         state.library = code(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         super().run_pass(state)

@@ -12,9 +12,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 16
-BLOCK_WORDS = 8
+VECTOR_WORDS = 8
 _WORD, _LONG = ir.IntType(32), ir.IntType(64)
-_WORDS, _BLOCK = ir.VectorType(_WORD, LANES), ir.VectorType(_LONG, BLOCK_WORDS)
+_WORDS, _BITS = ir.VectorType(_WORD, LANES), ir.VectorType(_LONG, VECTOR_WORDS)
 
 
 def _spread(builder: Any, value: Any) -> Any:
@@ -93,23 +93,23 @@ def first_lane(typing_context: Any, mask: Any) -> Any:
 
 @intrinsic
 def shared_bits(typing_context: Any, words: Any, first: Any, second: Any, other: Any) -> Any:
-    """Count the bits that two blocks of 512 share with a third: `first`'s, and `second`'s << 32."""
+    """Count the bits that two runs of 512 share with a third: `first`'s, and `second`'s << 32."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data, block = _data(context, builder, signature.args[0], arguments[0]), _BLOCK
+        data, vector = _data(context, builder, signature.args[0], arguments[0]), _BITS
         first, second, other = (
-            builder.load(builder.bitcast(builder.gep(data, [at]), block.as_pointer()), align=8)
+            builder.load(builder.bitcast(builder.gep(data, [at]), vector.as_pointer()), align=8)
             for at in arguments[1:]
         )
         module = builder.module
         count = cgutils.get_or_insert_function(
-            module, ir.FunctionType(block, [block]), f"llvm.ctpop.v{BLOCK_WORDS}i64"
+            module, ir.FunctionType(vector, [vector]), f"llvm.ctpop.v{VECTOR_WORDS}i64"
         )
         total = cgutils.get_or_insert_function(
-            module, ir.FunctionType(_LONG, [block]), f"llvm.vector.reduce.add.v{BLOCK_WORDS}i64"
+            module, ir.FunctionType(_LONG, [vector]), f"llvm.vector.reduce.add.v{VECTOR_WORDS}i64"
         )
         low, high = (builder.call(count, [builder.and_(bits, other)]) for bits in (first, second))
-        high = builder.shl(high, ir.Constant(block, [32] * BLOCK_WORDS))
+        high = builder.shl(high, ir.Constant(vector, [32] * VECTOR_WORDS))
         return builder.call(total, [builder.add(low, high)])
 
     return numba.int64(words, numba.int64, numba.int64, numba.int64), generate

@@ -13,8 +13,8 @@ import numpy as np
 from ergm_kernels.compiling.jit import inline, int64, prefetch, uint64
 from ergm_kernels.compiling.references import pass_by_reference
 from ergm_kernels.compiling.vectors import (
-    BLOCK_WORDS,
     LANES,
+    VECTOR_WORDS,
     first_lane,
     lanes_equal,
     lanes_stamped,
@@ -262,7 +262,7 @@ def _intersect(
             place = int64(work.common[k, side]) if common_only else k
             entry = entry_at(graph, start + place)
             row, counts = 2 * (entry >> 2) * words, 0
-            for word in range(0, words, BLOCK_WORDS):
+            for word in range(0, words, VECTOR_WORDS):
                 counts += shared_bits(graph.bits, row + word, row + words + word, wanted + word)
             counts -= (tie & OUT) * (((entry & IN) >> 1) + ((entry & OUT) << 32))  # the arc itself
             counts *= entry >> 2 != other

@@ -16,7 +16,7 @@ import numpy as np
 
 from ergm_kernels.compiling.jit import inline, inner, int64, kernel, prefetch, uint64
 from ergm_kernels.compiling.references import pass_by_reference
-from ergm_kernels.compiling.vectors import BLOCK_WORDS, LANES, first_lane, lanes_equal
+from ergm_kernels.compiling.vectors import LANES, VECTOR_WORDS, first_lane, lanes_equal
 from ergm_kernels.model import BOTH, IN, OUT
 
 MAX_NODES = 2**30
@@ -119,9 +119,9 @@ def _words_of_bits(n_nodes: int, arcs: np.ndarray) -> int:
     """The length of a node's row of bits: 0 unless short beside a typical neighbour's list."""
     if n_nodes > _MOST_NODES_WITH_BITS:
         return 0
-    words = -(-n_nodes // (64 * BLOCK_WORDS)) * BLOCK_WORDS
+    words = -(-n_nodes // (64 * VECTOR_WORDS)) * VECTOR_WORDS
     degrees = np.bincount(arcs.ravel().astype(np.int64))
-    return words if words == BLOCK_WORDS or words * len(arcs) < (degrees**2).sum() else 0
+    return words if words == VECTOR_WORDS or words * len(arcs) < (degrees**2).sum() else 0
 
 
 def with_bits_if_useful(graph: Graph) -> Graph:

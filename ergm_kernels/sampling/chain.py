@@ -1,7 +1,7 @@
 """The state of a chain beside its graph, and the settings of a stretch of sampling.
 
-Proposals come in blocks, after each of which θ may be updated, and blocks in draws, each of
-which writes one row of the trace.
+After each interval of proposals θ may be updated. A draw is a number of intervals, and writes one
+row of the trace.
 """
 
 from typing import NamedTuple
@@ -26,11 +26,11 @@ TERM_STATE = np.dtype(
             "taper",  # k of the penalty k dz² / 2 now in force
             "centre",  # the controller's slow part of θ
             "target",  # where the controller holds dz
-            "dz_before",  # at the start of the block
-            "theta_sum",  # over the blocks of this draw, of θ less `theta_before`
+            "dz_before",  # at the start of the interval
+            "theta_sum",  # over the updates of this draw, of θ less `theta_before`
             "theta_squares",
             "theta_before",
-            "added",  # Algorithm S: change statistics of the block's accepted additions
+            "added",  # Algorithm S: change statistics of the interval's accepted additions
             "deleted",
             "squared_gaps",  # Algorithm S: the sum of (deleted - added)²
             "gain",  # D of the original update
@@ -44,13 +44,13 @@ TALLY = np.dtype(
             "accepted",
             "draws",
             "in_batch",  # proposals
-            "in_block",  # proposals
-            "in_draw",  # blocks
+            "in_block",  # proposals of this interval; checkpoints hold these names
+            "in_draw",  # updates
             "accepted_before",  # at the start of the draw
-            "additions_proposed",  # in this block
+            "additions_proposed",  # in this interval
             "deleting",  # the fixed-density sampler's turn
             "escaped",  # a statistic has passed its max_deviation
-            "blocks_measured",  # for the diffusion matrix
+            "blocks_measured",  # intervals, for the diffusion matrix
         )
     ]
 )
@@ -81,8 +81,8 @@ class Chain(NamedTuple):
 class Settings(NamedTuple):
     sampler: int
     update: int
-    block: int  # proposals
-    blocks_per_draw: int
+    update_interval: int  # proposals
+    updates_per_draw: int
     max_arcs: int
     terms: np.ndarray  # TERM_SETTINGS records
     probes: np.ndarray  # (k, 2) int32: observed arcs, in random order, to look for

@@ -97,10 +97,10 @@ def _sample(
 ) -> tuple[int, int]:
     tally = chain.tally[0]
     for draw in range(len(rows)):
-        while tally.in_draw < settings.blocks_per_draw:
-            if not _run_block(graph, model, moves, rules, chain, settings, work, slope):
+        while tally.in_draw < settings.updates_per_draw:
+            if not _run_interval(graph, model, moves, rules, chain, settings, work, slope):
                 return NEEDS_ROOM, draw
-            status = _end_block(graph, chain, settings, slope)
+            status = _end_interval(graph, chain, settings, slope)
             if status != DONE:
                 return status, draw
         _end_draw(graph, chain, settings, rows[draw])
@@ -108,7 +108,7 @@ def _sample(
 
 
 @inner
-def _run_block(
+def _run_interval(
     graph: Graph,
     model: Model,
     moves: Moves,
@@ -118,7 +118,7 @@ def _run_block(
     work: Workspace,
     slope: np.ndarray,
 ) -> bool:
-    """Finish the block, or return False where the graph needs room first."""
+    """Propose up to the next update, or return False where the graph needs room first."""
     tally, terms, change = chain.tally[0], chain.terms, work.change
     closes = moves.weights[CLOSE_TRIANGLE] + moves.weights[CLOSE_SQUARE] > 0
     uses_partners = len(model.pair_rows) + len(model.tie_rows) > 0 or (
@@ -127,7 +127,7 @@ def _run_block(
     for t in range(len(terms)):
         slope[t] = terms[t].theta - terms[t].taper * terms[t].dz
     swap, owed = _NO_SWAP, 0.0
-    while tally.in_block < settings.block or swap != _NO_SWAP:
+    while tally.in_block < settings.update_interval or swap != _NO_SWAP:
         if swap == _NO_SWAP:
             if not has_room(graph):
                 return False
@@ -232,7 +232,7 @@ def _count_without_applying(chain: Chain, change: np.ndarray, deleted: bool) -> 
 
 
 @inner
-def _end_block(graph: Graph, chain: Chain, settings: Settings, scratch: np.ndarray) -> int:
+def _end_interval(graph: Graph, chain: Chain, settings: Settings, scratch: np.ndarray) -> int:
     tally = chain.tally[0]
     update_theta(chain, settings, scratch)
     status = ARCS_EXPLODED if graph.header[0].arcs > settings.max_arcs else DONE
@@ -260,11 +260,11 @@ def _end_block(graph: Graph, chain: Chain, settings: Settings, scratch: np.ndarr
 @inner
 def _end_draw(graph: Graph, chain: Chain, settings: Settings, row: np.ndarray) -> None:
     tally, header, n = chain.tally[0], graph.header[0], len(chain.terms)
-    proposals = settings.block * settings.blocks_per_draw
+    proposals = settings.update_interval * settings.updates_per_draw
     adapt_gains(chain, settings)
     for t in range(n):
         term = chain.terms[t]
-        row[t] = term.theta_before + term.theta_sum / settings.blocks_per_draw
+        row[t] = term.theta_before + term.theta_sum / settings.updates_per_draw
         row[n + t] = term.dz
     # Each draw looks for the next few observed arcs, at a small fraction of its own cost.
     n_probes, found = min(len(settings.probes), proposals // 64 + 8), 0

@@ -1,4 +1,4 @@
-"""Rules that update θ after a block of proposals. None of them sees the graph."""
+"""Rules that update θ after an interval of proposals. None of them sees the graph."""
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from ergm_kernels.sampling.chain import (
     Settings,
 )
 
-_GUESS_BLOCKS = 50  # the first guess at the diffusion matrix counts as this many measurements
-_MEMORY_BLOCKS = 5000
+_GUESS_UPDATES = 50  # the first guess at the diffusion matrix counts as this many measurements
+_MEMORY_UPDATES = 5000
 _GUESS_KEPT = 0.01  # this share of the guess stays, so a statistic that sticks has a finite gain
 _LARGEST_PUSH = 1.0  # root mean square change in log-odds that the controller may apply
 
@@ -31,7 +31,7 @@ def update_theta(chain: Chain, settings: Settings, scratch: np.ndarray) -> None:
     for t in range(len(chain.terms)):
         term = chain.terms[t]
         if settings.sampler == FIXED_DENSITY and t == settings.arc_term:
-            gap = 2.0 * chain.tally[0].additions_proposed / settings.block - 1.0
+            gap = 2.0 * chain.tally[0].additions_proposed / settings.update_interval - 1.0
             term.theta += settings.density_gain * gap * abs(gap)
         elif not settings.terms[t].estimated:
             continue
@@ -51,9 +51,9 @@ def update_theta(chain: Chain, settings: Settings, scratch: np.ndarray) -> None:
 @inner
 def adapt_gains(chain: Chain, settings: Settings) -> None:
     """After a draw, the original update steers the spread of θ towards a share of its size."""
-    if settings.update != ORIGINAL_EE or settings.blocks_per_draw < 2:
+    if settings.update != ORIGINAL_EE or settings.updates_per_draw < 2:
         return
-    n = settings.blocks_per_draw
+    n = settings.updates_per_draw
     for term in chain.terms:
         shift = term.theta_sum / n
         spread = np.sqrt(max(term.theta_squares - n * shift**2, 0.0) / (n - 1))
@@ -72,7 +72,7 @@ def _control(chain: Chain, settings: Settings, push: np.ndarray) -> None:
     """
     terms, factor, n = chain.terms, chain.factor, len(chain.terms)
     _measure_diffusion(chain, settings)
-    pace = settings.block / (4 * settings.horizon)
+    pace = settings.update_interval / (4 * settings.horizon)
     size = 0.0
     for t in range(n):
         terms[t].target += (settings.terms[t].goal - terms[t].target) * pace
@@ -93,9 +93,9 @@ def _control(chain: Chain, settings: Settings, push: np.ndarray) -> None:
 @inner
 def _measure_diffusion(chain: Chain, settings: Settings) -> None:
     terms, tally, n = chain.terms, chain.tally[0], len(chain.terms)
-    weight = 1.0 / min(tally.blocks_measured + _GUESS_BLOCKS, _MEMORY_BLOCKS)
+    weight = 1.0 / min(tally.blocks_measured + _GUESS_UPDATES, _MEMORY_UPDATES)
     for t in range(n):
-        moved = (terms[t].dz - terms[t].dz_before) / (2 * settings.block)
+        moved = (terms[t].dz - terms[t].dz_before) / (2 * settings.update_interval)
         for k in range(t + 1):
             if tally.blocks_measured == 0:
                 chain.diffusion[t, k] = settings.diffusion_guess[t, k]
