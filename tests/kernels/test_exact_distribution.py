@@ -1,5 +1,6 @@
 """The sampler's frequencies against the exact distribution over all graphs."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -162,20 +163,25 @@ def kernel_inputs(case):
     return graph, moves, rules._replace(loops=case.loops)
 
 
+@cache
+def recount_of(name, n_nodes, directed, ties):
+    """Many cases enumerate the same graphs."""
+    return recount(name, matrix(n_nodes, ties, directed), a=GROUP[:n_nodes], directed=directed)
+
+
 def exact_distribution(case, theta, pairs):
     """The chance of each graph, numbered by the bits of its pairs, and its statistics."""
-    directed, group = case.network == "directed", GROUP[: case.n_nodes]
+    directed = case.network == "directed"
 
-    def count(x):
-        return np.array([recount(name, x, a=group, directed=directed) for name in theta])
+    def count(ties):
+        return np.array([recount_of(name, case.n_nodes, directed, tuple(ties)) for name in theta])
 
-    first = count(matrix(case.n_nodes, case.start, directed))
+    first = count(case.start)
     weight, dz = np.zeros(2 ** len(pairs)), np.zeros((2 ** len(pairs), len(theta)))
     for number in range(len(weight)):
         ties = [pair for k, pair in enumerate(pairs) if number >> k & 1]
-        x = matrix(case.n_nodes, ties, directed)
-        if is_allowed(case, x):
-            dz[number] = count(x) - first
+        if is_allowed(case, matrix(case.n_nodes, ties, directed)):
+            dz[number] = count(ties) - first
             penalty = 0.5 * case.taper * (dz[number] ** 2).sum()
             weight[number] = np.exp(dz[number] @ list(theta.values()) - penalty)
     return weight, dz

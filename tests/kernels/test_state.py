@@ -2,6 +2,7 @@
 
 import numba
 import numpy as np
+import pytest
 
 from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.graphs.constraints import Constraints
@@ -9,6 +10,7 @@ from ergm_kernels.graphs.graph import arcs_of, build_graph
 from ergm_kernels.rng import random_state, uniform
 from ergm_kernels.sampling import chain as chains
 from ergm_kernels.sampling.mixture import fitted_moves
+from ergm_kernels.sampling.moves import pick_steadily
 from ergm_kernels.sampling.sampler import sample
 from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import build_model
@@ -24,8 +26,9 @@ def test_the_generator_is_numpys_sfc64():
     assert draw(random_state(5, 2)) == expected.random(100).tolist()
 
 
-def grow(n_nodes, calls, max_arcs=10**6):
+def grow(n_nodes, calls, max_arcs=10**6, pool=0):
     graph = build_graph(n_nodes, np.zeros((0, 2), np.int32))
+    graph = graph._replace(pool=np.pad(graph.pool, (0, pool)))
     model = build_model([Term(TERM_KINDS[name]) for name in THETA], np.zeros((n_nodes, 0)))
     moves = fitted_moves(graph, model, arcs_of(graph), Constraints())
     chain = chains.new_chain(np.array(list(THETA.values())), random_state(1))
@@ -57,7 +60,25 @@ def test_how_draws_are_divided_among_calls_does_not_change_them():
     assert np.array_equal(grow(100, [20])[2], grow(100, [1, 7, 12])[2])
 
 
-def test_an_explosion_is_stopped_within_a_block_of_the_limit():
+def test_the_prefetching_of_a_large_graph_changes_no_draw():
+    assert np.array_equal(grow(100, [20])[2], grow(100, [20], pool=10**6)[2])
+
+
+@numba.njit
+def picked(uniforms, count):
+    return [pick_steadily(u, count) for u in uniforms]
+
+
+@pytest.mark.parametrize("count", [2**16, 2**16 + 1, 100_000])
+def test_one_of_many_arcs_is_picked_uniformly(count):
+    picks = picked(np.arange(0.5, 4 * count) / (4 * count), count)
+    # An even grid of uniforms gives each arc its share, but for rounding.
+    gaps = np.bincount(picks, minlength=count).cumsum() - 4 * np.arange(1, count + 1)
+    assert len(gaps) == count
+    assert abs(gaps).max() < 10
+
+
+def test_an_explosion_is_stopped_within_an_interval_of_the_limit():
     graph, _, _, status = grow(600, [100], max_arcs=2000)
     assert status == chains.ARCS_EXPLODED
     assert 2000 < len(arcs_of(graph)) <= 2500

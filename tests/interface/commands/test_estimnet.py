@@ -341,5 +341,7 @@ def test_a_run_agrees_with_statnet(here):
     theirs = answers["fits"][0]["estimnet"]
     (here / "config.txt").write_text(text + parameter_lists(theirs["terms"]))
     assert call("run", "config.txt", "--set", "estimation.method=default") == 0
-    found = pd.read_csv(here / "results/config/estimates.csv").estimate
-    assert (abs(found - theirs["estimate"]) < 0.2 * np.array(theirs["se"])).all()
+    found = pd.read_csv(here / "results/config/estimates.csv")
+    assert result_in(here / "results/config")["verdict"] == "converged"
+    assert found.t_ratio.abs().max() <= 0.1
+    assert (abs(found.estimate - theirs["estimate"]) < 0.2 * np.array(theirs["se"])).all()

@@ -18,9 +18,12 @@ def assert_near(result, estimate, se, se_share):
 
 
 @pytest.mark.parametrize(
-    ("n_nodes", "degree", "se_method"), [(300, 3.0, "fisher"), (100_000, 1.3, "response")]
+    ("n_nodes", "degree", "se_method"), [(300, 3.0, "fisher"), (10_000, 1.3, "response")]
 )
-def test_arc_and_reciprocity_have_their_closed_form(tmp_path, n_nodes, degree, se_method):
+def test_arc_and_reciprocity_have_their_closed_form(
+    tmp_path, monkeypatch, n_nodes, degree, se_method
+):
+    monkeypatch.setattr("pipeline.reduce.planner.MOST_ARCS_EXACT", 10_000)
     arcs = random_arcs(n_nodes, degree)
     result = fit(write_model(tmp_path, ["Arc", "Reciprocity"], n_nodes, arcs))
     assert (result.verdict, result.se_method) == ("converged", se_method)

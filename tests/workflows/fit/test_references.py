@@ -65,7 +65,8 @@ def reference_fit(name):
     return terms, np.array(values["estimate"]), np.array(values["se"])
 
 
-@pytest.mark.parametrize("name", [*FITTED, "sampson"])
+# test_estimnet.py asks the same of "directed".
+@pytest.mark.parametrize("name", ["undirected", "sampson"])
 def test_defaults_converge(tmp_path, name):
     result = fit(reference_model(tmp_path, name, reference_fit(name)[0]))
     assert result.verdict == "converged"

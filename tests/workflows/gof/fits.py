@@ -6,10 +6,12 @@ PYTEST_DONT_REWRITE
 import json
 import shutil
 
+import dask
 import pandas as pd
 import pytest
 from distributed import Client
 
+from pipeline.cluster.worker import LEAN
 from pipeline.config.load import load_config
 from pipeline.interface.console import Messages
 from pipeline.workflows.fit.driver import run_fit
@@ -22,9 +24,11 @@ QUIET = Messages(quiet=True)
 @pytest.fixture(scope="module")
 def client():
     keys = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "protocol": "tcp"}
-    keys["scheduler_port"] = 0
+    keys |= {"scheduler_port": 0, "scheduler_kwargs": {"dashboard": False}}
     keys |= dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
-    with Client(processes=False, set_as_default=False, **keys) as client:
+    with dask.config.set(LEAN):
+        client = Client(processes=False, set_as_default=False, **keys)
+    with client:
         yield client
 
 
