@@ -18,9 +18,6 @@ from tests.references import ROOT
 pytest_plugins = ["tests.slurm"]
 
 BLOCK = re.compile(r'(?ms)^```(\w+)(?: title="(.*?)")?\n(.*?)^```')
-DECIMAL = re.compile(r"-?\d+\.\d+")
-# Another kind of processor may draw other chains. An interval's end then moves by less than this.
-TOLERANCE = 0.15
 
 
 def blocks(page):
@@ -29,10 +26,9 @@ def blocks(page):
 
 
 def begins_with(printed, shown):
-    """Word for word, but for spacing and the Monte Carlo error of numbers with decimals."""
-    words, start = ("".join(DECIMAL.sub("#", line).split()) for line in (printed, shown))
-    pairs = zip(DECIMAL.findall(printed), DECIMAL.findall(shown), strict=False)
-    return words.startswith(start) and all(abs(float(a) - float(b)) < TOLERANCE for a, b in pairs)
+    """Word for word and digit for digit, but for spacing: the seed fixes every draw."""
+    start = shown.split()
+    return printed.split()[: len(start)] == start
 
 
 def assert_is_excerpt(shown, printed):
@@ -69,10 +65,12 @@ def follow(page, folder):
     return done.stdout
 
 
-@pytest.mark.parametrize("stale", ["Edge -3.5 ***", "Arc -3.2 ***", "Edge -3.2 0.1", "nodes 35"])
+@pytest.mark.parametrize(
+    "stale", ["Edge -3.242", "Edge -3.24", "Arc -3.241", "Edge -3.241 *** 0.05", "nodes 3"]
+)
 def test_a_stale_line_is_noticed(stale):
     printed = "nodes  34\nEdge  -3.241  ***  0.02"
-    assert_is_excerpt("nodes 34\n\nEdge -3.2 ***", printed)
+    assert_is_excerpt("nodes 34\n\nEdge -3.241 ***", printed)
     with pytest.raises(AssertionError):
         assert_is_excerpt(stale, printed)
 
