@@ -62,7 +62,9 @@ def test_the_toml_blocks_are_model_files_or_cluster_profiles(page):
         config = validate({"cluster": keys} if is_profile else keys, ROOT, page.name)
         if config.model.terms:
             network = config.network
-            parse_model(config.model, network_kind(network.directed, network.bipartite))
+            parse_model(
+                config.model, network_kind(network.directed is not False, network.bipartite)
+            )
 
 
 def test_the_page_of_terms_is_what_the_table_of_terms_gives():
