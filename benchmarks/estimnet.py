@@ -49,7 +49,7 @@ def write_inputs(problem: Problem, folder: Path) -> str:
 
 
 def run_peer(binary: Path, folder: Path, inputs: str, **settings: object) -> PeerRun | None:
-    """None if the program gave up after Algorithm S, as it does when a term never changed.
+    """Run EstimNetDirected, or return None if it gives up after Algorithm S.
 
     It times its two stages itself. The rest of its CPU time is loading.
     """

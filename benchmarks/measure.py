@@ -28,7 +28,7 @@ class Row(NamedTuple):
 
 @dataclass
 class Watched:
-    """CPU seconds are those of the whole tree of processes, and memory is resident bytes.
+    """What a command used: CPU seconds of its whole tree of processes, and resident bytes.
 
     Mapped files, which the processes share, count once in the whole and not at all in a child's.
     """
@@ -101,6 +101,6 @@ def result_in(out: Path) -> dict[str, Any]:
 
 
 def time_outside_sampler(name: str, out: Path, max_time: float) -> Row:
-    """For a run that `max_time` ended, with a worker for each chain."""
+    """The share of time not spent sampling, in a run cut by `max_time` with a worker a chain."""
     sampling = statistics.mean(chain["sampling_seconds"] for chain in result_in(out)["chains"])
     return Row(f"{name}: time outside the sampler", 100 * (max_time / sampling - 1), unit="%")

@@ -14,13 +14,13 @@ _SMALL, _LARGE = 3000, 1_000_000
 
 
 def true_theta(n_nodes: int) -> list[float]:
-    """Shifted with the size, so that a node's ties within and outside its group stay the same."""
+    """The parameters, shifted with the size so that a node's ties stay the same."""
     shift = math.log(n_nodes / 1000)
     return [-4 - shift, 2.5, -1, -0.7, 0.8, 2.5 + shift]
 
 
 def on_folds(folder: Path) -> Iterator[Row]:
-    """With as many folds as it would have, were it given up."""
+    """Fit the network on as many folds as it would have, were the whole given up."""
     return verified(folder.with_name("million"), "estimation.folds=256")
 
 

@@ -48,7 +48,7 @@ _DEFAULT_PROPOSALS, _FOLD_PROPOSALS = 3_000_000, 800_000
 
 
 class Rates(NamedTuple):
-    """For each CPU second."""
+    """What a sampler does in each CPU second."""
 
     proposals: float
     accepted: float
@@ -93,7 +93,7 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
 
 
 def whole_fit(folder: Path) -> Iterator[Row]:
-    """The other commands are each set beside the fit."""
+    """Time the fit at Pokec's size, and set each other command beside it."""
     out, files = folder / "run", _stand_in(folder, POKEC_NODES)
     run = run_pipeline("run", MODEL, out, *files, "cluster.workers=2")
     result = result_in(out)

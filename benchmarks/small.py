@@ -37,7 +37,7 @@ def paper_network(name: str) -> Problem:
 
 
 def paper_models(folder: Path, binary: Path) -> Iterator[Row]:
-    """The peer's Monte Carlo variance is that among its runs. Ours is the one that we report."""
+    """Compare the time for equal Monte Carlo error, the peer's being that among its runs."""
     for name in ("binary", "categorical"):
         problem = paper_network(name)
         began = time.process_time()

@@ -11,7 +11,7 @@ from typing import Any
 
 @contextmanager
 def no_lost_interrupts() -> Iterator[None]:
-    """Python drops an interrupt that falls in a finaliser, or in Dask's callback of the collector.
+    """Send again any interrupt that Python drops in a finaliser, or in the collector's callback.
 
     Such a one is sent again.
     """

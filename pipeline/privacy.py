@@ -16,7 +16,7 @@ class Audience(NamedTuple):
 
     @staticmethod
     def of(data: Iterable[Path], places: Iterable[Path]) -> "Audience":
-        """Those who can read all the `data`, for files that will be written in `places`.
+        """The audience that can read all the `data`, for files that will be written in `places`.
 
         A closed folder above the data counts, unless it guards every one of the places as well.
         """
@@ -54,7 +54,7 @@ class Audience(NamedTuple):
             path.chmod(stat.S_IMODE(found.st_mode) & (mask | stat.S_ISGID))
 
     def make_folder(self, path: Path) -> None:
-        """Make it and any that are missing above it. Those that exist stay as they are."""
+        """Make a folder and any that are missing above it. Those that exist stay as they are."""
         if not path.is_dir():
             self.make_folder(path.parent)
             path.mkdir(self.mask, exist_ok=True)
@@ -77,7 +77,7 @@ EVERYONE, OWNER = Audience(), Audience(0o700)
 
 
 def _has_access_list(path: Path) -> bool:
-    """With one, the group's permissions are the most that any of several named users has."""
+    """Whether a file has an ACL, under which its group's bits are the most that any user has."""
     with suppress(OSError, AttributeError):  # only Linux has the call
         return "system.posix_acl_access" in os.listxattr(path)
     return False

@@ -88,7 +88,7 @@ def _interface_facing(queue: Queue, own: dict[str, IPv4Interface]) -> str:
 
 
 def _name_prefix(folder: Path) -> str:
-    """Ties jobs to a folder, so that a copy of a live run's folder does not claim them."""
+    """Name jobs after their folder, so that a copy of a live run's folder does not claim them."""
     return "ergm-" + hashlib.sha256(os.fsencode(folder)).hexdigest()[:4]
 
 

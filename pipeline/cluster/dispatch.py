@@ -99,7 +99,7 @@ class Dispatcher:
         return {group: (size - left[group], size) for group, size in self._sizes.items()}
 
     def write_off_lost(self, workers: Mapping[str, WorkerInfo]) -> None:
-        """A lost input is no failure: the task reads the same from the run folder."""
+        """Fail the tasks of lost workers, and send again those that only lost an input."""
         self._held = {name: f for name, f in self._held.items() if f.status == "finished"}
         for fetch, sequence in list(self._flying.items()):
             if fetch.done():
@@ -121,7 +121,7 @@ class Dispatcher:
             self._submit(sequence, task)
 
     def drop_finished(self) -> None:
-        """A sequence can finish while it waits, as when time runs out."""
+        """Drop the sequences that finished while they waited, as when time runs out."""
         while self._waiting and self._waiting[0].work.next_task() is None:
             self._waiting.popleft()
 

@@ -109,7 +109,7 @@ class _WorkerJob(Job):
 
 class _SlurmJob(_WorkerJob, SLURMJob):
     def job_script(self) -> str:
-        """sbatch is not given the user's variables. Those that place a job fill gaps here."""
+        """Write the script. sbatch is not given the user's variables, so they fill gaps here."""
         lines, given = [], {"SBATCH_CLUSTERS": os.environ.get("SLURM_CLUSTERS", ""), **os.environ}
         for name, short in _PLACING.items():
             is_set = re.search(rf"\s(--{name}\b|{short or '(?!)'})", self.job_header)

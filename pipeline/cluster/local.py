@@ -29,7 +29,7 @@ _THRIFTY = {"MALLOC_MMAP_THRESHOLD_": "5000000", "MALLOC_TRIM_THRESHOLD_": "2000
 
 
 def usable_cores() -> int:
-    """Many sites do not confine a job to its cores, and only tell it how many it has."""
+    """Count the cores that a job was granted, to which many sites do not confine it."""
     names = ("NCPUS", "PBS_NP", "PBS_NUM_PPN", "SLURM_CPUS_ON_NODE")
     granted = [int(value) for name in names if (value := os.environ.get(name, "")).isdecimal()]
     return min([CPU_COUNT, *filter(None, granted)])

@@ -12,7 +12,7 @@ _LOGGERS = ("distributed", "tornado", "tornado.application", "bokeh", "asyncio")
 
 class _LogFile(RotatingFileHandler):
     def handleError(self, record: logging.LogRecord) -> None:
-        """A full disk is reported by whoever has results to write."""
+        """Ignore a failure to log. Whoever has results to write reports a full disk."""
 
 
 @contextmanager

@@ -96,7 +96,7 @@ class Pool(ABC):
         return {}
 
     def _worker_class(self) -> type | None:
-        """For the next worker, in place of the cluster's own."""
+        """The class of the next worker, if it is not the cluster's own."""
         return None
 
     def _outgrown(self, member: Member, task_memory: int) -> bool:
@@ -205,7 +205,7 @@ class Pool(ABC):
         self._remove(idle[: max(0, len(self.members) - size)])
 
     def _carry_on_or_raise(self, trouble: str, others_remain: bool) -> None:
-        """A cap on jobs per user, or one bad node, should not end a run that has workers."""
+        """End the run only if no worker remains: a cap on jobs or one bad node should not."""
         if not others_remain:
             raise ClusterError(trouble)
         self._paused_until = time.monotonic() + _PAUSE_AFTER_TROUBLE

@@ -68,7 +68,7 @@ class Queue(ABC):
 
     @abstractmethod
     def cancel(self, ids: Collection[str]) -> None:
-        """A job that has ended is no fault."""
+        """Cancel jobs, of which some may have ended already."""
 
 
 class Slurm(Queue):
@@ -132,7 +132,7 @@ class Pbs(Queue):
 
 
 def is_torque() -> bool:
-    """Torque states "Version: …", where OpenPBS and PBS Professional say "pbs_version = …"."""
+    """Whether the server states "Version: …". The other kinds say "pbs_version = …"."""
     with suppress(ClusterError):
         return bool(re.search(r"(?mi)^version: \d", call("qstat", "--version")))
     return False
@@ -149,7 +149,7 @@ def _clusters(ids: Collection[str]) -> dict[str, list[str]]:
 
 
 def _attribute(block: str, name: str) -> str:
-    """PBS indents an attribute by spaces, and wraps after a tab. SLURM's qstat indents by a tab."""
+    """Read a job's attribute, which PBS indents by spaces and wraps, and SLURM indents by a tab."""
     found = re.search(rf"(?m)^(?: +{name} = (.*(?:\n\t.*)*)|\t{name} = (.*))", block)
     return (found[1] or found[2] or "").replace("\n\t", "").strip() if found else ""
 

@@ -145,7 +145,7 @@ def memory_on_folds(start: Start, n_nodes: int, n_folds: int) -> int | None:
 
 
 def task(name: str, function: Callable[..., Any], *inputs: Any) -> Any:
-    """A scheduler may be shared, so the key is unique. The dashboard shows it up to the digit."""
+    """Delay a call under a unique key, of which the dashboard shows all before the digit."""
     return delayed(function)(*inputs, dask_key_name=f"{name}-0{secrets.token_hex(4)}")
 
 
@@ -165,7 +165,7 @@ def _start(problem: Problem, graph: Graph) -> _Started:
 
 
 def _is_sound(problem: Problem, start: _Started) -> bool:
-    """Chains need no observed statistics, unless one at its limit is a reason not to run them.
+    """Whether chains can start before the observed statistics are known: none is at its limit.
 
     Such a statistic would have separated the regression, which then refuses or warns.
     """

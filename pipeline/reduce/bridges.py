@@ -40,7 +40,7 @@ def first_schedule(start: Start, origin: np.ndarray, theta: np.ndarray) -> Sched
 def gain(
     schedule: Schedule, rows: Mapping[str, np.ndarray], way: np.ndarray, start: Start, fitted: int
 ) -> Gain:
-    """`way` leads from the origin to the estimate, whose chains made `fitted` proposals."""
+    """Sum the log-likelihood's gain along `way`, in about as many proposals as the fit made."""
     runs = schedule.side_runs
     slopes = [-Trace(rows[name][len(rows[name]) // 5 :], len(way)).dz @ way for name in runs]
     pooled = [pool(slope[None, :, None]) for slope in slopes]

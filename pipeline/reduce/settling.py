@@ -14,7 +14,7 @@ _NEGLIGIBLE_FALL = 0.02  # in the share of the observed arcs left
 
 
 class Limits(NamedTuple):
-    """One for all terms, or one for each. The defaults let anything pass."""
+    """What chains must meet, for all terms or for each. The defaults let anything pass."""
 
     drift: np.ndarray | float = np.inf
     r_hat: float = np.inf

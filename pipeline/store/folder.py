@@ -77,7 +77,7 @@ class RunFolder:
     def locked(
         self, outputs: Sequence[str] = (), data: Sequence[Path] | None = ()
     ) -> Iterator[None]:
-        """As `opened`, and keep every other such command out."""
+        """Get ready to write the `outputs`, and keep every other such command out."""
         from pipeline.store.lock import lock_held  # slow to import, and `status` takes no lock
 
         with self.opened([*outputs, *LOCK], data) as files:
@@ -144,13 +144,13 @@ class RunFolder:
                 remove_working_files(self.traces / name)
 
     def discard_results_unlike(self, result: dict[str, Any]) -> None:
-        """Fewer chains, say, change the estimates without any sampling, and so outdate `gof`."""
+        """Delete the results of other estimates, as after fewer chains were asked for."""
         with suppress(InputError):
             if self.read_result()["estimates"] != result["estimates"]:
                 self.discard_results()
 
     def discard_run(self) -> None:
-        """A record that cannot be read might be a file that the user put there, so it is kept."""
+        """Delete the run's work and results. An unreadable record may be the user's, and is kept."""
         for name, read in (("state.json", self.read_state), ("run.json", self.read_record)):
             try:
                 read()

@@ -60,7 +60,7 @@ def beating(path: Path) -> Iterator[Heartbeat]:
 
 
 def read_heartbeat(path: Path) -> Heartbeat | None:
-    """None unless the driver that wrote it is alive."""
+    """Read a driver's heartbeat, or return None unless that driver is alive."""
     try:
         heartbeat = Heartbeat.model_validate(json.loads(path.read_bytes()))
         if heartbeat.host != socket.gethostname():

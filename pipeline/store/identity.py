@@ -53,7 +53,7 @@ HARMLESS = {
 
 
 def settings_that_count(config: Config, harmless: Collection[str]) -> dict[str, Any]:
-    """Defaults are left out, so that a key added by a later version changes no stored identity."""
+    """Give the settings that differ from the defaults, so that a new key changes no identity."""
     return plain(to_jsonable_python(dict(_changed(config, harmless)), inf_nan_mode="constants"))
 
 

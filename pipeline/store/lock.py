@@ -20,7 +20,7 @@ _SECONDS_OF_WATCHING = 3.0
 
 @contextmanager
 def lock_held(path: Path, heartbeat: Path) -> Iterator[None]:
-    """Some mounts of NFS and Lustre have no locks, or only within a node. A heartbeat tells."""
+    """Hold a folder's lock, and watch its heartbeat too, since some mounts have no real locks."""
     # The fallback is a marker that only the same host clears, and so outlasts a killed job.
     lock = FileLock(path, timeout=0, fallback_to_soft=False)
     with storing(path.parent):

@@ -17,7 +17,7 @@ _CHECKPOINTS_KEPT = 2
 
 
 class RunState:
-    """Making one changes nothing in the store."""
+    """A run's schedule and the progress of its chains. Making one changes nothing stored."""
 
     def __init__(self, store: Store, labels: Sequence[str]) -> None:
         self.store, self.labels, self.saved = store, list(labels), store.read_state()
@@ -81,7 +81,7 @@ class RunState:
         self.unsaved = True
 
     def save(self) -> None:
-        """The rows first, then the state that makes them count, and only then any deleting."""
+        """Write the rows, then the state that makes them count, and only then delete anything."""
         for name, first in self._first_unwritten.items():
             self.store.write_rows(name, self._rows[name], first, self.progress(name).kind)
         self.store.write_state(self.saved)

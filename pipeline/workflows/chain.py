@@ -60,7 +60,7 @@ class Chain:
             self.state.add(self.name, result)
 
     def _latest_checkpoint(self) -> Checkpoint | None:
-        """A side run that has none starts from its chain's."""
+        """The checkpoint to go on from. A side run that has none starts from its chain's."""
         if own := self.state.progress(self.name).checkpoints:
             return Checkpoint(self.name, own[-1])
         if not (fork := self.state.schedule.fork(self.name)):

@@ -17,7 +17,7 @@ _MOST_DYADS = 3_000_000  # beyond them, a weighted sample stands for all
 
 
 def tie_probabilities(store: Checkpoints, theta: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """A tie that the constraints settle has 0 or 1, and one that needs a missing value NaN."""
+    """Give each tie's chance: 0 or 1 if constraints settle it, NaN if it needs a missing value."""
     prepared = _with_free_ties(store)
     (model, natural), (graph, rules) = (
         prepared.at(theta),

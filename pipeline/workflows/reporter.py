@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Reporter:
-    """This one tells nobody. The interface has one that does."""
+    """Takes a workflow's news and tells nobody. The interface has a subclass that does."""
 
     quiet = True
 
@@ -32,4 +32,4 @@ class Reporter:
         yield lambda state: None
 
     def write_report(self, folder: Path) -> None:
-        """The caller holds the folder's lock."""
+        """Write a run's report, in a folder whose lock the caller holds."""

@@ -27,22 +27,22 @@ class Rounds(ABC):
 
     @abstractmethod
     def reduction(self) -> Task:
-        """A pure function of the draws so far."""
+        """The task that judges the draws so far, and depends on nothing else."""
 
     @abstractmethod
     def follow(self, reduced: Any) -> bool:
         """Take up the result of `reduction`. False if it is the last."""
 
     def other_work(self) -> list[Work]:
-        """To run beside the next round's chains."""
+        """The work to run beside the next round's chains."""
         return []
 
     def leave_out(self, given_up: Mapping[str, str]) -> Mapping[str, str]:
-        """Returns the work that cannot be done without."""
+        """Do without what work was given up, if possible, and return the rest."""
         return given_up
 
     def memory(self) -> int:
-        """For each worker of this round."""
+        """The bytes that each worker needs in this round."""
         return self._memory
 
     def tick(self) -> None:
@@ -50,7 +50,7 @@ class Rounds(ABC):
             self.state.save()
 
     def run(self) -> bool:
-        """False if time ran out first."""
+        """Run rounds to the end of the schedule. Returns False if time ran out first."""
         state, before, has_ended = self.state, [PREPARE], False
         while not has_ended:
             if not state.unfinished():

@@ -27,14 +27,14 @@ class Effect:
 
     @property
     def term(self) -> str:
-        """As the model file writes it."""
+        """The effect as a model file writes it."""
         inside = [f'"{a}"' if re.search(r"[=,()]", a) else a for a in self.attributes]
         inside += [] if self.number is None else [repr(self.number)]
         return f"{self.name}({', '.join(inside)})" if inside else self.name
 
     @property
     def heading(self) -> str:
-        """As EstimNetDirected heads its column."""
+        """The heading of the effect's column in EstimNetDirected's output."""
         named = () if self.group == "dyadicParams" else self.attributes
         number = self.number
         if number is None and self.group == "structParams" and _WITH_LAMBDA.search(self.name):
@@ -56,7 +56,7 @@ class _Token(NamedTuple):
 
 
 def is_estimnet_config(text: str) -> bool:
-    """A model file has [sections]; this kind has none, and keys that a model file lacks."""
+    """Whether the text has no [sections], and has keys that a model file lacks."""
     keys = "|".join([*EFFECT_LISTS, "arclistFile", "numNodes"])
     bare = re.sub("#.*", "", text)
     return not re.search(r"(?m)^\s*\[", bare) and bool(re.search(rf"(?i)\b({keys})\s*=", bare))
@@ -121,7 +121,7 @@ class _Parser:
         return Effect(name, "structParams", (), number, self._value(name))
 
     def _by_attribute(self, name: str) -> Iterator[Effect]:
-        """`Matching(a, b)` is two effects."""
+        """Read an effect for each attribute in the brackets: `Matching(a, b)` is two."""
         self._expect("(", f"and attributes after {name}")
         while True:
             attribute, exponent = self._word(f"an attribute for {name}"), None
@@ -133,7 +133,7 @@ class _Parser:
                 return
 
     def _on_several_attributes(self, name: str, group: str) -> Effect:
-        """The parameter stands after the brackets of a dyadic effect, and inside the others'."""
+        """Read one effect. Its parameter follows the brackets if it is dyadic, else is inside."""
         self._expect("(", f"and attributes after {name}")
         attributes, value = [], None
         while True:

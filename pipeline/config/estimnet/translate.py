@@ -31,7 +31,7 @@ _OWN_NAMES = (
 
 @dataclass
 class EstimnetConfig:
-    """`files` holds what to call each output that is wanted; all but `statistics` are prefixes."""
+    """A config as a model file's keys. `files` has each output's prefix, or `statistics`' name."""
 
     simulates: bool
     keys: dict[str, Any]  # of the equal model file, with paths as written
@@ -42,7 +42,7 @@ class EstimnetConfig:
 
 
 def read_estimnet_config(path: Path) -> EstimnetConfig | None:
-    """Returns None if the file is of another kind."""
+    """Read an EstimNetDirected config, or return None if the file is of another kind."""
     text = read_text(path)
     if not is_estimnet_config(text):
         return None
@@ -120,7 +120,7 @@ def _paper_settings(keys: Keys) -> dict[str, Any]:
 
 
 def _intercept_first(effects: list[Effect], intercept: Effect) -> list[Effect]:
-    """The IFD sampler's columns: the last structural effect takes the intercept's place."""
+    """Order columns as the IFD sampler does: the last structural effect fills the gap left."""
     structural = [effect for effect in effects if effect.group == "structParams"]
     others = effects[len(structural) :]
     if intercept in structural:
@@ -205,7 +205,7 @@ def _headings(effects: list[Effect]) -> dict[str, str]:
 
 
 def _name_file(config: EstimnetConfig, output: str, keys: Keys, key: str, default: str) -> None:
-    """Outputs stay in the run folder, whatever path the config gives."""
+    """Note an output's name without its folder, so that it stays in the run folder."""
     given = keys.take(key, default)
     name = re.sub(r'[:*?"<>|]', "_", re.split(r"[/\\]", given)[-1]).strip(". ") or default
     if name != given:

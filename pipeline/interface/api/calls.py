@@ -32,7 +32,7 @@ def merged(settings: Settings | None, arguments: Settings) -> dict[str, dict[str
 
 
 def api_messages(quiet: bool) -> Messages:
-    """A notebook sets FORCE_COLOR, but cannot redraw progress bars as a terminal does."""
+    """Make plain messages, since a notebook sets FORCE_COLOR but cannot redraw progress bars."""
     messages = Messages(quiet)
     if sys.stderr is None or not sys.stderr.isatty():
         messages.console = Console(

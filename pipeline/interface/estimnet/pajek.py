@@ -23,7 +23,7 @@ class Vertices:
 
 
 def vertices_of(config: Config) -> Vertices:
-    """Nodes are in order of label, where the file has labels; attribute files go by vertex."""
+    """Find each node's vertex number, which attribute files go by. Nodes are in order of label."""
     if config.network.edges is None:
         count, first_mode = config.simulate.nodes or 0, config.simulate.first_mode or 0
         return Vertices(

@@ -107,7 +107,7 @@ def labelled_rows(labels: Sequence[str], top: float = 0.3) -> Axes:
 
 
 def _in_lines(label: str) -> list[str]:
-    """A long term breaks before its bracket."""
+    """Break a long term's name before its bracket."""
     name, bracket, rest = label.partition("(")
     parts = [name, bracket + rest] if bracket and len(label) > _LONGEST_LINE else [label]
     return [shortened(part, _LONGEST_LINE) for part in parts]

@@ -50,7 +50,7 @@ def chain_status(
     driver: Heartbeat | None,
     rate: float | None = None,
 ) -> ChainStatus:
-    """For a side run, `draws` and `latest` leave out the rows that it shares with its chain."""
+    """Describe a chain. A side run's `draws` and `latest` leave out the rows that it shares."""
     stages = run.own_stages(name)
     planned, proposals = sum(stage.draws for stage in stages), _proposals(stages, draws)
     finished = bool(stages) and run.chains.get(name, Progress()).rows >= planned

@@ -40,7 +40,7 @@ class Monitor:
             reporter.say(f"Live traces: {page}")
 
     def refresh(self, state: FitState) -> None:
-        """With many chains most calls do nothing, so that the driver has time to hand out tasks."""
+        """Update the views, but seldom with many chains, so that the driver can hand out tasks."""
         if (began := time.monotonic()) >= self._due:
             self._scene = self._look(state)
             self._view.show(self._scene.totals, self._scene.chains)

@@ -26,7 +26,7 @@ class Total(NamedTuple):
 
 
 class Pace:
-    """Goes by the clock, so that the number of workers and the time between tasks both count."""
+    """Measures a run's speed by the clock, so that workers and gaps between tasks both count."""
 
     def __init__(self) -> None:
         self._changes: deque[tuple[float, float]] = deque()  # when, and the work done by then

@@ -33,7 +33,7 @@ def read_so_far(
 def _read_state(
     folder: RunFolder, record: RunRecord, settings: EstimationSettings, patient: bool
 ) -> FitState | None:
-    """Returns None without the prepared network, as when `work` was deleted to save space."""
+    """Read the fit's state, or return None if `work` has been deleted to save space."""
     try:
         start = load_record(folder.prepared, "start", Start)
     except DamagedFileError:

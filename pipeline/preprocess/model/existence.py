@@ -31,7 +31,7 @@ def check_has_ties(graph: Graph) -> None:
 
 
 def check_limits(problem: Problem, observed: np.ndarray) -> None:
-    """A count that is zero has its estimate at minus infinity."""
+    """Refuse a model in which a count is zero, since its estimate is at minus infinity."""
     estimated, labels = np.isnan(problem.fixed), np.array(problem.labels)
     if not estimated.any():
         raise NoEstimateError("Every term is fixed, so there is nothing to estimate.")
@@ -81,7 +81,7 @@ def _summed(model: Model, arcs: np.ndarray, mutual_only: bool) -> np.ndarray:
 
 
 def out_of_sight(problem: Problem, asked: np.ndarray) -> np.ndarray:
-    """Of the terms asked about, those that only unobserved pairs or held nodes could change."""
+    """Mark the terms asked about that only unobserved pairs or held nodes could change."""
     held = problem.ties.roles & INCOMPLETE > 0
     if not (asked.any() and (problem.has_missing_ties or held.any())):
         return np.zeros_like(asked)

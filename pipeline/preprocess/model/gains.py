@@ -99,7 +99,7 @@ class Gains:
         return inspect_pairs(self.graph, self.problem.rules, pairs)[0] * (not self.untied)
 
     def _free_and_hidden(self, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of the arcs that may change, which were observed and which were not."""
+        """Mark the arcs that may change and were observed, and those that may and were not."""
         rules, (senders, receivers) = self.problem.rules, self.graph.nodes[pairs.T]
         may = (senders["role"] & OUT > 0) & (receivers["role"] & IN > 0)
         may &= (pairs[:, 0] != pairs[:, 1]) | rules.loops
@@ -135,7 +135,7 @@ class Gains:
         return gains[~self._is_forbidden(gains)]
 
     def _groups(self, pairs: np.ndarray) -> np.ndarray:
-        """An arc can only take the place of one in its own group."""
+        """Number the arcs' groups: under fixed degrees, an arc only replaces one of its group."""
         fixed = self.problem.rules.fixed
         return pairs[:, int(fixed == IN_DEGREES)] * (fixed != EDGES and not self.untied)
 

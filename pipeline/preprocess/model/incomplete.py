@@ -89,7 +89,7 @@ def _lacking(term: ModelTerm, network: Network) -> list[tuple[str, np.ndarray]]:
 
 
 def _modes_read(term: ModelTerm, place: int) -> int:
-    """Of two modes, those whose nodes need a term's attribute: OUT is the first."""
+    """The modes whose nodes need a term's attribute: OUT for the first, IN for the second."""
     row = term.kind.rows[0]
     if isinstance(row, Special):
         return BOTH - row.modes if row.kind in (ops.LONE_MARK, ops.LONE_MARK_PATHS) else row.modes

@@ -134,7 +134,7 @@ def build_problem(
     max_degree: int | None = None,
     loops: bool = False,
 ) -> Problem:
-    """`max_degree` bounds both degrees, beside any bound in `limits`."""
+    """Join a network and its terms. `max_degree` bounds both degrees, as `limits` may too."""
     if network.n_nodes > MAX_NODES:
         raise InputError(f"The network has {network.n_nodes:,} nodes; the limit is {MAX_NODES:,}.")
     used = matrix_columns(terms)

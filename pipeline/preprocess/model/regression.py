@@ -29,7 +29,7 @@ class Regression(NamedTuple):
 
 
 def draw_sample(problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray) -> Sample:
-    """`arcs` and the non-arcs among some draws from `moves`, less what may not be toggled."""
+    """Sample `arcs`, and the non-arcs among draws from `moves`, that may be toggled."""
     n_draws = min(max(3 * len(arcs), 10_000), 150_000)
     # Not the user's seed: the taper comes from this sample, and is part of the model.
     drawn = draw_pairs(graph, moves, random_state(0), n_draws)
@@ -55,7 +55,7 @@ def draw_sample(problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray) 
 
 
 def with_intercept(sample: Sample, fixed: int, graph: Graph) -> Sample:
-    """What a constraint fixes is left to an intercept, and to odds in proportion to a degree."""
+    """Add an intercept, and odds in proportion to a degree, for what a constraint fixes."""
     if not fixed:
         return sample
     degrees = graph.nodes["received" if fixed == IN_DEGREES else "sent"][_groups(sample, fixed)]
@@ -66,7 +66,7 @@ def with_intercept(sample: Sample, fixed: int, graph: Graph) -> Sample:
 
 
 def centred(sample: Sample, fixed: int, weights: np.ndarray | None = None) -> Sample:
-    """Where one arc can only take the place of another, only differences between them count."""
+    """Centre the changes within each group of arcs that can only replace one another."""
     if not fixed:
         return sample
     groups = np.unique(_groups(sample, fixed), return_inverse=True)[1]

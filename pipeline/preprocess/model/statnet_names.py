@@ -20,7 +20,7 @@ _SHORT = {"Isolates": "isolates", "nodemix": "mix", "absdiffcat": "absdiff"}
 
 
 def with_statnet_names(terms: Sequence[ModelTerm], directed: bool) -> list[ModelTerm]:
-    """For statnet's terms in a formula. The others keep their labels."""
+    """Label a formula's terms as statnet does. The others keep their labels."""
     named: dict[str, ModelTerm] = {}
     for term in terms:
         label = _name(term, directed) if term.in_formula else term.label

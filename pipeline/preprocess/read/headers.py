@@ -120,7 +120,7 @@ def expected_header(settings: NetworkSettings) -> Expected:
         return found or int(heads_a_survey(names))
 
     def least_width(names: list[str]) -> int | None:
-        """A respondent who names few may have a short row."""
+        """The fewest cells that a row may have: a respondent who names few may have a short one."""
         if not heads_a_survey(names):
             return None
         last = [c[0] for c in numbered_series(names).values() if c[-1] == len(names) - 1]

@@ -102,7 +102,7 @@ def whole_number(text: str) -> str | None:
 
 
 def refuse_rounded(ids: np.ndarray, name: str) -> None:
-    """Spreadsheets and floats shorten long ids, which merges nodes."""
+    """Refuse long ids that a spreadsheet or a float has shortened, which merges nodes."""
     for text in ids if ids.dtype == object else ():
         if "+" in text and _WHOLE.fullmatch(text) and "e" in text.lower():
             value = Decimal(text)

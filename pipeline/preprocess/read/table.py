@@ -174,7 +174,7 @@ def _holds_import_ids(cells: list[str]) -> bool:
 
 
 def _further_headers(header: list[str], below: list[list[str]]) -> int:
-    """Under the names, Qualtrics writes a row of questions and often a row of its own ids."""
+    """Count the rows under the header that hold a survey's questions, or Qualtrics' ids."""
     if found := [count for count, row in enumerate(below, 1) if _holds_import_ids(row)]:
         return found[-1]
     second = below[0] if below else []
@@ -185,13 +185,13 @@ def _further_headers(header: list[str], below: list[list[str]]) -> int:
 
 
 def _is_surveymonkey(header: list[str], second: list[str]) -> bool:
-    """Its second row names the parts of each question, and is empty under the respondent."""
+    """Whether the second row names the parts of each question, as SurveyMonkey's does."""
     named = fold(header[0]).replace("_", "") == "respondentid"
     return named and "" in header and second[:1] == [""]
 
 
 def _numbered_spans(header: list[str]) -> list[str]:
-    """A question stands only over the first of its columns. Each gets it, with a number."""
+    """Name and number each column of a question, which stands only over the first of them."""
     starts = [column for column, name in enumerate(header) if name]
     return [
         header[start] + f" {part}" * (stop - start > 1)
@@ -216,7 +216,7 @@ def known_header(rows: list[list[str]], expected: Expected) -> int | None:
 
 
 def _lacks_corner(header: list[str], below: list[list[str]]) -> bool:
-    """R's write.table gives its column of row names no header cell."""
+    """Whether the row names have no header cell, as R's write.table leaves them."""
     if not below or any(len(row) != len(header) + 1 for row in below):
         return False
     labels = [row[0] for row in below]

@@ -39,7 +39,7 @@ def criteria_of(
     reporter: Reporter,
     max_time: float | None = None,
 ) -> dict[str, Any]:
-    """The caller holds the folder's lock."""
+    """Work out a fit's criteria. The caller holds the folder's lock."""
     criteria: dict[str, Any] = dict.fromkeys(_KEYS)
     if result["verdict"] == "not_converged":
         return criteria | {"reason": "The fit did not converge."}

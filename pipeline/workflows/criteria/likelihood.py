@@ -34,7 +34,7 @@ class Bridges(Rounds):
         self._seed, self._start = seed, state.store.checkpoints.shared("start", Start)
 
     def log_likelihood(self, theta: np.ndarray, fitted: int) -> dict[str, Any]:
-        """With its error, AIC and BIC; or else a `reason`. The fit made `fitted` proposals."""
+        """Give the log-likelihood, its error, AIC and BIC, or else the `reason` for having none."""
         self.execute(
             [base := Once("baseline", partial(_baseline, self.state.store.checkpoints, theta))]
         )

@@ -24,7 +24,7 @@ from pipeline.workflows.reporter import Reporter
 
 
 def describe(config: Config, reporter: Reporter) -> dict[str, Any]:
-    """At the top level is the network as it would be fitted: after any hubs are removed."""
+    """Describe the network as it would be fitted, and beside that as it was with its hubs."""
     files, seed = config.network, config.estimation.seed
     terms = terms_of(config) if config.model.terms else []
     needed = attributes_needed(terms, config.constraints)
@@ -95,7 +95,7 @@ def _tail(counts: Mapping[Any, Any], seed: int) -> dict[str, Any] | None:
 
 
 def _listed(hubs: RemovedHubs, directed: bool) -> list[dict[str, Any]]:
-    """The largest first."""
+    """List the removed hubs, the largest first."""
     degrees = {"in_degree": hubs.in_degrees, "out_degree": hubs.out_degrees}
     columns = {"id": hubs.ids} | (degrees if directed else {"degree": hubs.in_degrees})
     order = np.argsort(-np.maximum(hubs.in_degrees, hubs.out_degrees), kind="stable")

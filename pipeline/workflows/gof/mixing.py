@@ -22,7 +22,7 @@ _MEMORY_LEFT = 0.1  # of the observed ties that a chain will lose, this share ma
 
 @dataclass(frozen=True)
 class Thinning:
-    """In steps. While `spacing` is 0, the burn-in is only the next length to try."""
+    """A burn-in and a spacing, in steps. With no spacing yet, the burn-in is the next to try."""
 
     burn_in: int
     spacing: int = 0
@@ -34,7 +34,7 @@ class Thinning:
         return self.spacing > 0 and not self.remembers and not self.slow
 
     def steps(self, networks: int) -> range:
-        """After which a chain's networks are taken."""
+        """The steps after which a chain's networks are taken."""
         if not self.spacing:
             return range(0)
         return range(self.burn_in + self.spacing, self.end(networks) + 1, self.spacing)

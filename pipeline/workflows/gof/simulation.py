@@ -149,7 +149,7 @@ class Simulation(Rounds):
         return work.result
 
     def summaries_of(self, checkpoints: Sequence[Path]) -> list[Found]:
-        """Of those that can be read."""
+        """Summarise the networks in those checkpoints that can be read."""
         task = partial(partial, summarise_checkpoint, self.subject)
         work = [Once(f"summarise-{path.stem}", task(path)) for path in checkpoints]
         self.execute(work)

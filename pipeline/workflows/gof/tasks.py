@@ -70,7 +70,7 @@ class Subject:
 
 
 def memory_of_task(network: dict[str, Any], n_terms: int) -> int:
-    """A chain and, beside it, the lists that the summaries build."""
+    """The bytes for a chain and for the lists that the summaries build beside it."""
     return int(400_000_000 + 56 * network["edges"] + (200 + 8 * n_terms) * network["nodes"])
 
 
@@ -80,7 +80,7 @@ def summarise_observed(subject: Subject) -> Found:
 
 
 def summarise_checkpoint(subject: Subject, path: Path) -> Found | None:
-    """None if the file is damaged or gone."""
+    """Summarise a checkpoint's network, or return None if the file is damaged or gone."""
     try:
         graph, chain = load_record(path, "graph", Graph), load_record(path, "chain", Chain)
     except DamagedFileError:

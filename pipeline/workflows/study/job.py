@@ -39,7 +39,7 @@ class _Design:
 
     @property
     def stream(self) -> int:
-        """From θ alone, so that adding or reordering designs changes no network."""
+        """The design's random stream, from θ alone, so that reordering changes no network."""
         return int(hashlib.sha256(self.theta.tobytes()).hexdigest()[:8], 16)
 
     def key(self, network: int) -> str:

@@ -22,7 +22,7 @@ def study_one(
     settings: EstimationSettings,
     stream: Sequence[int],
 ) -> dict[str, Any]:
-    """The outcome is a verdict, "no_estimate" or "exploded". Vectors are of the estimated terms."""
+    """Draw a network and fit it. The outcome is a verdict, "no_estimate" or "exploded"."""
     began, design = time.thread_time(), Design.load(design_path)
     design = design._replace(parameters=design.parameters._replace(theta=theta))
     try:

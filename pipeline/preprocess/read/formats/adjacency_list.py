@@ -53,7 +53,7 @@ def read_adjacency_list(path: Path, head: list[str], settings: NetworkSettings) 
 
 
 def _cells(cells: list[str]) -> list[str]:
-    """A colon or an arrow may follow the ego."""
+    """Split a line into its ego and alters. A colon or an arrow may follow the ego."""
     if cells[1:2] in ([":"], ["->"]):
         return [cells[0], *(cell.rstrip(",") for cell in cells[2:])]
     ego, *first = re.split(r"(?<!\s)\s*(?::|\s->)(?:\s+|$)", cells[0], maxsplit=1)

@@ -186,7 +186,7 @@ class _Project:
 
 
 def _title(text: str) -> str:
-    """Pajek names an object after its file, and adds its size."""
+    """Give an object's title, less what Pajek adds from its file's name and its size."""
     return re.sub(r"(?i)(\.(net|clu|vec))?( +[(\[][\d, ]+[)\]])?$", "", unquote(text))
 
 
@@ -280,7 +280,7 @@ def read_pajek(path: Path, settings: NetworkSettings) -> EdgeTable:
 def _chosen(
     project: _Project, path: Path, settings: NetworkSettings
 ) -> tuple[_Network, list[_Ties], str | None]:
-    """Each network of a project is a relation, or holds several."""
+    """Pick the ties to read. Each network of a project is a relation, or holds several."""
     held = [(network, relation) for network in project.networks for relation in network.ties]
     if not held:
         raise InputError(f"{path} holds no ties.")

@@ -99,7 +99,7 @@ def saved_objects(path: Path) -> dict[str, RObject]:
     content = whole_bytes(path)
 
     def bounded(kind: bytes, state: Any) -> Any:
-        """R stores 1:n in a few bytes, however large n is."""
+        """Refuse a sequence that is too long: R stores 1:n in a few bytes, however large n is."""
         if kind.startswith(b"compact") and state.value[0] > max(1e6, len(content)):
             raise ValueError(f"it declares a sequence of {state.value[0]:,.0f} numbers")
         return DEFAULT_ALTREP_MAP[kind](state)

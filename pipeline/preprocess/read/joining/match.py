@@ -209,7 +209,7 @@ def _by_order(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> Ro
 
 
 def _question_first_id(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> None:
-    """Ties that have neither 0 nor the number of rows could count from 0 or from 1."""
+    """Ask whether ids count from 0 or 1, if the ties have neither 0 nor the number of rows."""
     settled = settings.first_id is not None or "order" in settings.accept
     if (
         not settled

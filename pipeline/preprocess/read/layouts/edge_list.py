@@ -198,7 +198,7 @@ def _are_a_pair(left: str, right: str) -> bool:
 
 
 def _could_be_header(edges: EdgeTable) -> bool:
-    """Among names, only a weight or a name that comes again shows that the first row is a tie."""
+    """Whether a first row of names lacks what marks a tie: a weight, or a name that recurs."""
     first = edges.ends[0]
     if np.isin(edges.ends[1:], first).any():
         return False

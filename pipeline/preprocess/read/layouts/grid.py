@@ -115,14 +115,14 @@ def _labelled(grid: Grid, binary: bool, name: str, settings: NetworkSettings) ->
 
 
 def _are_labels(cells: list[str], binary: bool) -> bool:
-    """Words are labels, and so are distinct numbers beside a table of 0 and 1."""
+    """Whether cells are labels: words, or distinct numbers beside a table of 0 and 1."""
     if sum(map(is_value, cells)) < len(cells) / 2:
         return True
     return binary and len(set(cells)) == len(cells) and not all(map(is_binary, cells))
 
 
 def _without_totals(grid: Grid, name: str) -> Grid:
-    """Sociograms often end in a row and a column of sums."""
+    """Leave out the row and the column of sums in which sociograms often end."""
     rows, columns = grid.row_labels or [], grid.column_labels or []
     if min(len(grid.lines), len(grid.cells)) < 3 or not (rows or columns):
         return grid
@@ -187,7 +187,7 @@ def _question_total(grid: Grid, values: np.ndarray, label: str, name: str) -> No
 
 
 def _without_attributes(grid: Grid) -> Grid:
-    """A roster may have columns such as sex beside those of the nodes."""
+    """Leave out a roster's columns, such as sex, that stand for no node."""
     rows, columns = set(grid.row_labels or ()), grid.column_labels or []
     if not rows or not rows < set(columns):
         return grid

@@ -212,7 +212,7 @@ def _share(alters: list[list[str]], known: set[str]) -> float:
 
 
 def _are_choices(egos: list[str], alters: list[list[str]], named_so: bool) -> bool:
-    """Answers on a scale of 1 to 5 are ids too, but they repeat within a row."""
+    """Whether answers are nominees, not points of a scale, which would repeat within a row."""
     known = set(egos) - {"0"}
     rows = [[alter for alter in row if alter in known] for row in alters]
     several = [row for row in rows if len(row) > 1]

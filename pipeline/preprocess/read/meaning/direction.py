@@ -149,7 +149,7 @@ def listed_once(arcs: np.ndarray, ids: np.ndarray, orders: list[np.ndarray]) -> 
 
 
 def _down_the_file(edges: EdgeTable) -> str | None:
-    """networkx lists each node's ties with the nodes that it has not yet gone through."""
+    """Whether each node's ties are only to nodes not yet gone through, as networkx lists them."""
     rank = np.full(len(edges.ids), -1)
     senders, first_rows = np.unique(edges.ends[:, 0], return_index=True)
     rank[senders] = first_rows

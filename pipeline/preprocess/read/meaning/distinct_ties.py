@@ -60,7 +60,7 @@ def distinct_ties(
 
 
 def _sort(keys: np.ndarray) -> None:
-    """Most files list ties by sender. Then a merge of sorted runs is several times quicker."""
+    """Sort keys, by merging runs where the file lists ties by sender, which is much quicker."""
     senders = (keys[part] >> 32 for part in in_slices(len(keys)))
     descents = sum(np.count_nonzero(part[1:] < part[:-1]) for part in senders)
     if descents * _RUN > len(keys):

@@ -47,7 +47,7 @@ def drop_gaps(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
 
 
 def _without_total(edges: EdgeTable) -> EdgeTable:
-    """A row of totals has no alter, and would become an isolate."""
+    """Leave out a row of totals, which has no alter and would become an isolate."""
     if edges.ids.dtype != object or edges.left_out is None or edges.respondents:
         return edges
     gone = np.array(list(map(is_total, edges.ids)), bool)

@@ -87,7 +87,7 @@ def _is_worded(column: TieColumn) -> bool:
 
 
 def _is_named_so(column: TieColumn) -> bool:
-    """A name such as friend may head a count too, so some row must say no, or be missing."""
+    """Whether a column's name says that it marks ties, and some row says no or is missing."""
     name = fold(column.name)
     denies = _noes(column) or any(v.lower() in MISSING or v in ("0", "0.0") for v in column.levels)
     return bool(denies and (_SAYS_TIED.fullmatch(name) or names_a_relation(name)))
