@@ -150,7 +150,7 @@ class RunFolder:
                 self.discard_results()
 
     def discard_run(self) -> None:
-        """Delete the run's work and results. An unreadable record may be the user's, and is kept."""
+        """Delete the run's work and results. A record that cannot be read is kept."""
         for name, read in (("state.json", self.read_state), ("run.json", self.read_record)):
             try:
                 read()

@@ -29,11 +29,11 @@ def main(options: Namespace) -> int:
 
     print(printable("\n".join(preparation.reading.notes)), end="\n\n")
     print(columns(["term", "observed"], [(label, f"{value:,.10g}") for label, value in rows]))
-    memory, n_arcs = memory_of_chain(problem), len(problem.ties.arcs)
-    is_plain = not (problem.has_missing_ties or problem.rules.fixed or len(problem.curved))
-    if chains := chain_count(config.estimation, n_arcs, is_plain):
+    memory, settings, prepared = memory_of_chain(problem), config.estimation, preparation.prepared
+    start = prepared.start if isinstance(prepared, Prepared) else None
+    if start and (chains := chain_count(settings, start.n_arcs, start.is_plain)):
         print(
-            f"\nA run takes the {route_of(config.estimation, n_arcs, is_plain)} route with "
+            f"\nA run takes the {route_of(settings, start.n_arcs, start.is_plain)} route with "
             f"{counted(chains, 'chain')}. Memory: about {size(memory)} for each worker, "
             f"{size(chains * memory)} with all chains at once."
         )
@@ -41,8 +41,7 @@ def main(options: Namespace) -> int:
         print(
             f"\nNo chain runs on the whole network. Memory: about {size(memory)} for each worker."
         )
-    if isinstance(preparation.prepared, Prepared) and may_use_folds(config.estimation):
-        settings, start = config.estimation, preparation.prepared.start
+    if start and may_use_folds(settings):
         n_folds = wanted_folds(settings, start)
         used = folds_used(settings, start, n_folds)
         print(f"A fit on folds{', if needed,' * bool(chains)} uses {used} of {n_folds:,}.")
