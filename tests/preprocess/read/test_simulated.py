@@ -10,7 +10,7 @@ from pipeline.config.load import validate
 from pipeline.preprocess.graph import problem_task
 from pipeline.store.identity import model_identity
 from pipeline.workflows.simulate.design import from_config
-from pipeline.workflows.simulate.nodes import attributes_of_run, write_nodes
+from pipeline.workflows.simulate.nodes import attributes_of_run, node_table
 from tests.preprocess.read.files import NAMES, assert_attributes, lines, people, read, save, ties
 
 TERMS = ["Arc", "Diff(age)", "Matching(group)"]
@@ -25,21 +25,20 @@ def model(folder, nodes=NODES, terms=TERMS, **sections):
     return validate(keys | {"simulate": {"theta": [0.0] * len(terms)}} | sections, folder, "model")
 
 
-def written(config, folder):
+def written(config):
     source, _ = from_config(config)
-    write_nodes(folder / "out.csv", source.design.ties, source.attributes)
-    return (folder / "out.csv").read_bytes()
+    return node_table(source.design.ties, source.attributes).encode()
 
 
 def test_attributes_that_were_read(tmp_path):
-    assert_attributes(read(tmp_path, EDGES, written(model(tmp_path), tmp_path), ["age", "group"]))
+    assert_attributes(read(tmp_path, EDGES, written(model(tmp_path)), ["age", "group"]))
 
 
 def test_a_hub_has_no_row(tmp_path):
     zeros = {"terms": TERMS, "missing_attributes": "zero"}
     config = model(tmp_path, preprocess={"max_degree": 1}, model=zeros)
     save(tmp_path, "e.csv", "from,to\nAnn,Bob\nAnn,Null\nBob,Null\nZoë,José\n")
-    rows = written(config, tmp_path).decode().splitlines()
+    rows = written(config).decode().splitlines()
     assert rows == ["id,age,group", "Bob,30.0,é", "José,,x", "NA,44.25,", "Zoë,60.0,z"]
 
 
@@ -51,7 +50,7 @@ def test_a_label_or_its_code(tmp_path, term, first):
     labels = {"smokes": {1: "Yes", 2: "No"}}
     table.to_stata(tmp_path / "n.dta", write_index=False, value_labels=labels, version=118)
     config = model(tmp_path, (tmp_path / "n.dta").read_bytes(), ["Arc", term])
-    rows = written(config, tmp_path).decode().splitlines()
+    rows = written(config).decode().splitlines()
     assert (rows[1], rows[4]) == (f"Ann,{first}", "NA,")
 
 
