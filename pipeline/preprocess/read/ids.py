@@ -22,14 +22,14 @@ _WHOLE = re.compile(r"[+-]?\d+(?:[.,](?!000$)0+)?|-?\d(?:\.\d+)?[eE]\+\d\d?", re
 
 
 def compact(cells: pa.Array) -> np.ndarray | pa.Array:
-    """A block of ids as integers if each is exactly how its integer is written, else as it is."""
+    """A chunk of ids as integers if each is exactly how its integer is written, else as it is."""
     if not len(cells):
         return np.zeros(0, np.int32)
     if pa.types.is_integer(cells.type):
         return cells.to_numpy()
     for width in (pa.int32(), pa.int64()):
         try:
-            cells[:32].cast(width)  # failing on a whole block is slow
+            cells[:32].cast(width)  # failing on a whole chunk is slow
             numbers = cells.cast(width).to_numpy()
             break
         except pa.ArrowInvalid:
@@ -47,30 +47,30 @@ def compact(cells: pa.Array) -> np.ndarray | pa.Array:
 
 
 def number_ids(columns: Sequence[list]) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct ids in columns of compacted blocks, and a (rows, columns) index into them.
+    """The distinct ids in columns of compacted chunks, and a (rows, columns) index into them.
 
     The ids are int64 or str objects. The lists are emptied on the way, to save memory.
     """
     rows = sum(map(len, columns[0]))
-    blocks = [block for column in columns for block in column if len(block)]
+    chunks = [chunk for column in columns for chunk in column if len(chunk)]
     codes = np.empty((rows, len(columns)), np.int32)
-    if not blocks:
+    if not chunks:
         return np.zeros(0, np.int64), codes
-    if any(isinstance(block, pa.Array) for block in blocks):
-        texts = pa.chunked_array([pa.array(block).cast(pa.large_string()) for block in blocks])
+    if any(isinstance(chunk, pa.Array) for chunk in chunks):
+        texts = pa.chunked_array([pa.array(chunk).cast(pa.large_string()) for chunk in chunks])
         return _by_hashing(texts, codes)
-    top = max(int(block.max()) for block in blocks)
-    if min(block.min() for block in blocks) < 0 or top > min(4 * rows + 1000, MAX_NODES):
-        return _by_hashing(pa.chunked_array([block.astype(np.int64) for block in blocks]), codes)
-    del blocks
+    top = max(int(chunk.max()) for chunk in chunks)
+    if min(chunk.min() for chunk in chunks) < 0 or top > min(4 * rows + 1000, MAX_NODES):
+        return _by_hashing(pa.chunked_array([chunk.astype(np.int64) for chunk in chunks]), codes)
+    del chunks
     present = np.zeros(top + 1, bool)
     start = 0
     while columns[0]:
         for index, column in enumerate(columns):
-            block = column.pop(0)
-            present[block.astype(np.intp)] = True
-            codes[start : start + len(block), index] = block
-        start += len(block)
+            chunk = column.pop(0)
+            present[chunk.astype(np.intp)] = True
+            codes[start : start + len(chunk), index] = chunk
+        start += len(chunk)
         if len(columns[0]) % 32 == 0:
             pa.default_memory_pool().release_unused()
     ids = np.flatnonzero(present)

@@ -21,7 +21,7 @@ ValueLabels = dict[str, str]  # what Stata or SPSS calls each code of a column
 
 
 @dataclass(frozen=True)
-class Block:
+class Chunk:
     lines: range | np.ndarray  # where each row is in the file
     columns: list[pa.Array]  # trimmed text, without nulls
 
@@ -44,12 +44,12 @@ class Table:
     header: list[str] | None
     head: list[list[str]]  # the first rows below the header, all of the table's width
     width: int
-    blocks: Callable[[list[int]], Iterator[Block]]  # all rows below the header, in these columns
+    chunks: Callable[[list[int]], Iterator[Chunk]]  # all rows below the header, in these columns
     unit: str = "line"
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    # As `blocks` and quicker, where there is a way: plain whole numbers may come as integers.
-    id_blocks: Callable[[list[int]], Iterator[Block]] | None = None
+    # As `chunks` and quicker, where there is a way: plain whole numbers may come as integers.
+    id_chunks: Callable[[list[int]], Iterator[Chunk]] | None = None
     preamble: list[str] = field(default_factory=list)  # the lines above the first row
     typed: bool = False  # an empty cell is a missing value, and not just left blank
     unlabelled: bool = False  # an R matrix without names, which was given numbers
@@ -256,10 +256,10 @@ def _heads(cells: list[str], below: list[list[str]]) -> bool:
 
 
 def make_table(
-    name: str, rows: list[Row], start: Start, blocks: Callable[[list[int]], Iterator[Block]]
+    name: str, rows: list[Row], start: Start, chunks: Callable[[list[int]], Iterator[Chunk]]
 ) -> Table:
     head = [(cells + [""] * start.width)[: start.width] for _, cells in rows[start.first :]]
-    table = Table(name, start.header, head, start.width, blocks)
+    table = Table(name, start.header, head, start.width, chunks)
     if start.further_headers:
         table.notes.append(f"{name}: skipped the questions' texts under the header.")
     for line, cells in start.titles:
@@ -270,9 +270,9 @@ def make_table(
     return table
 
 
-def block_of(rows: list[Row], columns: list[int]) -> Block:
+def chunk_of(rows: list[Row], columns: list[int]) -> Chunk:
     lines = np.array([line for line, _ in rows], np.int64)
-    return Block(lines, [pa.array([row[i] for _, row in rows], pa.string()) for i in columns])
+    return Chunk(lines, [pa.array([row[i] for _, row in rows], pa.string()) for i in columns])
 
 
 @dataclass
@@ -281,18 +281,18 @@ class Places:
 
     name: str
     unit: str = "line"
-    blocks: list[range | np.ndarray] = field(default_factory=list)
+    chunks: list[range | np.ndarray] = field(default_factory=list)
 
     def __getitem__(self, row: int) -> str:
-        for lines in self.blocks:
+        for lines in self.chunks:
             if row < len(lines):
                 return f"{self.name}, {self.unit} {lines[row]}"
             row -= len(lines)
         return self.name
 
     def only(self, kept: np.ndarray) -> "Places":
-        parts = np.split(kept, np.cumsum([len(lines) for lines in self.blocks]))
-        blocks: list[range | np.ndarray] = [
-            np.asarray(lines)[part] for lines, part in zip(self.blocks, parts, strict=False)
+        parts = np.split(kept, np.cumsum([len(lines) for lines in self.chunks]))
+        chunks: list[range | np.ndarray] = [
+            np.asarray(lines)[part] for lines, part in zip(self.chunks, parts, strict=False)
         ]
-        return Places(self.name, self.unit, blocks)
+        return Places(self.name, self.unit, chunks)

@@ -29,7 +29,7 @@ from pipeline.preprocess.read.layouts.matrix import read_matrix
 from pipeline.preprocess.read.layouts.roster import read_roster
 from pipeline.preprocess.read.layouts.survey import read_survey
 from pipeline.preprocess.read.records import EdgeTable
-from pipeline.preprocess.read.source import byte_blocks, head_of, text_head
+from pipeline.preprocess.read.source import byte_chunks, head_of, text_head
 from pipeline.preprocess.read.table import Expected, Table
 
 
@@ -79,7 +79,7 @@ _NOT_READ = {
 
 
 def file_format(path: Path, encoding: str | None) -> Format:
-    head = head_of(byte_blocks(path))
+    head = head_of(byte_chunks(path))
     return _starting(head, path) or _starting(text_head(path, encoding), path) or TEXT
 
 

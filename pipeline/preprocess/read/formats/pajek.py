@@ -20,7 +20,7 @@ from pipeline.preprocess.read.meaning.direction import shows_direction, with_kin
 from pipeline.preprocess.read.meaning.relations import choose_relation
 from pipeline.preprocess.read.meaning.weights import na_is_unobserved, tie_values
 from pipeline.preprocess.read.records import EdgeTable
-from pipeline.preprocess.read.source import decode_lines, line_blocks
+from pipeline.preprocess.read.source import decode_lines, line_chunks
 from pipeline.preprocess.read.table import Expected, Places, Table
 from pipeline.preprocess.read.values import as_number, examples, is_word
 
@@ -34,8 +34,8 @@ _Relation = tuple[int | None, int]  # its number, if it has one, and a count of 
 def _pieces(path: Path, encoding: str | None) -> Generator[tuple[int, bytes], None, None]:
     """The text with each *keyword line as a piece of its own, and each piece's first line."""
     line = 1
-    for block in line_blocks(path, encoding):
-        for piece in re.split(rb"(?m)^[ \t]*(\*.*\n)", block) if b"*" in block else [block]:
+    for chunk in line_chunks(path, encoding):
+        for piece in re.split(rb"(?m)^[ \t]*(\*.*\n)", chunk) if b"*" in chunk else [chunk]:
             if piece:
                 yield line, piece
                 line += piece.count(b"\n")
@@ -153,16 +153,16 @@ class _Network:
             return False
         try:
             parser = TextRows(self.path, SPACE, width, width, True, None, self.warnings)
-            block, _ = parser.parse(text, first, list(range(width)))
+            chunk, _ = parser.parse(text, first, list(range(width)))
         except InputError:
             return False
-        columns = [compact(cells) for cells in block.columns[:2]]
+        columns = [compact(cells) for cells in chunk.columns[:2]]
         if not all(isinstance(column, np.ndarray) for column in columns):
             return False
         ends = np.column_stack(columns) - 1
         if ends.min() < 0 or ends.max() >= self.n_nodes:
             return False
-        self.add(self.relation, ends, block.columns[2] if width == 3 else None, block.lines)
+        self.add(self.relation, ends, chunk.columns[2] if width == 3 else None, chunk.lines)
         return True
 
     def add(

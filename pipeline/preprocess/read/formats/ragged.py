@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pipeline.config.network import NetworkSettings
 from pipeline.preprocess.read.formats.dialect import SPACE, is_comment, split_rows
-from pipeline.preprocess.read.source import decode_lines, line_blocks
+from pipeline.preprocess.read.source import decode_lines, line_chunks
 from pipeline.preprocess.read.table import Row, filled_width
 
 
@@ -31,7 +31,7 @@ def all_rows(
     path: Path, delimiter: str, settings: NetworkSettings, warnings: list[str]
 ) -> Iterator[Row]:
     first = 1
-    for block in line_blocks(path, settings.encoding):
-        lines = decode_lines(block, path, warnings)
+    for chunk in line_chunks(path, settings.encoding):
+        lines = decode_lines(chunk, path, warnings)
         yield from ragged_rows(lines, first, delimiter, settings)
         first += len(lines)

@@ -17,11 +17,11 @@ from pipeline.preprocess.read.meaning.relations import choose_relation
 from pipeline.preprocess.read.source import MAX_EXPANSION, MAX_WHOLE_BYTES, whole_bytes
 from pipeline.preprocess.read.table import (
     HEAD_ROWS,
-    Block,
+    Chunk,
     Expected,
     Row,
     Table,
-    block_of,
+    chunk_of,
     filled_width,
     find_start,
     fold,
@@ -34,13 +34,13 @@ from pipeline.preprocess.read.values import as_texts, examples, spell
 def typed_table(
     name: str, header: list[str], rows: int, cells: Callable[[int, slice], pa.Array]
 ) -> Table:
-    def blocks(columns: list[int]) -> Iterator[Block]:
+    def chunks(columns: list[int]) -> Iterator[Chunk]:
         for part in in_slices(rows):
-            yield Block(range(1, rows + 1)[part], [cells(column, part) for column in columns])
+            yield Chunk(range(1, rows + 1)[part], [cells(column, part) for column in columns])
 
     head = [cells(column, slice(HEAD_ROWS)).to_pylist() for column in range(len(header))]
     first = list(map(list, zip(*head, strict=True)))
-    return Table(name, header, first, len(header), blocks, "row", typed=True)
+    return Table(name, header, first, len(header), chunks, "row", typed=True)
 
 
 def frame_table(frame: pd.DataFrame, name: str = "The DataFrame") -> Table:
@@ -56,14 +56,14 @@ def frame_table(frame: pd.DataFrame, name: str = "The DataFrame") -> Table:
 def parquet_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
     from pyarrow import parquet
 
-    def blocks(columns: list[int], size: int = 1 << 16) -> Iterator[Block]:
+    def chunks(columns: list[int], size: int = 1 << 16) -> Iterator[Chunk]:
         wanted, row = [names[column] for column in columns], 0
         stored = [name for name in wanted if name not in ranges] or file.schema_arrow.names[:1]
         with _as_parquet(path):
             for batch in file.iter_batches(size, columns=stored, use_threads=False):
                 part = slice(row, row := row + len(batch))
                 cells = (pa.array(ranges[n][part]) if n in ranges else batch[n] for n in wanted)
-                yield Block(range(part.start + 1, row + 1), list(map(as_texts, cells)))
+                yield Chunk(range(part.start + 1, row + 1), list(map(as_texts, cells)))
 
     with _as_parquet(path):
         with path.open("rb") as stream:
@@ -84,10 +84,10 @@ def parquet_table(path: Path, settings: NetworkSettings, expected: Expected) -> 
             if len(ids) == file.metadata.num_rows and name not in file.schema_arrow.names
         }
         names = [*ranges, *sorted(file.schema_arrow.names, key=lambda name: name not in index)]
-    first = next(blocks(list(range(len(names))), HEAD_ROWS), Block(range(0), []))
+    first = next(chunks(list(range(len(names))), HEAD_ROWS), Chunk(range(0), []))
     rows = list(map(list, zip(*(cells.to_pylist() for cells in first.columns), strict=True)))
     return Table(
-        str(path), list(map(str.strip, names)), rows, len(names), blocks, "row", typed=True
+        str(path), list(map(str.strip, names)), rows, len(names), chunks, "row", typed=True
     )
 
 
@@ -184,7 +184,7 @@ def excel_table(path: Path, settings: NetworkSettings, expected: Expected) -> Ta
         name,
         rows[:HEAD_ROWS],
         start,
-        lambda columns: iter([block_of(rows[start.first :], columns)]),
+        lambda columns: iter([chunk_of(rows[start.first :], columns)]),
     )
     table.unit, table.relation = "row", relation
     return table

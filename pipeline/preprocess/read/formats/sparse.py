@@ -12,14 +12,14 @@ from pipeline.errors import InputError
 from pipeline.preprocess.read.ids import check_declared_size
 from pipeline.preprocess.read.layouts.matrix import from_cells
 from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable
-from pipeline.preprocess.read.source import line_blocks
+from pipeline.preprocess.read.source import line_chunks
 from pipeline.preprocess.read.table import Places
 
 
 def read_matrix_market(path: Path, settings: NetworkSettings) -> EdgeTable:
     from scipy.io import mminfo, mmread
 
-    text = b"".join(line_blocks(path, settings.encoding)).lstrip()
+    text = b"".join(line_chunks(path, settings.encoding)).lstrip()
     try:
         rows, columns, entries, _, _, symmetry = mminfo(io.BytesIO(text))
         check_declared_size(max(rows, columns), path)

@@ -1,6 +1,6 @@
-"""Delimited text, streamed in blocks.
+"""Delimited text, streamed in chunks.
 
-Arrow parses a block in which every line is one regular row. Any other block goes line by line
+Arrow parses a chunk in which every line is one regular row. Any other chunk goes line by line
 through Python, which copes with comments, blank rows and odd quotes, and names a bad line.
 """
 
@@ -21,14 +21,14 @@ from pipeline.errors import InputError
 from pipeline.preprocess.read.formats import dialect
 from pipeline.preprocess.read.formats.dialect import SPACE, is_comment, split_line, split_rows
 from pipeline.preprocess.read.headers import named_ends
-from pipeline.preprocess.read.source import decode_lines, line_blocks
+from pipeline.preprocess.read.source import decode_lines, line_chunks
 from pipeline.preprocess.read.table import (
     HEAD_ROWS,
-    Block,
+    Chunk,
     Expected,
     Row,
     Table,
-    block_of,
+    chunk_of,
     filled_width,
     find_start,
     fold,
@@ -54,8 +54,8 @@ class TextRows:
 
     def parse(
         self, text: bytes, line: int, columns: list[int], ids: bool = False
-    ) -> tuple[Block, int]:
-        """The rows in a block of text that starts at this line, and its number of lines."""
+    ) -> tuple[Chunk, int]:
+        """The rows in a chunk of text that starts at this line, and its number of lines."""
         count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
         arrays = None
         if not self._has_comment(text) and not (self.header and self._repeats_header(text)):
@@ -68,8 +68,8 @@ class TextRows:
                     arrays = self._parse_regular(text, count, columns)
                 arrays = arrays or self._parse_regular(_squeeze(text), count, columns)
         if arrays:
-            return Block(range(line, line + count), arrays), count
-        return block_of(list(self._parse_lines(text, line)), columns), count
+            return Chunk(range(line, line + count), arrays), count
+        return chunk_of(list(self._parse_lines(text, line)), columns), count
 
     def _as_numbers(self, text: bytes, count: int) -> list[pa.Array]:
         from pipeline.preprocess.read.formats.digits import plain_numbers  # numba is slow to import
@@ -181,11 +181,11 @@ def _squeeze(text: bytes) -> bytes:
     return raw[(raw != ord(" ")) | (np.roll(raw, 1) != ord("\n"))].tobytes()
 
 
-def _whole_rows(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """The same text, cut so that a quoted cell of several lines stays in one block."""
+def _whole_rows(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """The same text, cut so that a quoted cell of several lines stays in one chunk."""
     rest = b""
-    for block in blocks:
-        text, rest = rest + block, b""
+    for chunk in chunks:
+        text, rest = rest + chunk, b""
         if b'"' in text and np.count_nonzero(np.frombuffer(text, np.uint8) == ord('"')) % 2:
             end = len(text)
             for _ in range(dialect.MAX_LINES_IN_CELL):
@@ -202,11 +202,11 @@ def _whole_rows(blocks: Iterable[bytes]) -> Iterator[bytes]:
 def head_lines(path: Path, encoding: str | None) -> list[str]:
     lines: list[str] = []
     rows = size = 0
-    with closing(line_blocks(path, encoding)) as blocks:
-        for block in blocks:
-            if b"\0" in block[:1024]:
+    with closing(line_chunks(path, encoding)) as chunks:
+        for chunk in chunks:
+            if b"\0" in chunk[:1024]:
                 raise InputError(f"{path} is not text. If it should be, set network.encoding.")
-            for line in decode_lines(block, path, []):
+            for line in decode_lines(chunk, path, []):
                 lines.append(line)
                 if line.strip() and not is_comment(line):
                     rows, size = rows + 1, size + len(line)
@@ -240,19 +240,19 @@ def text_table(path: Path, settings: NetworkSettings, expected: Expected) -> Tab
         if names and expected.score([fold(name) for name in names]) > 1:
             start = replace(start, header=names)
 
-    def blocks(columns: list[int], ids: bool = False) -> Iterator[Block]:
+    def chunks(columns: list[int], ids: bool = False) -> Iterator[Chunk]:
         line = 1
-        for text in _whole_rows(line_blocks(path, settings.encoding)):
+        for text in _whole_rows(line_chunks(path, settings.encoding)):
             if line < first_line:
                 parts = text.split(b"\n", first_line - line)
                 line, text = line + len(parts) - 1, parts[-1]
             if text:
-                block, count = parser.parse(text, line, columns, ids)
+                chunk, count = parser.parse(text, line, columns, ids)
                 line += count
-                yield block
+                yield chunk
 
-    table = make_table(str(path), rows, start, blocks)
-    table.id_blocks = partial(blocks, ids=True)
+    table = make_table(str(path), rows, start, chunks)
+    table.id_chunks = partial(chunks, ids=True)
     table.preamble = lines[: first_line - 1]
     # R quotes its row names. Without quotes, the column that has no name could be the last.
     if start.lacks_corner and not lines[rows[-1][0] - 1].lstrip().startswith('"'):

@@ -123,9 +123,9 @@ def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> No
     used = list(dict.fromkeys([*candidates, *found.values(), *modes])) or [0]
     places = Places(table.name, table.unit)
     cells: dict[int, list] = {column: [] for column in used}
-    for block in table.blocks(used):
-        places.blocks.append(block.lines)
-        for column, array in zip(used, block.columns, strict=True):
+    for chunk in table.chunks(used):
+        places.chunks.append(chunk.lines)
+        for column, array in zip(used, chunk.columns, strict=True):
             cells[column].append(array)
     id_columns = []
     for column, certain in candidates.items():
@@ -138,7 +138,7 @@ def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> No
             id_columns.append(replace(id_columns[-1], ids=named))
     return NodeFile(
         places,
-        sum(map(len, places.blocks)),
+        sum(map(len, places.chunks)),
         id_columns,
         {name: pa.chunked_array(cells[column], pa.string()) for name, column in found.items()},
         table.header or [],

@@ -51,9 +51,9 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
     weights = []
     named = table.ids_are_labels([source, target])
     plain = len(wanted) == 2 and not kinds
-    for block in (table.id_blocks if plain and table.id_blocks else table.blocks)(wanted):
-        places.blocks.append(block.lines)
-        cells = dict(zip(wanted, block.columns, strict=True))
+    for chunk in (table.id_chunks if plain and table.id_chunks else table.chunks)(wanted):
+        places.chunks.append(chunk.lines)
+        cells = dict(zip(wanted, chunk.columns, strict=True))
         for gathered, column in zip(ends, (source, target), strict=True):
             gathered.append(
                 compact(table.labelled(column, cells[column]) if named else cells[column])

@@ -59,11 +59,11 @@ class Grid:
 
 def read_grid(table: Table, columns: list[int], binary: bool, settings: NetworkSettings) -> Grid:
     """Read these columns as a matrix. With `binary`, most cells are known to be 0 or 1."""
-    blocks = list(table.blocks(columns))
-    if not blocks:
+    chunks = list(table.chunks(columns))
+    if not chunks:
         raise InputError(f"{table.name} has no rows.")
-    cells = [pa.concat_arrays([b.columns[i] for b in blocks]) for i in range(len(columns))]
-    lines = np.concatenate([np.asarray(block.lines) for block in blocks])
+    cells = [pa.concat_arrays([b.columns[i] for b in chunks]) for i in range(len(columns))]
+    lines = np.concatenate([np.asarray(chunk.lines) for chunk in chunks])
     top = [table.header[c] for c in columns] if table.header else None
     grid = _labelled(Grid(cells, None, top, lines), binary, table.name, settings)
     grid = _without_totals(grid, table.name)

@@ -16,7 +16,7 @@ def from_lists(places: Places, egos: list[str], alters: list[list[str]]) -> Edge
     named = (alter for ego, own in zip(egos, alters, strict=True) for alter in own or [ego])
     ids, ends = number_ids([[compact(sources)], [compact(pa.array(named, pa.string()))]])
     refuse_rounded(ids, places.name)
-    lines = np.repeat(np.concatenate([np.zeros(0, int), *places.blocks]), counts)
+    lines = np.repeat(np.concatenate([np.zeros(0, int), *places.chunks]), counts)
     tied = np.repeat(counts > 0, repeats)
     ends[~tied, 1] = -1
     return EdgeTable(

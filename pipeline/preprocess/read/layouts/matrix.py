@@ -206,7 +206,7 @@ def from_cells(
     answered = ends[~unknown]
     if unknown.any():
         answered = answered[~np.isin(pair_keys(answered), pair_keys(ends[unknown, ::-1]))]
-    lines: list[range | np.ndarray] = [np.asarray(block)[ends[:, 0]] for block in rows.blocks]
+    lines: list[range | np.ndarray] = [np.asarray(chunk)[ends[:, 0]] for chunk in rows.chunks]
     return EdgeTable(
         Places(rows.name, rows.unit, lines),
         ids,

@@ -46,7 +46,7 @@ def read_roster(table: Table, settings: NetworkSettings) -> EdgeTable | None:
         header=["", *(names[column].removeprefix(prefixes[chosen]) for column in columns[1:])],
         head=[[row[column] for column in columns] for row in table.head],
         width=len(columns),
-        blocks=lambda wanted: table.blocks([columns[column] for column in wanted]),
+        chunks=lambda wanted: table.chunks([columns[column] for column in wanted]),
     )
     edges = read_matrix(matrix, settings.model_copy(update={"layout": "matrix"}))
     assert edges is not None
@@ -75,9 +75,9 @@ def _prefixes(table: Table, names: list[str], ego: int) -> list[str]:
 def _with_attributes(edges: EdgeTable, table: Table, columns: list[int]) -> EdgeTable:
     if not columns:
         return edges
-    blocks = list(table.blocks(columns))
+    chunks = list(table.chunks(columns))
     for index, column in enumerate(columns):
-        cells = pa.chunked_array([block.columns[index] for block in blocks])
+        cells = pa.chunked_array([chunk.columns[index] for chunk in chunks])
         edges.attributes[table.title(column)] = cells[: len(edges.ids)]  # totals come last
     labels = {table.title(column): table.value_labels.get(column, {}) for column in columns}
     return replace(edges, respondents=Respondents(Places(table.name), edges.ids, labels))

@@ -31,9 +31,9 @@ def read_survey(table: Table, settings: NetworkSettings) -> EdgeTable | None:
         table = replace(table, header=first, head=table.head[1:])
     if not table.head or not might_nominate(table, settings):
         return None
-    blocks = list(table.blocks(list(range(table.width))))
-    cells = [pa.concat_arrays([b.columns[c] for b in blocks])[guessed:] for c in range(table.width)]
-    lines = np.concatenate([np.asarray(block.lines) for block in blocks])[guessed:]
+    chunks = list(table.chunks(list(range(table.width))))
+    cells = [pa.concat_arrays([b.columns[c] for b in chunks])[guessed:] for c in range(table.width)]
+    lines = np.concatenate([np.asarray(chunk.lines) for chunk in chunks])[guessed:]
     # Stata and SPSS may show a name where they store a code.
     readings = [[table.labelled(c, column) for c, column in enumerate(cells)], cells]
     for reading in readings if table.value_labels else readings[1:]:

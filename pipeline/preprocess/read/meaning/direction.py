@@ -79,7 +79,7 @@ def apply_direction(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
     weights = edges.weights
     return replace(
         edges,
-        places=replace(edges.places, blocks=edges.places.blocks + edges.places.only(back).blocks),
+        places=replace(edges.places, chunks=edges.places.chunks + edges.places.only(back).chunks),
         ends=np.concatenate([edges.ends, edges.ends[back, ::-1]]),
         weights=None if weights is None else np.concatenate([weights, weights[back]]),
         both_ways=None,

@@ -243,8 +243,8 @@ def test_stray_quotes_swallow_no_rows(tmp_path):
         read(tmp_path, "1 2\n", lines(rows), ["x"])
 
 
-def test_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "BLOCK_BYTES", 61)
+def test_line_numbers_hold_across_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "CHUNK_BYTES", 61)
     rows = [f"{i},{i + 1}" for i in range(500)]
     rows[100], rows[200], rows[400] = "", "# note", "7,8,9"
     with pytest.raises(InputError, match="line 401:"):
@@ -252,7 +252,7 @@ def test_line_numbers_hold_across_blocks(tmp_path, monkeypatch):
 
 
 def test_a_name_late_in_a_file_of_numbers(tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "BLOCK_BYTES", 256)
+    monkeypatch.setattr(source, "CHUNK_BYTES", 256)
     rows = [(str(i), str(i + 1)) for i in range(300)] + [("300", "x")]
     assert sorted(pairs(read(tmp_path, lines(rows), directed=True, accept=["codes"]))) == sorted(
         rows
@@ -273,7 +273,7 @@ CELLS = (st.text('ab é,;\t"#', max_size=6) | st.text('a "\n#', max_size=6)).map
     st.sampled_from([40, 1 << 20]),
 )
 def test_whatever_the_csv_module_writes(tmp_path, monkeypatch, rows, delimiter, quoting, size):
-    monkeypatch.setattr(source, "BLOCK_BYTES", size)
+    monkeypatch.setattr(source, "CHUNK_BYTES", size)
     rows = [("p", "q"), *rows]
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter, quoting=quoting).writerows([("from", "to"), *rows])
@@ -301,7 +301,7 @@ ODD_IDS = ["0", "007", "00", "-3", "+4", "5.0", " 6", "", "x", "999999999", "429
 @pytest.mark.parametrize("between", [",", "\t", " "])
 @pytest.mark.parametrize("odd", ODD_IDS)
 def test_the_quick_way_through_long_files_reads_the_same(tmp_path, monkeypatch, between, odd):
-    monkeypatch.setattr(source, "BLOCK_BYTES", 256)
+    monkeypatch.setattr(source, "CHUNK_BYTES", 256)
     rows = [(k % 97 + 1, 1000 + k) for k in range(400)]
     rows[300] = (7, odd)
 
