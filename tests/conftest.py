@@ -5,9 +5,12 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests import forks
+
 # As the command does: the matrices are small, and the other core has tests of its own.
 os.environ.update({f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")})
 gc.set_threshold(50_000)
+forks.keep_environment()
 
 pytest.register_assert_rewrite("tests.runs")
 
@@ -27,6 +30,14 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         for package in ("pipeline", "ergm_kernels"):
             compileall.compile_dir(config.rootpath / package, quiet=2)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _local_workers_are_forks(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if "tests/cluster/" not in request.node.nodeid:
+            patch.setattr("subprocess.Popen", forks.forking_workers())
+        yield
 
 
 # Under `-n`, each file goes whole to the next free worker. At first one worker compiles the sampler

@@ -23,8 +23,13 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 _WORKER = "pipeline.cluster.worker"
-_ENVIRONMENT = dict(os.environ)  # before any test has changed it
 _LIBRARIES = ["cryptography.x509", "matplotlib.backends.backend_svg", "xarray"]
+_environment = {}
+
+
+def keep_environment():
+    """Note the variables for the server to start with, before any test has changed them."""
+    _environment.update(os.environ)
 
 
 @cache
@@ -33,7 +38,7 @@ def _server():
     with theirs:
         words = [sys.executable, "-m", __name__]
         process = subprocess.Popen(
-            words, stdin=theirs, stdout=subprocess.DEVNULL, cwd=ROOT, env=_ENVIRONMENT
+            words, stdin=theirs, stdout=subprocess.DEVNULL, cwd=ROOT, env=_environment
         )
     atexit.register(lambda: (process.kill(), process.wait()))
     return ours
@@ -72,15 +77,17 @@ class Fork:
                 os.kill(self.pid, signal.SIGKILL)
 
 
-def _fork_workers_from(server):
+def forking_workers(server=None):
+    """A `subprocess.Popen` that forks local workers, and starts any other program as usual."""
+
     class Popen(subprocess.Popen):
-        def __new__(cls, words, *others, **options):
-            if words[0] != sys.executable or _WORKER not in words:
+        def __new__(cls, args, *others, **options):
+            if not isinstance(args, list) or _WORKER not in args:
                 return super().__new__(cls)
             kept = {key: options[key] for key in ("stdout", "stderr", "env")}
-            return Fork(_WORKER, words[words.index(_WORKER) + 1 :], server=server, **kept)
+            return Fork(_WORKER, args[args.index(_WORKER) + 1 :], server=server, **kept)
 
-    subprocess.Popen = Popen
+    return Popen
 
 
 def _await_request():
@@ -111,7 +118,7 @@ def _await_request():
     for number, stream in enumerate(streams, start=1):
         os.dup2(stream, number)
         os.close(stream)
-    _fork_workers_from(socket.socket(fileno=server))
+    subprocess.Popen = forking_workers(socket.socket(fileno=server))
     return json.loads(request)
 
 
