@@ -60,6 +60,9 @@ def test_names_and_statistics_are_statnets(tmp_path, name):
         ('mm("team")', "Use nodemix"),
         ('F(~edges, ~nodematch("team"))', "term F is not supported"),
         ('nodemix("team", levels2=c("a.b", "b.c"))', "no text"),
+        ("triadcensus(-1)", "chooses no type"),
+        ("triadcensus(16)", "only 16 to choose from.$"),
+        ('nodemix("team", lev=1)', "no argument lev"),
         ("cycle(5)", "lengths are 2, 3 and 4"),
         ("odegrange(3, 2)", "larger one"),
         ("odegrange(to=3)", "needs its lowest degree"),
@@ -118,16 +121,52 @@ def test_a_formula_gets_no_decay_that_it_did_not_ask_for(keys, words):
         parse_model(ModelSettings(**keys), "undirected")
 
 
-def test_levels_of_text_are_in_rs_order_whatever_their_case(tmp_path):
-    columns = {"team": ["Bee", "ant", "cat"] * 20}
-    model = write_model(tmp_path, columns=columns, model={"terms": 'nodefactor("team")'})
-    assert read(model)[0].labels == ["nodefactor.team.Bee", "nodefactor.team.cat"]
+def test_levels_of_text_are_in_rs_order(tmp_path):
+    levels = json.loads((STATNET / "level_order.json").read_bytes())
+    keys = {"model": {"terms": 'nodefactor("team")'}, "network": {"lookalikes": "keep"}}
+    model = write_model(tmp_path, columns={"team": (levels[::-1] * 2)[:60]}, **keys)
+    assert read(model)[0].labels == [f"nodefactor.team.{level}" for level in levels[1:]]
 
 
-def test_so_are_levels_that_end_in_a_digit(tmp_path):
-    columns = {"team": ["a1", "B2", "c3"] * 20}
-    model = write_model(tmp_path, columns=columns, model={"terms": 'nodefactor("team")'})
-    assert read(model)[0].labels == ["nodefactor.team.B2", "nodefactor.team.c3"]
+@pytest.mark.parametrize("base", ['"b"', "2", 'I("b")', "c(FALSE, TRUE, FALSE)"])
+def test_base_drops_a_level_however_it_is_given(tmp_path, base):
+    model = write_model(tmp_path, model={"terms": f'nodefactor("team", base={base})'})
+    assert read(model)[0].labels == ["nodefactor.team.a", "nodefactor.team.c"]
+
+
+def test_nodes_count_in_the_order_of_the_networks_vertices(tmp_path):
+    text = '*Vertices 3\n1 "cy"\n2 "al"\n3 "bo"\n*Arcs\n1 2\n1 3\n3 1\n'
+    (tmp_path / "net.net").write_text(text)
+    (tmp_path / "net.graphml").write_text(
+        '<graphml><graph edgedefault="directed"><node id="cy"/><node id="al"/><node id="bo"/>'
+        '<edge source="cy" target="al"/><edge source="cy" target="bo"/>'
+        '<edge source="bo" target="cy"/></graph></graphml>'
+    )
+    for name in ("net.net", "net.graphml"):
+        keys = f'[network]\nedges = "{name}"\n[model]\nterms = "sender(nodes=1:3)"'
+        (tmp_path / "model.toml").write_text(keys)
+        problem, _ = read(tmp_path / "model.toml")
+        assert statistics(problem.ties.graph(), problem.model).tolist() == [2, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [
+        (" + ".join(["idegree(0:1000)"] * 5000), "limit is 20,000"),
+        (" + ".join(["idegree(0:1000)"] * 1000), "limit is 200"),
+        (f"idegree(c({', '.join(['0:9999'] * 2000)}))", "whole number"),
+        (f"idegree({'c(' * 5000}1{')' * 5000})", "whole number"),
+        ('nodemix("own")', "2,100 values; the limit is 300"),
+        ('absdiffcat("own")', "2,100 values; the limit is 2,000"),
+    ],
+    ids=range(6),
+)
+def test_a_formula_past_a_limit_is_refused(tmp_path, formula, words):
+    model = write_model(
+        tmp_path, n_nodes=2100, columns={"own": range(2100)}, model={"terms": formula}
+    )
+    with pytest.raises(InputError, match=words):
+        read(model)
 
 
 def test_no_isolates_and_a_base_by_position(tmp_path):

@@ -23,12 +23,16 @@ anywhere <- c(
   'nodematch("team", TRUE, levels=-1) + nodematch("team", levels=2:3)',
   'nodemix("team")', 'nodemix("team", levels2=c(2, 5))', 'nodemix("team", base=1:3)',
   'nodemix("team", levels=2:3, levels2=TRUE)',
-  'match("flag") + nodemain("flag") + offset(nodematch("team"))'
+  'match("flag") + nodemain("flag") + offset(nodematch("team"))',
+  'nodemix("flag", base=0)', 'nodemix("flag", base=NULL)', 'nodemix("flag", levels2=NULL)',
+  'nodefactor(at="team", lev=-2) + nodematch("team", d=TRUE, k=2)', 'nodefactor("team", base=-1)'
 )
 one_mode <- c(
   "esp(0:3) + dsp(0:2) + nsp(0:2) + transitiveties + cyclicalties + triangles", "cycle(3:4)",
   "gwesp(0.25, fixed=TRUE) + gwdsp(log(2), TRUE) + gwnsp(decay=1, fixed=T) + twopath",
-  "triadcensus + balance", "triadcensus(1:2)", "triadcensus(c(0, 3))", "triadcensus(levels=TRUE)"
+  "triadcensus + balance", "triadcensus(1:2)", "triadcensus(c(0, 3))", "triadcensus(levels=TRUE)",
+  "triadcensus(c( 1,2))", "triadcensus(-3)", "triadcensus(-(1:2))", "triadcensus((0:1))",
+  "gwesp(0.5, fix=TRUE) + gwdsp(d=0.5, f=T)"
 )
 formulas <- list(
   directed = c(
@@ -55,7 +59,7 @@ formulas <- list(
   )
 )
 curved <- list(
-  directed = 'gwesp(fixed=FALSE) + gwdsp(fixed=F, type="OSP") + gwidegree(fixed=FALSE)',
+  directed = 'gwesp(0.5) + gwdsp(fixed=F, type="OSP") + gwidegree()',
   undirected = "gwesp(0.5, fixed=FALSE) + gwnsp(fixed=FALSE) + gwdegree(fixed=FALSE)",
   `two-mode` = "gwb1degree(fixed=FALSE) + gwb2dsp(fixed=FALSE)"
 )
@@ -68,3 +72,11 @@ found <- lapply(setNames(nm = names(formulas)), function(name) {
   list(statistics = statistics, curved = setNames(names, curved[[name]]))
 })
 jsonlite::write_json(found, "tests/statnet/formulas.json", auto_unbox = TRUE, digits = I(15))
+
+icuSetCollate(locale = "en_US")
+levels <- c(
+  "<18", "18-25", "18 - 25", "18+", "18_", "65+", ">65", "_a", "-a", "(none)", "[0,5)", "Éa", "ea",
+  "Eb", "eb", "a b", "ab", "a_b", "a.b", "A", "a", "Øb", "oa", "oc", "z", "ß", "$5", "≤5", "~", "#1",
+  "10", "9", "a10", "a9", "Å", "æ", "ł", "m", "€1", "“q", "1–2", "1-3"
+)
+jsonlite::write_json(sort(levels), "tests/statnet/level_order.json")

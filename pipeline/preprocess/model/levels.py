@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 # What stands in one term's brackets, and the values of each of its attributes.
 _Expanded = Iterator[tuple[str, list[tuple[Attribute, np.ndarray]]]]
 _MOST_MIXED, _MOST_DISTINCT = 300, 2000  # the levels of nodemix, and the values of absdiffcat
-_MARKS = "\t _-–—,;:!?.'\"()[]{}@*/\\&#%`^+±<=>≤≥|~$£€"  # in Unicode's order, all before the digits
+_MARKS = "\t _-–—,;:!?.'‘’\"“”()[]{}@*/\\&#%`^+±<=>|~≤≥$£€"  # in R's order, before the digits
+_AS_PLAIN = str.maketrans({"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d"})
 
 
 def expand_levels(
@@ -48,7 +49,7 @@ def expand_levels(
             expanded.append(term)
             continue
         if term.kind.per_level == NODES_BUT_FIRST:
-            parts = _nodes(term, network.n_nodes)
+            parts = _nodes(term, network)
         elif term.kind.per_level == EACH_DISTANCE:
             parts = _distances(term, encoded[term.attributes[0]].values)
         else:
@@ -63,10 +64,15 @@ def expand_levels(
     return without_twins(expanded), indicators
 
 
-def _nodes(term: ModelTerm, n_nodes: int) -> _Expanded:
-    names = list(map(str, range(1, n_nodes + 1)))
+def _nodes(term: ModelTerm, network: Network) -> _Expanded:
+    """Nodes count in the order in which the file of ties declares them, and else by id."""
+    names, places = list(map(str, range(1, network.n_nodes + 1))), np.arange(network.n_nodes)
+    if network.declared_ids is not None:
+        declared = {node: k for k, node in enumerate(network.declared_ids.tolist())}
+        order = [declared.get(node, len(declared)) for node in network.ids.tolist()]
+        places = np.argsort(np.argsort(order, kind="stable"))
     for k in _counted(term, _selected(term, ("nodes", "base"), names, skip=1)):
-        yield f"nodes={k + 1}", [(Attribute("", BINARY, names[k]), np.arange(n_nodes) == k)]
+        yield f"nodes={k + 1}", [(Attribute("", BINARY, names[k]), places == k)]
 
 
 def _distances(term: ModelTerm, values: np.ndarray) -> _Expanded:
@@ -107,6 +113,8 @@ def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded
             for a in senders[: None if network.directed or split else column_of_b + 1]
         ]
         labels = [f"{names[a]}.{names[b]}" for a, b in cells]
+        # Unlike other terms, it keeps its first cell as the base under base=0.
+        term = replace(term, selection=tuple(one for one in term.selection if one != ("base", "0")))
         codes: list[tuple[int, ...]] = [
             cells[k] for k in _selected(term, ("levels2", "base"), labels, skip=1)
         ]
@@ -127,7 +135,7 @@ def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded
 def _as_r_sorts(text: str) -> tuple[list[int], str, str]:
     """A key for R's order in an English locale: by marks, digits and letters; accents; case."""
     parts = unicodedata.normalize("NFD", text)
-    plain = (c for c in parts.casefold() if not unicodedata.combining(c))
+    plain = (c for c in parts.casefold().translate(_AS_PLAIN) if not unicodedata.combining(c))
     ranks = [_MARKS.index(c) - len(_MARKS) if c in _MARKS else ord(c) for c in plain]
     return ranks, parts.casefold(), parts.swapcase()
 

@@ -40,9 +40,9 @@ def _places(
         return [_place_of(text, item, by_name) for item in items]
     numbers = [float(item) for item in items if item]
     if not all(number.is_integer() and abs(number) <= len(names) for number in numbers):
+        hint = f" Places count from 1. To give the values themselves, write I({value})."
         raise InputError(
-            f"{text}: {key} counts places from 1, and there are only {len(names):,}. To give the "
-            f"values themselves, write I({value})."
+            f"{text}: {key} has only {len(names):,} to choose from.{hint * (value in text)}"
         )
     if numbers and max(numbers) < 0:
         return sorted(set(places) - {int(-number) - 1 for number in numbers})

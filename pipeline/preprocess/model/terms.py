@@ -1,6 +1,7 @@
 """Terms as users write them: `AltInStars`, `AT-T(1.5)`, `Sender(sex=F)`, or statnet's formulas."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ergm_kernels.terms import STATNET_KINDS, TERM_KINDS
@@ -27,6 +28,7 @@ from pipeline.config.formula import (
     name_and_inside,
     split_arguments,
     terms_in,
+    vector_of,
 )
 from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError, did_you_mean
@@ -189,13 +191,17 @@ def _terms_of_call(text: str, name: str, call: Call, network: str) -> list[Model
 def _types_of_triad(text: str, call: Call, directed: bool) -> list[ModelTerm]:
     """Unlike other levels, the types of triad are numbered from 0."""
     names, value = list(TYPES) if directed else list("0123"), dict(call.selection).get("levels")
-    numbered = list(map(str, range(len(names))))
-    if value is None:
-        places = list(range(1, len(names)))
-    elif value[:1].isdigit() or value[:3].rstrip("0123456789") == "c(":
-        places = chosen(text, "levels", f"I({value})", numbered)
-    else:
+    places = list(range(1, len(names)))
+    if value is not None:
+        with suppress(ValueError):  # which `chosen` reports
+            items = vector_of(value).items
+            if all(
+                isinstance(item, float) for item in items
+            ):  # statnet adds 1 to negative ones too
+                value = f"c({', '.join(str(float(item) + 1) for item in items)})"
         places = chosen(text, "levels", value, names)
+    if not places:
+        raise InputError(f"{text} chooses no type of triad. They are numbered from 0.")
     return [ModelTerm(f"triadcensus({k})", call.kind, k) for k in places]
 
 
