@@ -65,6 +65,7 @@ class Runner:
         self._work = new_workspace(len(self.graph.nodes), len(self.chain.terms))
         self.model = self.prepared.model  # with the decays of the latest stage
         self._n_still = self.n_outside + arcs_without_a_swap(self.graph, self.prepared.rules)
+        self._n_still += self.prepared.arcs_kept_by_offsets(self.graph)
         self._model_at: list[float] | None = None
         self._last_settings: tuple[Stage, Settings] | None = None
         self.divergence: Divergence | None = None
@@ -191,7 +192,10 @@ class Runner:
             return Divergence("θ became NaN or passed 1e10", np.flatnonzero(wild).tolist())
         distance = abs(terms["dz"]) * np.sqrt(start.taper)
         furthest = np.flatnonzero(distance >= 0.5 * distance.max()).tolist()
-        return Divergence("the number of arcs exploded", furthest)
+        now = int(self.graph.header["arcs"][0])
+        # With no term for their number, the others only follow the ties up.
+        is_counted = start.arc_term >= 0 or start.swaps
+        return Divergence(f"the number of ties exploded, passing {now:,}", furthest * is_counted)
 
 
 def compile_sampler(prepared: Prepared, graph: Graph) -> None:

@@ -10,13 +10,15 @@ import numpy as np
 
 from ergm_kernels.terms.curved import DECAY_LIMITS
 from pipeline.chains.schedule import Phase, Schedule, Stage, sweep
+from pipeline.preprocess.model.remedies import remedy
 from pipeline.reduce import batch_means as stats
 from pipeline.reduce import settling
 from pipeline.reduce.draws import Decision, Draws, Fit
 from pipeline.reduce.equilibrium import controller_stage, mean_theta
 from pipeline.reduce.newton import Newton, escaped_terms, frozen_terms, read_step
+from pipeline.reduce.running_off import why_no_estimate
 from pipeline.reduce.settling import Limits
-from pipeline.words import FEWER_HUBS, SMALLER_LAMBDA
+from pipeline.words import FEWER_HUBS
 
 DEFAULT_TOLERANCE = 0.05
 _MOST_R_HAT = 1.05
@@ -85,7 +87,8 @@ def decide(drawn: Draws) -> Decision:
     faults = _faults(drawn, newton)
     ends = {"free": _end_of_free, "held": _end_of_held, "tapered": _end_of_tapered}
     if ended := ends[state](drawn, newton, faults):
-        return ended
+        why = ended.fit.verdict != "not_converged" and why_no_estimate(drawn, newton.fit)
+        return Decision(newton.fit.judged("not_converged", why)) if why else ended
     schedule = _next_schedule(drawn, newton)
     needed = newton.stage.draws * _effective_wanted(drawn) / max(newton.effective, 1)
     further = max(min(needed, _budget(drawn)) - schedule.stages[-1].draws, 0)
@@ -113,7 +116,7 @@ def _end_of_held(drawn: Draws, newton: Newton, faults: list[str]) -> Decision | 
     if _has_had_long_enough(drawn, "held"):
         drifting = newton.pooled.drifting(newton.fit.data_se)
         if drifting.any() or newton.pooled.r_hat.max() > _WILD_R_HAT:
-            return _never_settles(_with_way_travelled(drawn, newton.fit), faults)
+            return _never_settles(drawn, _with_way_travelled(drawn, newton.fit), faults)
     return None
 
 
@@ -124,7 +127,7 @@ def _end_of_tapered(drawn: Draws, newton: Newton, faults: list[str]) -> Decision
         f"{drawn.schedule.why_tapered}.",
         "The figures are those of the tapered model (Fellows and Handcock 2017), which holds the "
         "statistics near the observed ones; report it as such. For a plain fit, with no taper, "
-        f"try {SMALLER_LAMBDA}, more attribute terms, or {FEWER_HUBS}.",
+        f"try {_remedy(drawn)}, more attribute terms, or {FEWER_HUBS}.",
     )
     if not faults:
         return Decision(fit)
@@ -136,6 +139,10 @@ def _end_of_tapered(drawn: Draws, newton: Newton, faults: list[str]) -> Decision
         "standard errors include. Set estimation.tolerance to insist on less."
     )
     return Decision(replace(fit, warnings=(warning,)))
+
+
+def _remedy(drawn: Draws) -> str:
+    return remedy(drawn.labels, drawn.start.weighted_forms)
 
 
 def _tuning(drawn: Draws) -> _Tuning:
@@ -181,7 +188,7 @@ def _within_budget(drawn: Draws, fit: Fit, faults: list[str], schedule: Schedule
         return Decision(fit.judged("not_converged", *faults), schedule)
     advice = (
         f"The chains used their {_budget(drawn):,.0f} sweeps each. Raise estimation.max_sweeps "
-        f"to go on. Or try {SMALLER_LAMBDA}, fewer triangle and two-path terms, or {FEWER_HUBS}."
+        f"to go on. Or try {_remedy(drawn)}, or {FEWER_HUBS}."
     )
     return Decision((assess(drawn) or fit).judged("not_converged", *faults, advice))
 
@@ -223,7 +230,7 @@ def _after_controller(drawn: Draws) -> Decision:
     drifting = fit.pooled.drifting(fit.data_se)
     faults = settling.faults(drawn, fit.pooled, fit.window, Limits(drift=fit.data_se))
     if drifting.any() and _has_had_long_enough(drawn, "equilibrium"):
-        return _never_settles(fit, faults)
+        return _never_settles(drawn, fit, faults)
     if faults and schedule.stages[-1].draws < _budget(drawn) / 8:
         return _within_budget(drawn, fit, faults, schedule.lengthened(2))
     free = _free_stage(drawn, fit.estimate, _first_draws(drawn), support=10.0)
@@ -254,10 +261,10 @@ def _with_way_travelled(drawn: Draws, fit: Fit) -> Fit:
     return replace(fit, pooled=replace(fit.pooled, covariance=fit.pooled.covariance + travelled))
 
 
-def _never_settles(fit: Fit, faults: list[str]) -> Decision:
+def _never_settles(drawn: Draws, fit: Fit, faults: list[str]) -> Decision:
     advice = (
         "Even held near the observed statistics, the simulated networks go on changing in ways "
-        "that the terms do not capture. Try terms for degrees or groups, another λ or decay, or "
+        f"that the terms do not capture. Try {_remedy(drawn)}, terms for degrees or groups, or "
         f"{FEWER_HUBS}. Or set estimation.max_sweeps to go on."
     )
     return Decision(fit.judged("not_converged", *faults, advice))
@@ -272,7 +279,7 @@ def _after_singular(drawn: Draws) -> Decision:
         return _fall_back(drawn, f"froze in {terms}")
     fault = (
         f"The statistics of {terms} do not vary freely in the simulated networks, so their "
-        "covariance is singular and the estimate probably does not exist. Remove or fix a term."
+        "covariance is singular and the estimate may not exist. Remove or fix a term."
     )
     longer = schedule.lengthened(3) if schedule.stages[-1].draws <= 2000 else None
     return Decision(fit.judged("not_converged", fault), longer)

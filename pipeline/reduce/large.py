@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.chains.schedule import Schedule, SideRun, Stage, sweep
+from pipeline.preprocess.model.remedies import remedy
 from pipeline.reduce import batch_means as stats
 from pipeline.reduce import settling
 from pipeline.reduce.draws import Decision, Draws, Fit
@@ -19,8 +20,9 @@ from pipeline.reduce.equilibrium import (
     mean_theta,
 )
 from pipeline.reduce.pooling import pool
+from pipeline.reduce.running_off import why_no_estimate
 from pipeline.reduce.settling import Limits
-from pipeline.words import FEWER_HUBS, SMALLER_LAMBDA
+from pipeline.words import FEWER_HUBS
 
 DEFAULT_TOLERANCE = {"response": 1 / 3, "bound": 0.5}
 _NEGLIGIBLE_SHARE = 0.01  # of an estimate, where only a bound on its standard error is known
@@ -59,6 +61,8 @@ def decide(drawn: Draws, route: str) -> Decision:
             return Decision(fit.judged("not_converged", *faults), schedule.lengthened(1.3))
         advice = f"The chains used their {budget:,.0f} sweeps each; raise estimation.max_sweeps."
         return Decision(fit.judged("not_converged", *faults, advice))
+    if no_estimate := why_no_estimate(drawn, fit):
+        return Decision(fit.judged("not_converged", no_estimate))
     if route == "bound":
         return _unchecked(fit, 'Set estimation.route = "response" to measure them and check.')
     response = _read_response(drawn)
@@ -74,11 +78,13 @@ def decide(drawn: Draws, route: str) -> Decision:
     if fit.se_method != "response":
         terms = drawn.named(stats.degenerate_terms(response[0]))
         why = f"no standard errors can be had for {terms} (the covariance is not positive definite)"
-        return _unstable(fit, why)
+        return _unstable(drawn, fit, why)
     if not any(name.startswith("check") for name in schedule.side_runs):
         return _waiting(fit, _with_side_runs(schedule, _check_side_runs(drawn, fit)))
     if (strayed := _strayed(drawn, fit)).any():
-        return _unstable(fit, f"left free, the chains left the observed {drawn.named(strayed)}")
+        return _unstable(
+            drawn, fit, f"left free, the chains left the observed {drawn.named(strayed)}"
+        )
     if (vague := response[1] > _RESPONSE_TOLERANCE).any():
         warning = f"The standard errors of {drawn.named(vague)} are uncertain by more than 5%."
         fit = replace(fit, warnings=(warning,))
@@ -134,13 +140,14 @@ def _unchecked(fit: Fit, advice: str) -> Decision:
     )
 
 
-def _unstable(fit: Fit, why: str) -> Decision:
+def _unstable(drawn: Draws, fit: Fit, why: str) -> Decision:
+    change = remedy(drawn.labels, drawn.start.weighted_forms)
     return Decision(
         fit.judged(
             "tapered",
             f"The plain model is unstable here: {why}.",
             "The estimate holds while the statistics are kept near the observed ones; report it "
-            f"as tapered. For a plain fit, with no taper, try {SMALLER_LAMBDA} or {FEWER_HUBS}.",
+            f"as tapered. For a plain fit, with no taper, try {change}, or {FEWER_HUBS}.",
         )
     )
 

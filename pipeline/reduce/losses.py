@@ -9,7 +9,8 @@ from pipeline.words import listing
 
 
 def describe_divergence(divergence: Divergence, labels: Sequence[str]) -> str:
-    return f"{divergence.what}, led by {listing(labels[t] for t in divergence.terms)}"
+    leaders = listing(labels[t] for t in divergence.terms)
+    return divergence.what + f", led by {leaders}" * bool(leaders)
 
 
 def with_losses(
@@ -17,7 +18,8 @@ def with_losses(
 ) -> Fit:
     """Name the chains that were left out. When most diverged, the rest prove nothing."""
     if fit.n_folds != 1:  # it owes nothing to these chains
-        return fit
+        first = [f"On the whole network a chain diverged: {why}." for why in diverged.values()][:1]
+        return replace(fit, reasons=(*fit.reasons, *first))
     notes = [f"Chain {c + 1} diverged and was left out: {why}." for c, why in diverged.items()]
     notes += [
         f"Chain {c + 1} was left out, as its statistics stopped varying." for c in fit.stuck_chains
@@ -28,8 +30,4 @@ def with_losses(
     ]
     if 2 * len(diverged) <= n_chains:
         return replace(fit, warnings=(*fit.warnings, *notes))
-    advice = (
-        f"{len(diverged)} of {n_chains} chains diverged. Remove the terms named or lower their λ; "
-        'with method = "paper", use smaller steps or the default method.'
-    )
-    return fit.judged("not_converged", *notes, advice)
+    return fit.judged("not_converged", *notes, f"{len(diverged)} of {n_chains} chains diverged.")

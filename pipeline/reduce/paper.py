@@ -9,6 +9,7 @@ from pipeline.chains.schedule import Schedule, Stage
 from pipeline.reduce import batch_means as stats
 from pipeline.reduce.draws import Draws, Fit, Window
 from pipeline.reduce.pooling import pool
+from pipeline.reduce.running_off import why_no_estimate
 
 N_STAGES = 2
 MAX_T_RATIO = 0.3
@@ -61,9 +62,15 @@ def assess(drawn: Draws, reference: Fit | None) -> Fit | None:
         faults.append(f"The |t-ratio| of {drawn.named(off)} is above {MAX_T_RATIO}.")
     if (drifting := pooled.drifting(fit.data_se)).any():
         faults.append(f"The estimates of {drawn.named(drifting)} are still drifting.")
+    if reference.verdict == "not_converged" and (why := why_no_estimate(drawn, reference)):
+        return fit.judged("not_converged", why)
     if faults:
+        tuning = {
+            "original": ' or aca_ee, try update = "borisenko"',
+            "borisenko": ", try another learning_rate",
+        }[drawn.settings.paper.update]
         advice = (
-            'Raise estimation.paper.ee_steps or aca_ee, try update = "borisenko", or leave out '
+            f"Raise estimation.paper.ee_steps{tuning}, or leave out "
             'method = "paper": the default method needs no tuning.'
         )
         return fit.judged("not_converged", *faults, advice)

@@ -9,6 +9,7 @@ from pipeline.chains.schedule import Schedule, chain_name
 from pipeline.chains.trace import Trace
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.start import Start
+from pipeline.reduce.advice import with_advice
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.reduce.losses import with_losses
 from pipeline.reduce.planner import chain_count, may_use_folds
@@ -70,7 +71,9 @@ class FitState(RunState):
         return {name: self.latest(name) for name in self.wanted()}
 
     def with_losses(self, fit: Fit) -> Fit:
-        return with_losses(fit, len(self.chains), self._diverged(), self.failed)
+        """The fit, with words on any lost chains and advice on its terms."""
+        fit = with_losses(fit, len(self.chains), self._diverged(), self.failed)
+        return with_advice(self.drawn(), fit)
 
     def result(self, record: RunRecord, fit: Fit) -> dict[str, Any]:
         """Give the contents of result.json."""

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ergm_kernels.counting.changes import dyad_values
 from ergm_kernels.counting.statistics import two_paths_walked
 from ergm_kernels.graphs.constraints import Constraints
-from ergm_kernels.graphs.graph import IN, NON_RESPONDENT, OUT, Graph, sample_of_arcs
+from ergm_kernels.graphs.folds import Fold
+from ergm_kernels.graphs.graph import IN, NON_RESPONDENT, OUT, Graph, arcs_of, sample_of_arcs
 from ergm_kernels.model import ONE, Model
 from ergm_kernels.sampling.mixture import fitted_moves
 from ergm_kernels.sampling.moves import Moves
@@ -24,6 +26,8 @@ from pipeline.preprocess.model.regression import (
     regress,
     with_intercept,
 )
+from pipeline.preprocess.model.remedies import weighted_forms
+from pipeline.preprocess.network import in_slices
 from pipeline.words import listing
 
 _ARCS_SAMPLED = 150_000
@@ -56,6 +60,7 @@ class Start(NamedTuple):
     curved: np.ndarray = np.zeros(0, np.int64)  # the terms that are followed by their decay
     unobserved: float = 0.0  # about this share of the pairs
     swaps: bool = False  # the number of arcs, or some degrees, are fixed
+    weighted_forms: np.ndarray = np.zeros(0, str)  # by term: see `remedies`
 
     @property
     def is_decay(self) -> np.ndarray:
@@ -94,6 +99,17 @@ class Prepared(NamedTuple):
         """The model and the parameters that the kernels take for `theta`, with any decays in it."""
         return linearised(self.model, self.start.curved, np.asarray(theta))
 
+    def arcs_kept_by_offsets(self, graph: Graph) -> int:
+        """How many of a chain's arcs have such a large offset that they will never be removed."""
+        offsets, rules = np.where(self.start.estimated, 0.0, self.start.theta), self.rules
+        if not offsets.max() > _CERTAIN:
+            return 0
+        arcs = arcs_of(graph)[graph.header["fixed"][0] :]
+        if len(rules.colours):
+            arcs = arcs[Fold(rules.colours, rules.n_folds, rules.fold).holds(arcs)]
+        parts = (dyad_values(self.model, arcs[part], False) for part in in_slices(len(arcs)))
+        return sum(int((values @ offsets > _CERTAIN).sum()) for values in parts)
+
 
 def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]:
     """Starting values, the sampler's moves, and warnings. Refuses a model with no estimate."""
@@ -128,6 +144,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
     information = root.T @ root
     whitened = changes @ np.linalg.inv(root)
     on_arcs = (changes[sample.is_arc] ** 2).sum(axis=0) / sample.arc_share
+    own = information.diagonal()  # for arcs so alike that their taper would freeze a chain
 
     def spread(values: np.ndarray, fixed: np.ndarray | float) -> np.ndarray:
         everywhere = np.where(estimated, 0.0, fixed)
@@ -140,7 +157,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         theta=spread(theta, np.maximum(problem.fixed, FORBIDDING)),
         estimated=estimated,
         scale=spread((changes**2).sum(axis=0) / abs(changes).sum(axis=0), 1.0),
-        taper=spread(0.5 / np.where(on_arcs > 0, on_arcs, information.diagonal()), 0.0),
+        taper=spread(0.5 / np.where(on_arcs > 0.1 * own, on_arcs, own), 0.0),
         information=information,
         events=1 / (weights @ (whitened**2) ** 2),
         probes=arcs[:_ARCS_PROBED].copy(),
@@ -151,6 +168,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         curved=curved,
         unobserved=_unobserved_share(graph, problem.rules, moves),
         swaps=bool(problem.rules.fixed),
+        weighted_forms=weighted_forms(problem.terms, graph.directed, problem.ties.n_first_mode > 0),
     )
     return start, moves, warnings
 

@@ -1,12 +1,19 @@
 """Models that are unstable, or that have no estimate."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
 
+from pipeline.chains.schedule import Schedule
+from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError, NoEstimateError
-from pipeline.preprocess.model.terms import missing_main_effects
+from pipeline.preprocess.model.remedies import remedy, weighted_forms
+from pipeline.preprocess.model.start import find_start
+from pipeline.preprocess.model.terms import missing_main_effects, parse_model
+from pipeline.reduce.draws import Draws, Fit, Window
+from pipeline.reduce.running_off import why_no_estimate
 from tests.fits import fit, problem_of
 from tests.networks import random_arcs, write_model
 
@@ -109,3 +116,53 @@ def test_chains_that_diverge_are_stopped_and_named(tmp_path):
     assert result.verdict == "not_converged"
     assert result.reasons[0].startswith("Chain 1 diverged")
     assert "led by" in result.reasons[0]
+    assert "Lower estimation.paper.learning_rate" in result.reasons[-1]
+
+
+def test_an_explosion_with_the_density_fixed_is_blamed_on_that(tmp_path):
+    model = write_model(tmp_path, ["Arc", "Reciprocity"], 300, model={"fixed": {"Arc": 0}})
+    reasons = fit(model, "estimation.folds=1").reasons
+    assert re.search(r"the number of ties exploded, passing [\d,]+\.$", reasons[0])
+    assert "estimate Arc" in reasons[-1]
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        (["triangle", "AltInStars"], "gwesp(0.25, fixed=TRUE) in place of triangle"),
+        (["InTwoStars", "odegree(2)"], "gwidegree(0.25, fixed=TRUE) in place of InTwoStars"),
+        (["twopath", "esp(1)", "cycle(4)"], "in place of twopath and cycle(4)"),
+        (["AltInStars", "transitiveties"], "in the brackets) for AltInStars"),
+        (["Reciprocity"], "fewer terms"),
+    ],
+)
+def test_the_remedy_for_instability_suits_the_terms(terms, words):
+    parsed = parse_model(ModelSettings(terms=["Arc", *terms]), "directed")
+    assert remedy(["Arc", *terms], weighted_forms(parsed, True, False)).endswith(words)
+
+
+def test_three_terms_that_nearly_add_up_are_named_though_no_two_are_alike(tmp_path):
+    a, b, noise = np.random.default_rng(0).normal(size=(3, 60))
+    columns = {"a": a, "b": b, "c": a + b + 0.04 * noise}
+    terms = ["Arc", "Diff(age)", *(f"Sum({name})" for name in columns)]
+    result = fit(write_model(tmp_path, terms, columns=columns), "estimation.method=mple")
+    assert "of Sum(a), Sum(b) and Sum(c) are hard to tell apart" in result.warnings[-1]
+    assert not fit(
+        write_model(tmp_path, terms[:-1], columns=columns), "estimation.method=mple"
+    ).warnings
+
+
+def test_a_decay_whose_interval_is_wider_than_its_range_is_no_estimate(tmp_path):
+    problem, config = problem_of(write_model(tmp_path, model={"terms": "edges + gwidegree(0.5)"}))
+    start = find_start(problem, problem.ties.graph())[0]
+    drawn = Draws(problem.labels, start, config.estimation, Schedule(), {}, {})
+    rows = np.random.default_rng(0).normal(size=(2, 100, drawn.width))
+    window = Window(0, [0, 1], range(100), drawn.trace(rows), start.estimated)
+
+    def why(error):
+        return why_no_estimate(
+            drawn, Fit(start.theta, np.eye(3) * error**2, "fisher", window=window)
+        )
+
+    assert "next to nothing about gwidegree.decay" in why(11.0)
+    assert why(1.0) is None

@@ -1,0 +1,50 @@
+"""Telling a settled estimate from one that only looks so.
+
+If the observed statistics lie on the edge of those that networks can have, the estimate is
+infinite. Far enough out, nearly every simulated network is on that edge too, and so passes every
+check of the chains. But none ever lies beyond it, as some must at a finite estimate.
+"""
+
+import numpy as np
+
+from ergm_kernels.terms.curved import DECAY_LIMITS
+from pipeline.preprocess.model.existence import extreme_direction, rows_against, to_infinity
+from pipeline.reduce.draws import Draws, Fit
+
+_ON_THE_EDGE = 1e-7  # of a statistic's range in the draws
+_FIRST_ROWS, _MOST_ROUNDS = 500, 20
+
+
+def why_no_estimate(drawn: Draws, fit: Fit) -> str | None:
+    """Why a fit whose chains have settled is no estimate all the same, if it is not."""
+    if fit.window is None:
+        return None
+    start, n_terms = drawn.start, drawn.n_estimated
+    width = DECAY_LIMITS[1] - DECAY_LIMITS[0]
+    if (vague := start.is_decay[start.estimated] & (fit.data_se > width / 4)).any():
+        return (
+            f"The data say next to nothing about {drawn.named(vague)}: a 95% interval would be "
+            f"wider than the whole range from {DECAY_LIMITS[0]:g} to {DECAY_LIMITS[1]:g}. Give a "
+            "decay, and fixed=TRUE."
+        )
+    dz = fit.window.trace.dz[..., start.estimated].reshape(-1, n_terms)
+    if (direction := _edge(dz)) is None:
+        return None
+    return (
+        f"The fit is sending {to_infinity(np.array(drawn.labels)[start.estimated], direction)}: "
+        "no simulated network went beyond the observed one that way, so there is no finite "
+        "estimate. Remove or fix one of these terms."
+    )
+
+
+def _edge(dz: np.ndarray) -> np.ndarray | None:
+    """A direction in which most draws are level with the observed network, and none is beyond."""
+    dz = dz / np.maximum(abs(dz).max(axis=0), 1e-300)
+    rows = dz[:: len(dz) // _FIRST_ROWS + 1]
+    for _ in range(_MOST_ROUNDS):
+        if (direction := extreme_direction(rows, dz.sum(axis=0))) is None:
+            break
+        if (excess := dz @ direction).max() < _ON_THE_EDGE:
+            return direction if (abs(excess) < _ON_THE_EDGE).mean() > 0.5 else None
+        rows = np.r_[rows, rows_against(dz, direction)]
+    return None
