@@ -1,9 +1,10 @@
-"""Advice on a fit's terms, whichever route gave the fit."""
+"""The last checks of a fit, and advice on its terms, whichever route gave it."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ergm_kernels.terms.curved import DECAY_LIMITS
 from pipeline.preprocess.model.remedies import remedy, weighted_instead
 from pipeline.reduce.draws import Draws, Fit
 
@@ -13,8 +14,17 @@ _MOST_INFLATION = 100
 def with_advice(drawn: Draws, fit: Fit) -> Fit:
     if advice := _on_running_away(drawn, fit):
         fit = replace(fit, reasons=(*fit.reasons, advice))
+    if fit.verdict == "not_converged":
+        return fit
+    (low, high), is_decay = DECAY_LIMITS, drawn.start.is_decay[drawn.start.estimated]
+    if (vague := is_decay & (4 * fit.data_se > high - low)).any():
+        reason = (
+            f"The data say next to nothing about {drawn.named(vague)}: a 95% interval would be "
+            f"wider than the whole range from {low:g} to {high:g}. Give a decay, and fixed=TRUE."
+        )
+        return fit.judged("not_converged", reason)
     inflation = variance_inflation(drawn, fit)
-    if fit.verdict == "not_converged" or not (inflated := inflation > _MOST_INFLATION).any():
+    if not (inflated := inflation > _MOST_INFLATION).any():
         return fit
     warning = (
         f"The effects of {drawn.named(inflated)} are hard to tell apart from the other terms': "

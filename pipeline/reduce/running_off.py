@@ -7,7 +7,6 @@ check of the chains. But none ever lies beyond it, as some must at a finite esti
 
 import numpy as np
 
-from ergm_kernels.terms.curved import DECAY_LIMITS
 from pipeline.preprocess.model.existence import extreme_direction, rows_against, to_infinity
 from pipeline.reduce.draws import Draws, Fit
 
@@ -19,15 +18,8 @@ def why_no_estimate(drawn: Draws, fit: Fit) -> str | None:
     """Why a fit whose chains have settled is no estimate all the same, if it is not."""
     if fit.window is None:
         return None
-    start, n_terms = drawn.start, drawn.n_estimated
-    width = DECAY_LIMITS[1] - DECAY_LIMITS[0]
-    if (vague := start.is_decay[start.estimated] & (fit.data_se > width / 4)).any():
-        return (
-            f"The data say next to nothing about {drawn.named(vague)}: a 95% interval would be "
-            f"wider than the whole range from {DECAY_LIMITS[0]:g} to {DECAY_LIMITS[1]:g}. Give a "
-            "decay, and fixed=TRUE."
-        )
-    dz = fit.window.trace.dz[..., start.estimated].reshape(-1, n_terms)
+    start = drawn.start
+    dz = fit.window.trace.dz[..., start.estimated].reshape(-1, drawn.n_estimated)
     if (direction := _edge(dz)) is None:
         return None
     return (

@@ -111,7 +111,8 @@ class Gains:
         return may & ~hidden, may & hidden
 
     def _is_forbidden(self, gains: np.ndarray) -> np.ndarray:
-        return (gains[:, np.isinf(self.problem.fixed)] > 0).any(axis=1) & (not self.untied)
+        forbidding = np.isinf(self.problem.fixed) & (not self.untied)
+        return np.count_nonzero(gains[:, forbidding] > 0, axis=1) > 0
 
     def _of_states(self, pairs: np.ndarray) -> np.ndarray:
         forward, (free, hidden) = self._values(pairs), self._free_and_hidden(pairs)

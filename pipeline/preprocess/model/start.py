@@ -177,28 +177,33 @@ def _full_rank_sample(
     problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray
 ) -> tuple[Sample, np.ndarray]:
     """A sample that gives every term a start, and the terms for which it had to be made up."""
-    sample = draw_sample(problem, graph, moves, arcs)
-    # An offset such as -9999 settles its pairs, and would swamp the regression's first step.
-    usual = np.median(sample.fixed_part)
-    if (abs(beyond := sample.fixed_part - usual) > _CERTAIN).any():
-        kept = np.where(sample.is_arc, beyond, -beyond) < _CERTAIN
-        sample = sample._replace(fixed_part=usual + beyond.clip(-_CERTAIN, _CERTAIN))
-        sample = Sample(*(column[kept] for column in sample[:-1]), sample.arc_share)
+    sample = _without_settled_pairs(draw_sample(problem, graph, moves, arcs))
     unseen = unseen_changes(problem, graph, moves, sample)
-    # A tie and a non-tie on either side start such a direction at 0, with a tie's information.
-    made_up = np.concatenate([unseen, -unseen] * 2)
-    sample = (
-        Sample(
-            np.r_[sample.pairs, sample.pairs[[0] * len(made_up)]],
-            np.r_[sample.is_arc, np.arange(len(made_up)) < 2 * len(unseen)],
-            np.r_[sample.changes, made_up],
-            *(np.pad(odds, (0, len(made_up))) for odds in (sample.fixed_part, sample.selection)),
-            sample.arc_share,
+    if n_rows := 4 * len(unseen):
+        # A tie and a non-tie on either side start such a direction at 0, with a tie's information.
+        sample = sample._replace(
+            pairs=np.r_[sample.pairs, sample.pairs[[0] * n_rows]],
+            is_arc=np.r_[sample.is_arc, np.arange(n_rows) < n_rows / 2],
+            changes=np.r_[sample.changes, unseen, -unseen, unseen, -unseen],
+            fixed_part=np.pad(sample.fixed_part, (0, n_rows)),
+            selection=np.pad(sample.selection, (0, n_rows)),
         )
-        if len(unseen)
-        else sample
+    return sample, np.count_nonzero(unseen, axis=0) > 0
+
+
+def _without_settled_pairs(sample: Sample) -> Sample:
+    """An offset such as -9999 settles its pairs, and would swamp the regression's first step."""
+    usual = np.median(sample.fixed_part)
+    if not (abs(beyond := sample.fixed_part - usual) > _CERTAIN).any():
+        return sample
+    kept = np.where(sample.is_arc, beyond, -beyond) < _CERTAIN
+    return sample._replace(
+        pairs=sample.pairs[kept],
+        is_arc=sample.is_arc[kept],
+        changes=sample.changes[kept],
+        fixed_part=usual + beyond[kept].clip(-_CERTAIN, _CERTAIN),
+        selection=sample.selection[kept],
     )
-    return sample, unseen.any(axis=0)
 
 
 def _with_best_decays(problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.words import SMALLER_LAMBDA, counted, listing
+from pipeline.words import counted, listing
 from pipeline.workflows.describe.names import MODEL_STATISTIC, title_of
 from pipeline.workflows.gof.compare import FEWEST_NETWORKS, grade
 from pipeline.workflows.gof.mixing import arrival
@@ -130,7 +130,7 @@ def simulation_warnings(simulation: Simulation, labels: Sequence[str], tapered: 
             warnings.append(
                 f"The number of ties exploded in {exploded} of {len(chains)} chains started from "
                 f"{start}, so the model is unstable at this estimate. No networks of theirs are "
-                f"used. Try {SMALLER_LAMBDA}, or fewer triangle and star terms."
+                f"used. Try {simulation.remedy}."
             )
     return warnings + _empty_start_warnings(simulation, labels, tapered)
 

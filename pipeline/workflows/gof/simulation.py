@@ -18,6 +18,7 @@ from pipeline.chains.segment import Fork, Segment
 from pipeline.chains.trace import Trace
 from pipeline.cluster.work import Executor, Once, Task
 from pipeline.errors import StorageError
+from pipeline.preprocess.model.remedies import remedy
 from pipeline.preprocess.model.start import Start
 from pipeline.store.folder import RunFolder
 from pipeline.store.records import RunRecord
@@ -90,6 +91,7 @@ class Simulation(Rounds):
         identity: Mapping[str, Any],
     ) -> None:
         self.subject, self.asked = subject, networks
+        self.remedy = remedy(record.labels, start.weighted_forms)
         length = sweep(start.n_arcs, at_least=500)
         step = min(length, _LONGEST_STEP)
         self.stage = Stage.of(

@@ -12,8 +12,8 @@ from pipeline.errors import InputError, NoEstimateError
 from pipeline.preprocess.model.remedies import remedy, weighted_forms
 from pipeline.preprocess.model.start import find_start
 from pipeline.preprocess.model.terms import missing_main_effects, parse_model
-from pipeline.reduce.draws import Draws, Fit, Window
-from pipeline.reduce.running_off import why_no_estimate
+from pipeline.reduce.advice import with_advice
+from pipeline.reduce.draws import Draws, Fit
 from tests.fits import fit, problem_of
 from tests.networks import random_arcs, write_model
 
@@ -51,7 +51,7 @@ REFUSALS = {
 def test_a_model_with_no_estimate_is_refused_with_just_its_terms_named(tmp_path, case):
     terms, arcs, named = REFUSALS[case]
     with pytest.raises(NoEstimateError) as refusal:
-        fit(write_model(tmp_path, terms, 60, arcs, {"one": [1] * 60}))
+        fit(write_model(tmp_path, terms, 60, arcs, {"one": [1] * 60}), "network.directed=true")
     words = str(refusal.value).splitlines()[0].replace(",", " ").replace(":", " ").split()
     assert [term for term in terms if term in words] == named
     assert "remove" in str(refusal.value).lower()
@@ -156,13 +156,9 @@ def test_a_decay_whose_interval_is_wider_than_its_range_is_no_estimate(tmp_path)
     problem, config = problem_of(write_model(tmp_path, model={"terms": "edges + gwidegree(0.5)"}))
     start = find_start(problem, problem.ties.graph())[0]
     drawn = Draws(problem.labels, start, config.estimation, Schedule(), {}, {})
-    rows = np.random.default_rng(0).normal(size=(2, 100, drawn.width))
-    window = Window(0, [0, 1], range(100), drawn.trace(rows), start.estimated)
-
-    def why(error):
-        return why_no_estimate(
-            drawn, Fit(start.theta, np.eye(3) * error**2, "fisher", window=window)
-        )
-
-    assert "next to nothing about gwidegree.decay" in why(11.0)
-    assert why(1.0) is None
+    vague, sharp = (
+        with_advice(drawn, Fit(start.theta, np.eye(3) * error**2, "fisher", "converged"))
+        for error in (11.0, 1.0)
+    )
+    assert (vague.verdict, sharp.verdict) == ("not_converged", "converged")
+    assert "next to nothing about gwidegree.decay" in vague.reasons[0]
