@@ -65,6 +65,7 @@ def test_names_and_statistics_are_statnets(tmp_path, name):
         ('nodemix("team", lev=1)', "no argument lev"),
         ("cycle(5)", "lengths are 2, 3 and 4"),
         ("odegrange(3, 2)", "larger one"),
+        ("odegrange(3, x)", "larger one"),
         ("odegrange(to=3)", "needs its lowest degree"),
         ("threetrail", "nearest is gwdsp"),
         ("edges +", "Cannot read the formula"),

@@ -86,8 +86,10 @@ def numbers_of(text: str, argument: str | None, kind: str) -> list[Number]:
     tops = ends[0] * len(numbers) if len(ends[0]) == 1 else ends[0]
     numbers = numbers * len(tops) if len(numbers) == 1 else numbers
     ranges = list(zip(numbers, tops, strict=False))
-    if len(tops) != len(numbers) or not all(
-        a < b and (b == math.inf or b % 1 == 0) for a, b in ranges
+    if (
+        not tops
+        or len(tops) != len(numbers)
+        or not all(a < b and (b == math.inf or b % 1 == 0) for a, b in ranges)
     ):
         raise InputError(f"{text}: {_RULES[kind]}.")
     return [(int(a), b if b == math.inf else int(b)) for a, b in ranges[: MAX_TERMS + 1]]
