@@ -26,7 +26,7 @@ _checked: set[tuple[int, ...]] = set()
 
 def save_records(path: Path, **records: Any) -> None:
     """Save as numpy's `savez` does, but align each array, so that it can be mapped."""
-    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with replacing(path, durable=True) as file, zipfile.ZipFile(file, "w") as archive:
         for name, record in records.items():
             for field, value in record._asdict().items():
                 info = zipfile.ZipInfo(f"{name}.{field}.npy")

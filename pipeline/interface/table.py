@@ -7,7 +7,8 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from pipeline.words import counted, missing_values_note, printable
+from pipeline.store.caveats import caveats_beyond_verdict, earns_stars
+from pipeline.words import counted, printable
 
 MEANINGS = {
     "converged": "Networks simulated at this estimate reproduce the observed statistics: "
@@ -18,10 +19,6 @@ MEANINGS = {
     "not as maximum likelihood: it best explains each tie given all the others.",
     "equilibrium": "The published method's own criteria hold.",
     "not_converged": "Do not publish these figures.",
-}
-SE_NOTES = {
-    "upper_bound": "The standard errors are upper bounds, so intervals and p-values are too wide.",
-    "pseudolikelihood": "The standard errors are provisional: they ignore dependence between ties.",
 }
 _CHECKS = (
     "The columns after the stars check the simulation: t-ratio, Monte Carlo (MC) error and drift\n"
@@ -43,7 +40,7 @@ def figure(value: float | str | None, error: float | None = None) -> str:
 
 def criteria_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Lists the criteria that the fit has, each with any Monte Carlo error."""
-    criteria, facts = result.get("criteria") or {}, []
+    criteria, facts = result["criteria"] or {}, []
     if criteria.get("log_likelihood") is not None:
         for title, key, scale in (
             ("Log-likelihood", "log_likelihood", 1),
@@ -62,7 +59,7 @@ def format_result(result: Mapping[str, Any]) -> str:
     tie = "arc" if network["directed"] else "tie"
     ties = counted(network["edges"], tie)
     used = [chain for chain in result["chains"] if chain["status"] == "used"]
-    folds = result.get("folds", 1)  # format 1 has none
+    folds = result["folds"]
     basis = counted(len(used), "chain") if folds == 1 else f"{len(used)} of {folds or 0:,} folds"
     title = (
         f"{counted(network['nodes'], 'node')}, {ties}; {basis if folds else 'pseudo-likelihood'}"
@@ -79,10 +76,10 @@ def format_result(result: Mapping[str, Any]) -> str:
         f"{a} and {b} are hard to tell apart: their estimates correlate at {r:.3f}."
         for a, b, r in result["correlated"]
     ]
-    notes += filter(None, [SE_NOTES.get(result["se_method"]), missing_values_note(network)])
+    notes += caveats_beyond_verdict(result)
     if facts := criteria_facts(result):
         notes.append("; ".join(map(" ".join, facts)) + ".")
-    if reason := (result.get("criteria") or {}).get("reason"):
+    if reason := (result["criteria"] or {}).get("reason"):
         notes.append(f"There is no log-likelihood. {reason}")
     sentences = " ".join([f"Verdict: {verdict}.", MEANINGS[verdict], *result["reasons"]])
     paragraph = textwrap.fill(
@@ -111,7 +108,7 @@ def _estimates(result: Mapping[str, Any]) -> str:
                 figure(row["estimate"], se),
                 figure(se, se),
                 f"{figure(row['lower'], se)} to {figure(row['upper'], se)}",
-                stars(row["p"]),
+                stars(row["p"]) * earns_stars(result),
                 short(row["t_ratio"], 2),
                 figure(row["mc_se"], se / 10),
                 short(check["r_hat"], 2),

@@ -121,7 +121,7 @@ class OwnFiles:
 
     @contextmanager
     def writing(self, name: str) -> Iterator[IO[bytes]]:
-        """A result, which takes its name once it is whole and in the record."""
+        """Give a file for a result, which takes its name once it is whole and in the record."""
         with replacing(self.root / name, self.audience, durable=True) as file:
             yield file
             file.flush()
@@ -168,17 +168,19 @@ class OwnFiles:
         changes = {name: new for name, new in changes.items() if new != self._marks.get(name, [])}
         if not changes and (audience is None or self.record.exists()):
             return
+        must_last = any(set(new) - set(self._marks.get(name, [])) for name, new in changes.items())
         lines = "".join(json.dumps([name, *marks]) + "\n" for name, marks in changes.items())
         with open(self.record, "a+b", opener=(audience or self.audience).create) as file:
             file.seek(max(file.tell() - 1, 0))
             last = file.read(1)  # a full disk may have cut a line short
             file.write((b"\n" * (last != b"\n") if last else _HEADING) + lines.encode())
             file.flush()
-            os.fsync(file.fileno())
+            if must_last:
+                os.fsync(file.fileno())
 
     @property
     def _marks(self) -> dict[str, list[str]]:
-        """By name, the checksums that make a file ours. A name's last line counts."""
+        """Give by name the checksums that make a file ours. A name's last line counts."""
         if not os.path.lexists(self.record):
             self._known, self._bytes_read = {}, 0
         elif not self.record.is_file():
@@ -218,7 +220,7 @@ def checksum_of(path: Path) -> str:
 
 
 def working_files(folder: Path) -> Iterator[Path]:
-    """Our files in a reserved folder, or in a part of one. A user may have put others there."""
+    """List our files in a reserved folder, or in part of one. A user may have put others there."""
     for place, _, names in os.walk(folder):
         paths = (Path(place, name) for name in names if _WORKING_NAME.fullmatch(name))
         yield from (path for path in paths if not path.is_symlink())

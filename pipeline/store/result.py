@@ -13,6 +13,7 @@ from pipeline.files import json_text, plain
 from pipeline.preprocess.model.start import FORBIDDING
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.reduce.planner import route_of
+from pipeline.store.caveats import caveats_of
 from pipeline.store.csv_files import csv_of
 from pipeline.store.own_files import OwnFiles
 from pipeline.store.records import FORMAT_VERSION, Progress, RunRecord
@@ -31,7 +32,7 @@ def build_result(
     rows: Sequence[np.ndarray],
     failed: Mapping[int, str],
 ) -> dict[str, Any]:
-    """`chains` and `rows` are those of every chain, left out or not."""
+    """Build result.json. `chains` and `rows` are those of every chain, left out or not."""
     estimated, settings = drawn.start.estimated, drawn.settings
     covariance = np.zeros((len(estimated), len(estimated)))
     covariance[np.ix_(estimated, estimated)] = fit.covariance
@@ -72,12 +73,22 @@ def build_result(
 
 
 def theta_of(result: Mapping[str, Any]) -> np.ndarray:
-    """The estimates and the fixed values, as chains take them."""
+    """Give the estimates and the fixed values as chains take them."""
     return np.maximum([float(row["estimate"]) for row in result["estimates"]], FORBIDDING)
 
 
+def estimates_text(result: Mapping[str, Any]) -> str:
+    """Give estimates.csv, whose last column names any caveats, since it travels alone."""
+    rows, caveats = result["estimates"], caveats_of(result)
+
+    def names(term: str) -> str:
+        return " ".join(one.name for one in caveats if not one.terms or term in one.terms)
+
+    return csv_of([row | {"caveats": names(row["term"])} for row in rows] if caveats else rows)
+
+
 def write_result(files: OwnFiles, result: Mapping[str, Any]) -> None:
-    files.write("estimates.csv", csv_of(result["estimates"]))
+    files.write("estimates.csv", estimates_text(result))
     files.write("result.json", json_text(result))
 
 

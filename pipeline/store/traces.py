@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.abc.buffer import Buffer
+from zarr.storage import LocalStore
 
 from pipeline.chains.schedule import Schedule, TraceKind
 from pipeline.chains.trace import Trace, columns
-from pipeline.files import storing
+from pipeline.files import replacing, storing
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.store.layout import VIEWS
 from pipeline.store.own_files import remove_working_files
@@ -25,6 +27,14 @@ def checksum(rows: np.ndarray, before: int = 0) -> int:
     return zlib.crc32(np.ascontiguousarray(rows).tobytes(), before)
 
 
+class _SyncedStore(LocalStore):
+    """zarr syncs nothing, so a node's crash could tear a chunk that the state already counts."""
+
+    async def set(self, key: str, value: Buffer) -> None:
+        with replacing(self.root / key, durable=True) as file:
+            file.write(value.to_bytes())
+
+
 class TraceStore:
     def __init__(self, path: Path, labels: Sequence[str]) -> None:
         self._path, self._labels = path, list(labels)
@@ -32,7 +42,7 @@ class TraceStore:
         self._open: dict[str, Any] = {}
 
     def read(self, name: str, state: Progress) -> np.ndarray | None:
-        """A chain's recorded rows; None if they are not what `state` says."""
+        """Give a chain's recorded rows, or None if they are not what `state` says."""
         if state.rows == 0:
             return np.empty((0, self._width))
         try:
@@ -46,9 +56,10 @@ class TraceStore:
         """Store a chain's rows, of which those before `first_new` are there already."""
         with storing(self._path):
             if first_new == 0:
-                self._open[name] = self._new_chain(name, columns(self._labels, kind))
-            elif name not in self._open:
-                self._open[name] = zarr.open_array(self._path / "tracks" / name / "rows", mode="r+")
+                self._new_chain(name, columns(self._labels, kind))
+            if first_new == 0 or name not in self._open:
+                store = _SyncedStore(self._path / "tracks" / name / "rows")
+                self._open[name] = zarr.open_array(store, mode="r+")
             array = self._open[name]
             array.resize(rows.shape)
             # From the start of a chunk, which then need not be read.
@@ -56,7 +67,7 @@ class TraceStore:
             array[first:] = rows[first:]
 
     def write_views(self, drawn: Draws, fit: Fit) -> None:
-        """The draws behind the estimate as `posterior`, and those before them as warm-up."""
+        """Write the draws behind the estimate as `posterior`, and those before them as warm-up."""
         with storing(self._path):
             for name in VIEWS:
                 remove_working_files(self._path / name)
@@ -76,10 +87,10 @@ class TraceStore:
         _group(self._path, format_version=FORMAT_VERSION, terms=self._labels)
         _group(self._path / "tracks")
 
-    def _new_chain(self, name: str, names: list[str]) -> Any:
+    def _new_chain(self, name: str, names: list[str]) -> None:
         remove_working_files(self._path / "tracks" / name)
         self._make_groups()
-        return _group(self._path / "tracks" / name).create_array(
+        _group(self._path / "tracks" / name).create_array(
             "rows",
             shape=(0, len(names)),
             chunks=(_ROWS_A_CHUNK, len(names)),
@@ -121,7 +132,7 @@ class TraceStore:
 
 
 def _group(path: Path, **attributes: Any) -> zarr.Group:
-    """The group with these attributes. Its members are kept, even if its metadata is damaged."""
+    """Give a group these attributes. Its members are kept, even if its metadata is damaged."""
     with suppress(Exception):
         if (group := zarr.open_group(path, mode="r+")).attrs.asdict() == attributes:
             return group

@@ -126,7 +126,7 @@ def test_a_crash_at_any_point_of_the_migration(unpack, tmp_path, monkeypatch):
     def crash(path, target):
         nonlocal left
         if target.name != "lock.json" and (left := left - 1) == 0:
-            raise KeyboardInterrupt
+            raise MemoryError
         rename(path, target)
 
     monkeypatch.setattr(files, "rename", crash)
@@ -136,7 +136,7 @@ def test_a_crash_at_any_point_of_the_migration(unpack, tmp_path, monkeypatch):
         try:
             again = migrated(old)
             break
-        except KeyboardInterrupt:
+        except MemoryError:
             assert pipeline.load(old).details["folds"] == 1
     assert attempt > 5
     assert again.keys() == whole.keys()

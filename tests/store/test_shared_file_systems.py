@@ -7,12 +7,16 @@ import shutil
 import socket
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from pipeline.chains.trace import Trace
 from pipeline.errors import StorageError
 from pipeline.files import opened, write_json, write_text
 from pipeline.store import heartbeat, lock
 from pipeline.store.folder import RunFolder
+from pipeline.store.records import Progress
+from pipeline.store.traces import TraceStore, checksum
 
 
 @pytest.fixture
@@ -49,6 +53,25 @@ def test_a_file_system_with_no_locks(folder, tmp_path_factory, monkeypatch, answ
     monkeypatch.setattr(socket, "gethostname", lambda: "another-node")
     with killed.locked():
         pass
+
+
+def test_rows_that_were_saved_outlast_a_crash_of_the_node(tmp_path, monkeypatch):
+    """A crash may empty any file that was not synced, even if it was renamed into place."""
+    synced, rows = set(), np.random.default_rng(1).random((1500, Trace.width(1)))
+
+    def version(found):
+        return found.st_ino, found.st_mtime_ns, found.st_size
+
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.add(version(os.fstat(descriptor))))
+    store = TraceStore(tmp_path, ["Arc"])
+    store.write("chain1", rows[:1100], 0)
+    store.write("chain1", rows, 1100)  # which rewrites a chunk that holds saved rows
+    for path in tmp_path.rglob("*"):
+        if path.is_file() and version(path.stat()) not in synced:
+            path.write_bytes(b"")
+    for saved in (1100, 1500):  # the state may be from before the last write, or after it
+        progress = Progress(rows=saved, checksum=checksum(rows[:saved]))
+        assert np.array_equal(TraceStore(tmp_path, ["Arc"]).read("chain1", progress), rows[:saved])
 
 
 def test_a_name_that_is_remembered_as_absent_is_looked_up_again(tmp_path, monkeypatch):

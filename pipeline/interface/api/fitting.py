@@ -14,13 +14,8 @@ from pipeline.errors import InputError
 from pipeline.interface.api.calls import Settings, api_errors, api_messages, merged
 from pipeline.interface.api.result import Result
 from pipeline.preprocess.read import network_from_object
+from pipeline.store.caveats import caveats_of
 from pipeline.workflows.fit.driver import run_fit
-
-_CAUTIONS = {
-    "tapered": "The fit is tapered: it is not shown to be that of the plain model.",
-    "composite": "The fit is on folds of the pairs.",
-    "not_converged": "The fit did not converge. Do not publish its figures.",
-}
 
 
 def fit(
@@ -121,8 +116,9 @@ def fit(
             raise InputError("A fit on a cluster needs out=, a folder that its workers can see.")
         else:
             result = _in_temporary_folder(run)
-    if caution := _CAUTIONS.get(result.verdict):
-        messages.warn(" ".join([caution, *result.reasons]))
+    sentences = (caveat.sentence for caveat in caveats_of(result.details) if caveat.name != "mple")
+    if unsaid := [one for one in sentences if one not in result.details["warnings"]]:
+        messages.warn(" ".join([*unsaid, *result.reasons]))
     return result
 
 

@@ -62,7 +62,7 @@ class Result:
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """The columns of ``estimates.csv``, by term. A fixed term has no standard error."""
+        """The figures of ``estimates.csv``, by term. A fixed term has no standard error."""
         return pd.DataFrame(self.details["estimates"]).set_index("term").astype(float)
 
     @property

@@ -11,30 +11,20 @@ from pipeline.errors import InputError
 from pipeline.interface.api.result import Result
 from pipeline.interface.api.text import Markdown, Text, in_latex, in_markdown, one_line
 from pipeline.interface.table import criteria_facts, figure, stars
+from pipeline.store.caveats import Caveat, caveats_of, earns_stars
 from pipeline.store.csv_files import safe_text
 
 _LEGEND = "Standard errors in brackets. * p < 0.05, ** p < 0.01, *** p < 0.001."
-_CAUTIONS = {
-    "tapered": ("†", "Tapered: not shown to be the estimate of the plain model."),
-    "composite": (
-        "¶",
-        "Composite likelihood, on random folds of the pairs.",
-    ),
-    "mple": ("‖", "Maximum pseudo-likelihood, with sandwich standard errors."),
-    "not_converged": ("‡", "Not converged: these figures are not estimates."),
-    "upper_bound": ("§", "The standard errors are upper bounds."),
-    "held": (
-        "#",
-        "The ties of the nodes that lack an attribute are held as observed. Compare AIC, BIC and "
-        "AUC only between fits that hold the same nodes.",
-    ),
-}
+_OTHER_FOLDS = (
+    "These fits are not on the same number of folds, which can itself change an estimate."
+)
 
 
 class _Cell(NamedTuple):
     estimate: float
     se: float  # NaN for a fixed term
     stars: str
+    marks: str  # of the caveats that are about this term alone
 
 
 @dataclass(frozen=True)
@@ -42,11 +32,12 @@ class _Column:
     name: str
     cells: dict[str, _Cell]  # by the term's label
     facts: dict[str, str | int]
-    cautions: list[tuple[str, str]]
+    caveats: list[Caveat]
+    folds: int | None
 
     @property
     def marks(self) -> str:
-        return "".join(mark for mark, _ in self.cautions)
+        return "".join(caveat.mark for caveat in self.caveats)
 
 
 def table(
@@ -82,15 +73,17 @@ def table(
 def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) -> _Column:
     """Adds new terms to `labels`, where every spelling of a term has the first one's label."""
     estimates, cells = result.statnet() if statnet else result.estimates, {}
+    caveats = caveats_of(result.details)
     terms = zip(result.details["terms"], result._canonical, strict=True)
     for (own, canonical), (label, row) in zip(terms, estimates.iterrows(), strict=True):
         key, shown = canonical if label == own else label, label
         while key not in labels and shown in labels.values():  # statnet gives two terms one name
             shown += "'"
         shown = labels.setdefault(key, shown)
-        marks = "" if result.verdict == "not_converged" else stars(row["p"])
-        cells[shown] = _Cell(float(row["estimate"]), float(row["se"]), marks)
-    network, se_method = result.details["network"], result.details["se_method"]
+        earned = stars(row["p"]) * earns_stars(result.details)
+        marks = "".join(caveat.mark for caveat in caveats if own in caveat.terms)
+        cells[shown] = _Cell(float(row["estimate"]), float(row["se"]), earned, marks)
+    network = result.details["network"]
     facts = {"Nodes": network["nodes"], "Ties": network["edges"]}
     if held := network.get("held_nodes"):
         facts["Nodes held"] = held if network["held_exactly"] else f"{held:,} (approximate)"
@@ -99,15 +92,32 @@ def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) ->
     facts["Verdict"] = result.verdict.replace("_", " ")
     if result.verdict == "composite":
         facts["Verdict"] += f", {result.details['folds']} folds"
+    facts["Verdict"] = f"{facts['Verdict']}{', unfinished' * (not result.details['finished'])}"
     facts |= dict(criteria_facts(result.details))
-    due = (result.verdict, se_method, "held" if held else "")
-    cautions = [_CAUTIONS[key] for key in _CAUTIONS if key in due]
-    return _Column(name, cells, facts, cautions)
+    return _Column(name, cells, facts, caveats, result.details["folds"])
 
 
 def _notes(columns: Sequence[_Column]) -> list[str]:
-    cautions = dict.fromkeys(caution for column in columns for caution in column.cautions)
-    return [_LEGEND, *(f"{mark} {meaning}" for mark, meaning in cautions)]
+    """A mark that says different things of different fits gets a note for each."""
+    by_mark: dict[str, dict[str, list[str]]] = {}
+    for column in columns:
+        for caveat in column.caveats:
+            names = by_mark.setdefault(caveat.mark, {}).setdefault(_footnote(caveat), [])
+            names.append(column.name)
+    notes = [
+        f"{mark} {(', '.join(names) + ': ') * (len(texts) > 1)}{text}"
+        for mark, texts in by_mark.items()
+        for text, names in texts.items()
+    ]
+    return [_LEGEND, *notes, *_of_them_all(columns)]
+
+
+def _footnote(caveat: Caveat) -> str:
+    return caveat.footnote or caveat.sentence
+
+
+def _of_them_all(columns: Sequence[_Column]) -> list[str]:
+    return [_OTHER_FOLDS] * (len({column.folds for column in columns}) > 1)
 
 
 def _figures(cell: _Cell) -> tuple[str, str]:
@@ -133,7 +143,7 @@ def _markdown(terms: list[str], columns: list[_Column]) -> str:
         if cell is None:
             return ""
         estimate, se = _figures(cell)
-        return estimate + r"\*" * len(cell.stars) + f" ({se})"
+        return estimate + r"\*" * len(cell.stars) + f" ({se}){cell.marks}"
 
     rows = [["Term", *(in_markdown(column.name) + column.marks for column in columns)]]
     rows += [[in_markdown(t), *(shown(column.cells.get(t)) for column in columns)] for t in terms]
@@ -144,7 +154,7 @@ def _markdown(terms: list[str], columns: list[_Column]) -> str:
         f"| {' | '.join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])} |"
         for first, *rest in rows
     ]
-    return Markdown("\n".join([*lines, "", " ".join(_notes(columns)).replace("*", r"\*"), ""]))
+    return Markdown("\n".join([*lines, "", in_markdown(" ".join(_notes(columns))), ""]))
 
 
 def _latex(terms: list[str], columns: list[_Column]) -> str:
@@ -159,7 +169,8 @@ def _latex(terms: list[str], columns: list[_Column]) -> str:
             return ""
         estimate, se = _figures(cell)
         marks = f"{{}}^{{{cell.stars}}}" if cell.stars else ""
-        return f"${maths(estimate)}{marks}$ " + ("(fixed)" if se == "fixed" else f"$({maths(se)})$")
+        error = "(fixed)" if se == "fixed" else f"$({maths(se)})$"
+        return f"${maths(estimate)}{marks}$ {error}{in_latex(cell.marks)}"
 
     header = [["Term", *(in_latex(column.name + column.marks) for column in columns)]]
     body = [[in_latex(t), *(shown(column.cells.get(t)) for column in columns)] for t in terms]
@@ -199,7 +210,9 @@ def _csv(terms: list[str], columns: list[_Column]) -> str:
         writer.writerow([safe_text(one_line(term)), *cells])
     for key in _keys(columns):
         writer.writerow([key, *(v for c in columns for v in _in_csv(c.facts.get(key, "")))])
-    if any(column.cautions for column in columns):
-        notes = [" ".join(meaning for _, meaning in column.cautions) for column in columns]
-        writer.writerow(["Note", *(cell for note in notes for cell in (note, "", ""))])
+    notes = [" ".join([*map(_footnote, c.caveats), *_of_them_all(columns)]) for c in columns]
+    if any(notes):
+        writer.writerow(
+            ["Note", *(cell for note in notes for cell in (safe_text(one_line(note)), "", ""))]
+        )
     return Text(text.getvalue())

@@ -15,6 +15,7 @@ _LATEX = {
     "†": r"\textdagger{}",
     "‡": r"\textdaggerdbl{}",
     "§": r"\S{}",
+    "°": r"$^\circ$",
     "¶": r"\P{}",
     "‖": r"\textbardbl{}",
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},

@@ -7,6 +7,7 @@ from typing import Any
 from pipeline.interface.commands.options import config_of, out_of
 from pipeline.interface.console import Messages
 from pipeline.interface.table import format_result
+from pipeline.store.caveats import caveats_of
 
 NOT_CONVERGED = 3
 
@@ -22,8 +23,9 @@ def main(options: Namespace) -> int:
     result = run_fit(config, out, messages, fresh=options.fresh, show_result=_print)
     if options.estimnet:
         outputs.write_run_files(options.estimnet, config, out, messages)
-    if result["verdict"] == "tapered":
-        messages.warn("The fit is tapered: it is not shown to be that of the plain model.")
+    for caveat in caveats_of(result):
+        if caveat.name in ("tapered", "unfinished"):  # which exit status 0 would not tell
+            messages.warn(caveat.sentence)
     messages.say(f"Results are in {out}")
     return NOT_CONVERGED if result["verdict"] == "not_converged" else 0
 

@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from pipeline.config.estimation import EstimationSettings, PaperSettings
-from pipeline.words import counted, listing, missing_values_note
+from pipeline.store.caveats import caveats_of
+from pipeline.words import counted, listing
 
 # By the words that cite them.
 _REFERENCES = {
@@ -99,7 +100,9 @@ def methods_paragraph(
     sentences.append(f"Standard errors {errors}.")
     sentences += ["They include Monte Carlo error."] * any(r["mc_se"] for r in result["estimates"])
     sentences += [] if result["verdict"] == "mple" else [_outcome(result)]
-    if (result.get("criteria") or {}).get("mc_se"):
+    told = (result["verdict"], result["se_method"])
+    sentences += [caveat.sentence for caveat in caveats_of(result) if caveat.name not in told]
+    if (result["criteria"] or {}).get("mc_se"):
         sentences.append("The log-likelihood was found by bridge sampling (Gelman and Meng 1998).")
     if gof and gof["judged"]:
         model = "tapered model" if gof["basis"] == "tapered_model" else "fitted model"
@@ -159,7 +162,6 @@ def _conditions(result: Mapping[str, Any], constraints: Mapping[str, Any]) -> li
         "Unobserved pairs were taken as missing at random, and imputed by a second chain beside "
         "each, so that the likelihood is that of the observed pairs (Handcock and Gile 2010)."
     ] * ("non_respondents" in result["network"])
-    missing += filter(None, [missing_values_note(result["network"])])
     return [f"The model is conditional on {listing(limits)}."] * bool(limits) + fixed + missing
 
 
@@ -221,13 +223,7 @@ def _outcome(result: Mapping[str, Any]) -> str:
     if result["verdict"] == "not_converged":
         return "The estimation did not converge."
     if result["verdict"] == "composite":
-        moving = (
-            f" The estimates of {listing(result['moving_terms'])} depend on the number of folds."
-        )
-        return (
-            f"The simulated folds reproduced the observed statistics on average{largest}."
-            + moving * bool(result["moving_terms"])
-        )
+        return f"The simulated folds reproduced the observed statistics on average{largest}."
     if result["verdict"] == "equilibrium":
         return f"The published criteria of convergence were met{largest}."
     if result["verdict"] == "converged" and result["se_method"] == "fisher":

@@ -20,7 +20,8 @@ from pipeline.interface.report.fit_figures import MOST_CHAINS, Traces, interval_
 from pipeline.interface.report.fold_figures import by_folds_plot
 from pipeline.interface.report.gof_figures import envelope_plot, standardised_plot
 from pipeline.interface.report.methods import methods_paragraph, references_in
-from pipeline.interface.table import MEANINGS, SE_NOTES, criteria_facts
+from pipeline.interface.table import MEANINGS, criteria_facts
+from pipeline.store.caveats import caveats_beyond_verdict
 from pipeline.store.folder import RunFolder
 from pipeline.store.records import Progress, SavedState
 from pipeline.store.traces import TraceStore
@@ -73,7 +74,7 @@ def write_report(root: Path) -> Path:
         name=folder.root.name,
         result=result,
         meaning=MEANINGS[result["verdict"]],
-        se_note=SE_NOTES.get(result["se_method"]),
+        caveats=caveats_beyond_verdict(result),
         estimates=tables.estimates_table(result),
         criteria=criteria_facts(result),
         intervals=intervals,
@@ -154,7 +155,9 @@ def _intervals(result: Json) -> list[Picture]:
     estimated = [row for row in result["estimates"] if row["se"] is not None]
     if not estimated:
         return []
-    plot = interval_plot(estimated, _VERDICT_NOTES.get(result["verdict"], ""))
+    is_cut_short = not result["finished"] and result["verdict"] != "not_converged"
+    note = " (unfinished)" if is_cut_short else _VERDICT_NOTES.get(result["verdict"], "")
+    plot = interval_plot(estimated, note)
     return [_picture("estimates", "The estimates with their 95% intervals", plot)]
 
 

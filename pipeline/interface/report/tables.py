@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from pipeline.config.estimation import EstimationSettings
 from pipeline.interface.report.methods import kind_of
 from pipeline.interface.table import figure, stars
+from pipeline.store.caveats import earns_stars
 from pipeline.words import duration
 from pipeline.workflows.describe.names import MODEL_STATISTIC, amount
 
@@ -27,7 +28,8 @@ def estimates_table(result: Json) -> Table:
         se, cells = row["se"], ["(fixed)", "", "", ""]
         if se is not None:
             interval = f"{figure(row['lower'], se)} to {figure(row['upper'], se)}"
-            cells = [figure(se, se), interval, _p_value(row["p"]), stars(row["p"])]
+            marks = stars(row["p"]) * earns_stars(result)
+            cells = [figure(se, se), interval, _p_value(row["p"]), marks]
         cells = [row["term"], figure(row["estimate"], se), *cells, amount(row["observed"])]
         rows.append(cells + [figure(row.get("se_published"), se)] * published)
     return Table(header + ["published se"] * published, rows)

@@ -12,6 +12,7 @@ from pipeline.store.migration.chains import migrate_chains, readable_network, se
 from pipeline.store.migration.recognition import recognise_files
 from pipeline.store.migration.records import converted, older_keys
 from pipeline.store.own_files import OwnFiles
+from pipeline.store.result import estimates_text
 
 __all__ = ["converted", "migrate", "readable_network", "recognise_files", "set_traces_aside"]
 
@@ -28,8 +29,10 @@ def migrate(files: OwnFiles) -> None:
         with suppress(ValueError, KeyError, TypeError):
             if not (keys := older_keys(root / name)):
                 continue
-            text = json_text(converted(root / name, keys))
+            text = json_text(keys := converted(root / name, keys))
             if name != "result.json":
                 write_text(root / name, text, files.audience, durable=True)
             elif files.is_ours(name):
+                if files.is_ours("estimates.csv"):
+                    files.write("estimates.csv", estimates_text(keys))
                 files.write(name, text)

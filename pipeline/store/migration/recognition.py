@@ -12,8 +12,9 @@ from typing import Any
 
 from pipeline.store.csv_files import csv_of
 from pipeline.store.layout import DESCRIPTION, LOCK, STUDY, WORKING
-from pipeline.store.migration.records import json_keys
+from pipeline.store.migration.records import converted, json_keys
 from pipeline.store.own_files import RESERVED, OwnFiles, checksum_of
+from pipeline.store.result import estimates_text
 
 _REPORT = b"<h1>ERGM fit: "
 
@@ -59,6 +60,10 @@ def _results(root: Path, labels: list[str]) -> Iterator[str]:
         if (keys := json_keys(root / name)).keys() >= {key, "seed", "warnings"}:
             yield name
             yield from [table] * _holds(root / table, keys[key])
+    with suppress(KeyError, TypeError):  # as the present format has it
+        result = converted(root / "result.json", json_keys(root / "result.json"))
+        is_ours = estimates_text(result).encode() == _contents(root / "estimates.csv")
+        yield from ["estimates.csv"] * is_ours
     if _REPORT in (report := _contents(root / "report.html")):
         yield "report.html"
         for path in root.glob("figures/*.svg"):

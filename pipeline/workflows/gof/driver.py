@@ -16,6 +16,7 @@ from pipeline.files import json_text
 from pipeline.preprocess.model.start import Start
 from pipeline.reduce.folds.sizes import default_folds
 from pipeline.reduce.planner import MOST_ARCS_EXACT
+from pipeline.store.caveats import UNFINISHED
 from pipeline.store.csv_files import csv_of
 from pipeline.store.folder import RunFolder
 from pipeline.store.identity import gof_identity
@@ -94,6 +95,8 @@ def assess_fit(
             gof["warnings"].insert(
                 0, "The fit did not converge, so this is of unfinished estimates."
             )
+        elif not result["finished"]:
+            gof["warnings"].insert(0, UNFINISHED.sentence)
         gof["rows"] = [row | {"basis": gof["basis"]} for row in gof["rows"]]
         gof |= {"seed": subject.seed, "estimates": [row["estimate"] for row in result["estimates"]]}
         folder.files.write("gof/result.json", json_text(gof))

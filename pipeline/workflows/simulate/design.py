@@ -20,6 +20,7 @@ from pipeline.preprocess.model.problem import Problem, Ties
 from pipeline.preprocess.model.start import FORBIDDING
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import read_network, read_without_ties
+from pipeline.store.caveats import UNFINISHED
 from pipeline.store.folder import RunFolder
 from pipeline.store.identity import model_identity
 from pipeline.store.result import theta_of
@@ -94,6 +95,8 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
         )
     if result["verdict"] == "not_converged":
         warnings.append("The fit did not converge, so these networks say little about the data.")
+    elif not result["finished"]:
+        warnings.append(UNFINISHED.sentence)
     warnings += filter(None, [missing_values_note(record.network)])
     parameters = Parameters(theta, taper, _max_arcs(config, ties))
     identity = record.identity | {"the estimates": theta.tolist()}

@@ -11,6 +11,7 @@ import pipeline
 from pipeline.files import write_json
 from pipeline.preprocess.model.terms import parse_terms
 from pipeline.store.folder import RunFolder, RunRecord
+from pipeline.store.records import FORMAT_VERSION
 
 AWKWARD = r"=a|b_c_ *d* <i>&amp;$x$ \input{f} 5% #1 ~^ [l](u) `e` www.a.org"
 
@@ -20,7 +21,7 @@ def made(tmp_path):
     """A result from `{term: (estimate, se, p)}`."""
     numbers = count()
 
-    def make(rows, verdict="converged", se_method="fisher"):
+    def make(rows, verdict="converged", se_method="fisher", **more):
         folder = RunFolder(tmp_path / str(next(numbers)))
         fixed = {term: str(row[0]) for term, row in rows.items() if row[1] is None}
         config = {"model": {"terms": list(rows), "fixed": fixed}}
@@ -34,6 +35,8 @@ def made(tmp_path):
         ]
         result = {"verdict": verdict, "reasons": [], "se_method": se_method, "network": network}
         result |= {"terms": list(rows), "estimates": estimates}
+        result |= {"format_version": FORMAT_VERSION, "finished": True, "folds": 1, "criteria": None}
+        result |= {"moving_terms": []} | more
         result["covariance"] = np.diag([(se or 0) ** 2 for _, se, _ in rows.values()])
         write_json(folder.root / "result.json", result)
         return pipeline.load(folder.root)
@@ -80,6 +83,27 @@ def test_markdown_aligns_terms_and_marks_doubtful_fits(three):
     ]
     assert re.search(r"\*\*\* p < 0.001\. † Tapered.* § .*upper bounds.* ‡ Not converged", notes)
     assert "†" not in pipeline.table(three[0])
+
+
+def test_unfinished_fits_moving_terms_and_other_folds_are_marked(made):
+    rows, odd = {"Arc": (-4, 0.25, 1e-9), "Reciprocity": (2, 0.5, 1e-4)}, f"Matching({AWKWARD})"
+    fits = [
+        made(rows, "composite", folds=64, finished=False, moving_terms=["Reciprocity"]),
+        made({odd: (1, 1, 0.3)}, "composite", folds=16, moving_terms=[odd]),
+    ]
+    *cells, (notes,) = rendered(pipeline.table(fits))
+    assert cells[:3] == [
+        ["Term", "Model 1¶!^", "Model 2¶^"],
+        ["Arc", "-4.000 (0.250)", ""],
+        ["Reciprocity", "2.000 (0.500)^", ""],
+    ]
+    assert cells[-1][1] == "composite, 64 folds, unfinished"
+    assert f"^ Model 2: The estimates of {odd} depend on" in notes
+    for format in ("markdown", "latex", "csv"):
+        text = pipeline.table(fits, format)
+        for words in ("cut short", "of Reciprocity depend on", "not on the same number of folds"):
+            assert words in text
+    assert "same number" not in pipeline.table(fits[:1] * 2)
 
 
 def test_latex(three):

@@ -1,0 +1,87 @@
+"""The one list of a result's caveats, which go wherever its figures go."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from pipeline.words import listing, missing_values_note
+
+Json = Mapping[str, Any]
+
+
+class Caveat(NamedTuple):
+    name: str  # as estimates.csv gives it
+    mark: str  # in a table of fits
+    sentence: str
+    footnote: str = ""  # for that table, if the sentence does not suit it
+    terms: Sequence[str] = ()  # those that it is about, if not all
+
+
+# By the verdict, and by the kind of standard error.
+_OF_THE_METHOD = (
+    Caveat(
+        "tapered",
+        "†",
+        "The fit is tapered: it is not shown to be that of the plain model.",
+        "Tapered: not shown to be the estimate of the plain model.",
+    ),
+    Caveat(
+        "composite",
+        "¶",
+        "The fit is on folds of the pairs.",
+        "Composite likelihood, on random folds of the pairs.",
+    ),
+    Caveat("mple", "‖", "Maximum pseudo-likelihood, with sandwich standard errors."),
+    Caveat(
+        "equilibrium",
+        "°",
+        "Only the published method's criteria were checked, and they cannot see chains that are "
+        "still close to the observed network.",
+    ),
+    Caveat(
+        "not_converged",
+        "‡",
+        "The fit did not converge. Do not publish its figures.",
+        "Not converged: these figures are not estimates.",
+    ),
+    Caveat(
+        "upper_bound",
+        "§",
+        "The standard errors are upper bounds, so intervals and p-values are too wide.",
+    ),
+    Caveat(
+        "pseudolikelihood",
+        "?",
+        "The standard errors are provisional: they ignore dependence between ties.",
+    ),
+)
+UNFINISHED = Caveat(
+    "unfinished",
+    "!",
+    "The run was cut short, and the estimates may move by more than their errors when it goes on.",
+)
+
+
+def caveats_of(result: Json) -> list[Caveat]:
+    """List them for the contents of a result.json."""
+    found = [one for one in _OF_THE_METHOD if one.name in (result["verdict"], result["se_method"])]
+    if not result["finished"]:
+        found.append(UNFINISHED)
+    if moving := result["moving_terms"]:
+        sentence = f"The estimates of {listing(moving)} depend on the number of folds."
+        found.append(Caveat("moving", "^", sentence, terms=moving))
+    if note := missing_values_note(result["network"]):
+        if result["network"].get("held_nodes"):
+            advice = "Compare AIC, BIC and AUC only between fits that hold the same nodes."
+            found.append(Caveat("held_nodes", "#", note, f"{note} {advice}"))
+        else:
+            found.append(Caveat("missing_as_zero", "+", note))
+    return found
+
+
+def caveats_beyond_verdict(result: Json) -> list[str]:
+    """Give their sentences, for a place that explains the verdict itself."""
+    return [one.sentence for one in caveats_of(result) if one.name != result["verdict"]]
+
+
+def earns_stars(result: Json) -> bool:
+    return bool(result["finished"]) and result["verdict"] != "not_converged"
