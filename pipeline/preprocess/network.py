@@ -41,6 +41,7 @@ class Network:
     declared_ids: np.ndarray | None = None
     # By attribute, the labels that Stata or SPSS gives to its codes.
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    level_orders: dict[str, list[str]] = field(default_factory=dict)  # of the ordered categories
 
     @property
     def n_nodes(self) -> int:

@@ -1,8 +1,10 @@
 """statnet's formulas, against its own names and statistics (tests/statnet/formulas.R)."""
 
 import json
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,6 +15,7 @@ from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.graph import problem_task
 from pipeline.preprocess.model.terms import parse_model
+from pipeline.preprocess.read import network_from_object
 from tests.fits import reference_model
 from tests.networks import write_model
 from tests.references import STATNET
@@ -127,6 +130,22 @@ def test_levels_of_text_are_in_rs_order(tmp_path):
     keys = {"model": {"terms": 'nodefactor("team")'}, "network": {"lookalikes": "keep"}}
     model = write_model(tmp_path, columns={"team": (levels[::-1] * 2)[:60]}, **keys)
     assert read(model)[0].labels == [f"nodefactor.team.{level}" for level in levels[1:]]
+
+
+@pytest.mark.parametrize("source", ["parquet", "rds", "frame"])
+def test_an_ordered_category_keeps_its_order(tmp_path, source):
+    levels = ["low", "mid", "high"]
+    band = pd.Categorical(["high", "low", "mid"] * 20, levels, ordered=True)
+    nodes = pd.DataFrame({"id": range(60), "band": band})
+    nodes.to_parquet(tmp_path / "nodes.parquet")
+    path = STATNET / "ordered.rds" if source == "rds" else tmp_path / "nodes.parquet"
+    keys = {"model": {"terms": "nodefactor(band)"}, "network": {"nodes": str(path)}}
+    config = load_config(write_model(tmp_path, **keys))
+    from_frame = partial(network_from_object, config.network.edges, nodes, config.network)
+    problem, _ = problem_task(config, from_frame if source == "frame" else None).compute(
+        scheduler="sync"
+    )
+    assert problem.labels == ["nodefactor.band.mid", "nodefactor.band.high"]
 
 
 @pytest.mark.parametrize("base", ['"b"', "2", 'I("b")', "c(FALSE, TRUE, FALSE)"])

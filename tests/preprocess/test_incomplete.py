@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import expit
 
+import pipeline
 from ergm_kernels.graphs.graph import INCOMPLETE
 from pipeline.chains.checkpoints import InMemory
 from pipeline.config.load import load_config
@@ -93,6 +94,19 @@ def test_the_nodes_and_ties_held_are_counted_and_have_no_prediction(tmp_path):
     store, theta = InMemory(graph=ready.graph, **ready.prepared._asdict()), np.array([-2, 0.03, 0])
     chances = tie_probabilities(store, theta, np.array([[0, 1], [1, 0], [1, 2]], np.int32))
     assert chances == pytest.approx([np.nan, np.nan, expit(CHANGES[1, 2] @ theta)], nan_ok=True)
+
+
+def test_every_output_says_how_many_nodes_are_held(tmp_path):
+    path, mple = model(tmp_path), {"estimation": {"method": "mple"}}
+    edges, nodes = (path.with_name(name) for name in ("edges.csv", "nodes.csv"))
+    result = pipeline.fit(
+        edges, TERMS, nodes=nodes, settings=mple, out=tmp_path / "run", quiet=True
+    )
+    page = (result.folder / "report.html").read_text(encoding="utf-8")
+    assert result.details["network"]["held_nodes"] == 8
+    for text in (str(result), page.partition('id="methods"')[2]):
+        assert "8 nodes with no value of age" in " ".join(text.split())
+    assert "Nodes held,8" in pipeline.table(result, "csv")
 
 
 def test_the_papers_rule_holds_no_node_and_says_so(tmp_path):

@@ -80,3 +80,6 @@ levels <- c(
   "10", "9", "a10", "a9", "Å", "æ", "ł", "m", "€1", "“q", "1–2", "1-3"
 )
 jsonlite::write_json(sort(levels), "tests/statnet/level_order.json")
+
+band <- factor(rep(c("high", "low", "mid"), 20), c("low", "mid", "high"), ordered = TRUE)
+saveRDS(data.frame(id = 0:59, band = band), "tests/statnet/ordered.rds")

@@ -89,11 +89,14 @@ def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded
     """The levels or cells come in statnet's order, and the first is left out as the base."""
     column, values, split = term.attributes[0].column, category.values, network.n_first_mode
     names, rows = category.levels, term.kind.rows
+    ranks = {level: rank for rank, level in enumerate(network.level_orders.get(column, []))}
 
     def among(part: np.ndarray, keys: tuple[str, ...], skip: int) -> list[int]:
         codes, sizes = np.unique(part[~np.isnan(part)].astype(int), return_counts=True)
         order = list(range(len(codes)))
-        if term.in_formula and not all(map(is_number, names)):
+        if ranks:
+            order.sort(key=lambda k: ranks.get(names[codes[k]], len(ranks)))
+        elif term.in_formula and not all(map(is_number, names)):
             order.sort(key=lambda k: _as_r_sorts(names[codes[k]]))
         own = [names[code] for code in codes[order]]
         return codes[order][_selected(term, keys, own, skip, sizes[order].tolist())].tolist()

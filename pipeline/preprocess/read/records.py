@@ -31,6 +31,7 @@ class NodeFile:
     mode: pa.ChunkedArray | None = None
     mode_is_certain: bool = False
     value_labels: dict[str, ValueLabels] = field(default_factory=dict)  # as `attributes`
+    level_orders: dict[str, list[str]] = field(default_factory=dict)  # likewise
 
     def first(self, rows: int) -> "NodeFile":
         attributes = {name: cells[:rows] for name, cells in self.attributes.items()}

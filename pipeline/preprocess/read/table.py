@@ -54,6 +54,7 @@ class Table:
     typed: bool = False  # an empty cell is a missing value, and not just left blank
     unlabelled: bool = False  # an R matrix without names, which was given numbers
     value_labels: dict[int, ValueLabels] = field(default_factory=dict)  # by column
+    level_orders: dict[int, list[str]] = field(default_factory=dict)  # of the ordered categories
     relation: str | None = None  # the sheet or object that `Expected.relation` chose
 
     @property

@@ -54,6 +54,7 @@ DESIGNS = {
     True: ["free", "edges", "odegrees", "idegrees", "bound", "no mutual", "citation", "unobserved"],
     False: ["free", "edges", "bound", "blocks", "held", "unobserved"],
 }
+HELD_TOO = 1000  # from this seed on, a node lacks its attributes under the constraints too
 
 
 class Case:
@@ -94,8 +95,8 @@ class Case:
             self.terms.insert(0, "edges")
         if design == "citation":
             x, limits = x[(x[:, 0] == seen[0]).all(axis=1)], {"citation": "late"}
-        elif design == "held":
-            x = x[(x[:, -1] == seen[-1]).all(axis=1)]
+        if design == "held" or (seed >= HELD_TOO and design != "unobserved"):
+            x = x[((x[:, -1] == seen[-1]) & (x[..., -1] == seen[:, -1])).all(axis=1)]
             nodes.loc[last, ["g", "age"]] = np.nan
             self.terms += ["absdiff(age)"] * (not any("(g)" in t or "age" in t for t in self.terms))
         elif design == "unobserved":  # the pairs are independent, so these just drop out
@@ -156,7 +157,7 @@ def test_no_refusal_is_contradicted():
     assert 4 < outcomes.count("refused") < 28
 
 
-@pytest.mark.parametrize("seed", [7, 12, 13, 20, 21, 22, 25, 117, 146, 290])
+@pytest.mark.parametrize("seed", [7, 12, 13, 20, 21, 22, 25, 117, 146, 290, 1003, 1005])
 def test_no_verdict_is_contradicted(seed):
     assert outcome(seed) != "missed"
 

@@ -181,6 +181,8 @@ def _table(obj: RObject, name: str) -> Table:
     for column, (part, _) in enumerate(columns.values(), 1):
         if value_labels := part.value_labels():
             table.value_labels[column] = value_labels
+        if "ordered" in part.classes:
+            table.level_orders[column] = list(map(spell, part.attribute("levels")))
     return table
 
 

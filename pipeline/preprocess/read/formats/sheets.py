@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,11 @@ def frame_table(frame: pd.DataFrame, name: str = "The DataFrame") -> Table:
     columns += [frame.iloc[:, column] for column in range(frame.shape[1])]
     if index.nlevels == 1 and index.name in frame.columns:
         header, columns = header[1:], columns[1:]
-    return typed_table(name, header, len(frame), lambda c, part: as_texts(columns[c].iloc[part]))
+    table = typed_table(name, header, len(frame), lambda c, part: as_texts(columns[c].iloc[part]))
+    for place, column in enumerate(columns):
+        if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+            table.level_orders[place] = list(map(spell, column.dtype.categories))
+    return table
 
 
 def parquet_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
@@ -86,9 +91,15 @@ def parquet_table(path: Path, settings: NetworkSettings, expected: Expected) -> 
         names = [*ranges, *sorted(file.schema_arrow.names, key=lambda name: name not in index)]
     first = next(chunks(list(range(len(names))), HEAD_ROWS), Chunk(range(0), []))
     rows = list(map(list, zip(*(cells.to_pylist() for cells in first.columns), strict=True)))
-    return Table(
+    table = Table(
         str(path), list(map(str.strip, names)), rows, len(names), chunks, "row", typed=True
     )
+    ordered = [field.name for field in file.schema_arrow if getattr(field.type, "ordered", False)]
+    with _as_parquet(path):
+        for batch in islice(file.iter_batches(1, columns=ordered), bool(ordered)):
+            for name in ordered:
+                table.level_orders[names.index(name)] = as_texts(batch[name].dictionary).to_pylist()
+    return table
 
 
 @contextmanager

@@ -126,6 +126,7 @@ def join(
         settings,
         declared_ids=everyone[edge_codes] if edges.declared else None,
         value_labels=labels,
+        level_orders={c: order for file in files for c, order in file.level_orders.items()},
     )
 
     def between_nodes(pairs: np.ndarray | None) -> np.ndarray:

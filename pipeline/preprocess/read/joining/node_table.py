@@ -145,4 +145,5 @@ def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> No
         None if mode is None else pa.chunked_array(cells[mode], pa.string()),
         mode is not None and (settings.mode is not None or table.names[mode] != MODE_NAMES[-1]),
         {name: table.value_labels[c] for name, c in found.items() if c in table.value_labels},
+        {name: table.level_orders[c] for name, c in found.items() if c in table.level_orders},
     )
