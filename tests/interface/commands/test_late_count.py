@@ -51,6 +51,7 @@ def test_a_statistic_at_its_limit_is_still_refused_at_once(tmp_path, term):
     arcs = random_arcs(300, 8)
     arcs = arcs[(arcs[:, 0] < arcs[:, 1]) & (arcs[:, 0] % 3 != arcs[:, 1] % 3)]
     arcs = np.r_[arcs, [(k, k + 1) for k in range(300)]]
-    refusal = hurried(write_model(tmp_path, ["Arc", term], 301, arcs)).prepared
+    model = write_model(tmp_path, ["Arc", term], 301, arcs, network={"directed": True})
+    refusal = hurried(model).prepared
     assert isinstance(refusal, NoEstimateError)
     assert f"{term}: the observed statistic is 0" in str(refusal)

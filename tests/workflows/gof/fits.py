@@ -14,6 +14,7 @@ from distributed import Client
 from pipeline.cluster.worker import LEAN
 from pipeline.config.load import load_config
 from pipeline.interface.console import Messages
+from pipeline.store.folder import RunFolder
 from pipeline.workflows.fit.driver import run_fit
 from pipeline.workflows.gof.driver import COLUMNS, assess_fit
 from tests.networks import result_in, write_model
@@ -44,7 +45,7 @@ def altered(out, copy, estimates=(), **keys):
     result = result_in(copy) | keys
     for row, estimate in zip(result["estimates"], estimates, strict=False):
         row["estimate"] = estimate
-    (copy / "result.json").write_text(json.dumps(result))
+    RunFolder(copy).files.write("result.json", json.dumps(result))
     return copy
 
 
