@@ -101,9 +101,8 @@ class OwnFiles:
             path = self.root / name
             with suppress(OSError):
                 if name.endswith("/"):
-                    files = list(working_files(path))
-                    folders = {up for f in files for up in f.parents if up.is_relative_to(path)}
-                    for each in {path, *folders, *files}:
+                    folders = [Path(place) for place, _, _ in os.walk(path)]
+                    for each in [*folders, *working_files(path)]:
                         audience.restrict(each)
                 elif audience.is_exceeded_by(path) and self.is_ours(name):
                     audience.restrict(path)

@@ -11,6 +11,7 @@ from pipeline.interface.report import page
 from pipeline.store.caveats import caveats_of
 from pipeline.store.folder import RunFolder
 from pipeline.store.result import write_result
+from tests.commands import draw_nothing
 from tests.references import ROOT
 
 
@@ -18,8 +19,7 @@ from tests.references import ROOT
 def shown(tmp_path, monkeypatch):
     """Gives what each place shows of a stored fit on folds, once its result is changed."""
     shutil.unpack_archive(ROOT / "tests/formats/2.zip", tmp_path)
-    for name in ("_intervals", "_by_folds", "_traces"):
-        monkeypatch.setattr(page, name, lambda *_: [])
+    draw_nothing(monkeypatch)
     folder = RunFolder(tmp_path / "run")
 
     def show(**changes):

@@ -17,12 +17,11 @@ import zarr
 import pipeline
 from pipeline import files
 from pipeline.errors import InputError
-from pipeline.interface.report import page
 from pipeline.interface.watch.status import read_status
 from pipeline.store.folder import RunFolder
 from pipeline.store.own_files import RECORD
 from pipeline.store.records import FORMAT_VERSION
-from tests.commands import call
+from tests.commands import call, draw_nothing
 from tests.networks import result_in
 from tests.references import ROOT
 from tests.runs import contents
@@ -36,7 +35,7 @@ OLD_RULES = ["--set", "model.missing_attributes=zero", "model.fixed_decay=true"]
 @pytest.fixture
 def unpack(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(page, "as_svg", lambda axes: "<svg/>")  # drawing takes most of the time
+    draw_nothing(monkeypatch)
 
     def unpacked(*names):
         for name in names:

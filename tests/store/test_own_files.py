@@ -11,10 +11,9 @@ import pytest
 import pipeline
 from pipeline import files
 from pipeline.errors import InputError
-from pipeline.interface.report import page
 from pipeline.store.folder import RunFolder
 from pipeline.store.own_files import RECORD, OwnFiles
-from tests.commands import call
+from tests.commands import call, draw_nothing
 from tests.networks import random_arcs, write_model
 
 MINE = "the user's own\n"
@@ -75,7 +74,7 @@ def _made(tmp_path_factory):
     for name in ("edges.csv", "net.txt"):
         (home / name).chmod(0o600)
     with chdir(home), pytest.MonkeyPatch.context() as patch:
-        patch.setattr(page, "as_svg", lambda axes: "<svg/>")  # drawing takes most of the time
+        draw_nothing(patch)
         for name, (folder, _) in COMMANDS.items():
             before = {key: (home / folder / key).stat() for key in snapshot(home / folder)}
             command(name, folder)
