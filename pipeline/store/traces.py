@@ -89,7 +89,8 @@ class TraceStore:
 
     def _new_chain(self, name: str, names: list[str]) -> None:
         remove_working_files(self._path / "tracks" / name)
-        self._make_groups()
+        if not self._open:  # once, since there may be a thousand chains
+            self._make_groups()
         _group(self._path / "tracks" / name).create_array(
             "rows",
             shape=(0, len(names)),
