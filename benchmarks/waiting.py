@@ -18,17 +18,17 @@ import numpy as np
 from pipeline.cluster.task import report_progress
 from pipeline.cluster.work import Once
 
-WORKERS, CHAINS, SEGMENTS = 64, 1000, 2
-_SECONDS, _REPORTS = 3.0, 6  # of a task: the least that a run gives a segment, and its news
+WORKERS, CHAINS = 64, 1000
+_TASK_SECONDS, _CHAIN_SECONDS = 3, 6
 
 
-def _wait(name: str = "", first: int = 0, shape: tuple[int, int] = (1, 1)) -> np.ndarray:
+def _wait(name: str, seconds: int, first: int, shape: tuple[int, int]) -> np.ndarray:
+    """Reports twice a second, as a chain does."""
     rows = np.random.default_rng([first, *name.encode()]).normal(size=shape)
-    for k in range(1, _REPORTS + 1):
-        time.sleep(_SECONDS / _REPORTS)
-        if name:
-            draws = first + len(rows) * k // _REPORTS
-            report_progress({"name": name, "draws": draws, "rate": 1, "row": rows[0].tolist()})
+    for k in range(1, 2 * seconds + 1):
+        time.sleep(0.5)
+        draws = first + len(rows) * k // (2 * seconds)
+        report_progress({"name": name, "draws": draws, "rate": 1, "row": rows[0].tolist()})
     return rows
 
 
@@ -36,12 +36,15 @@ def _wait(name: str = "", first: int = 0, shape: tuple[int, int] = (1, 1)) -> np
 class _WaitingChain:
     name: str
     state: Any
+    clock: Any
     after = ()
 
     def next_task(self) -> Callable[[], np.ndarray] | None:
         (done, width), planned = self.state.rows(self.name).shape, self.state.schedule.draws
-        shape = min(-(-planned // SEGMENTS), planned - done), width
-        return partial(_wait, self.name, done, shape) if done < planned else None
+        waited = round(_CHAIN_SECONDS * done / planned)
+        seconds = min(int(self.clock.seconds()), _CHAIN_SECONDS - waited)
+        draws = planned * (waited + seconds) // _CHAIN_SECONDS - done
+        return partial(_wait, self.name, seconds, done, (draws, width)) if seconds else None
 
     def completed(self, result: np.ndarray) -> None:
         from pipeline.chains.segment import SegmentResult
@@ -62,9 +65,10 @@ def driver_load(out: Path, workers: int = WORKERS, chains: int = CHAINS) -> Iter
     from pipeline.store.folder import RunFolder
     from pipeline.store.heartbeat import beating
     from pipeline.store.stores import FolderStore
+    from pipeline.workflows.chain import Clock
 
     run_pipeline("run", SCHOOL, out, f"estimation.chains={chains}", "estimation.max_time=0.001")
-    folder, spent = RunFolder(out), Counter[str]()
+    folder, spent, clock = RunFolder(out), Counter[str](), Clock(0, None)
     store = FolderStore(folder, record := folder.require_record())
     start = store.checkpoints.shared("start", Start)
     state = FitState(store, record.labels, start, EstimationSettings(chains=chains))
@@ -79,17 +83,22 @@ def driver_load(out: Path, workers: int = WORKERS, chains: int = CHAINS) -> Iter
     def tick() -> None:
         heartbeat.preparing, heartbeat.running = False, sorted(cluster.running)
         if state.unsaved:
+            began = time.monotonic()
             timed("the store", state.save)
+            clock.allow_for(time.monotonic() - began)
         timed("the views", partial(show, state))
 
-    def measured(name: str, work: list[Any], tasks: int) -> Iterator[Row]:
+    def measured(name: str, work: list[Any], seconds: int) -> Iterator[Row]:
         spent.clear()
+        tasks = len(work)
         began, cpu = time.monotonic(), time.process_time()
         if lost := cluster.run(work, task_memory=1, more_to_come=True, tick=tick):
             raise SystemExit(f"Tasks were lost: {lost}")
-        least = -(-tasks // workers) * _SECONDS
+        least = -(-tasks // workers) * seconds
         yield Row(f"{name}, against no overhead", time.monotonic() - began, least, "s")
-        yield Row("  the driver's CPU a task", 1e3 * (time.process_time() - cpu) / tasks, unit="ms")
+        yield Row(
+            "  the driver's CPU for each", 1e3 * (time.process_time() - cpu) / tasks, unit="ms"
+        )
         yield from (
             Row(f"  of it, {part}", ns / 1e6 / tasks, unit="ms") for part, ns in spent.items()
         )
@@ -103,10 +112,10 @@ def driver_load(out: Path, workers: int = WORKERS, chains: int = CHAINS) -> Iter
         while len(used) < workers:  # until each has started, and has imported this file
             first = [Once(f"start{k}", _process, then=used.add) for k in range(workers)]
             cluster.run(first, task_memory=1, more_to_come=True)
-        tasks = [Once(f"pass{k}", _wait) for k in range(chains)]
-        yield from measured(f"{chains:,} tasks", tasks, chains)
-        work = [_WaitingChain(name, state) for name in state.unfinished()]
-        yield from measured(f"{chains:,} chains", work, SEGMENTS * chains)
+        tasks = [Once(f"pass{k}", partial(time.sleep, _TASK_SECONDS)) for k in range(chains)]
+        yield from measured(f"{chains:,} tasks", tasks, _TASK_SECONDS)
+        work = [_WaitingChain(name, state, clock) for name in state.unfinished()]
+        yield from measured(f"{chains:,} chains", work, _CHAIN_SECONDS)
         state.save()
         yield Row("`status` meanwhile", run_on_folder("status", out).cpu, unit="CPU s")
     timed("reduce", lambda: planner.decide(state.drawn()))

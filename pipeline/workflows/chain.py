@@ -20,10 +20,14 @@ class Clock:
         limit = max_time or math.inf
         self._deadline = time.monotonic() + limit
         # Long beside a checkpoint's cost, and short enough for every chain to get a turn.
-        self._usual = min(max(3.0, 2e-6 * n_arcs), max(limit / 3, 0.2))
+        self._usual, self._longest = max(3.0, 2e-6 * n_arcs), max(limit / 3, 0.2)
+
+    def allow_for(self, saving: float) -> None:
+        """The driver hands out no task while it saves, so slow saves call for fewer segments."""
+        self._usual = max(self._usual, min(5 * saving, 60))
 
     def seconds(self) -> float:
-        return min(self._usual, self._deadline - time.monotonic())
+        return min(self._usual, self._longest, self._deadline - time.monotonic())
 
     def is_up(self) -> bool:
         return self.seconds() <= 0 or should_stop()

@@ -1,5 +1,6 @@
 """Rounds of sampling: the chains finish the schedule, and `reduce` makes the next one."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -47,7 +48,9 @@ class Rounds(ABC):
 
     def tick(self) -> None:
         if self.state.unsaved:
+            began = time.monotonic()
             self.state.save()
+            self.clock.allow_for(time.monotonic() - began)
 
     def run(self) -> bool:
         """Run rounds to the end of the schedule. Returns False if time ran out first."""
