@@ -33,7 +33,7 @@ _WORKING_NAME = re.compile(
 
 
 class OwnFiles:
-    """Names are relative to the root. In a pattern, `#` is any number and `*` any text."""
+    """The files that we wrote, named from the root. In a pattern `#` is a number, `*` any text."""
 
     def __init__(self, root: Path) -> None:
         self.root, self.record = root, root / RECORD

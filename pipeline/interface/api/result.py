@@ -233,7 +233,7 @@ class Result:
         return Preformatted(self.summary())._repr_html_()
 
     def _terms(self) -> list[ModelTerm]:
-        """Of statnet's own terms, only the kind is known."""
+        """The fit's terms. Of statnet's own, only the kind is known."""
         network, terms = self.details["network"], []
         for row, canonical in zip(self.details["estimates"], self._canonical, strict=True):
             label, name = row["term"], canonical.partition("(")[0]

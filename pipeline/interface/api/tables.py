@@ -71,7 +71,7 @@ def table(
 
 
 def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) -> _Column:
-    """Adds new terms to `labels`, where every spelling of a term has the first one's label."""
+    """Make a fit's column. New terms join `labels`, where all spellings share the first's label."""
     estimates, cells = result.statnet() if statnet else result.estimates, {}
     caveats = caveats_of(result.details)
     terms = zip(result.details["terms"], result._canonical, strict=True)
@@ -98,7 +98,7 @@ def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) ->
 
 
 def _notes(columns: Sequence[_Column]) -> list[str]:
-    """A mark that says different things of different fits gets a note for each."""
+    """List the table's notes. A mark that says different things of different fits gets several."""
     by_mark: dict[str, dict[str, list[str]]] = {}
     for column in columns:
         for caveat in column.caveats:
@@ -186,7 +186,7 @@ def _latex(terms: list[str], columns: list[_Column]) -> str:
 
 
 def _in_csv(fact: str | int) -> list[str | int]:
-    """A criterion's Monte Carlo error goes in the column of errors."""
+    """Put a criterion's Monte Carlo error in the column of errors."""
     value, _, error = str(fact).partition(" ± ")
     return [value, error, ""]
 

@@ -65,7 +65,7 @@ def expand_levels(
 
 
 def _nodes(term: ModelTerm, network: Network) -> _Expanded:
-    """Nodes count in the order in which the file of ties declares them, and else by id."""
+    """Pick nodes, counting them as the file of ties declares them, and else by id."""
     names, places = list(map(str, range(1, network.n_nodes + 1))), np.arange(network.n_nodes)
     if network.declared_ids is not None:
         declared = {node: k for k, node in enumerate(network.declared_ids.tolist())}
@@ -86,7 +86,7 @@ def _distances(term: ModelTerm, values: np.ndarray) -> _Expanded:
 
 
 def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded:
-    """The levels or cells come in statnet's order, and the first is left out as the base."""
+    """List a term's levels or cells in statnet's order, less the first, which is the base."""
     column, values, split = term.attributes[0].column, category.values, network.n_first_mode
     names, rows = category.levels, term.kind.rows
     ranks = {level: rank for rank, level in enumerate(network.level_orders.get(column, []))}

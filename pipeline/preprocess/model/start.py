@@ -192,7 +192,7 @@ def _full_rank_sample(
 
 
 def _without_settled_pairs(sample: Sample) -> Sample:
-    """An offset such as -9999 settles its pairs, and would swamp the regression's first step."""
+    """Leave out the pairs that an offset such as -9999 settles: they would swamp the regression."""
     usual = np.median(sample.fixed_part)
     if not (abs(beyond := sample.fixed_part - usual) > _CERTAIN).any():
         return sample

@@ -165,7 +165,7 @@ def _matched(text: str, kind: TermKind, first: list[str], rest: list[str]) -> di
 
 
 def _full_name(key: str, names: list[str]) -> str:
-    """The start of an argument's name will do, if it starts no other."""
+    """Complete an argument's name from its start, if that starts no other."""
     if not key or key in names:
         return key
     started = [name for name in names if name.startswith(key)]

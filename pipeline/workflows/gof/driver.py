@@ -48,7 +48,7 @@ def assess_fit(
     fresh: bool = False,
     client: Any = None,
 ) -> dict[str, Any]:
-    """Returns the contents of gof/result.json."""
+    """Judge a fit by simulating from it, and return the contents of gof/result.json."""
     folder = RunFolder(Path(root))
     # Before the lock, which would write in a folder that is not a run's.
     config = changed_config(folder.require_record().config, changes)

@@ -16,7 +16,7 @@ _OFF_CENTRE = 0.5  # standard deviations, beyond the Monte Carlo error
 
 
 def tests_of(rows: Sequence[Json]) -> list[dict[str, Any]]:
-    """One for each summary, and one for each model statistic that is marked."""
+    """List a test for each summary, and one for each model statistic that is marked."""
     tests = {}
     for row in rows:
         fit, of_model = grade(row), row["summary"] == MODEL_STATISTIC
@@ -80,7 +80,7 @@ def simulation_notes(simulation: Simulation, tapered: bool) -> list[str]:
 
 
 def share_left(simulation: Simulation) -> float | None:
-    """Of the observed ties that may change, in the networks drawn."""
+    """The share of the observed ties that may change which the networks drawn still hold."""
     drawn = simulation.drawn()
     return float(np.mean([_left(chain)[at - 1] for chain, at in drawn])) if drawn else None
 
@@ -136,7 +136,7 @@ def simulation_warnings(simulation: Simulation, labels: Sequence[str], tapered: 
 
 
 def off_centre_warnings(rows: Sequence[Json], result: Json, n_networks: int) -> list[str]:
-    """A fit promises that its own statistics are right on average."""
+    """Warn of the model's own statistics that are not right on average, as a fit promises."""
     bound = _OFF_CENTRE + 3 / np.sqrt(n_networks)
     off = [
         term["term"]
@@ -158,7 +158,7 @@ def _left(chain: SimulatedChain) -> np.ndarray:
 
 
 def _arrivals(simulation: Simulation) -> list[tuple[SimulatedChain, str, list[int]]]:
-    """Empty unless the other chains have settled: only then is there somewhere to arrive."""
+    """Say where each chain from empty has arrived, once the other chains have settled."""
     others = [c.trace.dz[: c.end] for c in simulation.from_observed if not c.exploded]
     return [
         (chain, *arrival(chain.trace.dz[: chain.end], others))

@@ -42,7 +42,7 @@ class Source:
 
 
 def from_config(config: Config) -> tuple[Source, Problem]:
-    """Simulation starts from the empty graph, but for arcs that the constraints need."""
+    """Design a simulation from the empty graph, but for arcs that the constraints need."""
     networks: list[Network] = []
 
     def network_of(columns: Sequence[str]) -> Network:
@@ -74,7 +74,7 @@ def from_config(config: Config) -> tuple[Source, Problem]:
 
 
 def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) -> Source:
-    """Simulation starts from the observed network, under the taper if the fit has one."""
+    """Design a simulation from the observed network, under the taper if the fit has one."""
     result, record = folder.read_result(), folder.require_record()
     files = FolderStore(folder, record).checkpoints
     prepared, ties = files.prepared(), files.shared("ties", Ties)
