@@ -5,13 +5,21 @@ import socket
 
 import dask
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 
 from pipeline.cluster.cluster import open_cluster
-from pipeline.cluster.keys import security_from, temporary_key
+from pipeline.cluster.keys import temporary_key
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError, InputError
-from tests.cluster.toys import Steps, driver_process, hold, holders, square, wait_until
+from tests.cluster.toys import (
+    Steps,
+    driver_process,
+    hold,
+    holders,
+    running_scheduler,
+    square,
+    wait_until,
+)
 
 
 @pytest.fixture
@@ -22,16 +30,7 @@ def key(tmp_path):
 
 @pytest.fixture
 def theirs(key):
-    with LocalCluster(
-        n_workers=1,
-        threads_per_worker=2,
-        processes=False,
-        host="127.0.0.1",
-        protocol="tls",
-        security=security_from(key),
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-    ) as cluster:
+    with running_scheduler(key) as cluster:
         yield cluster
 
 

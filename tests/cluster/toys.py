@@ -11,7 +11,9 @@ from functools import partial
 from pathlib import Path
 
 import psutil
+from distributed import LocalCluster
 
+from pipeline.cluster.keys import security_from
 from pipeline.cluster.task import should_stop
 
 
@@ -78,6 +80,20 @@ def wait_until(condition, seconds=90):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.05)
+
+
+def running_scheduler(key):
+    """Someone else's cluster, with one worker of two threads, behind TLS."""
+    return LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        processes=False,
+        host="127.0.0.1",
+        protocol="tls",
+        security=security_from(key),
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    )
 
 
 def alive(process_id):

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from importlib import import_module
 from pathlib import Path
 
 import networkx as nx
@@ -25,6 +24,7 @@ from pipeline.preprocess.encode import encode
 from pipeline.preprocess.graph import problem_task
 from pipeline.preprocess.read import read_network
 from pipeline.workflows.fit.rounds import fit_in_memory
+from tests.commands import call
 from tests.networks import random_arcs, result_in
 from tests.recount import possible_ties
 from tests.references import reference
@@ -44,11 +44,6 @@ structParams = {Arc, altinstars(3), Reciprocity}
 )
 HEADINGS = ["Arc", "Reciprocity", "AltInStars(3)", "Matching_team", "Sender_FLAG"]
 TERMS = ["Arc", "Reciprocity", "AltInStars(3.0)", "Matching(team)", "Sender(FLAG)"]
-
-
-def call(*words):
-    options = build_parser().parse_args(list(map(str, words)))
-    return import_module(f"pipeline.interface.commands.{options.command}").main(options)
 
 
 def write_data(folder):

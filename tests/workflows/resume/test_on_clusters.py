@@ -12,13 +12,13 @@ from itertools import pairwise
 
 import pytest
 from dask.utils import key_split
-from distributed import LocalCluster, SchedulerPlugin
+from distributed import SchedulerPlugin
 
-from pipeline.cluster.keys import security_from, temporary_key
+from pipeline.cluster.keys import temporary_key
 from pipeline.config.load import load_config
 from pipeline.workflows.fit.driver import run_fit
 from pipeline.workflows.reporter import Reporter
-from tests.cluster.toys import listening, wait_until
+from tests.cluster.toys import listening, running_scheduler, wait_until
 from tests.runs import AWKWARD, MIDWAY, assert_same_fit, run, saved_draws, started, workers_of
 
 pytest_plugins = ["tests.runs", "tests.slurm", "tests.workflows.gof.fits"]
@@ -86,19 +86,7 @@ def test_a_refused_job_ends_the_run_with_the_schedulers_words(slurm, model, out)
 
 
 def test_a_running_scheduler_is_used_and_left_running(model, reference, out, tmp_path):
-    with (
-        temporary_key(tmp_path) as key,
-        LocalCluster(
-            n_workers=1,
-            threads_per_worker=2,
-            processes=False,
-            host="127.0.0.1",
-            protocol="tls",
-            security=security_from(key),
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-        ) as theirs,
-    ):
+    with temporary_key(tmp_path) as key, running_scheduler(key) as theirs:
         files = [f"cluster.{name}={key}" for name in ("tls_ca_file", "tls_cert", "tls_key")]
         run(model, out, f"cluster.address={theirs.scheduler_address}", *files)
         assert "chain1" in theirs.scheduler.task_prefixes
