@@ -33,7 +33,8 @@ class Pace:
 
     def seconds_left(self, done: float, planned: float) -> float | None:
         changes, now = self._changes, time.monotonic()
-        if changes and done < changes[-1][1] / 2:  # other work has begun
+        # The clock starts anew with other work, and stands until the work is under way.
+        if changes and (done < changes[-1][1] / 2 or done == changes[0][1]):
             changes.clear()
         if not changes or done != changes[-1][1]:
             changes.append((now, done))

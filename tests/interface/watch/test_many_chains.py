@@ -32,8 +32,8 @@ def test_the_time_left_is_that_of_all_the_work_at_the_pace_of_late(clock):
     for clock.now in range(200):  # two tasks a second, and ten once more workers have come
         left[clock.now] = pace.seconds_left(2 * clock.now + 8 * max(clock.now - 100, 0), 1200)
     assert (left[0], left[50], left[150], left[199]) == (None, 550, 50, None)
-    for clock.now in range(500, 510):  # a second pass, much later
-        again = pace.seconds_left(clock.now - 500, 100)
+    for clock.now in range(200, 510):  # a second pass, which first waits for its workers
+        again = pace.seconds_left(max(clock.now - 500, 0), 100)
     assert again == 91
 
 
