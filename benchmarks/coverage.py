@@ -24,6 +24,12 @@ _NETWORKS = 200
 _FIRST = 200  # the standard errors were mostly designed on the networks before it
 _ON_THE_WHOLE = 3  # of them give the standard errors of maximum likelihood
 _ROUGH = {"tolerance": 0.3, "max_t_ratio": 0.3}  # to save time; the errors include the noise
+_ON_FOLDS = {
+    "4 folds": {"folds": 4},
+    "16 folds": {"folds": 16},
+    "4 of 64 folds": {"folds": 64, "folds_used": 4},
+    "16 of 256 folds": {"folds": 256, "folds_used": 16},
+}
 
 
 def coverage(folder: Path, networks: int = _NETWORKS) -> Iterator[Row]:
@@ -50,9 +56,8 @@ def _fits(model: str, number: int) -> dict[str, Any]:
     def fit(**keys: Any) -> Fit:
         return fit_in_memory(problem, EstimationSettings(seed=number, **keys))[0]
 
-    # On its way to 4 folds, a fit settles on 64 and on 16.
-    on_folds = fit(folds=4, **_ROUGH)
-    fits = {f"{one.n_folds} folds": one for one in on_folds.by_folds if one.n_folds}
+    tried = {name: fit(**keys, **_ROUGH) for name, keys in _ON_FOLDS.items()}
+    fits = {name: one for name, one in tried.items() if one.verdict == "composite"}
     if (by_pairs := fit(method="mple")).verdict == "mple":
         fits["mple"] = by_pairs
     is_early = number < _FIRST + _ON_THE_WHOLE
@@ -61,7 +66,7 @@ def _fits(model: str, number: int) -> dict[str, Any]:
     return {
         "terms": problem.labels,
         "truth": source.design.parameters.theta.tolist(),
-        "moves": on_folds.moving is not None and bool(on_folds.moving.any()),
+        "moves": any(one.moving is not None and one.moving.any() for one in tried.values()),
         "fits": {
             name: [one.estimate.tolist(), np.sqrt(one.covariance.diagonal()).tolist()]
             for name, one in fits.items()
@@ -74,7 +79,7 @@ def _scores(model: str, networks: list[dict[str, Any]]) -> Iterator[Row]:
         return np.array([one["fits"][name] for one in networks if name in one["fits"]])
 
     terms, truth, best = networks[0]["terms"], networks[0]["truth"], of_kind("whole")[:, 1]
-    for name in ("4 folds", "16 folds", "64 folds", "mple"):
+    for name in (*_ON_FOLDS, "mple"):
         estimate, se = of_kind(name).swapaxes(0, 1)
         yield Row(f"{model}, {name}: usable fits", len(se), len(networks))
         covered = (abs(estimate - truth) <= Z_95 * se).mean(axis=0)

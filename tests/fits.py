@@ -1,15 +1,13 @@
 """Fitting a model file inside the test's own process."""
 
-from copy import deepcopy
-
 import numpy as np
 import tomli_w
 
-from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import load_config
 from pipeline.preprocess.graph import problem_task
 from pipeline.preprocess.model.start import Prepared, find_start
-from pipeline.reduce.pseudolikelihood.maximum import maximise
+from pipeline.reduce.pseudolikelihood.passes import Regression
+from pipeline.reduce.records import Purpose
 from pipeline.workflows.fit.rounds import fit_in_memory
 from tests.references import reference
 
@@ -54,9 +52,9 @@ def dyad_closed_form(n_nodes, arcs):
     return estimate, np.sqrt([1 / single + 1 / empty, 1 / mutual + 1 / empty + 4 / single])
 
 
-def regression(problem, method="mple", **keys):
+def regression(problem, method="mple", seed=1):
     graph = problem.ties.graph()
     start, moves, _ = find_start(problem, graph)
     prepared = Prepared(problem.model, moves, problem.rules, start)
-    settings = EstimationSettings(method=method, **keys)
-    return maximise(prepared, deepcopy(graph), settings, threads=2)
+    purpose = Purpose(by_arc=method == "mple", takes_every_tie=method == "mple")
+    return Regression(prepared, graph, seed, purpose).solved()

@@ -49,8 +49,12 @@ class Checkpoints(ABC):
         """The observed graph. A fold changes few of its lists, and has its own list of arcs."""
         if not for_fold:
             return self.shared("graph", Graph)
-        graph = self.shared("graph", Graph, mapped=True, arcs=np.zeros((0, 2), np.uint32))
+        graph = self.neighbours()
         return with_shared_lists(graph) if is_mapped(graph.pool) else graph
+
+    def neighbours(self) -> Graph:
+        """The observed graph without its flat list of arcs, to be read but not changed."""
+        return self.shared("graph", Graph, mapped=True, arcs=np.zeros((0, 2), np.uint32))
 
 
 @dataclass(frozen=True)

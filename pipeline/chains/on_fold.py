@@ -15,7 +15,7 @@ from ergm_kernels.graphs.folds import (
 )
 from ergm_kernels.graphs.graph import Graph, arcs_of
 from ergm_kernels.rng import random_state
-from ergm_kernels.sampling.chain import Chain, new_chain
+from ergm_kernels.sampling.chain import DONE, Chain, new_chain
 from ergm_kernels.sampling.fold_moves import (
     Proposal,
     blocks_for_fold,
@@ -24,10 +24,17 @@ from ergm_kernels.sampling.fold_moves import (
     likely_pairs,
 )
 from pipeline.chains.checkpoints import Checkpoint, Checkpoints
+from pipeline.chains.pairing import Anchor, Pairing
 from pipeline.chains.runner import Runner
-from pipeline.chains.schedule import FoldChain
+from pipeline.chains.schedule import FoldChain, Stage
+from pipeline.chains.trace import Trace
 from pipeline.config.estimation import PaperSettings
+from pipeline.preprocess.model.dyad_sample import DyadSample
 from pipeline.preprocess.model.start import Prepared
+
+_GAIN = 0.6
+_TIES_ADDED = 10.0  # to each term's information
+_LONGEST_STEP = 0.5  # in a typical tie's log-odds
 
 
 @dataclass
@@ -38,6 +45,49 @@ class FoldRunner(Runner):
 
     def checkpoint(self) -> dict[str, Any]:
         return {"fold": state_of_fold(self.graph), "proposal": self.proposal, "chain": self.chain}
+
+
+@dataclass
+class PairedRunner(FoldRunner):
+    """A chain on a fold that estimates what all the folds together would give.
+
+    Its Equilibrium Expectation moves θ after each draw, against the paired dz less the
+    pseudo-likelihood's score over all ties.
+    """
+
+    kind = "paired"
+
+    pairing: Pairing
+    anchor: Anchor
+
+    def sample(self, stage: Stage, draws: int) -> tuple[np.ndarray, int]:
+        start, terms = self.prepared.start, self.chain.terms
+        estimated, n_terms = start.estimated, len(terms)
+        at_fixed_theta = stage.model_copy(update={"phase": "free"})
+        origin = terms["theta"].copy()
+        origin[estimated] = self.anchor.estimate - (start.is_decay * stage.theta)[estimated]
+        rows, status = [np.empty((0, self.width))], DONE
+        while len(rows) <= draws:
+            row, status = super().sample(at_fixed_theta, 1)
+            if status != DONE:
+                break
+            trace, paired_dz = Trace(row[0], n_terms), np.zeros(n_terms)
+            gap = self.pairing.score_gap(self.graph, self.model, terms["theta"], origin, self.draws)
+            paired_dz[estimated] = trace.dz[estimated] - gap
+            rows.append(np.r_[row[0], paired_dz][None])
+            if stage.phase == "equilibrium":
+                excess = paired_dz[estimated] - self.anchor.score(trace.theta[estimated])
+                terms["theta"][estimated] -= self._step(excess)
+        return np.concatenate(rows), status
+
+    def _step(self, excess: np.ndarray) -> np.ndarray:
+        """A damped Newton step. A term that the fold says little about hardly moves."""
+        scale = self.prepared.start.scale[self.prepared.start.estimated]
+        information = self.anchor.information / np.outer(scale, scale)
+        step = _GAIN * np.linalg.solve(
+            information + _TIES_ADDED * np.eye(len(scale)), excess / scale
+        )
+        return step / scale / max(abs(step).max() / _LONGEST_STEP, 1)
 
 
 def _rejecting_outside_fold(
@@ -70,6 +120,7 @@ def runner_on_fold(
     place: FoldChain,
     theta: list[float] | None,
     checkpoint: Checkpoint | None = None,
+    anchor: Anchor | None = None,
 ) -> Runner:
     """A runner at the checkpoint, or else at the observed network with moves that suit `theta`."""
     model, moves, rules, start = prepared = store.prepared(for_fold=True)
@@ -96,4 +147,8 @@ def runner_on_fold(
     def observed() -> Graph:
         return fill_fold(*empty_fold(store.graph(for_fold=True), fold))
 
-    return FoldRunner(on_fold, PaperSettings(), observed, graph, chain, proposal)
+    parts = on_fold, PaperSettings(), observed, graph, chain, proposal
+    if anchor is None:
+        return FoldRunner(*parts)
+    dyads = DyadSample(store.neighbours(), model, on_fold.moves, rules, seed, 0, by_arc=False)
+    return PairedRunner(*parts, Pairing(dyads, fold, arcs, start.estimated), anchor)

@@ -7,25 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 Phase = Literal["algorithm_s", "paper", "equilibrium", "held", "free", "response", "check"]
 State = Literal["controlled", "free", "held", "tapered"]  # `reduce.planner` draws them
-# With missing ties, the row of the chain that imputes them follows the chain's own.
-TraceKind = Literal["plain", "imputing"]
+# After a chain's own row may come that of the chain which imputes missing ties, or its paired dz.
+TraceKind = Literal["plain", "imputing", "paired"]
 _LONGEST_UPDATE_INTERVAL = 1000  # at a fixed θ, since a chain is checked for escape at each update
 
-_STORED_NAMES = {
-    "schedule": "plan",
-    "stage": "leg",
-    "stages": "legs",
-    "side_runs": "branches",
-    "max_deviation": "leash",
-    "chains": "tracks",
-    "update_interval": "block",
-    "updates_per_draw": "blocks_per_draw",
-}
-AS_STORED = ConfigDict(
-    alias_generator=lambda name: _STORED_NAMES.get(name, name),
-    populate_by_name=True,
-    ser_json_inf_nan="constants",
-)
+AS_STORED = ConfigDict(ser_json_inf_nan="constants")
 
 
 def sweep(n_arcs: int, at_least: int) -> int:
@@ -82,6 +68,7 @@ class Folds(_Part):
     used: int
     stages: list[Stage]
     state: State = "controlled"
+    paired: bool = False  # they measure how their folds differ from the pseudo-likelihood
 
 
 class FoldChain(NamedTuple):

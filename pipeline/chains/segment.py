@@ -17,6 +17,7 @@ from ergm_kernels.sampling.chain import Chain
 from pipeline.chains.checkpoints import Checkpoint, Checkpoints
 from pipeline.chains.imputing import with_imputation
 from pipeline.chains.on_fold import runner_on_fold
+from pipeline.chains.pairing import Anchor
 from pipeline.chains.runner import Divergence, Runner
 from pipeline.chains.schedule import FoldChain, Stage, TraceKind
 from pipeline.cluster.task import report_progress, should_stop
@@ -43,6 +44,7 @@ class Segment:
     paper: PaperSettings = field(default_factory=PaperSettings)
     fork: Fork | None = None
     fold: FoldChain | None = None
+    anchor: Anchor | None = None  # if the fold's draws are paired
     # To begin at the empty graph and not at the observed one: the statistics of the latter.
     from_empty: list[float] | None = None
     summarised: range = range(0)  # the draws after which `summarise` is called
@@ -99,7 +101,9 @@ def _fork_if_due(runner: Runner, segment: Segment) -> None:
 def _restore(segment: Segment) -> Runner:
     store, seed, checkpoint = segment.store, segment.seed, segment.checkpoint
     if segment.fold:
-        return runner_on_fold(store, seed, segment.fold, segment.stages[0].theta, checkpoint)
+        return runner_on_fold(
+            store, seed, segment.fold, segment.stages[0].theta, checkpoint, segment.anchor
+        )
     prepared = store.prepared()
     if checkpoint:
         saved = store.load(checkpoint, "graph", Graph), store.load(checkpoint, "chain", Chain)

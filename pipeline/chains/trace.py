@@ -20,6 +20,8 @@ EXTRA_COLUMNS = {
 def columns(labels: Sequence[str], kind: TraceKind) -> list[str]:
     own = [f"{part} {label}" for part in ("theta", "stat_diff") for label in labels]
     own += EXTRA_COLUMNS
+    if kind == "paired":
+        return own + [f"paired_diff {label}" for label in labels]
     return own + [f"imputing {name}" for name in own if kind == "imputing"]
 
 
@@ -38,6 +40,11 @@ class Trace:
     def imputing(self) -> "Trace":
         """The rows of the chain that imputes missing ties."""
         return self.with_rows(self.rows[..., 2 * self.n_terms + len(EXTRA_COLUMNS) :])
+
+    @property
+    def paired_dz(self) -> np.ndarray:
+        """An estimate of dz plus the fold's pseudo-likelihood score. See `pairing`."""
+        return self.rows[..., -self.n_terms :]
 
     def with_rows(self, rows: np.ndarray) -> "Trace":
         return Trace(rows, self.n_terms)

@@ -17,7 +17,7 @@ MEANINGS = {
     "composite": "",
     "mple": "Report it as the maximum pseudo-likelihood estimate with sandwich standard errors, "
     "not as maximum likelihood: it best explains each tie given all the others.",
-    "equilibrium": "The published method's own criteria hold.",
+    "equilibrium": "Equilibrium Expectation has settled, but no chain was left free to check it.",
     "not_converged": "Do not publish these figures.",
 }
 _CHECKS = (

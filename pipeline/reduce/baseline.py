@@ -13,11 +13,11 @@ from scipy.special import gammaln, logsumexp
 
 from ergm_kernels.graphs.constraints import EDGES, OUT_DEGREES, all_observed, are_unobserved
 from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, OUT, Graph, arcs_of
-from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
 from pipeline.preprocess.model.dyad_scores import log_chances_of
 from pipeline.preprocess.model.start import FORBIDDING, Prepared
-from pipeline.reduce.pseudolikelihood.maximum import maximise
+from pipeline.reduce.pseudolikelihood.passes import Regression
+from pipeline.reduce.records import Purpose
 
 _MOST_DYADS = 100_000_000
 _DEPENDENT_ROWS = ("degree_rows", "pair_rows", "tie_rows", "special_rows")
@@ -58,9 +58,14 @@ def _fitted(prepared: Prepared, graph: Graph, theta: np.ndarray, free: np.ndarra
     start, fitted = prepared.start, theta.copy()
     if free.any():
         own = np.ix_(*2 * [free[start.estimated]])
-        start = start._replace(theta=theta, estimated=free, information=start.information[own])
+        start = start._replace(
+            theta=theta,
+            estimated=free,
+            information=start.information[own],
+            events=start.events[free[start.estimated]],
+        )
         prepared = prepared._replace(start=start._replace(curved=start.curved[:0]))
-        fitted[free] = maximise(prepared, graph, EstimationSettings()).estimate
+        fitted[free] = Regression(prepared, graph, 1, Purpose()).solved().estimate
     return fitted
 
 

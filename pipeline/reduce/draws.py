@@ -13,12 +13,13 @@ from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.start import Start
 from pipeline.reduce.batch_means import inverse
 from pipeline.reduce.pooling import Pooled
-from pipeline.reduce.pseudolikelihood.record import Pseudolikelihood
+from pipeline.reduce.records import Pseudolikelihood, Purpose
 from pipeline.words import listing
 
 Verdict = Literal["converged", "tapered", "composite", "mple", "equilibrium", "not_converged"]
 SeMethod = Literal["fisher", "tapered", "response", "sandwich", "upper_bound", "pseudolikelihood"]
 _MOST_DEPENDENCE = 4
+_APART = 3.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Draws:
     most_diverged: bool = False  # of the chains, so that the rest prove nothing
     pseudolikelihood: Pseudolikelihood | None = None
     n_folds: int = 1  # above 1, each chain has a fold of its own
+    paired: bool = False
 
     def on_folds(self, n_folds: int, used: int) -> "Draws":
         """The draws of the chains on folds, in place of those on the whole network."""
@@ -40,7 +42,8 @@ class Draws:
         chains = {k: self.side_runs.get(chain_name(k, n_folds), nothing) for k in range(used)}
         schedule = Schedule(stages=folds.stages, state=folds.state) if folds else Schedule()
         start = self.start.on_folds(n_folds)
-        return Draws(self.labels, start, self.settings, schedule, chains, {}, n_folds=n_folds)
+        own = Draws(self.labels, start, self.settings, schedule, chains, {}, n_folds=n_folds)
+        return replace(own, paired=bool(folds and folds.paired))
 
     def behind(self, fit: "Fit") -> "Draws":
         """The draws of just those chains that gave a fit."""
@@ -52,6 +55,8 @@ class Draws:
 
     @property
     def width(self) -> int:
+        if self.paired:
+            return Trace.width(len(self.labels), "paired")
         return Trace.width(len(self.labels), "imputing" if self.start.unobserved else "plain")
 
     @property
@@ -94,6 +99,7 @@ class Window:
     trace: Trace
     estimated: np.ndarray
     on_folds: bool = False
+    paired_t_ratio: np.ndarray | None = None  # that of all folds, where only some have a chain
 
     @cached_property
     def aligned(self) -> Trace:
@@ -115,6 +121,8 @@ class Window:
 
     @property
     def t_ratio(self) -> np.ndarray:
+        if self.paired_t_ratio is not None:
+            return self.paired_t_ratio
         spread = self.dz.std(axis=(0, 1), ddof=1)
         unknown = np.full(len(spread), np.nan)
         return np.divide(self.dz.mean(axis=(0, 1)), spread, out=unknown, where=spread > 0)
@@ -147,11 +155,12 @@ class Fit:
     stuck_chains: tuple[int, ...] = ()
     published_se: np.ndarray | None = None
     n_folds: int | None = 1  # None for the pseudo-likelihood
-    sampling: np.ndarray | None = None  # the pseudo-likelihood's Monte Carlo covariance
+    sampling: np.ndarray | None = None  # the covariance from sampling the untied dyads
+    between_folds: np.ndarray | None = None  # that from giving only some folds a paired chain
     fold_estimates: np.ndarray | None = None  # (folds used, terms)
     # The variances without the dependence between folds, or between the pseudo-likelihood's pairs.
     own_variance: np.ndarray | None = None
-    by_folds: tuple["Fit", ...] = ()  # the fits that settled, from the pseudo-likelihood down
+    by_folds: tuple["Fit", ...] = ()  # the pseudo-likelihood, and then this fit
     moving: np.ndarray | None = None  # the terms on which those differ
     is_final: bool = True
 
@@ -160,10 +169,15 @@ class Fit:
         return Fit(start.theta[start.estimated], inverse(start.information), "pseudolikelihood")
 
     @property
+    def computing(self) -> dict[str, np.ndarray]:
+        """The covariances that the computing adds to the data's, by their source."""
+        parts = {"pairs": self.sampling, "folds": self.between_folds}
+        parts["chains"] = self.pooled.covariance if self.pooled else None
+        return {name: part for name, part in parts.items() if part is not None}
+
+    @property
     def monte_carlo(self) -> np.ndarray:
-        if self.pooled:
-            return self.pooled.covariance
-        return np.zeros_like(self.data_covariance) if self.sampling is None else self.sampling
+        return sum(self.computing.values(), np.zeros_like(self.data_covariance))
 
     @property
     def covariance(self) -> np.ndarray:
@@ -185,6 +199,11 @@ class Fit:
             variance = np.minimum(variance, _MOST_DEPENDENCE * self.own_variance)
         return variance + self.monte_carlo.diagonal()
 
+    def differs_from(self, other: "Fit") -> np.ndarray:
+        """The terms that differ beyond the errors of the vaguer fit, as both have the same data."""
+        variance = np.maximum(self.comparison_variance, other.comparison_variance)
+        return abs(self.estimate - other.estimate) > _APART * np.sqrt(variance)
+
     def judged(self, verdict: Verdict, *reasons: str) -> "Fit":
         return replace(self, verdict=verdict, reasons=reasons)
 
@@ -200,6 +219,6 @@ class Fit:
 class Decision:
     fit: Fit
     schedule: Schedule | None = None  # what to run next; None when the fit is final
-    needs_pseudolikelihood: bool = False  # in the schedule, before anything can be decided
+    needs_pseudolikelihood: Purpose | None = None  # before anything more can be decided
     # For the time left: the draws that each chain will probably need after `schedule`.
     further_draws: float | None = None

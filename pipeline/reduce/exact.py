@@ -16,7 +16,7 @@ from pipeline.reduce import settling
 from pipeline.reduce.draws import Decision, Draws, Fit
 from pipeline.reduce.equilibrium import controller_stage, mean_theta
 from pipeline.reduce.newton import Newton, escaped_terms, frozen_terms, read_step
-from pipeline.reduce.running_off import why_no_estimate
+from pipeline.reduce.running_off import decay_out_of_range, why_no_estimate
 from pipeline.reduce.settling import Limits
 from pipeline.words import FEWER_HUBS
 
@@ -35,14 +35,15 @@ _WILD_R_HAT, _SETTLING_SWEEPS, _SETTLING_PROPOSALS = 1.5, 1000, 50e6
 
 class _Tuning(NamedTuple):
     least_sweep: int
+    fewest_draws: int  # in a stage
     near: float  # held chains this close to the observed statistics are let free
     margin: float  # θ is moved when that would change a t-ratio by this share of its bound
     growth: float  # the least length of the stage after such a move, in that of the one before
 
 
-_ON_WHOLE_NETWORK = _Tuning(least_sweep=500, near=0.7, margin=0.75, growth=0)
+_ON_WHOLE_NETWORK = _Tuning(least_sweep=500, fewest_draws=100, near=0.7, margin=0.75, growth=0)
 # A fold's dz is more nearly linear in θ, and its short chains overrate their effective draws.
-_ON_FOLDS = _Tuning(least_sweep=100, near=1.5, margin=0.5, growth=1.25)
+_ON_FOLDS = _Tuning(least_sweep=100, fewest_draws=32, near=1.5, margin=0.5, growth=1.25)
 
 
 def first_stage(drawn: Draws) -> Stage:
@@ -79,11 +80,7 @@ def decide(drawn: Draws) -> Decision:
     if (newton := read_step(drawn, index)) is None:
         return _after_singular(drawn)
     if (beyond := _decays_beyond_limits(drawn, newton)).any():
-        reason = (
-            f"The data would take {drawn.named(beyond)} outside the range from {DECAY_LIMITS[0]:g} "
-            f"to {DECAY_LIMITS[1]:g}, so it has no estimate. Give a decay, and fixed=TRUE."
-        )
-        return Decision(newton.fit.judged("not_converged", reason))
+        return Decision(newton.fit.judged("not_converged", decay_out_of_range(drawn, beyond)))
     faults = _faults(drawn, newton)
     ends = {"free": _end_of_free, "held": _end_of_held, "tapered": _end_of_tapered}
     if ended := ends[state](drawn, newton, faults):
@@ -91,7 +88,7 @@ def decide(drawn: Draws) -> Decision:
         return Decision(newton.fit.judged("not_converged", why)) if why else ended
     schedule = _next_schedule(drawn, newton)
     needed = newton.stage.draws * _effective_wanted(drawn) / max(newton.effective, 1)
-    further = max(min(needed, _budget(drawn)) - schedule.stages[-1].draws, 0)
+    further = max(min(needed, budget(drawn)) - schedule.stages[-1].draws, 0)
     return replace(_within_budget(drawn, newton.fit, faults, schedule), further_draws=further)
 
 
@@ -167,7 +164,7 @@ def _effective_wanted(drawn: Draws) -> float:
     return max(1.1 / _tolerance(drawn) ** 2, for_t_ratio, _effective_for_step(drawn))
 
 
-def _budget(drawn: Draws) -> float:
+def budget(drawn: Draws) -> float:
     """The draws, of about a sweep each, that one chain may make."""
     if drawn.settings.max_sweeps:
         return drawn.settings.max_sweeps
@@ -184,10 +181,10 @@ def _spent(schedule: Schedule, *phases: str) -> int:
 
 
 def _within_budget(drawn: Draws, fit: Fit, faults: list[str], schedule: Schedule) -> Decision:
-    if _spent(drawn.schedule, "equilibrium", "held", "free") < _budget(drawn):
+    if _spent(drawn.schedule, "equilibrium", "held", "free") < budget(drawn):
         return Decision(fit.judged("not_converged", *faults), schedule)
     advice = (
-        f"The chains used their {_budget(drawn):,.0f} sweeps each. Raise estimation.max_sweeps "
+        f"The chains used their {budget(drawn):,.0f} sweeps each. Raise estimation.max_sweeps "
         f"to go on. Or try {_remedy(drawn)}, or {FEWER_HUBS}."
     )
     return Decision((assess(drawn) or fit).judged("not_converged", *faults, advice))
@@ -199,19 +196,16 @@ def _fixed_stage(
     spread = drawn.everywhere(theta, drawn.start.theta)
     for decay in drawn.start.curved + 1:
         spread[decay] = float(np.clip(spread[decay], *DECAY_LIMITS))
-    draws = max(int(draws), _fewest_draws(drawn))
+    draws = max(int(draws), _tuning(drawn).fewest_draws)
     return Stage.of(phase, draws, _sweep(drawn), theta=spread, tapered=phase == "held", **rest)
 
 
-def _fewest_draws(drawn: Draws) -> int:
-    if drawn.n_folds == 1:
-        return 100
-    # A task on a fold first reads the whole network, which should not be most of its work.
-    return max(32, int(drawn.n_folds / 64 / drawn.start.cost))
-
-
-def _free_stage(drawn: Draws, theta: np.ndarray, draws: float, support: float) -> Stage:
-    max_deviation = _MAX_DEVIATION / np.sqrt(drawn.start.taper[drawn.start.estimated])
+def free_stage(drawn: Draws, theta: np.ndarray, draws: float, support: float) -> Stage:
+    start = drawn.start
+    widths = 1 / np.sqrt(start.taper[start.estimated])
+    if drawn.n_folds > 1:  # a rare term's may be less than one tie
+        widths = np.maximum(widths, start.scale[start.estimated])
+    max_deviation = _MAX_DEVIATION * widths
     return _fixed_stage(
         drawn, "free", theta, draws, max_deviation=max_deviation.tolist(), support=support
     )
@@ -231,9 +225,9 @@ def _after_controller(drawn: Draws) -> Decision:
     faults = settling.faults(drawn, fit.pooled, fit.window, Limits(drift=fit.data_se))
     if drifting.any() and _has_had_long_enough(drawn, "equilibrium"):
         return _never_settles(drawn, fit, faults)
-    if faults and schedule.stages[-1].draws < _budget(drawn) / 8:
+    if faults and schedule.stages[-1].draws < budget(drawn) / 8:
         return _within_budget(drawn, fit, faults, schedule.lengthened(2))
-    free = _free_stage(drawn, fit.estimate, _first_draws(drawn), support=10.0)
+    free = free_stage(drawn, fit.estimate, _first_draws(drawn), support=10.0)
     return _within_budget(drawn, fit, faults, schedule.then(free, state="free"))
 
 
@@ -295,13 +289,16 @@ def _is_as_good_as_affordable(drawn: Draws, newton: Newton) -> bool:
     return not _faults(replace(drawn, settings=rough), newton)
 
 
+def limits(drawn: Draws, tolerance: float, se: np.ndarray) -> Limits:
+    """What chains at a fixed θ must meet, for a Monte Carlo error of this share of `se`."""
+    fewest = max(_effective_for_step(drawn), 0.5 / tolerance**2)
+    return Limits(tolerance * se, _MOST_R_HAT, drawn.settings.max_t_ratio, tolerance * se, fewest)
+
+
 def _faults(drawn: Draws, newton: Newton) -> list[str]:
     """What keeps this stage's estimate from being final."""
-    tolerance = _tolerance(drawn)
-    allowed = tolerance * newton.fit.data_se
-    fewest = max(_effective_for_step(drawn), 0.5 / tolerance**2)
-    limits = Limits(allowed, _MOST_R_HAT, drawn.settings.max_t_ratio, allowed, fewest)
-    return settling.faults(drawn, newton.pooled, newton.window, limits)
+    wanted = limits(drawn, _tolerance(drawn), newton.fit.data_se)
+    return settling.faults(drawn, newton.pooled, newton.window, wanted)
 
 
 def _next_schedule(drawn: Draws, newton: Newton) -> Schedule:
@@ -328,7 +325,7 @@ def _next_schedule(drawn: Draws, newton: Newton) -> Schedule:
         if newton.distance**2 - terms / newton.effective > tuning.near**2:
             return schedule.then(_fixed_stage(drawn, "held", theta, stage.draws))
         # The tapered model's estimate is near the plain one's, but is not the same.
-        free = _free_stage(drawn, theta, draws_for(needed), min(behind, 100.0))
+        free = free_stage(drawn, theta, draws_for(needed), min(behind, 100.0))
         return schedule.then(free, state="free")
     if share * abs(newton.window.t_ratio).max() > tuning.margin * drawn.settings.max_t_ratio:
         draws = draws_for(max(min(wanted, 2.5 * behind), needed))
@@ -359,7 +356,7 @@ def _why_give_up_free(drawn: Draws, newton: Newton) -> str | None:
     if held:
         patience = _FREE_PATIENCE * held.stage.draws / held.effective * wanted
         affordable = max(cheap, _FREE_PROPOSALS / _sweep(drawn) / chains)
-        limit = min(max(patience, affordable), _budget(drawn) / 2)
+        limit = min(max(patience, affordable), budget(drawn) / 2)
     # Give up as soon as the outlook is hopeless, not only when the patience has run out.
     outlook = newton.stage.draws * wanted / max(newton.effective, 1)
     spent = _spent(drawn.schedule, "free")

@@ -132,7 +132,7 @@ def _waiting(fit: Fit, schedule: Schedule) -> Decision:
 def _unchecked(fit: Fit, advice: str) -> Decision:
     return Decision(
         fit.judged(
-            "tapered",
+            "equilibrium",
             "The estimates have settled while the statistics were held at the observed ones. The "
             "network is too large to check that the plain model stays there when left free.",
             f"The standard errors are upper bounds, often several times too wide. {advice}",
@@ -144,10 +144,10 @@ def _unstable(drawn: Draws, fit: Fit, why: str) -> Decision:
     change = remedy(drawn.labels, drawn.start.weighted_forms)
     return Decision(
         fit.judged(
-            "tapered",
-            f"The plain model is unstable here: {why}.",
-            "The estimate holds while the statistics are kept near the observed ones; report it "
-            f"as tapered. For a plain fit, with no taper, try {change}, or {FEWER_HUBS}.",
+            "not_converged",
+            f"The model is unstable here: {why}.",
+            "The estimate holds only while the statistics are kept near the observed ones. Fit on "
+            f"folds, or try {change}, or {FEWER_HUBS}.",
         )
     )
 

@@ -1,6 +1,6 @@
 """The estimator: what the draws so far say, and what to run next.
 
-    method = "paper"   algorithm_s → paper → then the default below, for its standard errors
+    method = "paper"   algorithm_s → paper → the default, for standard errors ─→ EQUILIBRIUM
     method = "mple"    the pseudo-likelihood ─────────────────────────────────→ MPLE
     method = "default", on the whole network, by route:
 
@@ -10,11 +10,12 @@
                                       ↓ leaves again
                                      tapered ─────────────────────────────────→ TAPERED
       response   controlled → response side runs → check side runs ─ stay ────→ CONVERGED
-      bound      controlled ──────────────────────────────────────────────────→ TAPERED
+      bound      controlled ──────────────────────────────────────────────────→ EQUILIBRIUM
 
     and on folds, if the network is too large or the above gives no estimate with real errors:
 
-                 the pseudo-likelihood → held → free ─ stays ─────────────────→ COMPOSITE
+      all folds   the pseudo-likelihood → held → free ─ stays ────────────────→ COMPOSITE
+      some folds  the same over all ties → controlled → free, both paired ────→ COMPOSITE
 
 In *controlled* chains, Equilibrium Expectation moves θ. In the other states θ is fixed between
 Newton steps: *free* chains test the estimate, *held* ones run under a taper to improve it, and

@@ -7,6 +7,7 @@ check of the chains. But none ever lies beyond it, as some must at a finite esti
 
 import numpy as np
 
+from ergm_kernels.terms.curved import DECAY_LIMITS
 from pipeline.preprocess.model.existence import extreme_direction, rows_against, to_infinity
 from pipeline.reduce.draws import Draws, Fit
 
@@ -26,6 +27,13 @@ def why_no_estimate(drawn: Draws, fit: Fit) -> str | None:
         f"The fit is sending {to_infinity(np.array(drawn.labels)[start.estimated], direction)}: "
         "no simulated network went beyond the observed one that way, so there is no finite "
         "estimate. Remove or fix one of these terms."
+    )
+
+
+def decay_out_of_range(drawn: Draws, decays: np.ndarray) -> str:
+    return (
+        f"The data would take {drawn.named(decays)} outside the range from {DECAY_LIMITS[0]:g} "
+        f"to {DECAY_LIMITS[1]:g}, so it has no estimate. Give a decay, and fixed=TRUE."
     )
 
 

@@ -34,7 +34,7 @@ _OF_THE_METHOD = (
     Caveat(
         "equilibrium",
         "°",
-        "Only the published method's criteria were checked, and they cannot see chains that are "
+        "Only Equilibrium Expectation's own criteria were checked. They cannot see chains that are "
         "still close to the observed network.",
     ),
     Caveat(

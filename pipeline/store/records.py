@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from pipeline.chains.schedule import AS_STORED, Schedule, Stage, TraceKind
 from pipeline.config.network import NetworkSettings
-from pipeline.reduce.pseudolikelihood.record import Pseudolikelihood
+from pipeline.reduce.records import Pseudolikelihood
 
 if TYPE_CHECKING:
     import numpy as np

@@ -36,7 +36,6 @@ def build_result(
     estimated, settings = drawn.start.estimated, drawn.settings
     covariance = np.zeros((len(estimated), len(estimated)))
     covariance[np.ix_(estimated, estimated)] = fit.covariance
-    tapered = fit.se_method == "tapered" or fit.verdict == "tapered"
     return plain(
         {
             "format_version": FORMAT_VERSION,
@@ -53,6 +52,8 @@ def build_result(
             "network": record.network,
             "terms": drawn.labels,
             "estimates": _estimate_rows(record, drawn, fit),
+            "errors": _errors(drawn, fit),
+            "paired": fit.between_folds is not None,
             "fold_estimates": _fold_estimates(drawn, fit),
             "by_folds": [_at_folds(drawn, one) for one in _series(fit)],
             "moving_terms": _moving_terms(drawn, fit),
@@ -60,7 +61,7 @@ def build_result(
             "covariance": covariance,
             "criteria": None,
             "correlated": _correlated(drawn, fit),
-            "taper": drawn.start.taper if tapered else None,
+            "taper": drawn.start.taper if fit.se_method == "tapered" else None,
             "chains": [
                 _chain(chain, drawn, fit, progress, rows[chain], chain in failed)
                 for chain, progress in enumerate(chains)
@@ -127,6 +128,13 @@ def _estimate_rows(record: RunRecord, drawn: Draws, fit: Fit) -> list[dict[str, 
         published = unknown if fit.published_se is None else fit.published_se
         table["se_published"] = drawn.everywhere(published, np.nan)
     return _by_term(drawn, table)
+
+
+def _errors(drawn: Draws, fit: Fit) -> dict[str, list[float]]:
+    """Each standard error's parts, whose squares add up to its square."""
+    parts = dict.fromkeys(("pairs", "folds", "chains"), 0 * fit.data_covariance) | fit.computing
+    parts = {"data": fit.data_covariance} | parts
+    return {name: drawn.everywhere(np.sqrt(one.diagonal()), np.nan) for name, one in parts.items()}
 
 
 def _fold_estimates(drawn: Draws, fit: Fit) -> list[dict[str, Any]]:

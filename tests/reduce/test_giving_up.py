@@ -75,8 +75,8 @@ def test_estimates_that_stay_reach_the_whole_first_stage(n_arcs, route):
 
 def test_beyond_8_million_arcs_no_chain_runs_on_the_whole_network():
     decision, sweeps, drawn = run(8_000_001, trend=0.0)
-    assert (decision.needs_pseudolikelihood, sweeps, drawn.chains) == (True, 0, {})
-    assert run(8_000_001, trend=0.0, folds=1)[0].fit.verdict == "tapered"
+    assert (decision.needs_pseudolikelihood.takes_every_tie, sweeps, drawn.chains) == (True, 0, {})
+    assert run(8_000_001, trend=0.0, folds=1)[0].fit.verdict == "equilibrium"
 
 
 def test_a_first_stage_in_instalments_changes_no_result(tmp_path, monkeypatch):

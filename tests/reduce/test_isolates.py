@@ -6,6 +6,7 @@ from scipy.linalg import eigh
 from scipy.special import expit, softmax
 from scipy.stats import binom
 
+from pipeline.reduce.pseudolikelihood import tie_deletion
 from pipeline.reduce.pseudolikelihood.isolates import with_expected_isolates
 from tests.fits import problem_of, regression
 from tests.networks import write_model
@@ -71,16 +72,28 @@ def test_isolates_that_the_model_expects_are_left_as_they_are(tmp_path):
 
 
 @pytest.mark.parametrize("observed", [0, 2])
-def test_with_the_deleted_ties_they_give_the_variance_under_the_model(tmp_path, observed):
+def test_with_the_deleted_ties_they_give_the_variance_under_the_model(
+    tmp_path, monkeypatch, observed
+):
+    for limit in ("_MOST_DELETED", "_WORK", "_MOST_WORK"):  # a sample of the ties is too noisy
+        monkeypatch.setattr(tie_deletion, limit, 1e9)
     counts = nodes_by_degree(observed)
     found, _ = pseudolikelihood(tmp_path, np.repeat(DEGREES, counts))
     arc, star = found.estimate
     to_gain, to_lose = expit(arc + star * STEP), expit(-arc - star * np.r_[0, STEP[:-1]])
     scores = DEGREES * to_lose - (N - 1 - DEGREES) * to_gain  # of Arc, for a node's arcs in
-    # The isolates are expected as the observed nodes with one tie imply.
-    nodes = np.r_[counts[1] / ((N - 1) * np.exp(arc)), counts[1:]]
-    ours = (found.own + with_expected_isolates(found)[2])[0, 0]
-    assert ours == pytest.approx(nodes @ scores**2, rel=0.15)
+    # What a node's other pairs score with one of its ties, less what they would without it.
+    added = scores - to_lose - np.r_[0, 0, (scores + to_gain)[1:-1]]
+    of_senders = found.changed(isolates=[one for one in found.isolates if one.ties < 10])
+    between = with_expected_isolates(of_senders)[2][0, 0]
+    assert between == pytest.approx(
+        counts @ (DEGREES * to_lose * added), abs=0.05 * found.own[0][0]
+    )
+    if not observed:  # else the model is not true of the network
+        # The isolates are expected as the observed nodes with one tie imply.
+        nodes = np.r_[counts[1] / ((N - 1) * np.exp(arc)), counts[1:]]
+        ours = (found.own + with_expected_isolates(found)[2])[0, 0]
+        assert ours == pytest.approx(nodes @ scores**2, rel=0.15)
 
 
 def test_removing_an_observed_isolate_leaves_the_information_positive(tmp_path):

@@ -105,7 +105,7 @@ def test_a_chain_with_a_singular_covariance_is_left_out_and_named():
     assert "Chain 2 was left out" in fit.warnings[0]
 
 
-@pytest.mark.parametrize(("trend", "verdict"), [(0.0, "tapered"), (1.0, "not_converged")])
+@pytest.mark.parametrize(("trend", "verdict"), [(0.0, "equilibrium"), (1.0, "not_converged")])
 def test_a_wide_bound_does_not_excuse_a_trend(trend, verdict):
     ones, rng = np.ones(2), np.random.default_rng(1)
     start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2) * 100, ones, ones, 10**7, 0)
@@ -137,7 +137,7 @@ def test_a_controller_that_goes_on_drifting_ends_the_run_unless_more_is_asked(ma
     assert "A are still drifting" in result.fit.reasons[0]
     assert (result.schedule is None) == (max_sweeps is None)
     by_default = decide(replace(drawn, settings=EstimationSettings(max_sweeps=max_sweeps)))
-    assert by_default.needs_pseudolikelihood == (max_sweeps is None)
+    assert bool(by_default.needs_pseudolikelihood) == (max_sweeps is None)
 
 
 def test_costly_chains_that_stay_far_apart_are_held_and_then_given_up():

@@ -3,12 +3,13 @@
 from argparse import Namespace
 
 from pipeline.cluster.batch import job_script
+from pipeline.config.estimation import EstimationSettings
 from pipeline.interface.commands.options import config_of, out_of
 from pipeline.interface.console import Messages
 from pipeline.interface.table import columns
 from pipeline.preprocess.download import fetch_missing
 from pipeline.preprocess.graph import memory_of_chain, memory_on_folds, preparation_task
-from pipeline.preprocess.model.start import Prepared
+from pipeline.preprocess.model.start import Prepared, Start
 from pipeline.reduce.folds.sizes import folds_used, wanted_folds
 from pipeline.reduce.planner import chain_count, may_use_folds, route_of
 from pipeline.store.csv_files import csv_text
@@ -43,8 +44,9 @@ def main(options: Namespace) -> int:
         )
     if start and may_use_folds(settings):
         n_folds = wanted_folds(settings, start)
-        used = folds_used(settings, start, n_folds)
-        print(f"A fit on folds{', if needed,' * bool(chains)} uses {used} of {n_folds:,}.")
+        print(
+            f"A fit on folds{', if needed,' * bool(chains)} {_on_folds(settings, start, n_folds)}"
+        )
         if further := memory_on_folds(start, len(problem.ties.ids), n_folds):
             print(f"Local workers then share the network: each further one needs {size(further)}.")
     if script := job_script(config.cluster, RunFolder(out).cluster, memory):
@@ -55,3 +57,15 @@ def main(options: Namespace) -> int:
         messages.warn(f"`run` will refuse this model. {preparation.prepared}")
     messages.say(f"Wrote {out / 'statistics.csv'}")
     return 0
+
+
+def _on_folds(settings: EstimationSettings, start: Start, n_folds: int) -> str:
+    used = folds_used(settings, start, n_folds, can_pair=not start.rejects_outside_fold)
+    ties = f"of about {start.n_arcs / n_folds:,.0f} ties each"
+    if used == n_folds or start.rejects_outside_fold:
+        return f"runs a chain on {used:,} of {n_folds:,} folds, {ties}."
+    return (
+        f"takes the pseudo-likelihood over all {start.n_arcs:,} ties, and corrects it by chains on "
+        f"{used:,} or more of {n_folds:,} folds, {ties}. Both run on all workers at once. A lower "
+        "estimation.folds comes nearer to maximum likelihood: halving it doubles each chain's work."
+    )

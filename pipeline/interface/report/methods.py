@@ -71,8 +71,11 @@ def methods_paragraph(
     chains = result["chains"]
     used = sum(chain["status"] == "used" for chain in chains)
     sentences = [_model(result), *_conditions(result, constraints)]
-    if result["method"] == "mple":
-        sentences.append("Estimation was by maximum pseudo-likelihood (Strauss and Ikeda 1990).")
+    if result["folds"] is None:
+        form = "" if result["method"] == "mple" else ", with both arcs of a pair taken at once"
+        sentences.append(
+            f"Estimation was by maximum pseudo-likelihood (Strauss and Ikeda 1990){form}."
+        )
         if any(row["mc_se"] for row in result["estimates"]):
             sentences.append(f"A weighted sample of the pairs was used (seed {result['seed']}).")
     elif not used:
@@ -213,7 +216,11 @@ def _on_folds(result: Mapping[str, Any]) -> list[str]:
         f"were split at random into {folds:,} folds, and for each of "
         f"{'them' if used == folds else f'{used} of them'} a Metropolis-Hastings chain simulated "
         "the fold's ties with all other pairs fixed as observed.",
-        "Newton steps from the pseudo-likelihood estimate solved the folds' summed score.",
+        "The score of all folds was taken as that of the pseudo-likelihood over all ties, plus "
+        "what the simulated folds' scores differed from it by. From the pseudo-likelihood "
+        f"estimate, a form of {_EE} adjusted each chain's parameters, and Newton steps finished."
+        if result["paired"]
+        else "Newton steps from the pseudo-likelihood estimate solved the folds' summed score.",
     ]
 
 
@@ -224,7 +231,7 @@ def _outcome(result: Mapping[str, Any]) -> str:
         return "The estimation did not converge."
     if result["verdict"] == "composite":
         return f"The simulated folds reproduced the observed statistics on average{largest}."
-    if result["verdict"] == "equilibrium":
+    if result["verdict"] == "equilibrium" and result["method"] == "paper":
         return f"The published criteria of convergence were met{largest}."
     if result["verdict"] == "converged" and result["se_method"] == "fisher":
         return f"Networks simulated without a taper reproduced the observed statistics{largest}."

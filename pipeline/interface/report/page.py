@@ -79,6 +79,7 @@ def write_report(root: Path) -> Path:
         criteria=criteria_facts(result),
         intervals=intervals,
         by_folds=by_folds,
+        errors=tables.errors_table(result) if result["paired"] else None,
         by_folds_table=tables.by_folds_table(result) if by_folds else None,
         traces=traces,
         most_chains=MOST_CHAINS,

@@ -50,6 +50,17 @@ def by_folds_table(result: Json) -> Table:
     return Table(["term", *names, "moves"], rows)
 
 
+def errors_table(result: Json) -> Table:
+    titles = {"data": "the data", "pairs": "sample of pairs", "folds": "choice of folds"}
+    parts = {titles.get(name, name): part for name, part in result["errors"].items() if any(part)}
+    rows = [
+        [row["term"], *(figure(one, row["se"]) for one in (row["se"], *own))]
+        for row, *own in zip(result["estimates"], *parts.values(), strict=True)
+        if row["se"] is not None
+    ]
+    return Table(["term", "std. error", *parts], rows)
+
+
 def diagnostics_table(result: Json) -> Table:
     rows = [
         [

@@ -14,11 +14,11 @@ from ergm_kernels.graphs.constraints import Constraints, inspect_pairs, possible
 from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
 from ergm_kernels.model import Model
 from ergm_kernels.rng import random_state
-from ergm_kernels.sampling.moves import Moves, densities, draw_pairs
+from ergm_kernels.sampling.moves import REVERSE, Moves, densities, draw_pairs
 
 _DYADS_A_PART = 20_000
 _SAMPLE_STREAM = 2**32 - 2  # no chain has this number
-_DRAWS_A_TIE = 2
+DRAWS_A_TIE = 1
 
 
 class Dyads(NamedTuple):
@@ -45,16 +45,11 @@ class DyadSample:
     by_arc: bool  # each arc given its reverse, as in statnet; else both arcs at once, as in a fold
 
     @property
-    def n_bytes(self) -> float:
-        states = 3 - self.by_arc if self.graph.directed else 1
-        return self.size * (8 * states * len(self.model.when_empty) + 24)
-
-    @property
     def is_complete(self) -> bool:
         return self.size >= count_dyads(self.graph, self.rules)
 
     def parts(self) -> Iterator[Callable[[], Dyads]]:
-        """Functions that may run on any thread, and be called again."""
+        """Functions that each give some of the dyads, the same ones wherever they are called."""
         n_arcs, n_nodes = len(arcs_of(self.graph)), len(self.graph.nodes)
         if self.is_complete:
             senders = n_nodes - int(self.graph.nodes["second_mode"].sum())
@@ -63,7 +58,7 @@ class DyadSample:
             for first in range(0, senders, step):
                 yield partial(self._all, range(first, min(first + step, senders)))
             return
-        share = min(self.size / (1 + _DRAWS_A_TIE) / n_arcs, 1.0)
+        share = min(self.size / (1 + DRAWS_A_TIE) / n_arcs, 1.0)
         step = int(_DYADS_A_PART / share)
         for first in range(0, n_arcs, step):
             yield partial(self._tied, slice(first, first + step), share)
@@ -97,16 +92,31 @@ class DyadSample:
         return self.evaluated(arcs[~repeated], 1 / share)
 
     def _untied(self, number: int, n_draws: int) -> Dyads:
-        graph, moves = self.graph, self.moves
-        rng = random_state(self.seed, _SAMPLE_STREAM, number)
-        pairs = draw_pairs(graph, moves, rng, _DYADS_A_PART)
-        pairs = pairs[inspect_pairs(graph, self.rules, pairs)[0] == 0]
-        work = new_workspace(len(graph.nodes), 0)
-        density = densities(graph, moves, moves.weights[None], work, pairs)[:, 0]
-        if graph.directed:
-            back, is_loop = np.ascontiguousarray(pairs[:, ::-1]), pairs[:, 0] == pairs[:, 1]
-            density += densities(graph, moves, moves.weights[None], work, back)[:, 0] * ~is_loop
-        return self.evaluated(pairs, 1 / (n_draws * density), drawn=True)
+        pairs = self.drawn(_DYADS_A_PART, number)
+        pairs = pairs[inspect_pairs(self.graph, self.rules, pairs)[0] == 0]
+        return self.evaluated(pairs, 1 / (n_draws * self.density(pairs)), drawn=True)
+
+    @cached_property
+    def _mixture(self) -> Moves:
+        """The sampler's moves, less the one that finds only tied dyads."""
+        weights = self.moves.weights * (np.arange(len(self.moves.weights)) != REVERSE)
+        return self.moves._replace(weights=weights / weights.sum())
+
+    def drawn(self, n_draws: int, *stream: int) -> np.ndarray:
+        """The dyads that some independent draws from the moves find."""
+        rng = random_state(self.seed, _SAMPLE_STREAM, *stream)
+        return draw_pairs(self.graph, self._mixture, rng, n_draws)
+
+    def density(self, pairs: np.ndarray) -> np.ndarray:
+        """Each dyad's chance of being found by one draw."""
+        graph, moves = self.graph, self._mixture
+        work, both = new_workspace(len(graph.nodes), 0), np.c_[pairs, pairs[:, ::-1]].reshape(-1, 2)
+        found = densities(
+            graph, moves, moves.weights[None], work, both if graph.directed else pairs
+        )
+        if not graph.directed:
+            return found[:, 0]
+        return found[0::2, 0] + found[1::2, 0] * (pairs[:, 0] != pairs[:, 1])
 
     def evaluated(
         self, pairs: np.ndarray, weights: np.ndarray | float, drawn: bool = False

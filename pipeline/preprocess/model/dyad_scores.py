@@ -1,67 +1,100 @@
 """The pseudo-likelihood of some dyads, with its score and information."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import combinations_with_replacement
+import operator
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_softmax
 
+from ergm_kernels.counting.statistics import add_to_ends
 from pipeline.preprocess.model.dyad_sample import Dyads
 from pipeline.preprocess.model.start import FORBIDDING
 
+_MOST_SUMS_BY_NODE = 2**16  # numbers, over all terms
+_FEWEST_BUCKETS = 4096
 
-@dataclass
-class Sums:
-    """Over the dyads, at one θ."""
+
+class Sums(NamedTuple):
+    """What some dyads add to the pseudo-likelihood at one θ. Those of separate dyads add up."""
 
     log_likelihood: float
     score: np.ndarray
     information: np.ndarray
     own: np.ndarray  # each dyad's score with itself
-    shared: np.ndarray  # with those of the dyads that share a node
+    overcount: np.ndarray  # what of that is in the squares of `by_node`
     sampling: np.ndarray  # the score's variance from taking a sample
+    # The scores summed by node. Many nodes share a row, each with a random sign, which leaves the
+    # sum of the rows' squares unbiased and within about 2%.
+    by_node: np.ndarray
 
     @staticmethod
-    def empty(n_terms: int) -> "Sums":
-        return Sums(0.0, np.zeros(n_terms), *np.zeros((4, n_terms, n_terms)))
+    def empty(n_terms: int, n_nodes: int) -> "Sums":
+        rows = min(n_nodes, max(_MOST_SUMS_BY_NODE // n_terms, _FEWEST_BUCKETS))
+        square = np.zeros((n_terms, n_terms))
+        return Sums(
+            0.0, np.zeros(n_terms), square, square, square, square, np.zeros((rows, n_terms))
+        )
+
+    @property
+    def shared(self) -> np.ndarray:
+        """The covariance between the scores of dyads that share a node."""
+        return self.by_node.T @ self.by_node - self.overcount
+
+    def plus(self, other: "Sums") -> "Sums":
+        return Sums(*map(operator.add, self, other))
 
 
-def dyad_scores(
-    part: Callable[[], Dyads], theta: np.ndarray, estimated: np.ndarray
-) -> tuple[Sums, np.ndarray, np.ndarray]:
-    """Also the dyads and their weighted scores. `shared` is what the sums by node overcount."""
-    dyads = part()
+def summed(parts: Iterable[Dyads], theta: np.ndarray, estimated: np.ndarray, n_nodes: int) -> Sums:
+    total = Sums.empty(int(estimated.sum()), n_nodes)
+    rows = len(total.by_node)
+    signed = np.zeros((2, *total.by_node.shape))
+    for dyads in parts:
+        sums, scores = dyad_scores(dyads, theta, estimated)
+        ends = dyads.pairs if rows == n_nodes else _scattered(dyads.pairs, 2 * rows)
+        add_to_ends(signed.reshape(2 * rows, -1), ends, scores * dyads.weights[:, None])
+        total = total._replace(by_node=np.zeros(1)).plus(sums)
+    return total._replace(by_node=signed[0] - signed[1])
+
+
+def _scattered(nodes: np.ndarray, size: int) -> np.ndarray:
+    """A hash of each node, below `size`. The constants are SplitMix64's."""
+    bits = nodes.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    return ((bits >> np.uint64(32)) % np.uint64(size)).astype(np.int32)
+
+
+def dyad_scores(dyads: Dyads, theta: np.ndarray, estimated: np.ndarray) -> tuple[Sums, np.ndarray]:
+    """The dyads' sums, but for those by node; and each dyad's score."""
     weights, log_chances = dyads.weights, log_chances_of(dyads, theta)
     changes = dyads.changes if estimated.all() else dyads.changes[..., estimated]
-    chances = np.exp(log_chances[:, 1:])
+    chances, n_terms = np.exp(log_chances[:, 1:]), changes.shape[-1]
     scores = _scores(dyads.observed - chances, changes)
-    information = np.zeros((changes.shape[-1], changes.shape[-1]))
-    for chance, change in zip(chances, changes, strict=True):
-        for a, b in combinations_with_replacement(range(len(chance)), 2):
-            covariance = weights * chance[a] * ((a == b) - chance[b])
-            product = (change[a].T * covariance) @ change[b]
-            information += product if a == b else product + product.T
+
+    def squares(values: np.ndarray, by_dyad: np.ndarray) -> np.ndarray:
+        rows = (values * np.sqrt(by_dyad)[..., None]).reshape(-1, n_terms)
+        return rows.T @ rows
+
+    means = np.einsum("csd,csdt->cdt", chances, changes)
+    information = squares(changes - means[:, None], chances * weights)
+    information += squares(means, np.exp(log_chances[:, 0]) * weights)
     as_observed = np.concatenate([~dyads.observed.any(axis=1, keepdims=True), dyads.observed], 1)
-
-    def squares(by_dyad: np.ndarray) -> np.ndarray:
-        return (scores.T * by_dyad) @ scores
-
     # A dyad that is drawn twice meets itself in its nodes' sums.
     ends = 2 - (dyads.pairs[:, 0] == dyads.pairs[:, 1])
     sums = Sums(
         float(log_chances.sum(axis=(0, 1), where=as_observed) @ weights),
         weights @ scores,
         information,
-        squares(weights),
-        -squares(ends * weights * (weights + dyads.drawn)),
-        squares(weights * (weights - (not dyads.drawn))),
+        squares(scores, weights),
+        squares(scores, ends * weights * (weights + dyads.drawn)),
+        squares(scores, weights * (weights - (not dyads.drawn))),
+        np.zeros(1),
     )
-    return sums, dyads.pairs, scores * weights[:, None]
+    return sums, scores
 
 
 def scores_of(dyads: Dyads, theta: np.ndarray, estimated: np.ndarray) -> np.ndarray:
-    """A row for each dyad, unweighted."""
+    """The unweighted score of each dyad."""
     chances = np.exp(log_chances_of(dyads, theta)[:, 1:])
     return _scores(dyads.observed - chances, dyads.changes)[:, estimated]
 
@@ -71,7 +104,7 @@ def _scores(residuals: np.ndarray, changes: np.ndarray) -> np.ndarray:
 
 
 def log_chances_of(dyads: Dyads, theta: np.ndarray) -> np.ndarray:
-    """Of each state, as `dyads.possible` has them."""
+    """The log of each state's chance, in the order of `dyads.possible`."""
     forbidding, possible = theta <= FORBIDDING, dyads.possible
     with_no_arc = ((0, 0), (1, 0), (0, 0))
     odds = np.pad(dyads.changes @ np.where(forbidding, 0.0, theta), with_no_arc)

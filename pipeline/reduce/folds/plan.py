@@ -1,7 +1,8 @@
-"""Fits on folds of the pairs: the composite likelihood, and the pseudo-likelihood at its limit.
+"""What to run for a fit on folds: first the pseudo-likelihood, and then the folds' chains.
 
-Each fold has one chain, and all run at one θ. Their mean dz is the composite likelihood's score,
-so the exact route's steps and checks apply to them as to chains on the whole network.
+Where every fold has a chain, all run at one θ. Their mean dz is then the composite likelihood's
+score, so the exact route's steps and checks apply as on the whole network. Where only some have
+one, they are `paired`.
 """
 
 import math
@@ -10,101 +11,138 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.chains.schedule import Folds, chain_name
+from pipeline.chains.schedule import Folds, Schedule, chain_name
+from pipeline.preprocess.model.remedies import remedy
 from pipeline.reduce import exact
 from pipeline.reduce.draws import Decision, Draws, Fit
+from pipeline.reduce.folds import paired
 from pipeline.reduce.folds.errors import pooled_over_folds
-from pipeline.reduce.folds.sizes import (
-    folds_used,
-    numbers_of_folds,
-    tolerance_on_folds,
-    wanted_folds,
-)
-from pipeline.reduce.folds.verdicts import apart, by_pseudolikelihood, composite
-from pipeline.words import SMALLER_LAMBDA
+from pipeline.reduce.folds.sizes import folds_used, unpaired_tolerance, wanted_folds
+from pipeline.reduce.folds.verdicts import by_pseudolikelihood, composite
+from pipeline.reduce.records import Purpose
+
+_FALLING_BACK = (4, 16)  # times the folds wanted: the more there are, the sooner they settle
 
 
 def decide(drawn: Draws, why: Sequence[str] = ()) -> Decision:
     """The next schedule, or the final fit. `why` says what ruled out the whole network."""
-    settings, schedule, found = drawn.settings, drawn.schedule, drawn.pseudolikelihood
-    if found is None or (settings.method == "mple" and found.tolerance != settings.tolerance):
-        nothing = Fit.at_start(drawn.start).judged("not_converged", *why)
-        return Decision(nothing, schedule, needs_pseudolikelihood=True)
+    settings = drawn.settings
+    failed: list[Fit] = []
     if settings.method == "mple":
-        return Decision(by_pseudolikelihood(drawn, found))
-    settled, failed, pending = _climb(drawn)
-    if pending:
-        return pending
-    wanted = wanted_folds(settings, drawn.start)
-    if settled and (settled[-1].n_folds == wanted or not settings.folds):
-        faults = [f"With {fit.n_folds:,} folds: {fit.reasons[0]}" for fit in failed]
-        missed = faults if settled[-1].n_folds != wanted else []
-        return Decision(composite(drawn, settled, *why, *missed))
-    last = next(fit for fit in failed if fit.n_folds == wanted)
-    advice = (
-        f"The fit settled with {settled[-1].n_folds:,} folds; set estimation.folds to that."
-        if settled
-        else f"Remove or fix the terms named, try {SMALLER_LAMBDA}, or raise estimation.folds_used."
+        purpose = Purpose(by_arc=True, takes_every_tie=True, tolerance=settings.tolerance)
+        if waiting := _waiting_for(drawn, purpose):
+            return waiting
+        assert drawn.pseudolikelihood
+        return Decision(by_pseudolikelihood(drawn, drawn.pseudolikelihood))
+    for n_folds in _numbers_of_folds(drawn):
+        decision = _waiting_for(drawn, _purpose(drawn, n_folds), *why) or _decide_on(drawn, n_folds)
+        if decision.schedule is not None:
+            return decision
+        if decision.fit.verdict == "converged":
+            faults = [f"With {fit.n_folds:,} folds: {fit.reasons[0]}" for fit in failed]
+            return Decision(composite(drawn, decision.fit, *why, *faults))
+        failed.append(decision.fit)
+    advice = "Raise estimation.folds" if settings.folds else "Raise estimation.max_sweeps"
+    reasons = [*why, f"The fit on {failed[0].n_folds:,} folds did not settle.", *failed[0].reasons]
+    change = remedy(drawn.labels, drawn.start.weighted_forms)
+    reasons += [f"{advice}, remove or fix the terms named, or try {change}."] * (
+        not settings.max_sweeps
     )
-    reasons = [*why, f"The fit on {wanted:,} folds did not settle.", *last.reasons]
-    reasons += [advice] * bool(settled or not settings.max_sweeps)
-    return Decision(last.judged("not_converged", *reasons))
+    return Decision(failed[0].judged("not_converged", *reasons))
 
 
 def interim(drawn: Draws) -> Fit | None:
-    """The best fit that has settled; else the pseudo-likelihood's, which is not final."""
-    found = drawn.pseudolikelihood
-    if found is None:
+    """A fit on the folds that have finished, if they have settled; else the pseudo-likelihood."""
+    if (found := drawn.pseudolikelihood) is None:
         return None
-    if drawn.settings.method == "mple":
-        return by_pseudolikelihood(drawn, found)
-    if settled := _climb(drawn)[0]:
-        return composite(drawn, settled)
-    reason = "No fit on folds has settled yet, so these are the pseudo-likelihood estimates."
-    return by_pseudolikelihood(drawn, found).judged("not_converged", reason)
+    for n_folds in _numbers_of_folds(drawn) * (drawn.settings.method == "default"):
+        if not (planned := drawn.schedule.folds.get(n_folds)):
+            break
+        own = drawn.on_folds(n_folds, planned.used)
+        done = [len(rows) >= own.schedule.draws for rows in own.chains.values()]
+        used = [*done, False].index(False)
+        if used == planned.used or (planned.paired and used >= _first_used(drawn, n_folds)):
+            fit = _decide_on(drawn, n_folds, used).fit
+            if fit.verdict == "converged":
+                return composite(drawn, fit)
+    fit = by_pseudolikelihood(drawn, found)
+    if drawn.settings.method == "mple" or not found.exists:
+        return fit
+    reason = "No fit on folds has settled yet, so this is the pseudo-likelihood's, over dyads."
+    # It takes missing ties as absent from other pairs' change statistics.
+    return fit.judged("not_converged" if drawn.start.unobserved else "mple", reason, *fit.reasons)
 
 
-def _climb(drawn: Draws) -> tuple[list[Fit], list[Fit], Decision | None]:
-    """The fits that settled, those that failed, and what to run for the first unfinished one."""
+def _numbers_of_folds(drawn: Draws) -> list[int]:
+    """The numbers to try, each only if those before it failed."""
+    start, wanted = drawn.start, wanted_folds(drawn.settings, drawn.start)
+    more = [wanted * times for times in _FALLING_BACK if not drawn.settings.folds]
+    return [wanted, *more[: 1 if start.rejects_outside_fold else None]]
+
+
+def _can_pair(drawn: Draws) -> bool:
+    found = drawn.pseudolikelihood
+    has_failed = found and found.purpose.takes_every_tie and not (found.exists or found.next_size)
+    return not (drawn.start.rejects_outside_fold or has_failed)
+
+
+def _first_used(drawn: Draws, n_folds: int) -> int:
+    return folds_used(drawn.settings, drawn.start, n_folds, _can_pair(drawn))
+
+
+def _is_paired(drawn: Draws, n_folds: int) -> bool:
+    if planned := drawn.schedule.folds.get(n_folds):
+        return planned.paired
+    return _can_pair(drawn) and _first_used(drawn, n_folds) < n_folds
+
+
+def _purpose(drawn: Draws, n_folds: int) -> Purpose:
+    if not _is_paired(drawn, n_folds):
+        return Purpose()
+    tolerance = drawn.settings.tolerance  # the chains have the other half of its square
+    return Purpose(takes_every_tie=True, tolerance=tolerance and tolerance / math.sqrt(2))
+
+
+def _waiting_for(drawn: Draws, purpose: Purpose, *why: str) -> Decision | None:
+    found = drawn.pseudolikelihood
+    if found and found.serves(purpose) and not found.next_size:
+        return None
+    nothing = Fit.at_start(drawn.start).judged("not_converged", *why)
+    return Decision(nothing, drawn.schedule, needs_pseudolikelihood=purpose)
+
+
+def _decide_on(drawn: Draws, n_folds: int, used: int | None = None) -> Decision:
     found, settings = drawn.pseudolikelihood, drawn.settings
     assert found
-    settled: list[Fit] = []
-    failed: list[Fit] = []
-    by_pairs = by_pseudolikelihood(drawn, found)
-    *numbers, last_resort = numbers_of_folds(drawn)
-    for n_folds in [*numbers, last_resort]:
-        if n_folds == last_resort and (settled or settings.folds):
-            break
-        # The pseudo-likelihood has seen more pairs, so it is the better start unless contradicted.
-        moved = settled and (not found.exists or apart(settled[-1], by_pairs).any())
-        theta = settled[-1].estimate if moved else by_pairs.estimate
-        decision = _decide_on(drawn, n_folds, theta)
-        if decision.schedule is not None:
-            return settled, failed, decision
-        (settled if decision.fit.verdict == "converged" else failed).append(decision.fit)
-    return settled, failed, None
-
-
-def _decide_on(drawn: Draws, n_folds: int, theta: np.ndarray) -> Decision:
-    used = folds_used(drawn.settings, drawn.start, n_folds)
-    own, nothing = drawn.on_folds(n_folds, used), Fit.at_start(drawn.start)
-    # The checks measure against one fold's standard error, which is √used times the pooled one.
-    tolerance = tolerance_on_folds(drawn, n_folds, used) / math.sqrt(used)
-    own = replace(own, settings=own.settings.model_copy(update={"tolerance": tolerance}))
+    planned, is_paired = drawn.schedule.folds.get(n_folds), _is_paired(drawn, n_folds)
+    # Unpaired chains all count once they have run, since fewer would leave ties out.
+    is_asked = is_paired and settings.folds_used
+    used = used or max(_first_used(drawn, n_folds), planned.used if planned and not is_asked else 0)
+    own = drawn.on_folds(n_folds, used)
+    fit = replace(Fit.at_start(drawn.start), n_folds=n_folds)
     names = [chain_name(number, n_folds) for number in range(used)]
-    lost = [(name, drawn.lost_side_runs[name]) for name in names if name in drawn.lost_side_runs]
-    if lost:
-        reason = "The chain {} diverged: {}.".format(*lost[0])
-        decision = Decision(nothing.judged("not_converged", reason))
-    elif not own.schedule.stages:
-        decision = Decision(nothing, exact.first_schedule_on_folds(own, theta))
+    if lost := [
+        (name, drawn.lost_side_runs[name]) for name in names if name in drawn.lost_side_runs
+    ]:
+        return Decision(fit.judged("not_converged", "The chain {} diverged: {}.".format(*lost[0])))
+    schedule: Schedule | None
+    further = None
+    if not planned:
+        first = paired.first_schedule if is_paired else exact.first_schedule_on_folds
+        schedule = first(own, np.array(found.estimate))
     elif any(len(rows) < own.schedule.draws for rows in own.chains.values()):
-        decision = Decision(nothing, own.schedule)
+        schedule = own.schedule
+    elif is_paired:
+        (fit, schedule, used), further = paired.decide(own, found), 0.0
     else:
-        decision = exact.decide(own)
-    fit = pooled_over_folds(drawn, decision.fit, n_folds)
-    if decision.schedule is None:
+        tolerance = unpaired_tolerance(settings, drawn.start, n_folds, used)
+        decision = exact.decide(
+            replace(own, settings=settings.model_copy(update={"tolerance": tolerance}))
+        )
+        fit, schedule = pooled_over_folds(drawn, decision.fit, n_folds), decision.schedule
+        further = decision.further_draws
+    if schedule is None:
         return Decision(fit)
-    planned = Folds(used=used, stages=decision.schedule.stages, state=decision.schedule.state)
-    folds = drawn.schedule.folds | {n_folds: planned}
-    return Decision(fit, drawn.schedule.changed(folds=folds))
+    planned = Folds(used=used, stages=schedule.stages, state=schedule.state, paired=is_paired)
+    schedule = drawn.schedule.changed(folds=drawn.schedule.folds | {n_folds: planned})
+    return Decision(fit, schedule, further_draws=further)

@@ -4,62 +4,97 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.reduce.batch_means import inverse
 from pipeline.reduce.draws import Draws, Fit
-from pipeline.reduce.pseudolikelihood.isolates import with_expected_isolates
-from pipeline.reduce.pseudolikelihood.record import Pseudolikelihood
-from pipeline.reduce.sandwich import sandwich
+from pipeline.reduce.pseudolikelihood.errors import as_fit
+from pipeline.reduce.records import Pseudolikelihood
+from pipeline.reduce.running_off import decay_out_of_range
 
-_MOVED = 3.0  # standard errors
+_REMEDIES = {
+    "pairs": "the sampling of untied pairs. Set estimation.tolerance to insist on less",
+    "folds": "which folds were used. Raise estimation.folds_used, or set estimation.tolerance",
+    "chains": "the chains' noise. Raise estimation.folds_used, or set estimation.tolerance",
+}
 
 
 def by_pseudolikelihood(drawn: Draws, found: Pseudolikelihood) -> Fit:
     if not found.exists:
-        reason = (
-            "The pseudo-likelihood has no finite maximum: some terms predict some ties perfectly. "
-            "Remove or fix one of the terms that the warnings name, or the rarest one."
-        )
-        return Fit.at_start(drawn.start).judged("not_converged", reason)
-    variances = [found.own + one for one in with_expected_isolates(found)[1:] if one is not None]
-    covariance = sandwich(np.array(found.information), *variances)
-    sampling = np.array(found.sampling)
-    fit = Fit(np.array(found.estimate), covariance, "sandwich", n_folds=None, sampling=sampling)
-    fit = replace(fit, own_variance=inverse(np.array(found.information)).diagonal())
-    error = np.sqrt(sampling.diagonal() / covariance.diagonal()).max()
+        return Fit.at_start(drawn.start).judged("not_converged", _why_no_maximum(drawn, found))
+    fit = as_fit(found)
+    error = (np.sqrt(fit.monte_carlo.diagonal()) / fit.data_se).max()
     reason = (
         "The network has too many pairs to use all, so a weighted sample stands for them. That "
         f"adds a Monte Carlo error of up to {error:.2f} standard errors, which they include. Set "
         "estimation.tolerance to insist on less."
     )
-    return replace(fit.judged("mple", *[reason] * (not found.complete)), by_folds=(fit,))
+    judged = fit.judged("mple", *[reason] * (not found.is_complete))
+    return replace(judged, by_folds=(fit,), warnings=_by_arc_warnings(drawn, found))
 
 
-def composite(drawn: Draws, settled: list[Fit], *reasons: str) -> Fit:
-    fit, found = settled[-1], drawn.pseudolikelihood
+def composite(drawn: Draws, fit: Fit, *reasons: str) -> Fit:
+    """The final form of a fit whose chains have settled."""
+    found = drawn.pseudolikelihood
     assert found
     assert fit.window
     assert fit.n_folds
     # The pseudo-likelihood takes missing ties as absent from other pairs' change statistics.
-    by_pairs = () if drawn.start.unobserved else by_pseudolikelihood(drawn, found).by_folds
-    by_folds = (*by_pairs, *settled)
-    moving = np.any([apart(fit, other) for other in by_folds], axis=0)
-    used, warnings = len(fit.window.chains), []
-    folds = f"{fit.n_folds:,} folds" + f", {used} of them used" * (used < fit.n_folds)
+    by_pairs = [as_fit(found)] * (found.exists and not drawn.start.unobserved)
+    moving = fit.differs_from(by_pairs[0] if by_pairs else fit)
+    used, is_paired = len(fit.window.chains), fit.between_folds is not None
+    folds = f"{fit.n_folds:,} folds" + f", {used} of them used" * (
+        used < fit.n_folds and not is_paired
+    )
     sentence = (
         f"Report it as a composite likelihood estimate ({folds}), not as maximum likelihood: it "
         "best explains the ties in each random fold of the pairs, given all the other ties."
     )
-    if moving.any():
-        warnings.append(
-            f"The estimates of {drawn.named(moving)} change with the number of folds by more "
-            "than their errors allow. In these respects the model does not describe the network, "
-            "so say so, and compare them only with fits on as many folds."
-        )
-    fit = fit.judged("composite", sentence, *reasons)
-    return replace(fit, by_folds=by_folds, moving=moving, warnings=tuple(warnings))
+    warning = (
+        f"The estimates of {drawn.named(moving)} change with the number of folds by more "
+        "than their errors allow. In these respects the model does not describe the network, "
+        "so say so, and compare them only with fits on as many folds."
+    )
+    of_pairing = _of_pairing(drawn, fit, found) if is_paired else []
+    return replace(
+        fit.judged("composite", sentence, *of_pairing, *reasons),
+        by_folds=(*by_pairs, fit),
+        moving=moving,
+        warnings=(*[warning] * bool(moving.any()), *_by_arc_warnings(drawn, found)),
+    )
 
 
-def apart(fit: Fit, other: Fit) -> np.ndarray:
-    """The two share their data, so their difference varies no more than the vaguer one does."""
-    variance = np.maximum(fit.comparison_variance, other.comparison_variance)
-    return abs(fit.estimate - other.estimate) > _MOVED * np.sqrt(variance)
+def _of_pairing(drawn: Draws, fit: Fit, found: Pseudolikelihood) -> list[str]:
+    assert fit.window
+    se = np.sqrt(fit.covariance.diagonal())
+    moved, wider = abs(fit.estimate - found.estimate) / se, se / fit.data_se - 1
+    parts = {name: part.diagonal()[wider.argmax()] for name, part in fit.computing.items()}
+    return [
+        "Every tie informs it, through the pseudo-likelihood. Chains on "
+        f"{len(fit.window.chains):,} of the folds measured what that gets wrong, and moved the "
+        f"estimates by up to {moved.max():.1f} standard errors "
+        f"({drawn.named(moved == moved.max())}).",
+        f"The standard errors are up to {wider.max():.0%} wider than the data allow "
+        f"({drawn.named(wider == wider.max())}), mostly through "
+        f"{_REMEDIES[max(parts, key=parts.__getitem__)]}.",
+    ][: 1 + (wider.max() >= 0.005)]
+
+
+def _by_arc_warnings(drawn: Draws, found: Pseudolikelihood) -> tuple[str, ...]:
+    if not any(found.differs_by_arc) or drawn.start.unobserved:
+        return ()
+    return (
+        f'The estimates of {drawn.named(np.array(found.differs_by_arc))} by method = "mple", which '
+        "takes each arc given its reverse, differ from those on folds, which take both arcs of a "
+        "pair at once. They would agree if the model were true, so in these respects it does not "
+        "describe the network.",
+    )
+
+
+def _why_no_maximum(drawn: Draws, found: Pseudolikelihood) -> str:
+    start, way = drawn.start, np.array(found.runs_off)
+    is_decay = start.is_decay[start.estimated]
+    if (is_decay & (way != 0)).any() and not way[~is_decay].any():
+        return decay_out_of_range(drawn, way != 0)
+    way = abs(way) * np.where(is_decay, 1, start.scale[start.estimated])
+    return (
+        "The pseudo-likelihood has no finite maximum: some terms predict some ties perfectly. "
+        f"Remove or fix one of {drawn.named(way >= 0.1 * way.max())}."
+    )

@@ -14,7 +14,7 @@ import numpy as np
 from ergm_kernels.graphs.graph import Graph, arcs_of, build_graph
 from pipeline.preprocess.model.dyad_sample import DyadSample
 from pipeline.preprocess.model.dyad_scores import dyad_scores, log_chances_of
-from pipeline.reduce.pseudolikelihood.record import Isolate, Pseudolikelihood
+from pipeline.reduce.records import Isolate, Pseudolikelihood
 
 _MOST_NODES, _MOST_ARCS = 10_000, 200_000  # beyond these, no one node weighs much
 _MOST_ISOLATES = 50  # more are not rare
@@ -91,7 +91,7 @@ def _at_end(
         pairs, on_graph = _pairs_at(graph, node, end), replace(sample, graph=graph)
         if not (ties := _expected_ties(on_graph, theta, pairs)) > _MANY_TIES:
             return []
-        sums = dyad_scores(lambda: on_graph.evaluated(pairs, 1.0), theta, estimated)[0]
+        sums = dyad_scores(on_graph.evaluated(pairs, 1.0), theta, estimated)[0]
         influence = bread @ sums.score
         events = (influence @ sums.score) ** 2 / (influence @ sums.information @ influence)
         if not events > 1:

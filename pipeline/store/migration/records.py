@@ -148,6 +148,10 @@ def _result(root: Path, result: Keys) -> Keys:
         "by_folds": [whole | {"comparison_se": errors}] * (result["verdict"] != "not_converged"),
         "moving_terms": [],
         "criteria": None,
+        "errors": None,
+        "paired": False,
         "modelled_dependence": bool((plan.get("pseudolikelihood") or {}).get("modelled")),
     }
+    if result["se_method"] != "tapered":  # the routes for large networks were given one in error
+        result = result | {"taper": None}
     return result | {key: value for key, value in added.items() if key not in result}

@@ -8,7 +8,6 @@ from ergm_kernels.counting.statistics import statistics
 from pipeline.chains.checkpoints import Checkpoints
 from pipeline.chains.schedule import chain_name
 from pipeline.cluster.cluster import Cluster
-from pipeline.cluster.local import usable_cores
 from pipeline.cluster.work import Once
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.graph import memory_on_folds
@@ -24,8 +23,6 @@ from pipeline.store.stores import FolderStore
 from pipeline.workflows.fit.rounds import FitRounds, Hooks
 from pipeline.workflows.reporter import Reporter
 from pipeline.workflows.rounds import PREPARE
-
-_MOST_THREADS = 8
 
 
 class FolderFit:
@@ -54,7 +51,6 @@ class FolderFit:
 
         hooks = Hooks(tick, self._folder.discard_results)
         if cluster.is_local:
-            hooks.threads = min(usable_cores(), _MOST_THREADS)
             n_nodes = self._record.network["nodes"]
             hooks.memory_on_folds = partial(memory_on_folds, self._state.start, n_nodes)
         if self._record.observed is None:
@@ -93,7 +89,7 @@ class FolderFit:
         self._folder.write_record(self._record)
 
     def _keep_settled_fit(self) -> None:
-        if not self._state.schedule.folds or self._record.observed is None:
+        if not self._state.saved.pseudolikelihood or self._record.observed is None:
             return
         # The interrupt may have fallen in the middle of a change, so only what was saved counts.
         self._state = self._read_state()
@@ -101,9 +97,7 @@ class FolderFit:
         if fit.verdict != "not_converged":
             self.write_results(fit.unfinished("The run was stopped."))
             self._reporter.write_report(self._folder.root)
-            self._reporter.say(
-                f"The fit on {fit.n_folds:,} folds had settled; it is in {self._folder.root}"
-            )
+            self._reporter.say(f"The best fit so far ({fit.verdict}) is in {self._folder.root}")
 
 
 def stored_result(

@@ -3,27 +3,27 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 from ergm_kernels.counting.statistics import statistics
-from pipeline.chains.checkpoints import Checkpoints, InMemory
-from pipeline.chains.schedule import chain_name
+from pipeline.chains.checkpoints import InMemory
+from pipeline.chains.pairing import Anchor
+from pipeline.chains.schedule import FoldChain, chain_name
 from pipeline.chains.segment import Fork, Segment
-from pipeline.cluster.work import Executor, InProcess, Once, Task, Work
+from pipeline.cluster.work import Executor, InProcess, Task, Work
 from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.existence import check_has_ties, check_limits
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.start import Prepared, find_start
 from pipeline.reduce import planner
 from pipeline.reduce.draws import Decision, Draws, Fit
-from pipeline.reduce.pseudolikelihood.maximum import maximise
-from pipeline.reduce.pseudolikelihood.record import Pseudolikelihood
+from pipeline.reduce.folds.paired import anchor_of
 from pipeline.store.fit_state import FitState
 from pipeline.store.stores import Store
 from pipeline.words import duration
 from pipeline.workflows.chain import Clock
+from pipeline.workflows.fit.regression import regression_work
 from pipeline.workflows.reporter import Reporter
-from pipeline.workflows.rounds import PREPARE, Rounds
+from pipeline.workflows.rounds import Rounds
 
 
 @dataclass
@@ -33,7 +33,6 @@ class Hooks:
     tick: Callable[[], None] = lambda: None
     before_sampling: Callable[[], None] = lambda: None
     first_work: list[Work] = field(default_factory=list)
-    threads: int = 1  # for the pseudo-likelihood
     memory_on_folds: Callable[[int], int | None] = lambda n_folds: None
 
 
@@ -69,6 +68,7 @@ class FitRounds(Rounds):
             settings.paper,
             Fork(side_run.fork, settings.seed, name) if side_run else None,
             fold,
+            self._anchor(fold),
         )
 
     def reduction(self) -> Task:
@@ -84,15 +84,14 @@ class FitRounds(Rounds):
 
     def other_work(self) -> list[Work]:
         work = [each for each in self._hooks.first_work if each.next_task()]
-        if not self._decision.needs_pseudolikelihood:
-            self._hooks.before_sampling()
+        self._hooks.before_sampling()
+        if (purpose := self._decision.needs_pseudolikelihood) is None:
             return work
-        if self.state.settings.method != "mple":
-            reasons = self._decision.fit.reasons
-            self.reporter.say(" ".join([*reasons, "Fitting on folds of the pairs."]))
-        store, settings = self.state.store.checkpoints, self.state.settings
-        task = partial(_pseudolikelihood, store, settings, self._hooks.threads)
-        return [Once("pseudolikelihood", task, [PREPARE], then=self._add_pseudolikelihood), *work]
+        if not (purpose.by_arc or self.state.saved.pseudolikelihood):
+            self.reporter.say(
+                " ".join([*self._decision.fit.reasons, "Fitting on folds of the pairs."])
+            )
+        return [*regression_work(self.state, purpose, self.clock.is_up), *work]
 
     def leave_out(self, given_up: Mapping[str, str]) -> Mapping[str, str]:
         """Only chains on the whole network can stand in for each other."""
@@ -115,8 +114,10 @@ class FitRounds(Rounds):
     def _numbers(self) -> dict[str, int]:
         return {chain_name(chain): chain for chain in self.state.chains}
 
-    def _add_pseudolikelihood(self, found: Any) -> None:
-        self.state.saved.pseudolikelihood, self.state.unsaved = found, True
+    def _anchor(self, fold: FoldChain | None) -> Anchor | None:
+        found = self.state.saved.pseudolikelihood
+        is_paired = fold and self.state.schedule.folds[fold.n_folds].paired
+        return anchor_of(found, fold.n_folds) if found and fold and is_paired else None
 
 
 def fit_in_memory(problem: Problem, settings: EstimationSettings) -> tuple[Fit, Draws]:
@@ -130,9 +131,3 @@ def fit_in_memory(problem: Problem, settings: EstimationSettings) -> tuple[Fit, 
     state = FitState(store, problem.labels, start, settings.model_copy(update={"max_time": None}))
     fit = FitRounds(state, InProcess(), 0, Reporter(), Hooks()).fit()
     return state.with_losses(fit), state.drawn()
-
-
-def _pseudolikelihood(
-    store: Checkpoints, settings: EstimationSettings, threads: int
-) -> Pseudolikelihood:
-    return maximise(store.prepared(), store.graph(), settings, threads)

@@ -14,6 +14,7 @@ from pipeline.config.load import load_config
 from pipeline.errors import InputError
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.start import find_start
+from pipeline.reduce.folds import plan
 from pipeline.reduce.folds.sizes import default_folds
 from pipeline.workflows.fit.rounds import fit_in_memory
 from pipeline.workflows.simulate.design import from_config
@@ -88,7 +89,8 @@ def test_the_estimate_maximises_the_enumerated_composite_likelihood(tmp_path):
     assert_near(fit(model, "estimation.folds=8", "estimation.tolerance=0.03"), best)
 
 
-def test_one_fold_is_statnets_fixallbut():
+def test_one_fold_is_statnets_fixallbut(monkeypatch):
+    monkeypatch.setattr(plan, "_can_pair", lambda drawn: False)
     theirs = json.loads((STATNET / "figures.json").read_text())["fold"]
     assert (
         fold_of(400, 1, 4, 0).colours.tolist()
@@ -138,7 +140,7 @@ def test_a_term_is_named_where_the_model_is_wrong_and_not_where_it_is_true(tmp_p
     wrong = fit(
         model, "estimation.folds=4", "estimation.tolerance=0.2", "estimation.max_t_ratio=0.3"
     )
-    assert [one.n_folds for one in wrong.by_folds] == [None, 64, 16, 4]
+    assert [one.n_folds for one in wrong.by_folds] == [None, 4]
     assert wrong.moving[1]
     assert "AltKTriangles change with the number of folds" in wrong.warnings[0]
     true = fit(SCHOOL, "estimation.folds=16")

@@ -38,7 +38,7 @@ def test_the_bound_is_a_bound_and_says_so(tmp_path):
         write_model(tmp_path, ["Arc", "Reciprocity"], 5000, arcs), "estimation.route=bound"
     )
     estimate, se = dyad_closed_form(5000, arcs)
-    assert (result.verdict, result.se_method) == ("tapered", "upper_bound")
+    assert (result.verdict, result.se_method) == ("equilibrium", "upper_bound")
     assert "too large to check" in result.reasons[0]
     assert (result.data_se > se).all()
     assert (abs(result.estimate - estimate) < 4 * result.pooled.error).all()

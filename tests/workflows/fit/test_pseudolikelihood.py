@@ -3,12 +3,14 @@
 import itertools
 import json
 
+import networkx as nx
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit, softmax
 
-from pipeline.reduce.pseudolikelihood import maximum, tie_deletion
+from pipeline.preprocess.model import dyad_scores
+from pipeline.reduce.pseudolikelihood import passes, tie_deletion
 from tests.fits import (
     dyad_closed_form,
     fit,
@@ -74,7 +76,7 @@ def test_the_estimate_and_the_scores_variance_equal_a_recount(tmp_path, kind, me
         return sum(np.log(np.exp(z @ theta).sum(axis=1)).sum() for z in dyads.values())
 
     best = minimize(loss, np.zeros(len(terms)), jac=lambda t: -scores(t).sum(axis=0), tol=1e-9).x
-    assert found.complete
+    assert found.is_complete
     assert found.estimate == pytest.approx(best, abs=2e-3)
     own, step = scores(best), 1e-5 * np.eye(len(terms))
     slope = [(scores(best - h) - scores(best + h)).sum(axis=0) / 2e-5 for h in step]
@@ -144,13 +146,13 @@ def test_a_sample_of_the_pairs_is_within_its_error_of_them_all(
     arcs, network = random_arcs(1500, 12 if arcs_sampled else 3), {"directed": directed}
     model = write_model(tmp_path, [*terms, "Matching(team)"], 1500, arcs, network=network)
     problem, _ = problem_of(model)
-    monkeypatch.setattr(maximum, "_DYADS_AN_ARC", 1000)
+    monkeypatch.setattr(passes, "_DYADS_AN_ARC", 1000)
     every = regression(problem, "default")
-    monkeypatch.setattr(maximum, "_WORK_FOR_FOLDS", 1)
-    monkeypatch.setattr(maximum, "_FIRST_SIZE", 30_000)
+    monkeypatch.setattr(passes, "_WORK_FOR_START", 1)
+    monkeypatch.setattr(passes, "_FIRST_SIZE", 30_000)
     samples = [regression(problem, "default", seed=seed) for seed in range(12)]
-    assert every.complete
-    assert not samples[0].complete
+    assert every.is_complete
+    assert not samples[0].is_complete
     error = np.sqrt(np.mean([np.diag(one.sampling) for one in samples], axis=0))
     gaps = (np.array([one.estimate for one in samples]) - every.estimate) / error
     assert (abs(gaps.mean(axis=0)) < 4 / np.sqrt(len(samples))).all()
@@ -165,7 +167,7 @@ def test_a_sample_of_the_pairs_is_within_its_error_of_them_all(
 
 @pytest.mark.usefixtures("no_ties_deleted")
 def test_a_tolerance_enlarges_the_sample(tmp_path, monkeypatch):
-    monkeypatch.setattr(maximum, "_WORK", 1)
+    monkeypatch.setattr(passes, "_WORK", 1)
     model = write_model(tmp_path, n_nodes=3000)
     rough = fit(model, "estimation.method=mple")
     fine = fit(model, "estimation.method=mple", "estimation.tolerance=0.1")
@@ -175,6 +177,68 @@ def test_a_tolerance_enlarges_the_sample(tmp_path, monkeypatch):
     ]
     assert shares[1] <= 0.1 < shares[0]
     assert f"up to {shares[0]:.2f} standard errors" in rough.reasons[0]
+
+
+@pytest.mark.usefixtures("no_ties_deleted")
+def test_a_pass_in_many_tasks_with_hashed_nodes_gives_what_one_sample_does(tmp_path, monkeypatch):
+    terms = ["Arc", "Reciprocity", "AltInStars"]
+    ends = np.random.default_rng(1).pareto(2.5, (2, 5000)) * 150 % 560  # hubs, so `shared` is large
+    arcs = np.unique(ends.T.astype(int), axis=0)
+    problem, _ = problem_of(write_model(tmp_path, terms, 560, arcs[arcs[:, 0] != arcs[:, 1]]))
+    at_once = regression(problem)
+    monkeypatch.setattr(passes, "_FIRST_SIZE", 20_000)
+    monkeypatch.setattr(passes, "_WORK_A_TASK", 50_000)
+    monkeypatch.setattr(dyad_scores, "_MOST_SUMS_BY_NODE", 0)
+    monkeypatch.setattr(dyad_scores, "_FEWEST_BUCKETS", 500)
+    in_parts = regression(problem)
+    assert (at_once.passes, in_parts.passes > 0, in_parts.is_complete) == (0, True, True)
+    se = np.sqrt(np.diag(np.linalg.inv(at_once.information)))
+    assert (abs(np.subtract(in_parts.estimate, at_once.estimate)) < 0.005 * se).all()
+    by_node = [np.diag(one.shared) + 2 * np.diag(one.own) for one in (in_parts, at_once)]
+    assert by_node[0] == pytest.approx(by_node[1], rel=4 * np.sqrt(2 / 500))
+    assert not np.allclose(*by_node)
+
+
+def miserables(folder, terms):
+    arcs = np.array(nx.convert_node_labels_to_integers(nx.les_miserables_graph()).edges)
+    model = write_model(folder, [], 77, arcs, network={"directed": False})
+    return arcs, fit(model, f'model.terms="{terms}"', "estimation.method=mple")
+
+
+@pytest.mark.usefixtures("no_ties_deleted")
+def test_an_estimated_decay_maximises_the_profile(tmp_path):
+    arcs, result = miserables(tmp_path, "edges + gwdegree(0.5, fixed=FALSE)")
+    x, (i, j) = matrix(77, arcs.tolist(), False), np.triu_indices(77, 1)
+    others = x.sum(axis=1)[[i, j]] - x[i, j]
+
+    def loss(decay):
+        change = ((1 - np.exp(-decay)) ** others).sum(axis=0)
+        signs = 1 - 2.0 * x[i, j]
+        return minimize(lambda t: np.logaddexp(0, signs * (t[0] + t[1] * change)).sum(), [0, 0]).fun
+
+    assert result.verdict == "mple"
+    best = minimize_scalar(loss, bounds=(0.1, 8), method="bounded").x
+    assert result.estimate[2] == pytest.approx(best, abs=0.01)
+
+
+def test_a_decay_whose_maximum_is_beyond_its_range_is_named(tmp_path):
+    _, result = miserables(tmp_path, "edges + gwdsp(0.5, fixed=FALSE)")
+    assert result.verdict == "not_converged"
+    assert "gwdsp.decay outside the range" in result.reasons[0]
+
+
+@pytest.mark.usefixtures("no_ties_deleted")
+def test_terms_on_which_arcs_and_dyads_disagree_are_named(tmp_path):
+    """Nodes differ in how many friends they have, which raises both of their degrees at once."""
+    rng, pairs = np.random.default_rng(1), np.array(list(itertools.combinations(range(500), 2)))
+    weights = rng.gamma(0.75, 1, 500)
+    tied = pairs[rng.random(len(pairs)) < 0.05 * weights[pairs].prod(axis=1)]
+    draw = rng.random(len(tied))
+    arcs = np.r_[tied[draw < 0.7], tied[draw > 0.3, ::-1]]
+    terms = ["Arc", "Reciprocity", "AltInStars", "AltOutStars"]
+    wrong = fit(write_model(tmp_path, terms, 500, arcs), "estimation.method=mple")
+    assert "The estimates of Arc by method" in wrong.warnings[0]
+    assert fit(SCHOOL, "estimation.method=mple").warnings == ()
 
 
 @pytest.mark.parametrize("name", [*FITTED, "sampson", "simulated-300"])

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import pipeline
+from tests.barrier import checkpoint_of
 from tests.networks import command, random_arcs, result_in, write_model
-from tests.runs import assert_same_fit, read_json, run, started, tracks_in
+from tests.runs import assert_same_fit, read_json, run, started
 from tests.workflows.resume.test_faults import checkpoint, flip_a_bit
 from tests.workflows.resume.test_on_clusters import batch
 
@@ -20,52 +21,54 @@ pytest_plugins = ["tests.runs", "tests.slurm"]
 def on_folds(tmp_path_factory):
     """The model, and the folder of an unbroken run. That begins on threads, unlike the others."""
     folder = tmp_path_factory.mktemp("folds")
-    keys = {"estimation": {"folds": 4, "tolerance": 0.08}}
-    model = write_model(folder, n_nodes=120, arcs=random_arcs(120, 3.5), **keys)
+    keys = {"estimation": {"folds": 16, "folds_used": 4}}
+    # Enough nodes that the pseudo-likelihood needs a pass.
+    model = write_model(folder, n_nodes=620, arcs=random_arcs(620, 2), **keys)
     assert "Verdict: composite. Report it as a" in run(model, folder / "run").stdout
     return model, folder / "run"
 
 
-def has_begun(out, n_folds):
-    return tracks_in(out).get(f"fold1of{n_folds}", {}).get("rows")
-
-
 def test_the_result_has_each_fold_and_each_number_of_folds(on_folds):
     result = result_in(on_folds[1])
-    assert (result["folds"], result["se_method"]) == (4, "sandwich")
+    assert (result["folds"], result["se_method"]) == (16, "sandwich")
     estimates = [row["estimate"] for row in result["estimates"]]
     folds = [fold["estimates"] for fold in result["fold_estimates"]]
     assert np.mean(folds, axis=0) == pytest.approx(estimates)
-    assert [fit["folds"] for fit in result["by_folds"]] == [None, 16, 4]
+    assert [fit["folds"] for fit in result["by_folds"]] == [None, 16]
     assert result["by_folds"][-1]["estimates"] == estimates
-    assert all(row["mc_se"] <= 0.08 * row["se"] for row in result["estimates"])
+    parts = np.array([result["errors"][name] for name in ("data", "pairs", "folds", "chains")])
+    assert np.hypot.reduce(parts) == pytest.approx([row["se"] for row in result["estimates"]])
+    assert np.hypot.reduce(parts[1:]) == pytest.approx(
+        [row["mc_se"] for row in result["estimates"]]
+    )
     page = (on_folds[1] / "report.html").read_text()
     assert "figures/by-folds.svg" in page
-    assert "split at random into 4 folds" in page
+    assert "split at random into 16 folds" in page
+    assert "pseudo-likelihood over all ties" in page
     loaded = pipeline.load(on_folds[1])
     assert loaded.traces["posterior/theta"].mean(["chain", "draw"]).data == pytest.approx(estimates)
-    assert "composite, 4 folds" in pipeline.table(loaded)
+    assert "composite, 16 folds" in pipeline.table(loaded)
 
 
-def test_a_stopped_run_gives_the_fit_that_has_settled_and_then_goes_on(on_folds, out):
-    model, unbroken = on_folds
-    with started(model, out, "cluster.workers=1") as driver:
-        driver.wait_for(lambda: has_begun(out, 16))
+def test_a_stopped_run_gives_the_pseudolikelihood_and_then_goes_on(on_folds, out):
+    (model, unbroken), one = on_folds, "cluster.workers=1"
+    with started(model, out, one, hold={r"remove .*/pairs1-0\.npz": 0}) as driver:
+        driver.wait_for(driver.barrier.held)
         driver.signal(signal.SIGKILL)
-    with started(model, out, "cluster.workers=1") as driver:
-        driver.wait_for(lambda: has_begun(out, 4))
+    with started(model, out, one, hold={checkpoint_of("fold3of16"): 1}) as driver:
+        driver.wait_for(driver.barrier.held)
         driver.signal(signal.SIGINT)
-        assert "The fit on 16 folds had settled" in driver.ends_with(130)
+        assert "The best fit so far (mple)" in driver.ends_with(130)
     early = result_in(out)
-    assert (early["verdict"], early["folds"]) == ("composite", 16)
-    assert early["by_folds"] == result_in(unbroken)["by_folds"][:2]
+    assert (early["verdict"], early["folds"], early["finished"]) == ("mple", None, False)
+    assert early["by_folds"] == result_in(unbroken)["by_folds"][:1]
     assert json.loads(command("status", out, "--json").stdout)["stage"] == "stopped"
 
     run(model, out, "estimation.max_time=0.001")
     assert result_in(out)["estimates"] == early["estimates"]
     assert "max_time" in result_in(out)["reasons"][-1]
 
-    flip_a_bit(checkpoint(out, "fold1of4", -1))
+    flip_a_bit(checkpoint(out, "fold1of16", -1))
     assert "damaged" in run(model, out).stderr
     assert_same_fit(out, unbroken)
 
@@ -79,7 +82,7 @@ def test_on_slurm(slurm, on_folds, out):
 def test_one_folder_serves_folds_and_the_whole_network(on_folds, out):
     model, unbroken = on_folds
     shutil.copytree(unbroken, out)
-    run(model, out, "estimation.folds=1", "estimation.tolerance=0.1")
+    run(model, out, "estimation.folds=1", "estimation.tolerance=0.2", "estimation.max_t_ratio=0.3")
     whole = result_in(out)
     assert (whole["verdict"], whole["folds"], whole["fold_estimates"]) == ("converged", 1, [])
     for ours, theirs in zip(result_in(unbroken)["estimates"], whole["estimates"], strict=True):

@@ -1,0 +1,216 @@
+"""The pseudo-likelihood's estimate, from a first sample of dyads and then ever larger ones.
+
+The first sample is kept in memory and solved. Each later one is a *pass*: its parts are summed by
+independent tasks at the estimate so far, and their total gives one Newton step.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from ergm_kernels.graphs.graph import Graph
+from pipeline.preprocess.model.dyad_sample import DRAWS_A_TIE, Dyads, DyadSample, count_dyads
+from pipeline.preprocess.model.dyad_scores import Sums, summed
+from pipeline.preprocess.model.start import Prepared, Start
+from pipeline.reduce.batch_means import degenerate_terms, inverse
+from pipeline.reduce.pseudolikelihood.errors import as_fit
+from pipeline.reduce.pseudolikelihood.isolates import rare_isolates
+from pipeline.reduce.pseudolikelihood.maximum import Maximum, maximise, step_from
+from pipeline.reduce.pseudolikelihood.tie_deletion import modelled_covariance
+from pipeline.reduce.records import Pseudolikelihood, Purpose
+
+# In the units of `Start.cost`: for a start, for an answer, and to make an answer precise.
+_WORK_FOR_START, _WORK, _MOST_WORK = 12e6, 40e6, 150e6
+_DYADS_AN_ARC = 40  # are enough for a start
+_FIRST_SIZE, _GROWTH = 60_000, 7
+_WORK_A_TASK, _MOST_TASKS = 8e6, 512
+_MOST_REPEATS = 8  # of the last pass
+_USUAL_ERROR = 0.1  # from sampling, as a share of the standard error, where chains add their own
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The pseudo-likelihood of one network, for one purpose."""
+
+    prepared: Prepared
+    graph: Graph
+    seed: int
+    purpose: Purpose
+
+    def first(self) -> Pseudolikelihood:
+        """Solve it on the first sample."""
+        start = self.prepared.start
+        theta = start.theta[start.estimated]
+        if start.swaps:  # each tie follows from the others
+            nothing = Maximum(theta, Sums.empty(len(theta), 1), False, 0 * theta)
+            return self._record(nothing, self._n_dyads)
+        size = self._n_dyads if self._n_dyads <= 3 * _FIRST_SIZE else _FIRST_SIZE
+        found = self._solved(size, theta, self.purpose.by_arc)
+        record = self._record(found, size)
+        if found.exists and self.graph.directed and self._is_dependent:
+            other = self._solved(size, found.theta, not self.purpose.by_arc)
+            fit = as_fit(record)
+            apart = fit.differs_from(replace(fit, estimate=other.theta)) & other.exists
+            record = record.changed(differs_by_arc=apart.tolist())
+        return self._planned(record, is_settled=True)
+
+    def solved(self) -> Pseudolikelihood:
+        """Do all the work in this thread."""
+        found = self.first()
+        while found.next_size:
+            tasks = range(count_tasks(found, self.prepared.start))
+            found = self.after_pass(found, (self.part(found, task) for task in tasks))
+        return found
+
+    def part(self, last: Pseudolikelihood, task: int) -> Sums:
+        """One task's share of the pass that follows `last`."""
+        assert last.next_size
+        theta, n_tasks = np.array(last.estimate), count_tasks(last, self.prepared.start)
+        sample = self._sample(last.next_size, theta, self.purpose.by_arc)
+        parts = list(sample.parts())
+        own = parts[task * len(parts) // n_tasks : (task + 1) * len(parts) // n_tasks]
+        return self._summed((part() for part in own), theta)
+
+    def after_pass(self, last: Pseudolikelihood, parts: Iterable[Sums]) -> Pseudolikelihood:
+        assert last.next_size
+        sums = reduce(Sums.plus, parts)
+        start, theta = self.prepared.start, np.array(last.estimate)
+        scale, is_decay = start.scale[start.estimated], start.is_decay[start.estimated]
+        step, past = 0 * theta, is_decay & False
+        if exists := not degenerate_terms(sums.information).any():
+            step, past = step_from(sums, theta, scale, is_decay)
+        is_settled = exists and _is_last_step(step, sums, start)
+        repeats = (last.repeats + 1) * (last.next_size == last.size)
+        exists = exists and not past.any() and (is_settled or repeats < _MOST_REPEATS)
+        record = self._record(Maximum(theta + step, sums, exists, past * theta), last.next_size)
+        record = record.changed(
+            passes=last.passes + 1, repeats=repeats, differs_by_arc=last.differs_by_arc
+        )
+        return self._planned(record, is_settled or not exists)
+
+    @property
+    def _n_dyads(self) -> int:
+        return count_dyads(self.graph, self.prepared.rules)
+
+    @property
+    def _is_dependent(self) -> bool:
+        model = self.prepared.model
+        rows = (model.degree_rows, model.pair_rows, model.tie_rows, model.special_rows)
+        return any(map(len, rows))
+
+    def _everywhere(self, theta: np.ndarray) -> np.ndarray:
+        spread = self.prepared.start.theta.copy()
+        spread[self.prepared.start.estimated] = theta
+        return spread
+
+    def _sample(self, size: float, theta: np.ndarray, by_arc: bool) -> DyadSample:
+        _, moves, rules, _ = self.prepared
+        model = self.prepared.at(self._everywhere(theta))[0]
+        return DyadSample(self.graph, model, moves, rules, self.seed, size, by_arc)
+
+    def _summed(self, parts: Iterable[Dyads], theta: np.ndarray) -> Sums:
+        natural = self.prepared.at(self._everywhere(theta))[1]
+        return summed(parts, natural, self.prepared.start.estimated, len(self.graph.nodes))
+
+    def _solved(self, size: float, theta: np.ndarray, by_arc: bool) -> Maximum:
+        start = self.prepared.start
+        kept: list[Dyads] = []
+
+        def sums_at(theta: np.ndarray) -> Sums:
+            if not kept or len(start.curved):  # another decay makes other statistics
+                kept[:] = [part() for part in self._sample(size, theta, by_arc).parts()]
+            return self._summed(kept, theta)
+
+        return maximise(
+            sums_at, theta, start.scale[start.estimated], start.is_decay[start.estimated]
+        )
+
+    def _planned(self, record: Pseudolikelihood, is_settled: bool) -> Pseudolikelihood:
+        """Say how large the next pass is, or else finish the record."""
+        wanted = min(max(self._usual_size, record.size), self._n_dyads)
+        if record.size >= wanted and record.exists and is_settled:
+            wanted = min(self._size_for_precision(record), self._n_dyads)
+        if record.size >= wanted:
+            return self._finished(record) if is_settled else record.changed(next_size=record.size)
+        while wanted > 2 * _GROWTH * record.size:
+            wanted /= _GROWTH
+        return record.changed(next_size=wanted)
+
+    @property
+    def _cost(self) -> float:
+        return self.prepared.start.cost * (1 + self.graph.directed)
+
+    @property
+    def _usual_size(self) -> float:
+        n_arcs = self.prepared.start.n_arcs
+        size = max(_WORK / self._cost, (1 + DRAWS_A_TIE) * n_arcs)
+        if not self.purpose.takes_every_tie:
+            size = min(_WORK_FOR_START / self._cost, _DYADS_AN_ARC * n_arcs)
+        # Most pairs are of nodes with few ties, and cost less than those that a sample favours.
+        return self._n_dyads if self._n_dyads <= 3 * size else size
+
+    def _size_for_precision(self, record: Pseudolikelihood) -> float:
+        tolerance, errors = self.purpose.tolerance, np.diag(record.sampling)
+        if tolerance:
+            excess = (
+                errors / inverse(np.array(record.information)).diagonal()
+            ).max() / tolerance**2
+            return record.size * (1.3 * excess if excess > 1 else 1)
+        if self.purpose.by_arc or not self.purpose.takes_every_tie:
+            return record.size
+        excess = (errors / as_fit(record).data_se ** 2).max() / _USUAL_ERROR**2
+        size = min(1.3 * excess * record.size, _MOST_WORK / self._cost)
+        return size if size > 2 * record.size else record.size
+
+    def _record(self, found: Maximum, size: float) -> Pseudolikelihood:
+        start, sums, exists = self.prepared.start, found.sums, found.exists
+        mutual = self.purpose.by_arc and self.prepared.model.dyad_rows["mutual_only"].any()
+        information = sums.information if exists else start.information
+        bread = inverse(information)
+        return Pseudolikelihood(
+            purpose=self.purpose,
+            exists=exists,
+            runs_off=(found.last_step * (not exists)).tolist(),
+            size=size,
+            dyads=self._n_dyads,
+            estimate=(found.theta if exists else start.theta[start.estimated]).tolist(),
+            information=information.tolist(),
+            own=(sums.own if exists and (self._is_dependent or mutual) else information).tolist(),
+            shared=(sums.shared * (exists and self._is_dependent)).tolist(),
+            sampling=(bread @ sums.sampling @ bread * exists).tolist(),
+        )
+
+    def _finished(self, record: Pseudolikelihood) -> Pseudolikelihood:
+        """Add what the model itself says of the score's variance."""
+        if not (record.exists and self._is_dependent):
+            return record
+        start, theta = self.prepared.start, np.array(record.estimate)
+        sample = self._sample(record.size, theta, self.purpose.by_arc)
+        natural = self.prepared.at(self._everywhere(theta))[1]
+        bread = inverse(np.array(record.information))
+        modelled = modelled_covariance(sample, start, natural, bread)
+        return record.changed(
+            isolates=rare_isolates(sample, natural, start.estimated, bread),
+            modelled=None if modelled is None else modelled.tolist(),
+        )
+
+
+def count_tasks(last: Pseudolikelihood, start: Start) -> int:
+    """The number of tasks in the pass that follows `last`."""
+    return min(math.ceil(2 * (last.next_size or 0) * start.cost / _WORK_A_TASK), _MOST_TASKS)
+
+
+def _is_last_step(step: np.ndarray, sums: Sums, start: Start) -> bool:
+    """Whether what a step leaves undone is small beside the sample's own error."""
+    sizes = np.sqrt(sums.information.diagonal())
+    root = np.linalg.cholesky(sums.information / np.outer(sizes, sizes)).T * sizes
+    # In standard errors, it grows with the shift in the log-odds of the ties concerned.
+    undone = np.linalg.norm((root @ step) ** 2 / np.sqrt(start.events)) / 2
+    if len(start.curved):
+        undone += np.linalg.norm(root @ step) / 4
+    noise = np.sqrt(np.trace(inverse(sums.information) @ sums.sampling) / len(step))
+    is_short = abs(step * start.scale[start.estimated]).max() < 0.3
+    return bool(is_short and undone < max(noise / 4, 0.002))
