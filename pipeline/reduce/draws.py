@@ -103,7 +103,7 @@ class Window:
 
     @cached_property
     def aligned(self) -> Trace:
-        """Each fold has a level of its own, and only their mean counts. So all are moved to it."""
+        """Move each fold's draws to the mean of the folds' levels, since only that mean counts."""
         rows = self.trace.rows
         if not self.on_folds:
             return self.trace
@@ -181,7 +181,7 @@ class Fit:
 
     @property
     def covariance(self) -> np.ndarray:
-        """The data's part enters once, since every chain saw the same network."""
+        """The estimate's covariance. The data's part enters once: all chains saw one network."""
         return self.data_covariance + self.monte_carlo
 
     @property

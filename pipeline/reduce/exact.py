@@ -71,7 +71,7 @@ def assess(drawn: Draws) -> Fit | None:
 
 
 def decide(drawn: Draws) -> Decision:
-    """Call when every chain has finished the schedule."""
+    """Give the fit so far and the next schedule, once every chain has finished this one."""
     state, index = drawn.schedule.state, len(drawn.schedule.stages) - 1
     if state == "controlled":
         return _after_controller(drawn)
@@ -155,7 +155,7 @@ def _tolerance(drawn: Draws) -> float:
 
 
 def _effective_for_step(drawn: Draws) -> float:
-    """A covariance from fewer effective draws is too noisy to invert."""
+    """The fewest effective draws whose covariance is not too noisy to invert."""
     return max(80, 10 * drawn.n_estimated)
 
 
@@ -245,7 +245,7 @@ def _controllers_fit(drawn: Draws) -> Fit:
 
 
 def _with_way_travelled(drawn: Draws, fit: Fit) -> Fit:
-    """Chains that do not mix understate their error, so all the drift since the start counts."""
+    """Add the drift since the start to the error, which chains that do not mix understate."""
     if drawn.n_folds > 1:
         return fit
     first = _controllers_fit(drawn)

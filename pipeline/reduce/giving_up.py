@@ -75,7 +75,7 @@ def _about_whole_network(outcome: str, reasons: Sequence[str]) -> str:
 
 
 def _may_be_cut_short(drawn: Draws) -> bool:
-    """Without terms for shared partners, chains settle soon on real networks too."""
+    """Whether a fit may be given up early. Without shared partners, chains settle soon anyway."""
     settings, start = drawn.settings, drawn.start
     by_default = settings.method == "default" and settings.route == "auto"
     costly = start.is_plain and start.has_partners and start.n_arcs * start.cost > _CHEAP_SWEEP
@@ -88,7 +88,7 @@ def _cannot_wait(drawn: Draws) -> bool:
 
 
 def _moved(drawn: Draws) -> np.ndarray:
-    """If θ is far from its start, both surely and materially: the terms that moved most."""
+    """The terms that moved most, if θ is far from its start both surely and materially."""
     start = drawn.start
     fit = mean_theta(drawn, 0) if drawn.schedule.stages else None
     if fit is None:

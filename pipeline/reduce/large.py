@@ -52,7 +52,7 @@ def assess(drawn: Draws) -> Fit | None:
 
 
 def decide(drawn: Draws, route: str) -> Decision:
-    """Call when every chain and side run has finished the schedule."""
+    """Give the fit so far and the next schedule, once all runs have finished this one."""
     schedule, fit = drawn.schedule, assess(drawn)
     assert fit
     if faults := unsettled(drawn, fit, route):

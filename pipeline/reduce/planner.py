@@ -56,7 +56,7 @@ def tries_whole_network(settings: EstimationSettings, n_arcs: int, is_plain: boo
 
 
 def may_use_folds(settings: EstimationSettings) -> bool:
-    """Folds never follow the bound route, which is taken only by those who ask for it."""
+    """Whether folds may follow a fit of the whole network. They never follow the bound route."""
     wanted = settings.folds > 1 if settings.folds else settings.route != "bound"
     return wanted and settings.method == "default"
 

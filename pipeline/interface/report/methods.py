@@ -67,7 +67,7 @@ def methods_paragraph(
     phases: Collection[str],
     gof: Mapping[str, Any] | None,
 ) -> str:
-    """`phases` are those that some chain or side run has begun."""
+    """Write the methods for a paper. `phases` are those that a chain or side run has begun."""
     chains = result["chains"]
     used = sum(chain["status"] == "used" for chain in chains)
     sentences = [_model(result), *_conditions(result, constraints)]

@@ -68,7 +68,7 @@ class DyadSample:
 
     @cached_property
     def _groups(self) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes that may receive, sorted by their group; and their groups."""
+        """The nodes that may receive, sorted by their group, and the group of each."""
         nodes = self.graph.nodes
         receivers = np.flatnonzero(nodes["second_mode"] == nodes["second_mode"].any())
         groups = nodes["wave"][receivers] * self.rules.block_diagonal

@@ -50,7 +50,7 @@ def first_schedule(own: Draws, theta: np.ndarray) -> Schedule:
 
 
 def decide(own: Draws, found: Pseudolikelihood) -> Next:
-    """Call when the chain on each fold in use has finished the schedule."""
+    """Give the fit so far and the next schedule, once each fold's chain has finished this one."""
     schedule, used, index = own.schedule, len(own.chains), len(own.schedule.stages) - 1
     is_controlled, stage = schedule.state == "controlled", schedule.stages[-1]
     fit = _read(own, found, own.window(index, skip=0.5 if is_controlled else 0.08))

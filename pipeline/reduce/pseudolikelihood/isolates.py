@@ -35,7 +35,7 @@ def rare_isolates(
 def with_expected_isolates(
     found: Pseudolikelihood, n_folds: float = np.inf
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """`information`, `shared` and `modelled`, as they bear on a fit on so many folds.
+    """Adjust `information`, `shared` and `modelled` to the isolates expected on so many folds.
 
     Within a fold, an isolate's first tie ends its want of others. So the fewer the folds, the less
     it weighs beside the other nodes. The square root was chosen by simulation.
@@ -54,7 +54,7 @@ def with_expected_isolates(
 
 
 def is_rare_isolate(sample: DyadSample, theta: np.ndarray, node: int, end: int) -> bool:
-    """As a sender (end 0) or a receiver."""
+    """Whether a node is a rare isolate as a sender (end 0) or as a receiver."""
     degree = sample.graph.nodes["received" if end else "sent"][node]
     if degree or not len(sample.model.degree_rows):
         return False
@@ -77,7 +77,7 @@ def without(graph: Graph, deleted: int | np.ndarray) -> Graph:
 def _at_end(
     sample: DyadSample, theta: np.ndarray, estimated: np.ndarray, bread: np.ndarray, end: int
 ) -> Iterator[Isolate]:
-    """Among the senders (end 0) or the receivers. Of two modes, those are the first and second."""
+    """Yield the rare isolates among the senders (end 0) or the receivers, or in that mode."""
     graph, arcs = sample.graph, arcs_of(sample.graph)
     second = graph.nodes["second_mode"] > 0
     is_of_kind = second == end if second.any() else ~second

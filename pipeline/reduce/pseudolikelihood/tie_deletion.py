@@ -25,7 +25,7 @@ _STREAM = 2**32 - 3  # no chain has this number
 def modelled_covariance(
     sample: DyadSample, start: Start, theta: np.ndarray, bread: np.ndarray
 ) -> np.ndarray | None:
-    """None if it is too costly. Rare isolates are left out, since they are counted apart."""
+    """The score's covariance under the model, less rare isolates; None if it is too costly."""
     if not can_rebuild(sample):
         return None
     graph, arcs = sample.graph, arcs_of(sample.graph).astype(np.int32)

@@ -94,7 +94,7 @@ class FitRounds(Rounds):
         return [*regression_work(self.state, purpose, self.clock.is_up), *work]
 
     def leave_out(self, given_up: Mapping[str, str]) -> Mapping[str, str]:
-        """Only chains on the whole network can stand in for each other."""
+        """Do without failed chains on the whole network: only they can stand in for each other."""
         numbers = self._numbers()
         self.state.failed |= {
             numbers[name]: why for name, why in given_up.items() if name in numbers
