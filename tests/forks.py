@@ -1,4 +1,4 @@
-"""Commands and local workers that start at once, as forks of a process with all imported.
+"""Commands and local workers that start at once, as forks of a process that has imported all.
 
 Importing takes longer than most of the tests' fits do. A fork is a process like any other, with
 its own signals, streams and exit status. The tests of the tutorials, of the installed package and
@@ -10,7 +10,6 @@ import gc
 import json
 import os
 import pkgutil
-import select
 import signal
 import socket
 import subprocess
@@ -19,9 +18,9 @@ import threading
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
+from tests.references import ROOT
+
 _WORKER = "pipeline.cluster.worker"
 _LIBRARIES = ["cryptography.x509", "matplotlib.backends.backend_svg", "xarray"]
 _environment = {}
@@ -62,9 +61,11 @@ class Fork:
         self.pid = int(self._news.recv(16))
 
     def poll(self, seconds=0):
-        if self.returncode is None and select.select([self._news], [], [], seconds)[0]:
-            with self._news:
+        if self.returncode is None:
+            self._news.settimeout(seconds)
+            with suppress(BlockingIOError, TimeoutError):
                 self.returncode = int(self._news.recv(16))
+                self._news.close()
         return self.returncode
 
     def wait(self, timeout=None):
@@ -91,7 +92,7 @@ def forking_workers(server=None):
 
 
 def _await_request():
-    """Returns only in a fork. Its parent stays behind, to report how it ends."""
+    """Serve requests, and return one in each fork, whose parent stays to report how it ends."""
     requests = socket.socket(fileno=os.dup(0))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     while True:
