@@ -25,6 +25,7 @@ class Pooled:
     covariance: np.ndarray  # Monte Carlo error only, with any drift and disagreement counted in
     chain_means: np.ndarray
     chain_errors: np.ndarray
+    weights: np.ndarray  # a matrix for each chain, by which its means make up `mean`
     effective_size: np.ndarray
     r_hat: np.ndarray
     drift: np.ndarray  # the second half's mean less the first's
@@ -78,6 +79,7 @@ def pool(draws: np.ndarray, longest_batches: bool = False, aligned: bool = False
         error * np.outer(stretch, stretch),
         chain_means,
         np.sqrt(np.einsum("ctt->ct", own)),
+        shares,
         effective_size(draws, count) / lost,
         split_r_hat(draws, aligned),
         drift,

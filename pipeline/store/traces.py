@@ -72,7 +72,7 @@ class TraceStore:
             for name in VIEWS:
                 remove_working_files(self._path / name)
             self._make_groups()
-            if fit.window is None or fit.draws is None:
+            if fit.window is None or fit.draws is None or fit.pooled is None:
                 nothing = drawn.trace(np.empty((0, 0, self._width)))
                 self._view("", [], range(0), nothing.theta, nothing, drawn.schedule)
                 return
@@ -80,8 +80,20 @@ class TraceStore:
             theta = kept.theta.copy()
             theta[..., drawn.start.estimated] = fit.draws
             self._view("", chains, draws, theta, kept, drawn.schedule)
+            self._write_weights(fit.pooled.weights, drawn.start.estimated)
             early = drawn.trace(np.array([drawn.chains[chain][: draws.start] for chain in chains]))
             self._view("warmup_", chains, range(draws.start), early.theta, early, drawn.schedule)
+
+    def _write_weights(self, of_estimated: np.ndarray, estimated: np.ndarray) -> None:
+        """A fixed term has the same value in every chain, so equal weights give that."""
+        chains = len(of_estimated)
+        weights = np.tile(np.eye(len(estimated)) / chains, (chains, 1, 1))
+        weights[np.ix_(range(chains), estimated, estimated)] = of_estimated
+        arrays = {
+            "of_term": (np.array(self._labels), ("of_term",)),
+            "weight": (weights, ("chain", "term", "of_term")),
+        }
+        _write_group(self._path / "sample_stats", arrays)
 
     def _make_groups(self) -> None:
         _group(self._path, format_version=FORMAT_VERSION, terms=self._labels)

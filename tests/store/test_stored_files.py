@@ -91,11 +91,10 @@ def test_xarray_opens_the_traces_and_their_mean_is_the_estimate(reference):
     assert tree.attrs == {"format_version": 3, "terms": TERMS}
     assert theta.dims == ("chain", "draw", "term")
     assert list(theta["term"].values) == TERMS
-    for mean, row in zip(
-        theta.mean(["chain", "draw"]), result_in(reference)["estimates"], strict=True
-    ):
-        # The estimate weights the chains by their precision.
-        assert abs(mean - row["estimate"]) < row["mc_se"]
+    weights, means = tree["sample_stats"]["weight"].values, theta.mean("draw").values
+    estimates = [row["estimate"] for row in result_in(reference)["estimates"]]
+    assert np.einsum("cts,cs->t", weights, means) == pytest.approx(estimates, abs=1e-9)
+    assert means.mean(axis=0) != pytest.approx(estimates, abs=1e-6)
     draws = theta.sizes["draw"] + tree["warmup_posterior"].sizes["draw"]
     assert draws == tree["tracks/chain1"].sizes["draw"] == tracks_in(reference)["chain1"]["rows"]
 
