@@ -226,7 +226,7 @@ def working_files(folder: Path) -> Iterator[Path]:
 
 
 def remove_working_files(folder: Path) -> None:
-    """The folder goes too, and those within it, unless something is left in them."""
+    """Delete our files in a reserved folder, and then every folder there that is empty."""
     for path in list(working_files(folder)):
         path.unlink(missing_ok=True)
     for place, _, _ in os.walk(folder, topdown=False):

@@ -88,7 +88,7 @@ class TraceStore:
         """A fixed term has the same value in every chain, so equal weights give that."""
         chains = len(of_estimated)
         weights = np.tile(np.eye(len(estimated)) / chains, (chains, 1, 1))
-        weights[np.ix_(range(chains), estimated, estimated)] = of_estimated
+        weights[np.ix_(np.arange(chains), estimated, estimated)] = of_estimated
         arrays = {
             "of_term": (np.array(self._labels), ("of_term",)),
             "weight": (weights, ("chain", "term", "of_term")),

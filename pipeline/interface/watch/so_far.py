@@ -10,8 +10,9 @@ from pipeline.files import DamagedFileError
 from pipeline.preprocess.model.start import Start
 from pipeline.reduce import planner
 from pipeline.store.fit_state import FitState, wanted_chains
-from pipeline.store.folder import RunFolder, RunRecord, SavedState
+from pipeline.store.folder import RunFolder
 from pipeline.store.heartbeat import Heartbeat
+from pipeline.store.records import RunRecord, SavedState
 from pipeline.store.stores import FolderStore
 
 _READINGS = 3

@@ -91,7 +91,7 @@ def _estimnet_files(root: Path) -> Iterator[str]:
 
 
 def _holds(path: Path, rows: list[dict[str, Any]]) -> bool:
-    """Whether a CSV file is those rows, to the byte."""
+    """Say whether a CSV file is those rows, to the byte."""
     text = _contents(path)
     header = text.partition(b"\n")[0].decode(errors="replace").split(",")
     return bool(rows) and set(header) == set(rows[0]) and csv_of(rows, header).encode() == text

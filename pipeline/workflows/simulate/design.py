@@ -110,7 +110,7 @@ def seed_of(config: Config) -> int:
 
 
 def _with_fixed_ties(config: Config, problem: Problem) -> Ties:
-    """The network that was read; or `simulate.ties` arcs at random, beside those that must stay."""
+    """Give the network that was read, or add arcs at random until it has `simulate.ties`."""
     wanted, ties, rules = config.simulate.ties, problem.ties, problem.rules
     if wanted and rules.fixed != EDGES:
         raise InputError('simulate.ties goes with constraints.fixed = "edges".')

@@ -10,8 +10,8 @@ from markdown_it import MarkdownIt
 import pipeline
 from pipeline.files import write_json
 from pipeline.preprocess.model.terms import parse_terms
-from pipeline.store.folder import RunFolder, RunRecord
-from pipeline.store.records import FORMAT_VERSION
+from pipeline.store.folder import RunFolder
+from pipeline.store.records import FORMAT_VERSION, RunRecord
 
 AWKWARD = r"=a|b_c_ *d* <i>&amp;$x$ \input{f} 5% #1 ~^ [l](u) `e` www.a.org"
 
