@@ -11,6 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command; before 
 
 from benchmarks import (
     agreement,
+    covariate,
     coverage,
     incomplete,
     million,
@@ -44,6 +45,7 @@ def main() -> None:
         "million-folds": million.on_folds,
         "waiting": waiting.driver_load,
         "coverage": coverage.coverage,
+        "covariate": covariate.previous_wave,
         "incomplete": incomplete.coverage,
         "agreement": agreement.paper_method,
     }

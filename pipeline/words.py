@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-# Remedies that several verdicts and warnings offer.
-SMALLER_LAMBDA = "a smaller λ or decay (the number in a term's brackets; λ is 2 by default)"
+# A remedy that several verdicts offer.
 FEWER_HUBS = "removing hubs with preprocess.max_degree"
 
 

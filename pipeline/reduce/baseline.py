@@ -15,10 +15,11 @@ from ergm_kernels.graphs.constraints import EDGES, OUT_DEGREES, all_observed, ar
 from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, OUT, Graph, arcs_of
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
 from pipeline.preprocess.model.dyad_scores import log_chances_of
-from pipeline.preprocess.model.start import FORBIDDING, Prepared
+from pipeline.preprocess.model.start import Prepared
 from pipeline.reduce.pseudolikelihood.passes import Regression
 from pipeline.reduce.records import Purpose
 
+_ALL_BUT_FORBIDDING = -30.0  # no bridge could span the way from 0 to an offset such as -9999
 _MOST_DYADS = 100_000_000
 _DEPENDENT_ROWS = ("degree_rows", "pair_rows", "tie_rows", "special_rows")
 
@@ -32,8 +33,10 @@ def baseline(prepared: Prepared, graph: Graph, theta: np.ndarray) -> dict[str, A
     is_bounded = min(rules.max_sent, rules.max_received) < MAX_NODES
     if is_bounded or rules.snowball or (rules.fixed and rules.no_mutual):
         return {"reason": "Under these constraints, the possible networks cannot be counted."}
-    if (dependent & (theta <= FORBIDDING)).any():
-        return {"reason": "The networks that the terms fixed at -inf allow cannot be counted."}
+    if (dependent & (theta < _ALL_BUT_FORBIDDING) & ~start.estimated).any():
+        return {
+            "reason": "The networks that the terms fixed at or near -inf allow cannot be counted."
+        }
     simple = np.where(dependent, 0.0, theta)
     if rules.fixed:
         value, pairs = -_log_of_networks(prepared, graph), moves.n_pairs

@@ -12,6 +12,7 @@ from pipeline.preprocess.model.existence import extreme_direction, rows_against,
 from pipeline.reduce.draws import Draws, Fit
 
 _ON_THE_EDGE = 1e-7  # of a statistic's range in the draws
+_MOST_LEVEL = 0.9  # of the draws, with missing ties
 _FIRST_ROWS, _MOST_ROUNDS = 500, 20
 
 
@@ -21,6 +22,13 @@ def why_no_estimate(drawn: Draws, fit: Fit) -> str | None:
         return None
     start = drawn.start
     dz = fit.window.trace.dz[..., start.estimated].reshape(-1, drawn.n_estimated)
+    # An imputed network may lie beyond the edge, but then so seldom that no estimate rests on it.
+    level = (abs(dz) <= _ON_THE_EDGE * abs(dz).max(axis=0)).mean(axis=0)
+    if start.unobserved and (idle := level > _MOST_LEVEL).any():
+        return (
+            f"The simulated and the imputed networks hardly ever differ in {drawn.named(idle)}, so "
+            "the observed pairs give no finite estimate. Remove or fix that."
+        )
     if (direction := _edge(dz)) is None:
         return None
     return (

@@ -41,6 +41,7 @@ def check_limits(problem: Problem, observed: np.ndarray) -> None:
             f"{labels[index]} is fixed at -inf, which needs a count that is 0 in the observed "
             f"network; it is {observed[index]:g}."
         )
+    is_zero &= zero_is_least(problem)
     if (unseen := out_of_sight(problem, is_zero & estimated)).any():
         raise never_changing(problem, labels[unseen])
     if len(at_limit := labels[is_zero & estimated]):
@@ -71,6 +72,11 @@ def zero_counts(problem: Problem, observed: np.ndarray) -> np.ndarray:
             own += _summed(model, arcs[(i < j) & np.isin(i << 32 | j, j << 32 | i)], True)
         counts = np.where([term.is_dyadic for term in problem.terms], own, observed)
     return (counts == 0) & [_is_never_negative(problem, k) for k in range(len(counts))]
+
+
+def zero_is_least(problem: Problem) -> np.ndarray:
+    """For which terms an observed 0 is the true count: missing ties may add degrees or partners."""
+    return np.array([term.is_dyadic for term in problem.terms]) | (not problem.has_missing_ties)
 
 
 def _summed(model: Model, arcs: np.ndarray, mutual_only: bool) -> np.ndarray:

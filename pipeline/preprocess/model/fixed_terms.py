@@ -10,7 +10,7 @@ from ergm_kernels.graphs.constraints import EDGES, IN_DEGREES, OUT_DEGREES
 from ergm_kernels.model import ALWAYS, ONE, RECEIVER, SENDER
 from ergm_kernels.terms.forms import Degree, Dyad, Row
 from pipeline.errors import InputError
-from pipeline.preprocess.model.existence import out_of_sight, zero_counts
+from pipeline.preprocess.model.existence import out_of_sight, zero_counts, zero_is_least
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.terms import ModelTerm
 from pipeline.words import counted, listing
@@ -43,6 +43,7 @@ def without_hopeless_terms(problem: Problem) -> tuple[Problem, list[str]]:
     ]
     if any(zero) and 0 < len(problem.ties.arcs) <= _MOST_ARCS_COUNTED:
         at_limit = zero_counts(problem, statistics(problem.ties.graph(), problem.model)) & zero
+        at_limit &= zero_is_least(problem)
         zero = (at_limit & ~out_of_sight(problem, at_limit)).tolist()
     else:
         zero = [False] * len(zero)

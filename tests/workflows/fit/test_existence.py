@@ -206,6 +206,24 @@ def test_what_lies_only_on_unobserved_pairs_is_not_taken_never_to_occur(tmp_path
     assert "no observed pair can change" in str(prepared(path).prepared)
 
 
+def test_a_degree_that_missing_ties_may_hide_is_left_to_the_chains(tmp_path):
+    arcs = random_arcs(60, 2)
+    arcs = arcs[arcs[:, 0] >= 2]
+    arcs = arcs[np.bincount(arcs[:, 1])[arcs[:, 1]] < 5]
+    columns, network = {"silent": (np.arange(60) < 2) * 1}, {"non_respondents": "silent"}
+    terms, rough = (
+        {"terms": "edges + idegree(5)"},
+        {"folds": 1, "tolerance": 0.2, "max_t_ratio": 0.3},
+    )
+    path = write_model(
+        tmp_path, arcs=arcs, columns=columns, network=network, model=terms, estimation=rough
+    )
+    ready, found = prepared(path), fit(path)
+    assert (ready.observed[1], np.isnan(ready.problem.fixed[1])) == (0, True)
+    assert found.verdict == "not_converged"
+    assert "hardly ever differ in idegree5" in found.reasons[0]
+
+
 def test_a_count_of_0_among_the_complete_pairs_is_fixed_whatever_the_held_ties(tmp_path):
     arcs = random_arcs(60)
     arcs = arcs[(arcs[:, 0] % 3 != arcs[:, 1] % 3) | (arcs < 9).any(axis=1)]
