@@ -18,7 +18,7 @@ from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample
 from pipeline.preprocess.model.dyad_scores import scores_of
 
 # For each of the fold's arcs: draws from all its dyads, and dyads that close one of its two-paths.
-_DRAWN, _CLOSING = 3, 1
+_DRAWN, _CLOSING = 2, 1
 _FEWEST_DRAWN = 500
 _MOST_TWO_PATHS = 200  # looked at, for each of the fold's arcs
 _NUDGE = 1e-4

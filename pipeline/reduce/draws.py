@@ -207,6 +207,11 @@ class Fit:
     def judged(self, verdict: Verdict, *reasons: str) -> "Fit":
         return replace(self, verdict=verdict, reasons=reasons)
 
+    def given_up(self, opening: str) -> str:
+        """A sentence on an attempt, whose fault no reader will take for that of the final fit."""
+        faults = (f" (in that attempt, {r[0].lower()}{r[1:].rstrip('.')})" for r in self.reasons)
+        return f"{opening}{next(faults, '')}."
+
     def unfinished(self, why: str) -> "Fit":
         """Mark a fit as that of a run which has not ended. If it has settled, it still stands."""
         fit = replace(self, is_final=False)

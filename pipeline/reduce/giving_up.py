@@ -4,8 +4,6 @@ Left to run, a chain trades a real network for one that the model likes better, 
 long as that goes on. Some such fits do settle, so a cheap one is never cut short.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pipeline.chains.schedule import Schedule, Stage
@@ -36,9 +34,11 @@ def reason(drawn: Draws, decision: Decision) -> str | None:
     """Why the whole network is given up, if it is."""
     fit, schedule = decision.fit, decision.schedule
     if schedule is None and fit.verdict == "not_converged":
-        return _about_whole_network("the fit did not converge", fit.reasons)
+        return fit.given_up(
+            "Maximum likelihood was given up, as the whole network did not converge"
+        )
     if schedule is None and fit.se_method == "upper_bound":
-        return _about_whole_network("there were no standard errors", fit.reasons)
+        return fit.given_up("Maximum likelihood was given up, as it gave no standard errors")
     if schedule is None or schedule.side_runs or not _may_be_cut_short(drawn):
         return None
     if not (moved := _moved(drawn)).any():
@@ -66,12 +66,6 @@ def reason(drawn: Draws, decision: Decision) -> str | None:
         f"{drawn.named(moved)} moved far as the chains left the observed ties behind, and "
         f"{sign}. Set estimation.folds = 1 to insist on it."
     )
-
-
-def _about_whole_network(outcome: str, reasons: Sequence[str]) -> str:
-    """One sentence, so that no reader takes the reason to be about the fit that is reported."""
-    why = "".join(f" (in that attempt, {r[0].lower()}{r[1:].rstrip('.')})" for r in reasons[:1])
-    return f"Maximum likelihood was given up, since on the whole network {outcome}{why}."
 
 
 def _may_be_cut_short(drawn: Draws) -> bool:

@@ -50,6 +50,10 @@ class Pseudolikelihood(_Part):
     def is_complete(self) -> bool:
         return self.size >= self.dyads
 
+    @property
+    def has_every_tie(self) -> bool:
+        return self.is_complete or self.purpose.takes_every_tie
+
     def serves(self, purpose: Purpose) -> bool:
         """Whether it is, or will be when its passes are done, good enough for a purpose."""
         is_enough = self.is_complete or not purpose.takes_every_tie

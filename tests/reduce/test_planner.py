@@ -17,7 +17,7 @@ SPREAD, WARM_UP, DRAWS = np.array([10.0, 2.0]), 40, 2000
 WHOLE = EstimationSettings(folds=1)
 
 
-def decision(spoil=lambda trace: None, chains=4):
+def decision(spoil=lambda trace: None, chains=4, **changes):
     ones = np.ones(2)
     start = Start(ones, ones > 0, ones, ones, np.diag(SPREAD**2), ones, np.zeros((0, 2)), 1000, 0)
     sizes = {"update_interval": 1000, "updates_per_draw": 1}
@@ -39,7 +39,7 @@ def decision(spoil=lambda trace: None, chains=4):
         dict(enumerate(rows)),
         {},
     )
-    return decide(drawn)
+    return decide(replace(drawn, **changes))
 
 
 @pytest.mark.parametrize("chains", [1, 16])
@@ -90,6 +90,19 @@ def test_a_fault_is_named_and_more_is_planned(spoil, reason):
     assert result.fit.verdict == "not_converged"
     assert reason in " ".join(result.fit.reasons)
     assert result.schedule.draws > WARM_UP + DRAWS
+
+
+@pytest.mark.parametrize(
+    ("spoil", "fault"),
+    [
+        (lambda trace: None, "."),
+        (barely_move, " (in that attempt, the chains have not forgotten"),
+    ],
+)
+def test_when_most_chains_diverged_the_folds_follow_whatever_the_survivor_says(spoil, fault):
+    result = decision(spoil, chains=1, most_diverged=True)
+    assert result.needs_pseudolikelihood
+    assert f"the whole network did not converge{fault}" in result.fit.reasons[0]
 
 
 def test_a_newton_step_goes_against_the_miss():

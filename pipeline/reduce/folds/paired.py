@@ -26,8 +26,7 @@ from pipeline.reduce.running_off import decay_out_of_range
 from pipeline.reduce.settling import Limits
 
 _CONTROLLED_DRAWS, _FREE_DRAWS = 8, 24
-_SWEEPS_A_DRAW = {"equilibrium": 12, "free": 24}  # pairing a draw costs about 20 more
-_PAIRING_SWEEPS = 20
+_SWEEPS_A_DRAW, _PAIRING_SWEEPS = 16, 16  # pairing a draw costs about as much as its sweeps
 _FEWEST_EVENTS = 12  # in the folds used, by which to judge how a statistic mixes
 _LEAST_INFORMATION = 0.5  # of the pseudo-likelihood's, in any direction
 _SLOPE_ERROR = 0.1  # about this share of a Newton step may be wrong
@@ -65,7 +64,7 @@ def decide(own: Draws, found: Pseudolikelihood) -> Next:
     limits = _limits(own, fit)
     checks = settling.check(fit.pooled, fit.window.aligned, limits, fit.window.t_ratio)
     faults = settling.faults(own, fit.pooled, fit.window, limits)
-    sweeps = sum(one.draws * _SWEEPS_A_DRAW[one.phase] for one in schedule.stages)
+    sweeps = schedule.draws * _SWEEPS_A_DRAW
     step = abs(fit.estimate - fit.window.theta.mean(axis=(0, 1)))
     if is_controlled and checks.remembers and sweeps < exact.budget(own) / 8:
         longer = schedule.lengthened(2)
@@ -87,7 +86,7 @@ def decide(own: Draws, found: Pseudolikelihood) -> Next:
 
 def _stage(own: Draws, phase: Phase, theta: np.ndarray, draws: float) -> Stage:
     stage = exact.free_stage(own, theta, draws, support=0.0)
-    updates = stage.updates_per_draw * _SWEEPS_A_DRAW[phase]
+    updates = stage.updates_per_draw * _SWEEPS_A_DRAW
     return stage.model_copy(
         update={"phase": phase, "draws": math.ceil(draws), "updates_per_draw": updates}
     )

@@ -39,7 +39,9 @@ def decide(drawn: Draws, why: Sequence[str] = ()) -> Decision:
         if decision.schedule is not None:
             return decision
         if decision.fit.verdict == "converged":
-            faults = [f"With {fit.n_folds:,} folds: {fit.reasons[0]}" for fit in failed]
+            faults = [
+                fit.given_up(f"A fit on {fit.n_folds:,} folds was given up") for fit in failed
+            ]
             return Decision(composite(drawn, decision.fit, *why, *faults))
         failed.append(decision.fit)
     advice = "Raise estimation.folds" if settings.folds else "Raise estimation.max_sweeps"
@@ -82,7 +84,7 @@ def _numbers_of_folds(drawn: Draws) -> list[int]:
 
 def _can_pair(drawn: Draws) -> bool:
     found = drawn.pseudolikelihood
-    has_failed = found and found.purpose.takes_every_tie and not (found.exists or found.next_size)
+    has_failed = found and found.has_every_tie and not (found.exists or found.next_size)
     return not (drawn.start.rejects_outside_fold or has_failed)
 
 

@@ -8,8 +8,9 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
 from tests.fits import dyad_closed_form, fit, standard_errors
-from tests.networks import random_arcs, write_model
+from tests.networks import random_arcs, result_in, write_model
 from tests.recount import matrix, possible_ties, recount
+from tests.runs import run
 
 
 def assert_near(result, estimate, se, se_share):
@@ -42,6 +43,23 @@ def test_the_bound_is_a_bound_and_says_so(tmp_path):
     assert "too large to check" in result.reasons[0]
     assert (result.data_se > se).all()
     assert (abs(result.estimate - estimate) < 4 * result.pooled.error).all()
+
+
+def test_a_fit_that_had_no_taper_is_given_none(tmp_path):
+    model = write_model(tmp_path, ["Arc", "Reciprocity"], 300)
+    run(model, tmp_path / "run", "estimation.route=bound")
+    result = result_in(tmp_path / "run")
+    assert (result["verdict"], result["taper"]) == ("equilibrium", None)
+
+
+def test_a_response_route_whose_free_chains_stray_has_not_converged(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "pipeline.reduce.large._strayed", lambda drawn, fit: np.array([False, True])
+    )
+    model = write_model(tmp_path, ["Arc", "Reciprocity"], 300)
+    result = fit(model, "estimation.route=response", "estimation.folds=1")
+    assert result.verdict == "not_converged"
+    assert "left the observed Reciprocity" in result.reasons[0]
 
 
 def test_a_dependent_model_has_the_estimate_found_by_enumeration(tmp_path):

@@ -12,7 +12,7 @@ from pipeline.chains.checkpoints import InMemory
 from pipeline.chains.on_fold import runner_on_fold
 from pipeline.chains.schedule import FoldChain, Stage
 from pipeline.preprocess.model.start import Prepared, find_start
-from pipeline.reduce.pseudolikelihood import tie_deletion
+from pipeline.reduce.pseudolikelihood import maximum, tie_deletion
 from pipeline.workflows.fit.rounds import fit_in_memory
 from tests.fits import dyad_closed_form, fit, problem_of, standard_errors
 from tests.networks import random_arcs, write_model
@@ -120,3 +120,11 @@ def test_an_estimated_decay_is_that_of_all_folds(in_groups):
     error = np.sqrt((some.monte_carlo + every.monte_carlo).diagonal())
     assert (every.verdict, some.verdict) == ("composite", "composite")
     assert (abs(some.estimate - every.estimate) < 3 * error).all()
+
+
+def test_without_a_pseudolikelihood_the_folds_are_not_paired(in_groups, monkeypatch):
+    monkeypatch.setattr(maximum, "_MOST_STEPS", 0)
+    keys = "estimation.folds=16", "estimation.folds_used=4", "estimation.tolerance=0.2"
+    result = fit(in_groups, *keys)
+    assert (result.verdict, result.se_method) == ("composite", "upper_bound")
+    assert "16 folds, 4 of them used" in result.reasons[0]
