@@ -32,13 +32,16 @@ def main(options: Namespace) -> int:
     print("Rates are over networks with an estimate, with Wilson's 95% intervals.", flush=True)
     networks = fits.drop_duplicates(["design", "network"])
     if moving := int((~networks.stationary & (networks.outcome != "exploded")).sum()):
-        messages.warn(f"{counted(moving, 'simulated network')} had not become stationary.")
+        messages.warn(
+            f"{counted(moving, 'simulated network')} had not become stationary, so the rates may "
+            "not be the model's. The column `stationary` of study_fits.csv marks them."
+        )
     if undone:
         messages.warn(
             f"max_time left {counted(undone, 'network')} undone; the same command goes on."
         )
     messages.say(f"Tables and figures are in {out}")
-    return UNFINISHED if undone else 0
+    return UNFINISHED if undone or moving else 0
 
 
 def _cells(row: Any) -> list[str]:
