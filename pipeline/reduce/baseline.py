@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from ergm_kernels.graphs.constraints import EDGES, OUT_DEGREES, all_observed, are_unobserved
-from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, OUT, Graph, arcs_of
+from ergm_kernels.graphs.constraints import EDGES, all_observed, are_unobserved
+from ergm_kernels.graphs.folds import degrees_and_partners
+from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, OUT, Graph
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
 from pipeline.preprocess.model.dyad_scores import log_chances_of
 from pipeline.preprocess.model.start import Prepared
@@ -25,7 +26,7 @@ _DEPENDENT_ROWS = ("degree_rows", "pair_rows", "tie_rows", "special_rows")
 
 
 def baseline(prepared: Prepared, graph: Graph, theta: np.ndarray) -> dict[str, Any]:
-    """Its `theta` and `log_likelihood`, and the number of observed `pairs`; or else a `reason`."""
+    """Give the simple model's `theta`, `log_likelihood` and `pairs`, or else a `reason`."""
     model, moves, rules, start = prepared
     rows = {name: getattr(model, name) for name in _DEPENDENT_ROWS}
     dependent = np.isin(np.arange(len(theta)), [t for own in rows.values() for t in own["term"]])
@@ -57,7 +58,7 @@ def baseline(prepared: Prepared, graph: Graph, theta: np.ndarray) -> dict[str, A
 
 
 def _fitted(prepared: Prepared, graph: Graph, theta: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """The nearer to the network, the shorter the way from here to the full model."""
+    """Fit the simple model, which shortens the way from it to the full one."""
     start, fitted = prepared.start, theta.copy()
     if free.any():
         own = np.ix_(*2 * [free[start.estimated]])
@@ -75,7 +76,7 @@ def _fitted(prepared: Prepared, graph: Graph, theta: np.ndarray, free: np.ndarra
 def _log_likelihoods(
     prepared: Prepared, graph: Graph, tried: list[np.ndarray]
 ) -> tuple[np.ndarray, int]:
-    """Also the number of unobserved arcs. Each dyad's chance is summed over what they may be."""
+    """Give each θ's log-likelihood, summed over the unobserved arcs, and the number of those."""
     model, moves, rules, _ = prepared
     sample = DyadSample(graph, model, moves, rules, 0, np.inf, by_arc=False)
     open_graph, open_rules = all_observed(graph, rules)
@@ -98,13 +99,10 @@ def _log_likelihoods(
 
 
 def _log_of_networks(prepared: Prepared, graph: Graph) -> float:
-    """The logarithm of their number, with the arcs or the degrees fixed."""
-    rules, nodes = prepared.rules, graph.nodes
-    arcs = arcs_of(graph)[graph.header["fixed"][0] :]
-    places, taken = np.array([prepared.moves.n_pairs]), np.array([len(arcs)])
-    if rules.fixed != EDGES:
-        end, groups = int(rules.fixed != OUT_DEGREES), nodes["wave"] * rules.block_diagonal
-        is_partner = nodes["role"] & (OUT if end else IN) > 0
-        places = np.bincount(groups, is_partner)[groups] - is_partner
-        taken = np.bincount(arcs[:, end], minlength=len(nodes))
+    """The logarithm of the number of networks that have these degrees, or this many arcs."""
+    if prepared.rules.fixed == EDGES:
+        taken = graph.header["arcs"] - graph.header["fixed"]
+        places = np.array([prepared.moves.n_pairs])
+    else:
+        taken, places = degrees_and_partners(graph, prepared.rules)
     return float((gammaln(places + 1) - gammaln(taken + 1) - gammaln(places - taken + 1)).sum())
