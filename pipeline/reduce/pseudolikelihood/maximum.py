@@ -12,6 +12,7 @@ from pipeline.reduce.batch_means import degenerate_terms, inverse
 _MOST_STEPS = 60
 _LONGEST_STEP, _LONGEST_DECAY_STEP = 3.0, 0.5  # in a typical tie's log-odds, and in a decay
 _SHORT_STEP = 0.01  # in those log-odds: an estimate that runs off never takes one
+_LOST = 1e6  # an error in those log-odds: so far out, chances round to 1 and the score to 0
 _OTHER_DECAYS = 1.0, 3.0
 _CLOSE = 0.002  # standard errors
 
@@ -68,6 +69,8 @@ def _climb(
     sums, step = sums_at(theta), np.zeros(len(theta))
     for _ in range(_MOST_STEPS):
         if degenerate_terms(sums.information).any():
+            break
+        if (inverse(sums.information).diagonal() * scale**2 > _LOST**2)[~is_decay].any():
             break
         step, past = step_from(sums, theta, scale, is_decay)
         rise = step @ sums.score

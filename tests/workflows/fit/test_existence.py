@@ -162,6 +162,13 @@ def test_no_verdict_is_contradicted(seed):
     assert outcome(seed) != "missed"
 
 
+def test_chances_that_round_to_1_are_no_maximum_of_the_pseudolikelihood():
+    case = Case(100)
+    settings = case.config.estimation.model_copy(update={"method": "mple"})
+    assert not case.has_estimate()
+    assert fit_in_memory(case.prepare().problem, settings)[0].verdict == "not_converged"
+
+
 @pytest.fixture(params=[60, 61], ids=["every pair visited", "too many pairs"])
 def n_nodes(request, monkeypatch):
     monkeypatch.setattr(gains, "_MOST_NODES", 60 if request.param == 60 else 20)
