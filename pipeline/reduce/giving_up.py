@@ -33,6 +33,8 @@ def in_instalments(drawn: Draws, first: Stage) -> Schedule | None:
 def reason(drawn: Draws, decision: Decision) -> str | None:
     """Why the whole network is given up, if it is."""
     fit, schedule = decision.fit, decision.schedule
+    if drawn.most_diverged:
+        return "Maximum likelihood was given up, as most chains on the whole network diverged."
     if schedule is None and fit.verdict == "not_converged":
         return fit.given_up(
             "Maximum likelihood was given up, as the whole network did not converge"

@@ -92,17 +92,11 @@ def test_a_fault_is_named_and_more_is_planned(spoil, reason):
     assert result.schedule.draws > WARM_UP + DRAWS
 
 
-@pytest.mark.parametrize(
-    ("spoil", "fault"),
-    [
-        (lambda trace: None, "."),
-        (barely_move, " (in that attempt, the chains have not forgotten"),
-    ],
-)
-def test_when_most_chains_diverged_the_folds_follow_whatever_the_survivor_says(spoil, fault):
+@pytest.mark.parametrize("spoil", [lambda trace: None, barely_move])
+def test_when_most_chains_diverged_the_folds_follow_whatever_the_survivor_says(spoil):
     result = decision(spoil, chains=1, most_diverged=True)
     assert result.needs_pseudolikelihood
-    assert f"the whole network did not converge{fault}" in result.fit.reasons[0]
+    assert result.fit.reasons[0].endswith("most chains on the whole network diverged.")
 
 
 def test_a_newton_step_goes_against_the_miss():
@@ -151,6 +145,8 @@ def test_a_controller_that_goes_on_drifting_ends_the_run_unless_more_is_asked(ma
     assert (result.schedule is None) == (max_sweeps is None)
     by_default = decide(replace(drawn, settings=EstimationSettings(max_sweeps=max_sweeps)))
     assert bool(by_default.needs_pseudolikelihood) == (max_sweeps is None)
+    told_apart = "(in that attempt, the estimates of A are still drifting)."
+    assert by_default.fit.reasons[0].endswith(told_apart) == (max_sweeps is None)
 
 
 def test_costly_chains_that_stay_far_apart_are_held_and_then_given_up():
