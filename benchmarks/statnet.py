@@ -59,7 +59,7 @@ MODELS = {
 _HEADER = """\
 | model | estimates: largest gap, in se | se: largest gap | log-likelihood | statnet's | seconds | statnet's |
 |---|--:|--:|--:|--:|--:|--:|
-"""
+"""  # noqa: E501
 
 
 class Gaps(NamedTuple):
