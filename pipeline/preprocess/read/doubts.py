@@ -32,7 +32,7 @@ def no_answer_codes(distinct: np.ndarray) -> np.ndarray:
     small = np.isin(distinct, range(-8, 0))
     negative, high = np.isin(distinct, NEGATIVE_CODES), np.isin(distinct, _HIGH_CODES)
     rest = distinct[~(small | negative | high)]
-    far = np.abs(distinct) > 4 * np.abs(rest).max(initial=0)
+    far = np.abs(distinct) / 4 > np.abs(rest).max(initial=0)
     unsigned = (distinct[~negative] >= 0).all()
     # An age of -1 is a code. On a scale from -1 to 1 it is not.
     below = len(rest) > 2 and rest.min() >= 10

@@ -62,7 +62,9 @@ def test_a_covariate_on_pairs_has_its_closed_form(tmp_path, directed):
     (tmp_path / "near.csv").write_text(f"source,target,value\n{rows}")
     arcs = drawn(possible * np.where(near, 0.3, 0.05))
     network = {"directed": directed, "covariates": {"near": "near.csv"}}
-    result = fit(write(tmp_path, arcs, ["edges", "edgecov(near)"], **network))
+    result = fit(
+        write(tmp_path, arcs, ["edges", "edgecov(near)"], **network), "estimation.tolerance=0.03"
+    )
     assert_contrasts(result, matrix(N, arcs), [possible & ~near, near])
 
 
@@ -71,7 +73,15 @@ def test_a_covariate_fixed_at_minus_infinity_forbids_its_pairs(tmp_path):
     rows = "".join(f"{i},{j},1\n" for i, j in np.argwhere(barred))
     (tmp_path / "barred.csv").write_text(f"source,target,value\n{rows}")
     arcs, fixed = drawn(0.2 * ~barred), {"edgecov(barred)": -np.inf}
-    result = fit(write(tmp_path, arcs, ["edges"], fixed, covariates={"barred": "barred.csv"}))
+    result = fit(
+        write(
+            tmp_path,
+            arcs,
+            ["edges"],
+            fixed,
+            covariates={"barred": {"file": "barred.csv", "symmetric": False}},
+        )
+    )
     assert_contrasts(result, matrix(N, arcs), [~barred & ~np.eye(N, dtype=bool)])
 
 
@@ -186,6 +196,6 @@ def test_a_constraint_has_its_closed_form(tmp_path, constraint):
     else:
         arcs, limits = [(k, k + 1) for k in range(40)], {"max_out_degree": 1}
         expected = logit(40 / N) - np.log(N - 1)
-    result = fit(write(tmp_path, arcs, ["Arc"], constraints=limits))
+    result = fit(write(tmp_path, arcs, ["Arc"], constraints=limits, directed=True))
     assert result.verdict == "converged"
     assert abs(result.estimate[0] - expected) < 4 * result.pooled.error[0]
