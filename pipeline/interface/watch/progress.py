@@ -20,7 +20,8 @@ _NUMBERS = ("proposals/s", "accepted", "distance", "state")
 class ProgressView:
     def __init__(self, reporter: Reporter, live: Live | None) -> None:
         self._reporter, self._live = reporter, live
-        self._began, self._said_at, self._phase = time.monotonic(), 0.0, ""
+        self._began, self._said_at = time.monotonic(), 0.0
+        self._phases: set[str] = set()
 
     def show(self, totals: Sequence[Total], chains: Sequence[ChainStatus]) -> None:
         if self._live is None:
@@ -33,9 +34,9 @@ class ProgressView:
         now, facts = time.monotonic() - self._began, [total.text() for total in totals]
         heard = [chain for chain in chains if chain.rate and chain.draws]
         heard = [chain for chain in heard if chain.state == "running"] or heard[-1:]
-        phase = heard[0].phase if heard else self._phase
-        if facts and (phase != self._phase or now > self._said_at + min(10 + now / 10, 600)):
-            self._said_at, self._phase = now, phase
+        phases = self._phases | {chain.phase for chain in heard[:1]}
+        if facts and (phases != self._phases or now > self._said_at + min(10 + now / 10, 600)):
+            self._said_at, self._phases = now, phases
             for chain in heard[:1]:
                 numbers = "{} proposals/s, {} accepted, distance {}".format(*_numbers(chain))
                 facts.append(f"{chain.name} {phase}: {numbers}")

@@ -30,7 +30,7 @@ _SWEEPS_A_DRAW, _PAIRING_SWEEPS = 16, 16  # pairing a draw costs about as much a
 _FEWEST_EVENTS = 12  # in the folds used, by which to judge how a statistic mixes
 _LEAST_INFORMATION = 0.5  # of the pseudo-likelihood's, in any direction
 _SLOPE_ERROR = 0.1  # about this share of a Newton step may be wrong
-_USUAL_TOLERANCE = 0.12  # for the error that the folds add, where that is affordable
+_USUAL_TOLERANCE = 0.15  # for the error that the folds add, which then widens the rest by 1%
 _AFFORDABLE, _MOST_USED = 400e6, 1024  # the former in units of `Start.cost`
 
 
@@ -174,10 +174,12 @@ def _more_precise(own: Draws, fit: Fit, sweeps: float) -> Next:
     # The sample of untied dyads may have half of the variance that is asked for.
     wanted = settings.tolerance / math.sqrt(2) if settings.tolerance else _USUAL_TOLERANCE
     most = used if settings.folds_used else min(own.n_folds, _MOST_USED)
+    se = fit.data_se
     if not settings.tolerance:
+        se = np.sqrt((fit.data_covariance + fit.computing["pairs"]).diagonal())
         cost = (sweeps + _PAIRING_SWEEPS * schedule.draws) * own.start.n_arcs * own.start.cost
         most = min(most, int(_AFFORDABLE / cost))
-    if (excess := (_added(fit) / fit.data_se).max() / wanted) <= 1:
+    if (excess := (_added(fit) / se).max() / wanted) <= 1:
         return Next(fit, None, used)
     if most >= 1.25 * used or (settings.tolerance and most > used):
         return Next(fit, schedule, min(most, math.ceil(used * np.clip(excess**2, 1.25, 4))))
