@@ -211,16 +211,22 @@ def _default_method(result: Mapping[str, Any], phases: Collection[str]) -> list[
 
 def _on_folds(result: Mapping[str, Any]) -> list[str]:
     used, folds = len(result["chains"]), result["folds"]
-    return [
+    split = (
         "Estimation was by block composite likelihood (Asuncion et al. 2010). The pairs of nodes "
         f"were split at random into {folds:,} folds, and for each of "
         f"{'them' if used == folds else f'{used} of them'} a Metropolis-Hastings chain simulated "
-        "the fold's ties with all other pairs fixed as observed.",
-        "The score of all folds was taken as that of the pseudo-likelihood over all ties, plus "
-        "what the simulated folds' scores differed from it by. From the pseudo-likelihood "
-        f"estimate, a form of {_EE} adjusted each chain's parameters, and Newton steps finished."
-        if result["paired"]
-        else "Newton steps from the pseudo-likelihood estimate solved the folds' summed score.",
+        "the fold's ties with all other pairs fixed as observed."
+    )
+    if not result["paired"]:
+        steps = "Newton steps from the pseudo-likelihood estimate solved the folds' summed score."
+        return [split, steps]
+    untied = "a weighted sample of the" if any(result["errors"]["pairs"]) else "all"
+    return [
+        split,
+        "The score of all folds was taken as that of the pseudo-likelihood over all ties and "
+        f"{untied} untied pairs, corrected by its difference from the simulated folds' scores.",
+        f"From the pseudo-likelihood estimate, a form of {_EE} adjusted each chain's parameters, "
+        "and Newton steps finished the estimate.",
     ]
 
 
