@@ -39,7 +39,7 @@ class ProgressView:
             self._said_at, self._phases = now, phases
             for chain in heard[:1]:
                 numbers = "{} proposals/s, {} accepted, distance {}".format(*_numbers(chain))
-                facts.append(f"{chain.name} {phase}: {numbers}")
+                facts.append(f"{chain.name} {chain.phase}: {numbers}")
             self._reporter.say(f"[{now:5.0f} s] {'; '.join(facts)}")
 
 
