@@ -10,7 +10,7 @@ import pytest
 import pipeline
 from tests.barrier import checkpoint_of
 from tests.networks import command, random_arcs, result_in, write_model
-from tests.runs import assert_same_fit, read_json, run, started
+from tests.runs import assert_same_fit, read_json, run, started, tracks_in
 from tests.workflows.resume.test_faults import checkpoint, flip_a_bit
 from tests.workflows.resume.test_on_clusters import batch
 
@@ -57,6 +57,7 @@ def test_a_stopped_run_gives_the_pseudolikelihood_and_then_goes_on(on_folds, out
         driver.signal(signal.SIGKILL)
     with started(model, out, one, hold={checkpoint_of("fold3of16"): 1}) as driver:
         driver.wait_for(driver.barrier.held)
+        driver.wait_for(lambda: tracks_in(out).get("fold3of16", {}).get("checkpoints"))
         driver.signal(signal.SIGINT)
         assert "The best fit so far (mple)" in driver.ends_with(130)
     early = result_in(out)
@@ -68,7 +69,7 @@ def test_a_stopped_run_gives_the_pseudolikelihood_and_then_goes_on(on_folds, out
     assert result_in(out)["estimates"] == early["estimates"]
     assert "max_time" in result_in(out)["reasons"][-1]
 
-    flip_a_bit(checkpoint(out, "fold1of16", -1))
+    flip_a_bit(checkpoint(out, "fold3of16", -1))
     assert "damaged" in run(model, out).stderr
     assert_same_fit(out, unbroken)
 
