@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from pipeline.config.expressions import unquoted
 from pipeline.config.formula import (
     MAX_TERMS,
     keyword_of,
     name_and_inside,
     split_arguments,
     terms_in,
-    unquoted,
 )
 from pipeline.config.section import Section
 from pipeline.errors import InputError

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from itertools import islice
 
-from pipeline.config.formula import vector_of
+from pipeline.config.arithmetic import vector_of
+from pipeline.config.expressions import ExpressionError
 from pipeline.errors import InputError, did_you_mean
 
 _BY_SIZE = {"LARGEST": max, "SMALLEST": min}
@@ -27,12 +28,13 @@ def _places(
         one = by_size(places, key=sizes.__getitem__)
         return [k for k in places if (k == one) != value.startswith("-")]
     try:
-        items, as_is = vector_of(value)
-    except ValueError:
+        vector = vector_of(value)
+    except ExpressionError:
         raise InputError(
             f"{text}: cannot read {key}={value}. Give places, as in -1 or c(2, 3); values, as in "
             'c("F", "M") or I(7:9); or TRUE for all.'
         ) from None
+    items, as_is = vector.items, vector.as_is
     if items and all(isinstance(item, bool) for item in items):
         return [k for k in places if items[k % len(items)]]
     if as_is or any(isinstance(item, str) for item in items):

@@ -18,7 +18,9 @@ from ergm_kernels.terms.forms import (
     Number,
     TermKind,
 )
-from pipeline.config.formula import MAX_TERMS, QUOTED, split_arguments, unquoted, vector_of
+from pipeline.config.arithmetic import vector_of
+from pipeline.config.expressions import QUOTED, ExpressionError, unquoted
+from pipeline.config.formula import MAX_TERMS, split_arguments
 from pipeline.errors import InputError
 
 DEFAULTS = {LAMBDA: 2.0, DECAY: math.log(2)}
@@ -103,6 +105,6 @@ def _quoted(text: str) -> str:
 def _numbers(argument: str) -> list[float]:
     try:
         items = vector_of(argument).items
-    except ValueError:
+    except ExpressionError:
         return []
     return list(map(float, items)) if all(isinstance(item, float) for item in items) else []

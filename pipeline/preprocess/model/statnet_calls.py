@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from ergm_kernels.terms import STATNET_KINDS, TERM_KINDS
 from ergm_kernels.terms.forms import BINARY, COUNT, DECAY, LAMBDA, RANGE, TermKind
-from pipeline.config.formula import QUOTED, keyword_of, unquoted, vector_of
-from pipeline.errors import InputError, did_you_mean
+from pipeline.config.arithmetic import vector_of
+from pipeline.config.expressions import QUOTED, ExpressionError, unquoted
+from pipeline.config.formula import match_arguments
+from pipeline.errors import InputError
 from pipeline.preprocess.model.spelling import attribute_of, usage
 from pipeline.words import listing
 
@@ -137,20 +139,8 @@ def _signature(kind: TermKind) -> list[str]:
 
 def _matched(text: str, kind: TermKind, first: list[str], rest: list[str]) -> dict[str, str]:
     signature = _signature(kind)
-    names, given, unnamed = [name.lstrip("!") for name in signature], {}, list(first)
-    for key, value in map(keyword_of, rest):
-        key = _full_name(key, names)
-        if not key:
-            unnamed.append(value)
-        elif key not in names or key in given:
-            fault = f"{key} is given twice." if key in given else f"there is no argument {key}."
-            raise InputError(f"{text}: {fault}{did_you_mean(key, set(names) - {key})}")
-        else:
-            given[key] = value
-    free = [name for name in names if name not in given]
-    if len(unnamed) > len(free):
-        raise InputError(f"{text} has too many arguments. Write it as {usage(kind)}.")
-    given |= zip(free, unnamed, strict=False)
+    names = [name.lstrip("!") for name in signature]
+    given = match_arguments(text, [*(f"attr={level}" for level in first), *rest], names, _SYNONYMS)
     for key, value in list(given.items()):
         is_refused = f"!{key}" in signature
         if value == "NULL" and key in _SELECTING and not is_refused and kind.number != COUNT:
@@ -164,19 +154,10 @@ def _matched(text: str, kind: TermKind, first: list[str], rest: list[str]) -> di
     return given
 
 
-def _full_name(key: str, names: list[str]) -> str:
-    """Complete an argument's name from its start, if that starts no other."""
-    if not key or key in names:
-        return key
-    started = [name for name in names if name.startswith(key)]
-    meant = started[0] if len(started) == 1 else _SYNONYMS.get(key, "")
-    return meant if meant in names else key
-
-
 def _is_default(key: str, value: str) -> bool:
     try:
-        return key in _DEFAULTS and vector_of(value) == vector_of(_DEFAULTS[key])
-    except ValueError:
+        return key in _DEFAULTS and vector_of(value).items == vector_of(_DEFAULTS[key]).items
+    except ExpressionError:
         return False
 
 

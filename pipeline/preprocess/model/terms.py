@@ -21,17 +21,13 @@ from ergm_kernels.terms.forms import (
     TermKind,
 )
 from ergm_kernels.triad_types import TYPES
-from pipeline.config.formula import (
-    MAX_TERMS,
-    is_formula,
-    keyword_of,
-    name_and_inside,
-    split_arguments,
-    terms_in,
-    vector_of,
-)
+from pipeline.config import formula
+from pipeline.config.arithmetic import vector_of
+from pipeline.config.expressions import ExpressionError
+from pipeline.config.formula import MAX_TERMS, is_formula, keyword_of, nodes_of, terms_in
 from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError, did_you_mean
+from pipeline.preprocess.model.operators import OPERATORS
 from pipeline.preprocess.model.selection import chosen
 from pipeline.preprocess.model.spelling import Attribute, attribute_of, numbers_of, usage
 from pipeline.preprocess.model.statnet_calls import NEAREST, Call, read_call, with_statnets_decay
@@ -40,6 +36,7 @@ from pipeline.words import counted, listing
 _BY_NAME = {name: kind for kind in TERM_KINDS.values() for name in (kind.name, *kind.aliases)}
 _BY_FOLDED_NAME = {name.casefold(): kind for name, kind in _BY_NAME.items()}
 STATNET_NAMES = {kind.name for kind in STATNET_KINDS}
+_DEEPEST = 10
 _SHORT_CYCLES = {(2, DIRECTED): "mutual", (3, DIRECTED): "ctriple", (3, UNDIRECTED): "triangle"}
 
 
@@ -119,14 +116,32 @@ def _check_count(n_terms: int) -> None:
 
 
 def parse_terms(
-    text: str, network: str, in_formula: bool = False, fixed_decay: bool = False
+    text: str, network: str, in_formula: bool = False, fixed_decay: bool = False, depth: int = 0
 ) -> list[ModelTerm]:
     """One term; or several, for counts such as `degree(0:2)`, or for a decay that is estimated."""
-    name, inside = _name_and_inside(text)
-    is_offset = name == "offset"
-    if is_offset:
-        name, inside = _name_and_inside(text := inside)
-    arguments = split_arguments(inside)
+    if depth > _DEEPEST:
+        raise InputError(f"The formula has more than {_DEEPEST} operators within each other.")
+
+    def within(formula: str, network: str | None = None, outer: str = network) -> list[ModelTerm]:
+        context = network or outer, in_formula or is_formula(formula), fixed_decay, depth + 1
+        return [term for part in terms_in(formula) for term in parse_terms(part, *context)]
+
+    terms: list[ModelTerm] = []
+    for node in nodes_of(text):
+        if isinstance(node, formula.Product):
+            raise InputError(f"{text}: products of terms are not supported.")
+        if node.name in OPERATORS:
+            terms += OPERATORS[node.name](node, within, network)
+        else:
+            terms += _plain_terms(node, network, in_formula, fixed_decay)
+        _check_count(len(terms))
+    return terms
+
+
+def _plain_terms(
+    node: formula.Call, network: str, in_formula: bool, fixed_decay: bool
+) -> list[ModelTerm]:
+    (text, name, inside), arguments = node, node.arguments
     kind = _kind_named(name, arguments, network, in_formula)
     if kind.name in STATNET_NAMES:
         call = read_call(text, kind, arguments)
@@ -139,23 +154,9 @@ def parse_terms(
     if in_formula and not fixed_decay:
         call = with_statnets_decay(text, call)
     return [
-        replace(term, in_formula=in_formula, is_offset=is_offset, says_fixed=says_fixed)
+        replace(term, in_formula=in_formula, says_fixed=says_fixed)
         for term in _terms_of_call(text, name, call, network)
     ]
-
-
-def _name_and_inside(text: str) -> tuple[str, str]:
-    if call := name_and_inside(text):
-        return call
-    if name_and_inside(text.replace("*", ":").partition(":")[0]):
-        raise InputError(
-            f"{text}: products of terms are not supported. Use nodemix, or put the product in a "
-            "column or a covariate."
-        )
-    raise InputError(
-        f"Cannot read the term {text!r}. Write each term in its own quotes, as in "
-        '"Arc", "Matching(region)"; or all in one formula, as in "edges + nodematch(region)".'
-    )
 
 
 def _terms_of_call(text: str, name: str, call: Call, network: str) -> list[ModelTerm]:
@@ -193,7 +194,7 @@ def _types_of_triad(text: str, call: Call, directed: bool) -> list[ModelTerm]:
     names, value = list(TYPES) if directed else list("0123"), dict(call.selection).get("levels")
     places = list(range(1, len(names)))
     if value is not None:
-        with suppress(ValueError):  # which `chosen` reports
+        with suppress(ExpressionError):  # which `chosen` reports
             items = vector_of(value).items
             if all(
                 isinstance(item, float) for item in items
