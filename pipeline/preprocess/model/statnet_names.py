@@ -24,6 +24,7 @@ def with_statnet_names(terms: Sequence[ModelTerm], directed: bool) -> list[Model
     named: dict[str, ModelTerm] = {}
     for term in terms:
         label = _name(term, directed) if term.in_formula else term.label
+        label = "".join(f"{one.label}~" for one in term.within if one.label) + label
         label = f"offset({label})" if term.is_offset else label
         while label in named:
             label += "'"

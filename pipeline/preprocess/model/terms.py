@@ -31,6 +31,7 @@ from pipeline.preprocess.model.operators import OPERATORS
 from pipeline.preprocess.model.selection import chosen
 from pipeline.preprocess.model.spelling import Attribute, attribute_of, numbers_of, usage
 from pipeline.preprocess.model.statnet_calls import NEAREST, Call, read_call, with_statnets_decay
+from pipeline.preprocess.model.within import Operator
 from pipeline.words import counted, listing
 
 _BY_NAME = {name: kind for kind in TERM_KINDS.values() for name in (kind.name, *kind.aliases)}
@@ -56,6 +57,7 @@ class ModelTerm:
     is_decay: bool = False  # of the term before it
     says_fixed: bool = False
     cycle: int = 0  # the length, if it was typed as a cycle
+    within: tuple[Operator, ...] = ()  # the outermost first
 
     @property
     def is_dyadic(self) -> bool:
@@ -70,7 +72,7 @@ class ModelTerm:
         arguments += ["fixed=FALSE" if is_fitted else repr(self.number)] * bool(self.kind.number)
         arguments += map("=".join, self.selection)
         name = f"{self.kind.name}({', '.join(arguments)})" if arguments else self.kind.name
-        return name + ".decay" * self.is_decay
+        return "".join(f"{one.spelled}~" for one in self.within) + name + ".decay" * self.is_decay
 
 
 def network_kind(directed: bool, bipartite: bool) -> str:
