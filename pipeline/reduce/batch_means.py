@@ -1,6 +1,7 @@
 """Monte Carlo error of the mean of correlated draws. Arrays are (chains, draws, terms)."""
 
 import numpy as np
+from scipy.linalg import eigh
 
 FEWEST_DRAWS = 4
 _FEWEST_BATCHES, _MOST_BATCHES = 16, 100  # over all chains
@@ -57,6 +58,14 @@ def inverse(matrix: np.ndarray) -> np.ndarray:
     """The inverse of a covariance matrix, as accurate whatever the terms' units."""
     scale = np.outer(*2 * [np.sqrt(matrix.diagonal())])
     return np.linalg.inv(matrix / scale) / scale
+
+
+def at_least(matrix: np.ndarray, share: float, of: np.ndarray) -> np.ndarray:
+    """Raise a symmetric matrix so that in no direction it is less than a share of another."""
+    scale = np.outer(*2 * [np.sqrt(of.diagonal())])
+    ratios, directions = eigh(matrix / scale, of / scale)
+    back = np.linalg.inv(directions)
+    return (back.T * np.maximum(ratios, share)) @ back * scale
 
 
 def degenerate_terms(matrix: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import eigh
 
 from pipeline.chains.schedule import Stage
 from pipeline.reduce import batch_means as stats
@@ -72,10 +71,7 @@ def read_step(drawn: Draws, index: int) -> Newton | None:
 def _observed_information(dz: np.ndarray, imputed: np.ndarray) -> np.ndarray:
     """The covariance of the free chains' statistics, less that of the imputed networks'."""
     complete = stats.covariance(dz + imputed)
-    scale = np.outer(*2 * [np.sqrt(complete.diagonal())])
-    missing, directions = eigh(stats.covariance(imputed) / scale, complete / scale)
-    back = np.linalg.inv(directions)
-    return (back.T * np.maximum(1 - missing, _LEAST_OBSERVED)) @ back * scale
+    return stats.at_least(complete - stats.covariance(imputed), _LEAST_OBSERVED, complete)
 
 
 def _imputed(window: Window) -> np.ndarray:

@@ -1,6 +1,11 @@
 """What a run keeps of the pseudo-likelihood."""
 
+import math
+
 from pydantic import BaseModel, ConfigDict, Field
+
+# Of a `tolerance`, what the untied dyads' sample and the paired chains may each use.
+SHARE_OF_TOLERANCE = math.sqrt(0.5)
 
 
 class _Part(BaseModel):

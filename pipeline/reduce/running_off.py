@@ -8,6 +8,7 @@ check of the chains. But none ever lies beyond it, as some must at a finite esti
 import numpy as np
 
 from ergm_kernels.terms.curved import DECAY_LIMITS
+from pipeline.chains.schedule import Stage
 from pipeline.preprocess.model.existence import extreme_direction, rows_against, to_infinity
 from pipeline.reduce.draws import Draws, Fit
 
@@ -36,6 +37,13 @@ def why_no_estimate(drawn: Draws, fit: Fit) -> str | None:
         "no simulated network went beyond the observed one that way, so there is no finite "
         "estimate. Remove or fix one of these terms."
     )
+
+
+def decays_beyond_limits(drawn: Draws, stage: Stage, fit: Fit, error: np.ndarray) -> np.ndarray:
+    """The decays that a stage held at a limit, and that its estimate is clearly beyond."""
+    is_at_limit = drawn.start.is_decay & np.isin(np.array(stage.theta), DECAY_LIMITS)
+    excess = abs(fit.estimate - fit.estimate.clip(*DECAY_LIMITS))
+    return is_at_limit[drawn.start.estimated] & (excess > 3 * error)
 
 
 def decay_out_of_range(drawn: Draws, decays: np.ndarray) -> str:

@@ -16,6 +16,11 @@ from pipeline.store.csv_files import csv_text
 from pipeline.store.folder import RunFolder
 from pipeline.words import counted, printable, size
 
+_TOLERANCE_COSTS = (
+    " estimation.tolerance lifts the limit on this work. Halving it takes four times the untied "
+    "pairs and the folds, which on millions of ties can mean many hours."
+)
+
 
 def main(options: Namespace) -> int:
     config, out, messages = config_of(options), out_of(options), Messages()
@@ -68,4 +73,4 @@ def _on_folds(settings: EstimationSettings, start: Start, n_folds: int) -> str:
         f"takes the pseudo-likelihood over all {start.n_arcs:,} ties, and corrects it by chains on "
         f"{used:,} or more of {n_folds:,} folds, {ties}. Both run on all workers at once. A lower "
         "estimation.folds comes nearer to maximum likelihood: halving it doubles each chain's work."
-    )
+    ) + _TOLERANCE_COSTS * bool(settings.tolerance)

@@ -10,23 +10,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
 
-from ergm_kernels.terms.curved import DECAY_LIMITS
 from pipeline.chains.pairing import Anchor
 from pipeline.chains.schedule import Phase, Schedule, Stage
 from pipeline.reduce import exact, settling
-from pipeline.reduce.batch_means import covariance, inverse
+from pipeline.reduce.batch_means import at_least, covariance, inverse
 from pipeline.reduce.draws import Draws, Fit, Window
 from pipeline.reduce.folds.errors import with_dependence
 from pipeline.reduce.newton import escaped_terms
 from pipeline.reduce.pooling import pool
-from pipeline.reduce.records import Pseudolikelihood
-from pipeline.reduce.running_off import decay_out_of_range
+from pipeline.reduce.records import SHARE_OF_TOLERANCE, Pseudolikelihood
+from pipeline.reduce.running_off import decay_out_of_range, decays_beyond_limits
 from pipeline.reduce.settling import Limits
 
-_CONTROLLED_DRAWS, _FREE_DRAWS = 8, 24
-_SWEEPS_A_DRAW, _PAIRING_SWEEPS = 16, 16  # pairing a draw costs about as much as its sweeps
+_CONTROLLED_DRAWS, _FREE_DRAWS = 8, 20
+_SWEEPS_A_DRAW, _PAIRING_SWEEPS = 24, 16  # the latter is what pairing a draw costs
 _FEWEST_EVENTS = 12  # in the folds used, by which to judge how a statistic mixes
 _LEAST_INFORMATION = 0.5  # of the pseudo-likelihood's, in any direction
 _SLOPE_ERROR = 0.1  # about this share of a Newton step may be wrong
@@ -58,8 +56,8 @@ def decide(own: Draws, found: Pseudolikelihood) -> Next:
     if (escaped := escaped_terms(own, index)).any():
         why = f"Left free, the chains ran away from the observed {own.named(escaped)}."
         return Next(fit.judged("not_converged", why), None, used)
-    is_decay = own.start.is_decay[own.start.estimated]
-    if (beyond := is_decay & (fit.estimate != fit.estimate.clip(*DECAY_LIMITS))).any():
+    error = np.sqrt(fit.monte_carlo.diagonal())
+    if not is_controlled and (beyond := decays_beyond_limits(own, stage, fit, error)).any():
         return Next(fit.judged("not_converged", decay_out_of_range(own, beyond)), None, used)
     limits = _limits(own, fit)
     checks = settling.check(fit.pooled, fit.window.aligned, limits, fit.window.t_ratio)
@@ -140,10 +138,7 @@ def _information(by_pairs: np.ndarray, dz: np.ndarray, paired_dz: np.ndarray) ->
     """
     dz, paired_dz = (values - values.mean(axis=1, keepdims=True) for values in (dz, paired_dz))
     more = np.einsum("cds,cdt->st", dz, paired_dz) / (len(dz) * max(dz.shape[1] - 1, 1))
-    scale = np.outer(*2 * [np.sqrt(by_pairs.diagonal())])
-    ratios, directions = eigh((by_pairs + (more + more.T) / 2) / scale, by_pairs / scale)
-    back = np.linalg.inv(directions)
-    return (back.T * np.maximum(ratios, _LEAST_INFORMATION)) @ back * scale
+    return at_least(by_pairs + (more + more.T) / 2, _LEAST_INFORMATION, by_pairs)
 
 
 def _positive_part(matrix: np.ndarray) -> np.ndarray:
@@ -171,8 +166,7 @@ def _more_precise(own: Draws, fit: Fit, sweeps: float) -> Next:
     """Give a settled fit more folds, or else longer chains, until it meets the tolerance."""
     assert fit.pooled
     settings, schedule, used = own.settings, own.schedule, len(own.chains)
-    # The sample of untied dyads may have half of the variance that is asked for.
-    wanted = settings.tolerance / math.sqrt(2) if settings.tolerance else _USUAL_TOLERANCE
+    wanted = settings.tolerance * SHARE_OF_TOLERANCE if settings.tolerance else _USUAL_TOLERANCE
     most = used if settings.folds_used else min(own.n_folds, _MOST_USED)
     se = fit.data_se
     if not settings.tolerance:

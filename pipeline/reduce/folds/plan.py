@@ -5,7 +5,6 @@ score, so the exact route's steps and checks apply as on the whole network. Wher
 one, they are `paired`.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -19,7 +18,7 @@ from pipeline.reduce.folds import paired
 from pipeline.reduce.folds.errors import pooled_over_folds
 from pipeline.reduce.folds.sizes import folds_used, unpaired_tolerance, wanted_folds
 from pipeline.reduce.folds.verdicts import by_pseudolikelihood, composite
-from pipeline.reduce.records import Purpose
+from pipeline.reduce.records import SHARE_OF_TOLERANCE, Purpose
 
 _FALLING_BACK = (4, 16)  # times the folds wanted: the more there are, the sooner they settle
 
@@ -101,8 +100,8 @@ def _is_paired(drawn: Draws, n_folds: int) -> bool:
 def _purpose(drawn: Draws, n_folds: int) -> Purpose:
     if not _is_paired(drawn, n_folds):
         return Purpose()
-    tolerance = drawn.settings.tolerance  # the chains have the other half of its square
-    return Purpose(takes_every_tie=True, tolerance=tolerance and tolerance / math.sqrt(2))
+    tolerance = drawn.settings.tolerance
+    return Purpose(takes_every_tie=True, tolerance=tolerance and tolerance * SHARE_OF_TOLERANCE)
 
 
 def _waiting_for(drawn: Draws, purpose: Purpose, *why: str) -> Decision | None:

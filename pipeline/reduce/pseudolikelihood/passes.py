@@ -7,7 +7,7 @@ independent tasks at the estimate so far, and their total gives one Newton step.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -25,7 +25,8 @@ from pipeline.reduce.records import Pseudolikelihood, Purpose
 # In the units of `Start.cost`: for a start, for an answer, and to make an answer precise.
 _WORK_FOR_START, _WORK, _MOST_WORK = 12e6, 40e6, 150e6
 _DYADS_AN_ARC = 40  # are enough for a start
-_FIRST_SIZE, _GROWTH = 60_000, 7
+_FIRST_SIZE = 60_000
+_LEAST_GROWTH, _MOST_GROWTH = 7, 25  # from one sample to the next
 _WORK_A_TASK, _MOST_TASKS = 8e6, 512
 _MOST_REPEATS = 8  # of the last pass
 _USUAL_ERROR = 0.1  # from sampling, as a share of the standard error, where chains add their own
@@ -62,7 +63,7 @@ class Regression:
         found = self.first()
         while found.next_size:
             tasks = range(count_tasks(found, self.prepared.start))
-            found = self.after_pass(found, (self.part(found, task) for task in tasks))
+            found = self.after_pass(found, reduce(Sums.plus, map(partial(self.part, found), tasks)))
         return found
 
     def part(self, last: Pseudolikelihood, task: int) -> Sums:
@@ -74,9 +75,9 @@ class Regression:
         own = parts[task * len(parts) // n_tasks : (task + 1) * len(parts) // n_tasks]
         return self._summed((part() for part in own), theta)
 
-    def after_pass(self, last: Pseudolikelihood, parts: Iterable[Sums]) -> Pseudolikelihood:
+    def after_pass(self, last: Pseudolikelihood, sums: Sums) -> Pseudolikelihood:
+        """Take the Newton step that the total of a pass gives."""
         assert last.next_size
-        sums = reduce(Sums.plus, parts)
         start, theta = self.prepared.start, np.array(last.estimate)
         scale, is_decay = start.scale[start.estimated], start.is_decay[start.estimated]
         step, past = 0 * theta, is_decay & False
@@ -135,8 +136,11 @@ class Regression:
             wanted = min(self._size_for_precision(record), self._n_dyads)
         if record.size >= wanted:
             return self._finished(record) if is_settled else record.changed(next_size=record.size)
-        while wanted > 2 * _GROWTH * record.size:
-            wanted /= _GROWTH
+        # What one Newton step leaves undone grows with this ratio, and falls as this root.
+        root = math.sqrt(self.prepared.start.events.min())
+        growth = min(max(root / 12, _LEAST_GROWTH), _MOST_GROWTH)
+        while wanted > 2 * growth * record.size:
+            wanted /= growth
         return record.changed(next_size=wanted)
 
     @property

@@ -87,4 +87,4 @@ def _total(
             return part
         total = total.plus(sums) if total else sums
     assert total
-    return _regression(store, seed, last.purpose).after_pass(last, [total])
+    return _regression(store, seed, last.purpose).after_pass(last, total)
