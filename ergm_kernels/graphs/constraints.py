@@ -18,11 +18,11 @@ from ergm_kernels.graphs.graph import (
     turned,
 )
 
-EDGES, OUT_DEGREES, IN_DEGREES = 1, 2, 3  # what may be fixed
+EDGES, OUT_DEGREES, IN_DEGREES, DEGREES = 1, 2, 3, 4  # what may be fixed
 
 
 class Constraints(NamedTuple):
-    """The rules on which arcs may change. Each node's role in the graph adds to them."""
+    """The rules on which arcs may change. The graph's own free pairs add to them."""
 
     max_sent: int = MAX_NODES
     max_received: int = MAX_NODES
@@ -64,42 +64,65 @@ def is_unobserved(graph: Graph, rules: Constraints, i: int, j: int) -> bool:
     return len(listed) > 0 and listed[last_not_above(listed, key)] == key
 
 
-@inline
-def is_free(graph: Graph, rules: Constraints, i: int, j: int) -> bool:
-    if not rules.restricted:
-        return True
-    if len(rules.colours) and (rules.colours[i] + rules.colours[j]) % rules.n_folds == rules.fold:
-        return True
-    return is_unobserved(graph, rules, i, j)
+@inner
+def _levels_are_open(graph: Graph, i: int, j: int) -> bool:
+    """`FreePairs.holds`, for one arc."""
+    is_open = graph.open_levels[graph.levels[i], graph.levels[j]]
+    if len(graph.exceptions) == 0:
+        return is_open
+    key, low, high = i << 32 | j, graph.exception_starts[i], graph.exception_starts[i + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if graph.exceptions[middle] == key:
+            return not is_open
+        low, high = (middle + 1, high) if graph.exceptions[middle] < key else (low, middle)
+    return is_open
 
 
 @inline
-def _may_toggle_alone(graph: Graph, rules: Constraints, i: int, j: int, tie: int) -> bool:
-    """Whether i→j may be toggled, by the rules that do not look at the pair's other arc."""
+def _is_free_in_model(graph: Graph, rules: Constraints, i: int, j: int) -> bool:
     sender, receiver = graph.nodes[i], graph.nodes[j]
-    if not (sender.role & OUT and receiver.role & IN):
-        return False
-    return tie & OUT != 0 or not (
-        sender.sent >= rules.max_sent
-        or receiver.received >= rules.max_received
+    if (
+        not (sender.role & OUT and receiver.role & IN)
         or (rules.snowball and abs(sender.wave - receiver.wave) > 1)
         or (rules.block_diagonal and sender.wave != receiver.wave)
+    ):
+        return False
+    return len(graph.levels) == 0 or _levels_are_open(graph, i, j)
+
+
+@inline
+def is_free(graph: Graph, rules: Constraints, i: int, j: int) -> bool:
+    """Whether a chain may ever change i→j. `may_toggle` says whether it may do so now."""
+    if rules.restricted and not (
+        (len(rules.colours) and (rules.colours[i] + rules.colours[j]) % rules.n_folds == rules.fold)
+        or is_unobserved(graph, rules, i, j)
+    ):
+        return False
+    return _is_free_in_model(graph, rules, i, j)
+
+
+@inline
+def _is_within_bounds(graph: Graph, rules: Constraints, i: int, j: int, tie: int) -> bool:
+    return tie & OUT != 0 or (
+        graph.nodes[i].sent < rules.max_sent and graph.nodes[j].received < rules.max_received
     )
 
 
 @inline
 def may_toggle(graph: Graph, rules: Constraints, i: int, j: int, tie: int) -> bool:
-    if not _may_toggle_alone(graph, rules, i, j, tie):
-        return False
+    """Whether the other ties allow the free arc i→j to be toggled."""
     if tie & OUT:
         unties = tie != BOTH or not graph.directed
         return not (rules.snowball and unties and _is_last_link_inwards(graph, i, j))
-    return not (rules.no_mutual and tie != 0)
+    return _is_within_bounds(graph, rules, i, j, tie) and not (rules.no_mutual and tie != 0)
 
 
 @inner
 def may_toggle_reverse_too(graph: Graph, rules: Constraints, i: int, j: int, tie: int) -> bool:
-    return i != j and tie in (0, BOTH) and may_toggle(graph, rules, j, i, tie ^ IN)
+    if i == j or tie not in (0, BOTH):
+        return False
+    return _is_free_in_model(graph, rules, j, i) and may_toggle(graph, rules, j, i, tie ^ IN)
 
 
 @inner
@@ -126,7 +149,7 @@ def inspect_pairs(
         i, j = int64(pairs[k, 0]), int64(pairs[k, 1])
         ties[k] = tie_between(graph, i, j)
         allowed[k] = (i != j or rules.loops) and may_toggle(graph, rules, i, j, ties[k])
-        allowed[k] &= not is_unobserved(graph, rules, i, j)
+        allowed[k] &= _is_open(graph, rules, i, j, ties[k])
     return ties, allowed
 
 
@@ -140,7 +163,12 @@ def are_unobserved(graph: Graph, rules: Constraints, pairs: np.ndarray) -> np.nd
 
 @inner
 def _is_open(graph: Graph, rules: Constraints, i: int, j: int, tie: int) -> bool:
-    return _may_toggle_alone(graph, rules, i, j, tie) and not is_unobserved(graph, rules, i, j)
+    """Whether i→j was observed and may be toggled, whatever becomes of its reverse."""
+    return (
+        _is_free_in_model(graph, rules, i, j)
+        and _is_within_bounds(graph, rules, i, j, tie)
+        and not is_unobserved(graph, rules, i, j)
+    )
 
 
 @kernel

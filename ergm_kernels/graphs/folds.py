@@ -13,7 +13,6 @@ from ergm_kernels.compiling.jit import inline, int64, kernel, uint64
 from ergm_kernels.compiling.references import pass_by_reference
 from ergm_kernels.graphs.constraints import IN_DEGREES, OUT_DEGREES, Constraints
 from ergm_kernels.graphs.graph import (
-    IN,
     OUT,
     Graph,
     add_arc,
@@ -68,8 +67,8 @@ def empty_fold(graph: Graph, fold: Fold) -> tuple[Graph, np.ndarray]:
 
     It takes over the graph's arrays, and does not read its flat list.
     """
-    arcs, roles = arcs_in(graph, fold), graph.nodes["role"]
-    movable = (roles[arcs[:, 0]] & OUT > 0) & (roles[arcs[:, 1]] & IN > 0)
+    arcs = arcs_in(graph, fold)
+    movable = graph.are_free(arcs)
     listed = np.zeros((len(arcs) + len(arcs) // 2 + 64, 2), np.uint32)
     listed[: len(arcs)] = np.r_[arcs[~movable], arcs[movable]]
     graph, header = graph._replace(arcs=listed), graph.header
@@ -162,9 +161,7 @@ def degrees_and_partners(graph: Graph, rules: Constraints) -> tuple[np.ndarray, 
     fold = Fold(colours, rules.n_folds, rules.fold)
     first = nodes["wave"].astype(np.int64) * rules.block_diagonal * fold.n_folds
     own, wanted = first + colours, first + (fold.number - colours) % fold.n_folds
-    is_partner = nodes["role"] & (IN, OUT)[end] > 0
-    partners = np.bincount(own[is_partner], minlength=wanted.max() + 1)[wanted]
-    partners -= is_partner & (own == wanted) & (not rules.loops)
+    partners = graph.free.partners(nodes["role"], own, wanted, rules.loops, end)
     arcs = arcs_of(graph)[graph.header["fixed"][0] :]
     return np.bincount(arcs[fold.holds(arcs), end], minlength=len(nodes)), partners
 

@@ -17,6 +17,7 @@ import numpy as np
 from ergm_kernels.compiling.jit import inline, inner, int64, kernel, prefetch, uint64
 from ergm_kernels.compiling.references import pass_by_reference
 from ergm_kernels.compiling.vectors import LANES, VECTOR_WORDS, first_lane, lanes_equal
+from ergm_kernels.graphs.free_pairs import FreePairs
 from ergm_kernels.model import BOTH, IN, OUT
 
 MAX_NODES = 2**30
@@ -54,6 +55,18 @@ class Graph(NamedTuple):
     bits: np.ndarray
     directed: bool
     shared: np.ndarray = np.zeros(0, NODE)  # the nodes as observed, if their lists are shared
+    # The fields of FreePairs; and where each node's exceptions start, if there are any.
+    levels: np.ndarray = FreePairs().levels
+    open_levels: np.ndarray = FreePairs().open_levels
+    exceptions: np.ndarray = FreePairs().exceptions
+    exception_starts: np.ndarray = np.zeros(0, np.int64)
+
+    @property
+    def free(self) -> FreePairs:
+        return FreePairs(self.levels, self.open_levels, self.exceptions)
+
+    def are_free(self, pairs: np.ndarray) -> np.ndarray:
+        return self.free.holds(pairs, self.nodes["role"])
 
 
 pass_by_reference(Graph)
@@ -66,8 +79,9 @@ def build_graph(
     roles: np.ndarray | None = None,
     waves: np.ndarray | None = None,
     n_first_mode: int = 0,
+    free: FreePairs | None = None,
 ) -> Graph:
-    """A graph of `arcs`, which hold no repeat. Arcs that `roles` rule out are fixed."""
+    """A graph of `arcs`, which hold no repeat. Arcs that `roles` or `free` freeze are fixed."""
     nodes = np.zeros(n_nodes, NODE)
     nodes["role"] = BOTH if roles is None else roles
     nodes["wave"] = 0 if waves is None else waves
@@ -78,13 +92,23 @@ def build_graph(
     bare = Graph(nodes, np.zeros(0, np.uint32), np.zeros((0, 2), np.uint32), header, bits, directed)
     # The flat list is made last, when the memory that linking takes is free again.
     graph = _link(bare, np.require(arcs, np.int32, ["C", "W"]))
-    if roles is not None:
-        movable = (roles[arcs[:, 0]] & OUT > 0) & (roles[arcs[:, 1]] & IN > 0)
+    free = free or FreePairs()
+    firsts = np.arange((n_nodes + 1) * bool(len(free.exceptions)), dtype=np.int64) << 32
+    graph = graph._replace(**free._asdict(), exception_starts=free.exceptions.searchsorted(firsts))
+    if roles is not None or len(free.levels):
+        movable = free.holds(arcs, roles)
         header["fixed"] = n_fixed = n_arcs - int(movable.sum())
         arcs = arcs[np.argsort(movable, kind="stable")] if n_fixed else arcs
     listed = np.zeros((n_arcs + n_arcs // 16 + 64, 2), np.uint32)
     listed[:n_arcs] = arcs
     return graph._replace(arcs=listed)
+
+
+def with_arcs(graph: Graph, arcs: np.ndarray) -> Graph:
+    """Build a graph of other arcs, on the same nodes and with the same free pairs."""
+    nodes, n_first_mode = graph.nodes, int(graph.nodes["second_mode"].argmax())
+    roles, waves = nodes["role"], nodes["wave"]
+    return build_graph(len(nodes), arcs, graph.directed, roles, waves, n_first_mode, graph.free)
 
 
 def sorted_arcs(arcs: np.ndarray) -> np.ndarray:
@@ -129,8 +153,7 @@ def with_bits_if_useful(graph: Graph) -> Graph:
     nodes, arcs = graph.nodes, arcs_of(graph)
     if graph.bits.shape[2] or not _words_of_bits(len(nodes), arcs):
         return graph
-    n_first_mode = int(nodes["second_mode"].argmax())
-    return build_graph(len(nodes), arcs, graph.directed, nodes["role"], nodes["wave"], n_first_mode)
+    return with_arcs(graph, arcs)
 
 
 def arcs_of(graph: Graph) -> np.ndarray:

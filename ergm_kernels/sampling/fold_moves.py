@@ -2,10 +2,10 @@
 
 Closing a triangle at random would seldom hit the fold. But most of the graph is fixed, so the
 likely pairs can be listed once, each weighted by its chance of a tie given the fixed part. The
-attribute blocks, cut down to the fold, reach all other pairs.
+attribute blocks, cut down to the fold, reach all other pairs; those that are free as exceptions
+are all listed.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ from ergm_kernels.compiling.jit import inner, int64, kernel
 from ergm_kernels.counting.changes import log_odds
 from ergm_kernels.graphs.constraints import Constraints, inspect_pairs
 from ergm_kernels.graphs.folds import Fold, partner_colour
+from ergm_kernels.graphs.free_pairs import keys_of, pairs_of
 from ergm_kernels.graphs.graph import BOTH, OUT, Graph, arcs_of, entry_at, list_of
 from ergm_kernels.model import Model
-from ergm_kernels.sampling.mixture import Block, covariate_pairs, fitted_weights
+from ergm_kernels.sampling.mixture import Block, covariate_pairs, fitted_weights, freed_pairs
 from ergm_kernels.sampling.moves import GROUP, REVERSE, SPAN, UNIFORM, Moves
 
 # For each of the fold's arcs: the two-paths, and the pairs of well-connected nodes, to try.
@@ -25,6 +26,7 @@ _TWO_PATHS, _WELL_CONNECTED = 100, 32
 _MOST_LISTED = 32  # for each of the fold's arcs
 _MOST_ARCS_LISTED_FOR = 50_000  # which bounds the list's memory
 _LEAST_ENDS = 0.3  # of all arcs' ends; well-connected nodes that hold fewer are not worth trying
+_EVENLY = 0.25  # the freed pairs' least chances in the list, for each of the fold's arcs
 _ARCS_FOR_WEIGHTS = 5000
 _MOST_ARCS_SEARCHED = 100_000  # for the reverse of an arc, in the flat list
 _OWN, _WANTED, _BEFORE = range(3)
@@ -54,8 +56,9 @@ def likely_pairs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`Moves.listed` and `Moves.cumulative`, for a fold that usually has `n_arcs`."""
     n_arcs = min(max(n_arcs, 20), _MOST_ARCS_LISTED_FOR)
-    keys = np.unique(np.r_[_candidates(empty, model, fold, n_arcs), *_of_covariates(model, fold)])
-    pairs = np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1).astype(np.int32)
+    freed = _freed_in_fold(empty, rules, fold)
+    known = (_dyads_in_fold(keys, fold) for keys in (freed, *covariate_pairs(model)))
+    pairs = pairs_of(keys := np.unique(np.r_[_candidates(empty, model, fold, n_arcs), *known]))
     chance = expit(log_odds(empty, model, theta, pairs)).ravel()
     if empty.directed:
         keys, pairs = np.r_[keys, keys << 32 | keys >> 32], np.concatenate([pairs, pairs[:, ::-1]])
@@ -63,9 +66,10 @@ def likely_pairs(
     chance *= allowed & (ties & OUT == 0)
     kept = np.argsort(-chance, kind="stable")[: _MOST_LISTED * n_arcs]
     kept = kept[chance[kept] > 1e-12]
-    kept = kept[np.argsort(keys[kept])]
-    cumulative = np.r_[0.0, np.cumsum(chance[kept])]
-    return keys[kept], cumulative / max(cumulative[-1], 1e-300)
+    listed, places = np.unique(np.r_[keys[kept], freed], return_inverse=True)
+    evenly = np.full(len(freed), _EVENLY * n_arcs / max(len(freed), 1))
+    cumulative = np.r_[0.0, np.cumsum(np.bincount(places, np.r_[chance[kept], evenly]))]
+    return listed, cumulative / max(cumulative[-1], 1e-300)
 
 
 def fitted_proposal(
@@ -114,11 +118,20 @@ def fold_moves(whole: Moves, blocks: list[Block], fold: Fold, proposal: Proposal
     )
 
 
-def uniform_moves(whole: Moves, fold: Fold) -> Moves:
-    """Moves that propose the fold's pairs with no regard to the model."""
-    weights = np.r_[np.zeros(UNIFORM), 1.0, 0.0]
-    nothing_listed = Proposal(np.zeros(0, np.int64), np.zeros(1), weights)
-    return fold_moves(whole, [Block(*whole.keys[:, 0].T)], fold, nothing_listed)
+def uniform_moves(graph: Graph, rules: Constraints, whole: Moves, fold: Fold) -> Moves:
+    """Moves that propose the fold's free pairs with no regard to the model."""
+    freed = _freed_in_fold(graph, rules, fold)
+    cumulative = np.linspace(0, 1, len(freed) + 1)
+    proposal = Proposal(freed, cumulative, np.r_[np.zeros(UNIFORM), 1.0, 0.0])
+    moves = fold_moves(whole, [Block(*whole.keys[:, 0].T)], fold, proposal)
+    in_block = moves.groups["count"][moves.keys[:, 0, 0].clip(0)].sum() / (1 + whole.unordered)
+    moves.weights[UNIFORM:] = np.array([in_block, len(freed)]) / max(in_block + len(freed), 1)
+    return moves
+
+
+def _freed_in_fold(graph: Graph, rules: Constraints, fold: Fold) -> np.ndarray:
+    keys = freed_pairs(graph, rules.loops, rules.block_diagonal)
+    return keys[fold.holds(pairs_of(keys))]
 
 
 def _candidates(empty: Graph, model: Model, fold: Fold, n_arcs: int) -> np.ndarray:
@@ -136,12 +149,10 @@ def _candidates(empty: Graph, model: Model, fold: Fold, n_arcs: int) -> np.ndarr
     return room[: _list_pairs(empty, fold, top, largest, room)]
 
 
-def _of_covariates(model: Model, fold: Fold) -> Iterator[np.ndarray]:
-    """The fold's pairs on which a covariate lies, as keys with the lower node first."""
-    for keys in covariate_pairs(model):
-        pairs = np.c_[keys >> 32, keys & 0xFFFFFFFF]
-        pairs = np.sort(pairs[fold.holds(pairs) & (pairs[:, 0] != pairs[:, 1])], axis=1)
-        yield pairs[:, 0] << 32 | pairs[:, 1]
+def _dyads_in_fold(keys: np.ndarray, fold: Fold) -> np.ndarray:
+    """Those of the pairs that are in the fold, as keys with the lower node first."""
+    pairs = pairs_of(keys)
+    return keys_of(np.sort(pairs[fold.holds(pairs) & (pairs[:, 0] != pairs[:, 1])], axis=1))
 
 
 @kernel

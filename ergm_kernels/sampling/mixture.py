@@ -14,6 +14,7 @@ import numpy as np
 
 from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.graphs.constraints import Constraints
+from ergm_kernels.graphs.free_pairs import keys_of, pairs_of
 from ergm_kernels.graphs.graph import IN, OUT, Graph
 from ergm_kernels.model import (
     BOTH_MATCH,
@@ -67,17 +68,23 @@ def build_moves(
     weights: np.ndarray | None = None,
     loops: bool = False,
     block_diagonal: bool = False,
+    lists: Sequence[np.ndarray] = (),
 ) -> Moves:
-    """The given moves and the uniform one, with equal weights unless `weights` are given."""
+    """The given moves and those that reach every free pair, with equal weights by default.
+
+    One move proposes the freed pairs and the keys in `lists`, each list as often.
+    """
     n_nodes, roles = len(graph.nodes), graph.nodes["role"]
     may_send, may_receive = roles & OUT > 0, roles & IN > 0
     anyone = graph.nodes["wave"].astype(np.int64) * block_diagonal
-    blocks = [_within(block, anyone) for block in blocks] if block_diagonal else blocks
+    first = Block(*graph.free.cover(anyone))
+    if block_diagonal or len(graph.levels):
+        blocks = [_within(block, first) for block in blocks]
     keys = np.empty((n_nodes, len(blocks) + 1, 2), np.int32)
     members: list[np.ndarray] = []
     groups: list[np.ndarray] = []
     spans, used = [], 0
-    for index, block in enumerate([Block(anyone, anyone), *blocks]):
+    for index, block in enumerate([first, *blocks]):
         receives = may_receive & (block.receivers >= 0)
         receivers = np.flatnonzero(receives)
         n_labels = int(max(block.senders.max(), block.receivers.max(), 0)) + 1
@@ -96,30 +103,52 @@ def build_moves(
         spans.append((used, len(senders)))
         members += [senders.astype(np.uint32), receivers.astype(np.uint32)]
         used += len(senders) + len(receivers)
+    listed, cumulative = _listed([freed_pairs(graph, loops, block_diagonal), *lists])
     if weights is None:
-        weights = np.zeros(UNIFORM + len(spans))
+        weights = np.zeros(UNIFORM + len(spans) + bool(len(listed)))
         weights[list(structural)] = 1.0
-        weights[UNIFORM:] = [count > 0 for _, count in spans]
-    unordered = not graph.directed and not two_mode
-    n_pairs = int(np.bincount(anyone[may_send], minlength=n_nodes)[anyone[may_receive]].sum())
-    n_pairs -= 0 if loops else int((may_send & may_receive).sum())
+        weights[UNIFORM:] = [count > 0 for _, count in spans] + [True] * bool(len(listed))
+        weights[UNIFORM] += not weights.any()  # no pair is free
     return Moves(
         weights / weights.sum(),
         np.concatenate(members),
         np.array(spans, SPAN),
         np.concatenate(groups),
         keys,
-        n_pairs // 2 if unordered else n_pairs,
-        unordered,
+        count_free_pairs(graph, loops, block_diagonal),
+        not graph.directed and not two_mode,
         loops,
+        listed,
+        cumulative,
     )
 
 
-def _within(block: Block, groups: np.ndarray) -> Block:
-    """Cut a block down to its pairs that lie within one of the groups."""
-    labels = np.array(block, np.int64)
-    both = np.unique(labels * len(groups) + groups, return_inverse=True)[1].reshape(labels.shape)
-    return Block(*np.where(labels < 0, -1, both))
+def count_free_pairs(graph: Graph, loops: bool, block_diagonal: bool) -> int:
+    groups = graph.nodes["wave"] * block_diagonal
+    total = int(graph.free.partners(graph.nodes["role"], groups, groups, loops).sum())
+    return total if graph.directed or graph.nodes["second_mode"].any() else total // 2
+
+
+def freed_pairs(graph: Graph, loops: bool, block_diagonal: bool) -> np.ndarray:
+    """The keys of the free pairs that a move on blocks may not reach. A tie is listed once."""
+    pairs = graph.free.freed(graph.nodes["role"], graph.nodes["wave"] * block_diagonal, loops)
+    return keys_of(pairs if graph.directed else pairs[pairs[:, 0] < pairs[:, 1]])
+
+
+def _listed(lists: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """`Moves.listed` and `Moves.cumulative`."""
+    listed, places = np.unique(np.concatenate(lists), return_inverse=True)
+    sizes = np.array(list(map(len, lists)))
+    chances = np.bincount(places, np.repeat(1 / np.maximum(sizes, 1), sizes))
+    cumulative = np.r_[0.0, np.cumsum(chances)]
+    return listed, cumulative / (cumulative[-1] or 1.0)
+
+
+def _within(block: Block, outer: Block) -> Block:
+    """Cut a block down to its pairs that lie within another."""
+    labels, groups = np.array(block, np.int64), np.array(outer, np.int64)
+    both = np.unique(labels * (groups.max() + 1) + groups, return_inverse=True)[1]
+    return Block(*np.where((labels < 0) | (groups < 0), -1, both.reshape(labels.shape)))
 
 
 def structural_moves(
@@ -156,20 +185,27 @@ def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, rules: Constraint
     if len(levels := columns(PRODUCT, CROSS, CROSS_EITHER_WAY)) > 1:  # perhaps of one category
         categories.append(np.where(np.any(levels, axis=0), np.argmax(levels, axis=0), np.nan))
     distances = columns(DISTANCE, GREAT_CIRCLE, LOG_GREAT_CIRCLE, EUCLIDEAN)
+    if len(table := graph.open_levels) > 1:  # a few nodes may be in all the free pairs
+        central = np.asarray(table.all(axis=0) | table.all(axis=1))[graph.levels]
+        binary += [central * 1.0] * bool(central.any() and not central.all())
     blocks = attribute_blocks(binary, categories, distances)
     blocks += [Block(*2 * [np.arange(len(graph.nodes))])] if rules.loops else []
     build = partial(
-        build_moves, graph, structural, loops=rules.loops, block_diagonal=rules.block_diagonal
+        build_moves,
+        graph,
+        structural,
+        loops=rules.loops,
+        block_diagonal=rules.block_diagonal,
+        lists=_sparse_covariates(graph, model, rules),
     )
-    moves = _with_covariates(graph, model, build(blocks, two_mode))
+    moves = build(blocks, two_mode)
     if len(arcs) == 0:
         return moves
     from_list = UNIFORM + len(moves.senders)
     weights = fitted_weights(graph, moves, arcs, (REVERSE, CLOSE_TRIANGLE, UNIFORM, from_list))
     kept = np.flatnonzero(weights[UNIFORM + 1 : from_list])
     weights = np.r_[weights[: UNIFORM + 1], weights[UNIFORM + 1 + kept], weights[from_list:]]
-    fitted = build([blocks[k] for k in kept], two_mode, weights)
-    return fitted._replace(listed=moves.listed, cumulative=moves.cumulative)
+    return build([blocks[k] for k in kept], two_mode, weights)
 
 
 def covariate_pairs(model: Model) -> Iterator[np.ndarray]:
@@ -182,23 +218,15 @@ def covariate_pairs(model: Model) -> Iterator[np.ndarray]:
         yield keys[items["value"] != 0]
 
 
-def _with_covariates(graph: Graph, model: Model, moves: Moves) -> Moves:
-    """Add a move that proposes the pairs of the sparse covariates, each covariate as often."""
-    roles, sparse = graph.nodes["role"], []
+def _sparse_covariates(graph: Graph, model: Model, rules: Constraints) -> list[np.ndarray]:
+    """The free pairs of each covariate that lies on few of them."""
+    sparse = []
     for keys in covariate_pairs(model):
-        i, j = keys >> 32, keys & 0xFFFFFFFF
-        is_new = i < j if moves.unordered else (i != j) | moves.loops
-        keys = keys[is_new & (roles[i] & OUT > 0) & (roles[j] & IN > 0)]
-        sparse += [keys] * (0 < len(keys) <= _MOST_LISTED * moves.n_pairs)
-    if not sparse:
-        return moves
-    listed, places = np.unique(np.concatenate(sparse), return_inverse=True)
-    sizes = np.array(list(map(len, sparse)))
-    cumulative = np.r_[0.0, np.cumsum(np.bincount(places, np.repeat(1 / sizes, sizes)))]
-    weights = np.r_[moves.weights, moves.weights.max()]
-    return moves._replace(
-        weights=weights / weights.sum(), listed=listed, cumulative=cumulative / cumulative[-1]
-    )
+        i, j = (pairs := pairs_of(keys)).T
+        keys = keys[graph.are_free(pairs) & ((i != j) | rules.loops if graph.directed else i < j)]
+        n_pairs = count_free_pairs(graph, rules.loops, rules.block_diagonal)
+        sparse += [keys] * (0 < len(keys) <= _MOST_LISTED * n_pairs)
+    return sparse
 
 
 def fitted_weights(graph: Graph, moves: Moves, arcs: np.ndarray, kept: Sequence[int]) -> np.ndarray:
@@ -215,7 +243,7 @@ def fitted_weights(graph: Graph, moves: Moves, arcs: np.ndarray, kept: Sequence[
     weights = np.zeros(len(moves.weights))
     weights[offered] = useful * np.sqrt(np.maximum(fit, _LEAST_SHARE))
     weights /= weights.sum()
-    weights[UNIFORM] = max(weights[UNIFORM], _LEAST_UNIFORM)
+    weights[UNIFORM] = max(weights[UNIFORM], _LEAST_UNIFORM * (UNIFORM in offered))
     if weights[REVERSE] and weights[CLOSE_TRIANGLE]:
         weights[CLOSE_TRIANGLE] = max(
             weights[CLOSE_TRIANGLE], min(weights[REVERSE], _LEAST_CLOSING)

@@ -13,7 +13,7 @@ from scipy.special import gammaln, logsumexp
 
 from ergm_kernels.graphs.constraints import EDGES, all_observed, are_unobserved
 from ergm_kernels.graphs.folds import degrees_and_partners
-from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, OUT, Graph
+from ergm_kernels.graphs.graph import IN, MAX_NODES, OUT, Graph
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
 from pipeline.preprocess.model.dyad_scores import log_chances_of
 from pipeline.preprocess.model.start import Prepared
@@ -81,13 +81,15 @@ def _log_likelihoods(
     sample = DyadSample(graph, model, moves, rules, 0, np.inf, by_arc=False)
     open_graph, open_rules = all_observed(graph, rules)
 
+    def is_hidden(pairs: np.ndarray) -> np.ndarray:
+        return are_unobserved(graph, rules, pairs) & graph.are_free(pairs)
+
     def of_part(part: Callable[[], Dyads]) -> list[float]:
         dyads = part()
-        hidden = are_unobserved(graph, rules, dyads.pairs) * OUT
+        hidden = is_hidden(dyads.pairs) * OUT
         if graph.directed:
-            back = are_unobserved(graph, rules, np.ascontiguousarray(dyads.pairs[:, ::-1]))
+            back = is_hidden(np.ascontiguousarray(dyads.pairs[:, ::-1]))
             hidden += IN * (back & (dyads.pairs[:, 0] != dyads.pairs[:, 1]))
-        hidden *= (graph.nodes["role"][dyads.pairs] & BOTH > 0).all(axis=1)
         states = np.arange(dyads.possible.shape[1])[:, None]
         agrees = (states ^ (states[1:] * dyads.observed[0]).sum(axis=0)) & ~hidden == 0
         chances = [np.where(agrees, log_chances_of(dyads, theta)[0], -np.inf) for theta in tried]

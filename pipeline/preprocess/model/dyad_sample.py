@@ -11,10 +11,12 @@ import numpy as np
 from ergm_kernels.counting.changes import change_statistics, changes_both_ways, states_of_dyads
 from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.graphs.constraints import Constraints, inspect_pairs, possible_states
+from ergm_kernels.graphs.free_pairs import keys_of, pairs_of
 from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
 from ergm_kernels.model import Model
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.moves import REVERSE, Moves, densities, draw_pairs
+from pipeline.preprocess.network import in_slices
 
 _DYADS_A_PART = 20_000
 _SAMPLE_STREAM = 2**32 - 2  # no chain has this number
@@ -50,14 +52,18 @@ class DyadSample:
 
     def parts(self) -> Iterator[Callable[[], Dyads]]:
         """Functions that each give some of the dyads, the same ones wherever they are called."""
-        n_arcs, n_nodes = len(arcs_of(self.graph)), len(self.graph.nodes)
         if self.is_complete:
-            senders = n_nodes - int(self.graph.nodes["second_mode"].sum())
-            row = np.bincount(self._groups[1]).max() if self.rules.block_diagonal else n_nodes
-            step = _DYADS_A_PART // row + 1
-            for first in range(0, senders, step):
+            groups, freed = self._cover
+            senders = len(groups) - int(self.graph.nodes["second_mode"].sum())
+            row = np.bincount(self._receivers[1], minlength=1).max()
+            is_split = self.rules.block_diagonal or len(self.graph.levels)
+            step = _DYADS_A_PART // (max(row, 1) if is_split else len(groups)) + 1
+            for first in range(0, senders * bool(row), step):
                 yield partial(self._all, range(first, min(first + step, senders)))
+            for part in in_slices(len(freed), _DYADS_A_PART):
+                yield partial(self.evaluated, freed[part], 1.0)
             return
+        n_arcs = len(self._arcs)
         share = min(self.size / (1 + DRAWS_A_TIE) / n_arcs, 1.0)
         step = int(_DYADS_A_PART / share)
         for first in range(0, n_arcs, step):
@@ -67,24 +73,35 @@ class DyadSample:
             yield partial(self._untied, number, n_parts * _DYADS_A_PART)
 
     @cached_property
-    def _groups(self) -> tuple[np.ndarray, np.ndarray]:
+    def _cover(self) -> tuple[np.ndarray, np.ndarray]:
+        return _groups_and_freed(self.graph, self.rules)
+
+    @cached_property
+    def _receivers(self) -> tuple[np.ndarray, np.ndarray]:
         """The nodes that may receive, sorted by their group, and the group of each."""
-        nodes = self.graph.nodes
-        receivers = np.flatnonzero(nodes["second_mode"] == nodes["second_mode"].any())
-        groups = nodes["wave"][receivers] * self.rules.block_diagonal
-        return receivers[np.argsort(groups, kind="stable")], np.sort(groups)
+        second, groups = self.graph.nodes["second_mode"], self._cover[0]
+        receivers = np.flatnonzero((second == second.any()) & (groups >= 0))
+        return receivers[np.argsort(groups[receivers], kind="stable")], np.sort(groups[receivers])
+
+    @cached_property
+    def _arcs(self) -> np.ndarray:
+        return self._not_frozen(arcs_of(self.graph))
+
+    def _not_frozen(self, pairs: np.ndarray) -> np.ndarray:
+        free = self.graph.free
+        return pairs[free.holds(pairs) | free.holds(pairs[:, ::-1])] if len(free.levels) else pairs
 
     def _all(self, senders: range) -> Dyads:
-        receivers, groups = self._groups
-        own = self.graph.nodes["wave"][senders.start : senders.stop] * self.rules.block_diagonal
+        (receivers, groups), own = self._receivers, self._cover[0][senders.start : senders.stop]
         first, last = np.searchsorted(groups, own), np.searchsorted(groups, own, "right")
         counts = last - first
         places = np.repeat(last - np.cumsum(counts), counts) + np.arange(counts.sum())
         pairs = np.c_[np.repeat(senders, counts), receivers[places]].astype(np.int32)
-        return self.evaluated(pairs[pairs[:, 1] >= pairs[:, 0] + (not self.rules.loops)], 1.0)
+        pairs = pairs[pairs[:, 1] >= pairs[:, 0] + (not self.rules.loops)]
+        return self.evaluated(self._not_frozen(pairs), 1.0)
 
     def _tied(self, part: slice, share: float) -> Dyads:
-        arcs = arcs_of(self.graph)[part]
+        arcs = self._arcs[part]
         rng = np.random.default_rng([self.seed, _SAMPLE_STREAM, part.start])
         arcs = arcs[rng.random(len(arcs)) < share]
         ties, _ = inspect_pairs(self.graph, self.rules, arcs)
@@ -138,6 +155,17 @@ class DyadSample:
 
 
 def count_dyads(graph: Graph, rules: Constraints) -> int:
-    groups = graph.nodes["wave"] * rules.block_diagonal
-    sizes, second = np.bincount(groups), np.bincount(groups, graph.nodes["second_mode"]).astype(int)
-    return int(second @ (sizes - second) if second.any() else sizes @ (sizes - 1) // 2)
+    """Count the dyads that a complete pass looks at. All that are free are among them."""
+    groups, freed = _groups_and_freed(graph, rules)
+    modes, groups = graph.nodes["second_mode"], groups + 1
+    sizes, second = np.bincount(groups)[1:], np.bincount(groups, modes).astype(int)[1:]
+    return len(freed) + int(second @ (sizes - second) if modes.any() else sizes @ (sizes - 1) // 2)
+
+
+def _groups_and_freed(graph: Graph, rules: Constraints) -> tuple[np.ndarray, np.ndarray]:
+    """Put nodes in groups, or in none (-1), and list the free dyads that are not within one."""
+    blocks = graph.nodes["wave"] * rules.block_diagonal
+    groups = graph.free.cover(blocks, directed=False)[0]
+    freed = graph.free.freed(graph.nodes["role"], blocks, rules.loops)
+    own, other = groups[freed].T
+    return groups, pairs_of(np.unique(keys_of(np.sort(freed[(own != other) | (own < 0)], axis=1))))

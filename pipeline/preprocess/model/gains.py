@@ -11,6 +11,7 @@ import numpy as np
 
 from ergm_kernels.counting.changes import dyad_values
 from ergm_kernels.graphs.constraints import EDGES, IN_DEGREES, are_unobserved, inspect_pairs
+from ergm_kernels.graphs.free_pairs import pairs_of
 from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
 from ergm_kernels.model import COVARIATE
 from ergm_kernels.sampling.mixture import covariate_pairs
@@ -68,10 +69,9 @@ class Gains:
         return (rows for part in parts for rows in part)
 
     def _marked_pairs(self) -> Iterator[np.ndarray]:
-        """The pairs that differ from others between like nodes: the tied, and the covariates'."""
+        """The pairs that differ from others between like nodes: tied, excepted or a covariate's."""
         yield arcs_of(self.graph)
-        for keys in covariate_pairs(self.problem.model):
-            yield np.c_[keys >> 32, keys & 0xFFFFFFFF]
+        yield from map(pairs_of, (self.graph.exceptions, *covariate_pairs(self.problem.model)))
 
     def _nodes_by_kind(self, direction: np.ndarray) -> tuple[np.ndarray, bool]:
         """Some nodes of each kind that the terms tell apart, and whether none was passed over."""
@@ -81,6 +81,8 @@ class Gains:
         rows = rows[rows["op"] != COVARIATE]
         reads = [bool(self.problem.terms[term].attributes) for term in rows["term"]]
         kinds = nodes["role"].astype(np.int64)
+        if len(self.graph.levels):
+            kinds = kinds * len(self.graph.open_levels) + self.graph.levels
         for column in np.unique([rows[name][reads] for name in ("column", "second", "third")]):
             codes = np.unique(model.attributes[:, column], return_inverse=True)[1]
             kinds = np.unique(kinds * len(nodes) + codes, return_inverse=True)[1]
@@ -101,12 +103,13 @@ class Gains:
     def _free_and_hidden(self, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mark the arcs that may change and were observed, and those that may and were not."""
         rules, (senders, receivers) = self.problem.rules, self.graph.nodes[pairs.T]
-        may = (senders["role"] & OUT > 0) & (receivers["role"] & IN > 0)
-        may &= (pairs[:, 0] != pairs[:, 1]) | rules.loops
+        free, may = self.graph.free, (pairs[:, 0] != pairs[:, 1]) | rules.loops
         if self.untied:
             rules = rules._replace(unobserved=rules.unobserved[:0])
+            free = free._replace(exceptions=free.exceptions[:0])
         elif rules.snowball or rules.block_diagonal:
             may &= abs(senders["wave"] - receivers["wave"]) <= rules.snowball
+        may &= free.holds(pairs, self.graph.nodes["role"])
         hidden = are_unobserved(self.graph, rules, pairs)
         return may & ~hidden, may & hidden
 

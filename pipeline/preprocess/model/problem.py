@@ -16,6 +16,7 @@ from ergm_kernels.graphs.constraints import (
     Constraints,
     are_unobserved,
 )
+from ergm_kernels.graphs.free_pairs import FreePairs
 from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, NON_RESPONDENT, OUT, Graph, build_graph
 from ergm_kernels.model import Model
 from ergm_kernels.terms.build import Lists, build_model
@@ -40,17 +41,27 @@ class Ties(NamedTuple):
     waves: np.ndarray  # int32 by node
     directed: bool
     n_first_mode: int
+    levels: np.ndarray = FreePairs().levels
+    open_levels: np.ndarray = FreePairs().open_levels
+    exceptions: np.ndarray = FreePairs().exceptions
+
+    @property
+    def free(self) -> FreePairs:
+        return FreePairs(self.levels, self.open_levels, self.exceptions)
+
+    def restricted_to(self, free: FreePairs) -> Ties:
+        """Freeze the pairs that are not among `free`, beside those that are frozen already."""
+        return self._replace(**self.free.intersection(free)._asdict())
 
     def graph(self) -> Graph:
         roles = None if (self.roles == BOTH).all() else self.roles
-        return build_graph(
-            len(self.roles), self.arcs, self.directed, roles, self.waves, self.n_first_mode
-        )
+        design = self.directed, roles, self.waves, self.n_first_mode, self.free
+        return build_graph(len(self.roles), self.arcs, *design)
 
     @property
     def movable(self) -> np.ndarray:
-        """Whether the roles of its ends let each arc change."""
-        return (self.roles & OUT > 0)[self.arcs[:, 0]] & (self.roles & IN > 0)[self.arcs[:, 1]]
+        """Whether each arc is free to change."""
+        return self.free.holds(self.arcs, self.roles)
 
     def emptied(self, snowball: bool) -> Ties:
         """The network with the fewest arcs that the constraints allow."""
@@ -99,8 +110,9 @@ class Problem:
 
     def fingerprints(self) -> dict[str, str]:
         """Hashes of the data as the model sees them, whatever the files looked like."""
+        ties = self.ties
         parts = {
-            "ties": (self.ties.arcs, self.ties.roles, self.ties.waves, self.rules.unobserved),
+            "ties": (ties.arcs, ties.roles, ties.waves, self.rules.unobserved, *ties.free),
             "attributes": (self.model.attributes, self.model.list_starts, self.model.list_items),
         }
         digests = {name: hashlib.sha256() for name in parts}

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ergm_kernels.graphs.graph import Graph, arcs_of, build_graph
+from ergm_kernels.graphs.graph import Graph, arcs_of, with_arcs
 from pipeline.preprocess.model.dyad_sample import DyadSample
 from pipeline.preprocess.model.dyad_scores import dyad_scores, log_chances_of
 from pipeline.reduce.records import Isolate, Pseudolikelihood
@@ -69,9 +69,7 @@ def can_rebuild(sample: DyadSample) -> bool:
 
 
 def without(graph: Graph, deleted: int | np.ndarray) -> Graph:
-    nodes, arcs = graph.nodes, np.delete(arcs_of(graph), deleted, axis=0)
-    n_first_mode = int(nodes["second_mode"].argmax())
-    return build_graph(len(nodes), arcs, graph.directed, nodes["role"], nodes["wave"], n_first_mode)
+    return with_arcs(graph, np.delete(arcs_of(graph), deleted, axis=0))
 
 
 def _at_end(

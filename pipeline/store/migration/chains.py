@@ -31,6 +31,7 @@ _DAMAGE = (FileNotFoundError, ValueError, KeyError, EOFError, zipfile.BadZipFile
 _RECORDS: dict[str, Any] = {
     **{"ties": Ties, "graph": Graph, "model": Model, "moves": Moves, "rules": Constraints},
     **{"start": Start, "chain": Chain, "fold": FoldState, "proposal": Proposal},
+    **{"imputing_graph": Graph, "imputing_chain": Chain},
 }
 
 

@@ -27,7 +27,8 @@ def predict(
     (model, theta), graph = prepared.at(theta), store.graph(for_fold=True)
     fold = fold_of(len(graph.nodes), fold_seed, *place)
     graph, hidden = empty_fold(graph, fold)
-    drawn = draw_pairs(graph, uniform_moves(moves, fold), random_state(seed), _PAIRS_DRAWN)
+    evenly = uniform_moves(graph, rules, moves, fold)
+    drawn = draw_pairs(graph, evenly, random_state(seed), _PAIRS_DRAWN)
     drawn = drawn[inspect_pairs(graph, rules, drawn)[1]]
     of_ties, of_drawn = (log_odds(graph, model, theta, p)[0] for p in (hidden, drawn))
     is_tie = inspect_pairs(fill_fold(graph, hidden), rules, drawn)[0] & OUT > 0
