@@ -21,7 +21,7 @@ from distributed import KilledWorker
 
 from pipeline.cluster.scheduler import WorkerInfo
 from pipeline.cluster.task import describe, execute
-from pipeline.cluster.work import Task, Work, group_of, is_graph
+from pipeline.cluster.work import Task, Unbroken, Work, group_of, is_graph
 from pipeline.errors import PipelineError, StorageError
 
 _LOST = "its worker died, or its job was cancelled or ran out of time or memory"
@@ -185,7 +185,8 @@ class Dispatcher:
         sequence.future, sequence.inputs, sequence.failures = None, [], 0
         sequence.work.completed(result)
         if sequence.work.next_task() is not None:
-            self._waiting.append(sequence)
+            place = 0 if isinstance(sequence.work, Unbroken) else len(self._waiting)
+            self._waiting.insert(place, sequence)
 
     def _failed(self, sequence: _Sequence, why: str) -> None:
         sequence.failures += 1

@@ -32,6 +32,10 @@ class Work(Protocol):
         """Takes the task's result, in the driver's thread."""
 
 
+class Unbroken:
+    """Marks work that keeps its worker to its end, where other work takes turns."""
+
+
 @dataclass
 class Once:
     """Work of one task. If its result is `kept` in a file, no later command runs it again."""

@@ -1,11 +1,11 @@
 """The [simulate] and [study] sections."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from pipeline.config.estimation import Count, Positive, Seed
-from pipeline.config.section import Section
+from pipeline.config.section import Duration, Section
 
 
 class GeneratedAttribute(Section):
@@ -24,7 +24,7 @@ class GeneratedAttribute(Section):
 
 
 class SimulateSettings(Section):
-    theta: list[float] | None = None  # in the order of the terms
+    theta: list[float] | dict[str, float] | None = None  # in the order of the terms, or by term
     networks: Count = 1
     seed: Seed | None = None  # None: estimation.seed
     nodes: Annotated[int, Field(ge=2, lt=2**29, strict=True)] | None = (
@@ -34,6 +34,13 @@ class SimulateSettings(Section):
     ties: Count | None = None  # for constraints.fixed = "edges"; None: as many as were read
     attributes: dict[str, GeneratedAttribute] = Field(default_factory=dict)
     max_mean_degree: Positive | None = None  # ties a node at which a simulation is stopped
+    start: Literal["empty", "observed"] | None = None  # None: observed from a run, else empty
+    burn_in: Count | None = None  # proposals; None: until the statistics have settled
+    interval: Count | None = None  # proposals between a chain's networks; None: measured
+    chains: Count | None = None
+    max_time: Duration | None = None
+    allow_far: bool = False  # go on though a fit's networks are far from the observed one
+    format: Literal["csv", "pajek"] = "csv"
 
 
 class Variant(Section):

@@ -44,9 +44,11 @@ HARMLESS = {
     "simulate": _ALWAYS
     | _EFFORT
     | _keys("estimation", "seed paper")
-    | _keys("simulate", "networks max_mean_degree")
+    | _keys("simulate", "networks max_mean_degree max_time allow_far")
     | {"study", "gof"},
-    "study": _ALWAYS | {"simulate.networks", "study.variants", "gof"},
+    "study": _ALWAYS
+    | _keys("simulate", "networks burn_in interval chains max_time allow_far format")
+    | {"study.variants", "gof"},
     # `gof` can change only [gof] and [cluster], and keeps each seed's chains apart.
     "gof": {*Config.model_fields} - {"gof"} | _keys("gof", "networks max_time seed last_networks"),
 }

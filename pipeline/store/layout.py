@@ -22,7 +22,10 @@ DESCRIPTION = (
     "description.json",
     *(f"description/{name}" for name in ("hubs.csv", "*degree.svg", "*degree-with-hubs.svg")),
 )
-SIMULATION = ("networks/nodes.csv", "networks/network_#.csv", "statistics.csv")
+SIMULATION = (
+    *(f"networks/{name}" for name in ("nodes.csv", "network_#.csv", "network_#.net")),
+    "statistics.csv",
+)
 STUDY = ("study.csv", "study_fits.csv", "study_figures/design_#.svg")
 
 # Any of these may be a link to another disk.

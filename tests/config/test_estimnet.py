@@ -151,7 +151,14 @@ def test_a_two_mode_simulation():
         " useTNTsampler = true structParams = {Edge = -2}"
     )
     assert config.keys["network"] == {"directed": False, "bipartite": True}
-    assert config.keys["simulate"] == {"theta": [-2], "networks": 1000, "nodes": 9, "first_mode": 4}
+    assert config.keys["simulate"] == {
+        "theta": [-2],
+        "networks": 1000,
+        "nodes": 9,
+        "first_mode": 4,
+        "burn_in": 11,
+        "interval": 6,
+    }
     (note,) = config.notes
     assert note.startswith("burnin, interval")
 
@@ -179,7 +186,7 @@ def test_ifd_puts_the_intercept_first(listed, terms, columns):
         *itertools.product([BASE], ["ifd_K", "learningRate", "zoneFile", "simNetFilePrefix"]),
         (BASE + "useBorisenkoUpdate = true", "ACA_EE"),
         (BASE + "computeStats = false", "observedStatsFilePrefix"),
-        *itertools.product([SIMULATION], ["arclistFile", "numNodesA", "termFile", "ifd_K"]),
+        *itertools.product([SIMULATION], ["numNodesA", "termFile", "ifd_K"]),
     ],
 )
 def test_a_key_without_effect_is_named(text, key):

@@ -132,10 +132,10 @@ def _intercept_first(effects: list[Effect], intercept: Effect) -> list[Effect]:
 def _simulation(keys: Keys, effects: list[Effect]) -> EstimnetConfig:
     if not (keeps_ties := keys.take("useIFDsampler")):
         keys.refuse("numArcs", "without useIFDsampler, the number of ties is not fixed")
-    edges = None
-    for key in ("citationERGM", "useConditionalSimulation"):
-        if keys.take(key):
-            edges = keys.require("arclistFile", f"{key} holds some of its ties fixed")
+    edges = keys.take("arclistFile")
+    holding = [key for key in ("citationERGM", "useConditionalSimulation") if keys.take(key)]
+    for key in holding:
+        keys.require("arclistFile", f"{key} holds some of its ties fixed")
     for effect in effects:
         if effect.value is None:
             raise keys.fault(effect.group, f"{effect.term} has no value, but other effects have.")
@@ -145,7 +145,9 @@ def _simulation(keys: Keys, effects: list[Effect]) -> EstimnetConfig:
         "theta": [effect.value for effect in effects],
         "networks": keys.take_positive("sampleSize", 1000),
         "nodes": keys.require("numNodes", "a simulation needs the number of nodes"),
-    }
+    } | _lengths(keys)
+    if edges and not (holding or keeps_ties):
+        sections["simulate"]["start"] = "observed"
     if keeps_ties:
         sections["constraints"]["fixed"] = "edges"
         if not keys.take("citationERGM"):  # which keeps the number that it read
@@ -156,13 +158,20 @@ def _simulation(keys: Keys, effects: list[Effect]) -> EstimnetConfig:
     _name_file(config, "statistics", keys, "statsFile", "stats.txt")
     if keys.take("outputSimulatedNetworks"):
         _name_file(config, "network", keys, "simNetFilePrefix", "simulation")
-    for key in ("burnin", "interval", "useTNTsampler"):
-        keys.take(key)
-    config.notes.append(
-        "burnin, interval and the choice of sampler have no counterpart: each network is drawn "
-        "by a chain of its own, which runs until it is stationary."
-    )
+    if "start" in sections["simulate"]:
+        config.notes.append(
+            'The chain starts at arclistFile. For the empty graph, set simulate.start = "empty".'
+        )
     return config
+
+
+def _lengths(keys: Keys) -> dict[str, int]:
+    """A config that gives neither length leaves both to the chains."""
+    if keys.take("burnin") is None and keys.take("interval") is None:
+        return {}
+    interval = keys.take_positive("interval", 1000)
+    # Its first network is taken an interval after its burn-in.
+    return {"burn_in": keys.take("burnin", 1000) + interval, "interval": interval}
 
 
 def _network_and_constraints(keys: Keys, edges: str | None, snowball: str) -> dict[str, Any]:

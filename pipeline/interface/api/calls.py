@@ -59,9 +59,23 @@ def api_errors() -> Iterator[None]:
 
 
 def as_changes(keys: Settings) -> list[str]:
-    """Spells settings as `--set` takes them. JSON writes such values as TOML does."""
+    """Spells settings as `--set` takes them."""
     return [
-        f"{title}.{key}={json.dumps(value, ensure_ascii=False)}"
+        f"{title}.{key}={_in_toml(value)}"
         for title, section in keys.items()
         for key, value in section.items()
     ]
+
+
+def _in_toml(value: Any) -> str:
+    """JSON writes all but a table as TOML does."""
+    if not isinstance(value, Mapping):
+        return json.dumps(value, ensure_ascii=False)
+    return "{" + ", ".join(f"{_in_toml(str(k))} = {_in_toml(v)}" for k, v in value.items()) + "}"
+
+
+def as_theta(theta: Any) -> Any:
+    """Give parameters as a setting takes them. A Series is by term."""
+    if hasattr(theta, "keys"):
+        return {key: "nan" if value != value else value for key, value in dict(theta).items()}
+    return theta

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +15,14 @@ from ergm_kernels.terms import TERM_KINDS
 from pipeline.arrays import load_record
 from pipeline.chains.checkpoints import InFiles
 from pipeline.errors import InputError, StorageError
-from pipeline.interface.api.calls import Settings, api_errors, api_messages, as_changes, merged
+from pipeline.interface.api.calls import (
+    Settings,
+    api_errors,
+    api_messages,
+    as_changes,
+    as_theta,
+    merged,
+)
 from pipeline.interface.api.pairs import as_index, numbered
 from pipeline.interface.api.statnet import in_statnet_parameters, wald_table
 from pipeline.interface.api.text import Preformatted
@@ -24,11 +32,14 @@ from pipeline.preprocess.model.start import Start
 from pipeline.preprocess.model.terms import STATNET_NAMES, ModelTerm, network_kind, parse_terms
 from pipeline.store.folder import RunFolder
 from pipeline.store.layout import VIEWS
+from pipeline.store.network_files import written_ids
 from pipeline.store.result import theta_of
-from pipeline.workflows.simulate.task import written_ids
 
 if TYPE_CHECKING:
     import xarray
+
+
+Theta = Sequence[float] | Mapping[str, float] | pd.Series
 
 
 class Simulation(NamedTuple):
@@ -108,6 +119,7 @@ class Result:
         self,
         networks: int = 1,
         *,
+        theta: Theta | None = None,
         seed: int | None = None,
         settings: Settings | None = None,
         client: Any = None,
@@ -116,16 +128,19 @@ class Result:
         """Draw independent networks from the fitted model.
 
         The result has `statistics`, with a row for each network, and `edges`, a list of edge
-        lists. `settings`, `client` and `quiet` are as for `fit`.
+        lists. `theta` changes parameters, as in ``{"Reciprocity": 0}``, or gives them all in order.
+        `settings` takes the sections ``simulate`` and ``cluster``. At the fit's own estimates,
+        networks that run away or end far from the observed one raise `InputError`.
         """
         from pipeline.workflows.simulate.job import simulate
 
         with api_errors():
             if others := set(merged(settings, {})) - {"cluster", "simulate"}:
                 raise InputError(f"simulate takes no settings of [{min(others)}].")
-            keys = merged(settings, {"simulate": {"networks": networks, "seed": seed}})
-            if others := set(keys["simulate"]) - {"networks", "seed", "max_mean_degree"}:
-                raise InputError(f"simulate.{min(others)} cannot be set: the fit settles it.")
+            given = {"networks": networks, "seed": seed, "theta": as_theta(theta)}
+            keys = merged(settings, {"simulate": given})
+            if keys["simulate"].setdefault("format", "csv") != "csv":
+                raise InputError("simulate.format is for the command, which writes files.")
             changes = as_changes(keys)
             self._require_unchanged()
             # If possible in the run folder, which a cluster's workers see.
@@ -140,7 +155,9 @@ class Result:
                     client=client,
                     with_attributes=False,
                 )
-                edges = self._read_networks(out / "networks", networks)
+                if table.attrs["reason"]:
+                    raise InputError(table.attrs["reason"])
+                edges = self._read_networks(out / "networks", table.index)
         return Simulation(pd.DataFrame(table.to_numpy(), columns=table.columns), edges)
 
     def gof(
@@ -256,15 +273,14 @@ class Result:
         if self._run.read_result()["estimates"] != self.details["estimates"]:
             raise InputError(f"{self.folder} now holds another fit. Read that one with load().")
 
-    def _read_networks(self, folder: Path, most: int) -> list[pd.DataFrame]:
+    def _read_networks(self, folder: Path, numbers: Iterable[int]) -> list[pd.DataFrame]:
         ids = load_record(self._run.prepared, "ties", Ties).ids
         # The files keep an id such as =A1 from being a formula; here it is itself again.
         original = dict(zip(written_ids(ids).astype(str).tolist(), ids.tolist(), strict=True))
-        paths = [folder / f"network_{number}.csv" for number in range(1, most + 1)]
+        paths = [folder / f"network_{number}.csv" for number in numbers]
         edges = [
             pd.read_csv(path, dtype=str if ids.dtype.kind == "U" else ids.dtype, na_filter=False)
             for path in paths
-            if path.is_file()
         ]
         return [table.map(original.get) for table in edges] if ids.dtype.kind == "U" else edges
 

@@ -2,6 +2,8 @@
 
 from argparse import Namespace
 
+import pandas as pd
+
 from pipeline.interface.commands.options import config_of, out_of
 from pipeline.interface.console import Messages
 from pipeline.interface.estimnet.outputs import require_room, write_simulation_files
@@ -22,17 +24,24 @@ def main(options: Namespace) -> int:
         if options.estimnet:
             require_room(options.estimnet, config, out)
     table = simulate(source, out, messages, changes=options.set, fresh=options.fresh)
-    if not options.model.is_dir() and options.estimnet and table.attrs["complete"]:
+    is_whole = table.attrs["complete"] and not table.attrs["reason"]
+    if not options.model.is_dir() and options.estimnet and is_whole:
         write_simulation_files(options.estimnet, config, out, table, messages)
+    if len(table):
+        print(_summary(table), flush=True)
+        messages.say(f"The networks and their statistics are in {out}")
+    if table.attrs["reason"]:
+        messages.warn(f"The simulation has stopped. {table.attrs['reason']}")
+    return 0 if is_whole and table.attrs["stationary"] else UNFINISHED
+
+
+def _summary(table: pd.DataFrame) -> str:
     nodes, ties = table.attrs["nodes"], table.attrs["mean_ties"]
-    print(
-        f"{counted(len(table), 'network')} of {counted(nodes, 'node')}, with {ties:,.1f} ties on "
-        f"average ({ties / nodes:.2f} a node)\n"
-    )
     rows = [
-        (term, f"{values.mean():,.2f}", f"{values.std():,.2f}" if len(table) > 1 else "")
+        (str(term), f"{values.mean():,.2f}", f"{values.std():,.2f}" if len(table) > 1 else "")
         for term, values in table.items()
     ]
-    print(columns(["term", "mean", "std. dev."], rows), flush=True)
-    messages.say(f"Edge lists and statistics are in {out}")
-    return 0 if table.attrs["complete"] and table.attrs["stationary"] else UNFINISHED
+    return (
+        f"{counted(len(table), 'network')} of {counted(nodes, 'node')}, with {ties:,.1f} ties on "
+        f"average ({ties / nodes:.2f} a node)\n\n{columns(['term', 'mean', 'std. dev.'], rows)}"
+    )

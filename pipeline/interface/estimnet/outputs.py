@@ -17,7 +17,7 @@ from pipeline.chains.trace import Trace
 from pipeline.config.estimation import PaperSettings
 from pipeline.config.estimnet.translate import EstimnetConfig
 from pipeline.config.load import Config
-from pipeline.errors import StorageError
+from pipeline.errors import InputError, StorageError
 from pipeline.files import DamagedFileError, json_text
 from pipeline.interface.console import Messages
 from pipeline.interface.estimnet.pajek import vertices_of, write_pajek
@@ -34,6 +34,8 @@ _SUFFIXES = {"statistics": "", "network": "_#.net"}
 def require_room(theirs: EstimnetConfig, config: Config, out: Path) -> None:
     """These files are written after the work, but whatever is in their way is named before it."""
     names = [name + _SUFFIXES.get(output, "_#.txt") for output, name in theirs.files.items()]
+    if theirs.simulates and "network" in theirs.files and config.simulate.format == "pajek":
+        raise InputError("outputSimulatedNetworks writes Pajek files. Leave out simulate.format.")
     if theirs.simulates or config.estimation.method == "paper":
         RunFolder(out).require_free([*names, _listed(theirs)], config.network.data_files)
 

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.csv
 
 from pipeline.config.load import Config
 from pipeline.preprocess.hubs import remove_hubs
 from pipeline.preprocess.read import join, read_edges
 from pipeline.preprocess.read.joining.node_table import read_node_table
+from pipeline.store import network_files
 from pipeline.store.own_files import OwnFiles
 
 
@@ -41,13 +40,10 @@ def vertices_of(config: Config) -> Vertices:
 
 
 def write_pajek(files: OwnFiles, name: str, vertices: Vertices, arcs: np.ndarray) -> None:
-    ends = vertices.of_nodes[arcs]
+    ends = vertices.of_nodes[arcs] - 1
     ends = ends if vertices.directed else np.sort(ends, axis=1)
-    ties = pa.table({"i": ends[:, 0], "j": ends[:, 1]})
-    plain = pyarrow.csv.WriteOptions(include_header=False, delimiter=" ")
-    modes = f" {vertices.first_mode}" if vertices.first_mode else ""
+    ends = ends[np.lexsort(ends.T[::-1])]
     with files.writing(name) as file:
-        file.write(f"*vertices {vertices.count}{modes}\n".encode())
-        pyarrow.csv.write_csv(pa.table({"i": np.arange(1, vertices.count + 1)}), file, plain)
-        file.write(b"*arcs\n" if vertices.directed else b"*edges\n")
-        pyarrow.csv.write_csv(ties.sort_by([("i", "ascending"), ("j", "ascending")]), file, plain)
+        network_files.write_pajek(
+            file, vertices.count, vertices.first_mode, vertices.directed, ends
+        )

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.cluster.cluster import open_cluster
-from pipeline.cluster.work import Once, Task
+from pipeline.cluster.cluster import Cluster, open_cluster
+from pipeline.cluster.work import Once, Task, Work
 from pipeline.config.load import Config
 from pipeline.files import plain, write_json
 from pipeline.store.folder import RunFolder
@@ -38,34 +38,49 @@ class Batch:
         memory: int,
         reporter: Reporter,
         client: Any,
-        ties: float = math.inf,
-        then: Callable[[Any], None] | None = None,
     ) -> dict[str, dict[str, Any]]:
-        """Give each task's result, unless `max_time` left it undone. `then` takes each new one."""
-        began, said, clock = time.monotonic(), 0.0, Clock(0, config.estimation.max_time)
+        """Give each task's result, unless `max_time` left it undone."""
+        clock = Clock(0, config.estimation.max_time)
         work = {
-            key: Once(
-                f"network{k + 1}", task, kept=self.kept(key), is_too_late=clock.is_up, then=then
-            )
+            key: Once(f"network{k + 1}", task, kept=self.kept(key), is_too_late=clock.is_up)
             for k, (key, task) in enumerate(tasks.items())
         }
         undone = [once for once in work.values() if not once.is_done]
 
+        def news(_: Cluster, seconds: float) -> str:
+            done = sum(once.is_done for once in undone)
+            left = f", about {duration(seconds * (len(undone) / done - 1))} left" if done else ""
+            return f"{done} of {counted(len(undone), 'network')}{left}"
+
+        self.execute(undone, config, memory, reporter, client, news)
+        return {key: once.result for key, once in work.items() if once.is_done}
+
+    def execute(
+        self,
+        work: Sequence[Work],
+        config: Config,
+        memory: int,
+        reporter: Reporter,
+        client: Any,
+        news: Callable[[Cluster, float], str],
+        ties: float = math.inf,
+    ) -> None:
+        """Run what is left of the work. `news` is asked often, and told ever more rarely."""
+        began, said = time.monotonic(), 0.0
+
         def tick() -> None:
             nonlocal said
-            now, done = time.monotonic() - began, sum(once.is_done for once in undone)
+            text = news(cluster, now := time.monotonic() - began)
             if now > said + min(5 + now / 10, 300):
-                said, to_do = now, len(undone) - done
-                left = f", about {duration(now * to_do / done)} left" if done else ""
-                reporter.say(f"[{now:5.0f} s] {done} of {counted(len(undone), 'network')}{left}")
+                said = now
+                reporter.say(f"[{now:5.0f} s] {text}")
 
-        if undone:
+        if any(each.next_task() for each in work):
             with open_cluster(
                 config.cluster, self.folder.cluster, reporter.say, client, ties=ties
             ) as cluster:
-                if given_up := cluster.run(undone, task_memory=memory, tick=tick):
+                if given_up := cluster.run(work, task_memory=memory, tick=tick):
                     raise kept_failing(given_up)
-        return {key: once.result for key, once in work.items() if once.is_done}
 
 
 @contextmanager

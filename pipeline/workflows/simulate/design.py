@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ergm_kernels.graphs.constraints import EDGES, inspect_pairs
+from ergm_kernels.graphs.constraints import EDGES, Constraints, inspect_pairs
 from ergm_kernels.graphs.graph import MAX_NODES, OUT
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.mixture import build_moves
 from ergm_kernels.sampling.moves import draw_pairs
+from pipeline.chains.runner import most_arcs
 from pipeline.config.load import Config
 from pipeline.config.simulate import GeneratedAttribute
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.graph import problem_task
 from pipeline.preprocess.model.problem import Problem, Ties
-from pipeline.preprocess.model.start import FORBIDDING
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import read_network, read_without_ties
 from pipeline.store.caveats import UNFINISHED
@@ -25,8 +25,10 @@ from pipeline.store.folder import RunFolder
 from pipeline.store.identity import model_identity
 from pipeline.store.result import theta_of
 from pipeline.store.stores import FolderStore
-from pipeline.words import counted, missing_values_note
+from pipeline.words import missing_values_note
+from pipeline.workflows.given_theta import given_theta
 from pipeline.workflows.simulate.draw import Design, Parameters
+from pipeline.workflows.simulate.likeness import Observed
 from pipeline.workflows.simulate.nodes import attributes_of, attributes_of_run
 
 _TRIES_TO_FILL = 200
@@ -39,10 +41,11 @@ class Source:
     identity: dict[str, Any]
     attributes: pd.DataFrame | None = None  # as read or generated
     warnings: tuple[str, ...] = ()
+    observed: Observed | None = None
 
 
 def from_config(config: Config) -> tuple[Source, Problem]:
-    """Design a simulation from the empty graph, but for arcs that the constraints need."""
+    """Design a simulation at a model file's parameters."""
     networks: list[Network] = []
 
     def network_of(columns: Sequence[str]) -> Network:
@@ -56,29 +59,35 @@ def from_config(config: Config) -> tuple[Source, Problem]:
     if len(problem.curved):
         label = problem.labels[problem.curved[0]]
         raise InputError(f"To simulate {label}, give its decay and fixed=TRUE.")
-    if problem.rules.fixed or config.simulate.ties:
+    settings, n_read = config.simulate, len(ties.arcs)
+    if settings.start == "observed" and (settings.ties or not config.network.edges):
+        raise InputError('simulate.start = "observed" needs network.edges, and no simulate.ties.')
+    if problem.rules.fixed or settings.ties:
         ties = _with_fixed_ties(config, problem)
-    elif not problem.rules.snowball:
-        ties = ties.emptied(snowball=False)
-    problem = replace(problem, ties=ties)
-    theta = _theta(config, problem)
+    ties = _first_graph(ties, problem.rules, settings.start, problem.rules.snowball)
+    problem, estimated = replace(problem, ties=ties), np.isnan(problem.fixed)
+    theta = given_theta("simulate.theta", settings.theta, problem.labels, problem.fixed, estimated)
     parameters = Parameters(theta, np.zeros(len(theta)), _max_arcs(config, ties))
+    is_comparable = n_read and not (settings.ties or problem.has_missing_ties)
     source = Source(
         Design(problem.model, problem.rules, ties, parameters),
         problem.labels,
         model_identity(config, problem) | {"simulate.theta": theta.tolist()},
         attributes_of(networks[0], config),
         tuple(reading.warnings),
+        Observed(n_read) if is_comparable else None,
     )
     return source, problem
 
 
 def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) -> Source:
-    """Design a simulation from the observed network, under the taper if the fit has one."""
+    """Design a simulation at a fit's estimates or changed ones, under any taper that it has."""
     result, record = folder.read_result(), folder.require_record()
     files = FolderStore(folder, record).checkpoints
     prepared, ties = files.prepared(), files.shared("ties", Ties)
-    model, theta = prepared.at(theta_of(result))
+    settings, start, estimates = config.simulate, prepared.start, theta_of(result)
+    given = given_theta("simulate.theta", settings.theta, record.labels, estimates, start.estimated)
+    (model, theta), is_fitted = prepared.at(given), bool((given == estimates).all())
     taper = np.array(result["taper"] or np.zeros(len(theta)))
     if taper.any() and prepared.start.unobserved:
         raise InputError(
@@ -88,6 +97,11 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
     warnings = ["The fit is tapered, so the networks come from the tapered model."] * bool(
         taper.any()
     )
+    if taper.any() and not is_fitted:
+        warnings.append(
+            "The taper holds the statistics near the observed ones, so it damps the effect of "
+            "changed parameters."
+        )
     if result["verdict"] in ("composite", "mple"):
         warnings.append(
             "A composite or mple fit explains only some ties given the rest. Whole networks drawn "
@@ -98,15 +112,32 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
     elif not result["finished"]:
         warnings.append(UNFINISHED.sentence)
     warnings += filter(None, [missing_values_note(record.network)])
-    parameters = Parameters(theta, taper, _max_arcs(config, ties))
-    identity = record.identity | {"the estimates": theta.tolist()}
-    design = Design(model, prepared.rules, ties, parameters)
+    counts, n_arcs = np.array(record.observed), len(ties.arcs)
+    matched = np.flatnonzero(start.estimated & ~start.is_decay & is_fitted & (not start.unobserved))
+    observed = Observed(n_arcs / (1 - start.unobserved), {t: counts[t] for t in matched}, is_fitted)
+    most = _max_arcs(config, ties)
+    if is_fitted and not (settings.allow_far or settings.max_mean_degree):
+        most = most_arcs(int(observed.ties))
+    is_emptied = settings.start == "empty" and taper.any()
+    parameters = Parameters(theta, taper, most, counts if is_emptied else np.zeros(0))
+    identity = record.identity | {"the estimates": prepared.at(estimates)[1].tolist()}
+    first = _first_graph(ties, prepared.rules, settings.start, observed_by_default=True)
+    design = Design(model, prepared.rules, first, parameters)
     attributes, lacking = attributes_of_run(config, record) if with_attributes else (None, [])
-    return Source(design, record.labels, identity, attributes, (*warnings, *lacking))
+    return Source(design, record.labels, identity, attributes, (*warnings, *lacking), observed)
 
 
 def seed_of(config: Config) -> int:
     return config.estimation.seed if config.simulate.seed is None else config.simulate.seed
+
+
+def _first_graph(
+    ties: Ties, rules: Constraints, start: str | None, observed_by_default: bool
+) -> Ties:
+    if start == "empty" and rules.fixed:
+        raise InputError('simulate.start cannot be "empty" under constraints.fixed. Leave it out.')
+    is_kept = start == "observed" or rules.fixed or (start is None and observed_by_default)
+    return ties if is_kept else ties.emptied(rules.snowball)
 
 
 def _with_fixed_ties(config: Config, problem: Problem) -> Ties:
@@ -144,24 +175,6 @@ def _max_arcs(config: Config, ties: Ties) -> int:
     asked = config.simulate.max_mean_degree
     bound = asked * len(ties.roles) if asked else max(50 * len(ties.roles), 500_000)
     return int(bound if asked else max(bound, 3 * len(ties.arcs)))
-
-
-def _theta(config: Config, problem: Problem) -> np.ndarray:
-    given, theta = config.simulate.theta, problem.fixed
-    estimated = np.isnan(theta)
-    if given is not None and len(given) == len(theta):
-        theta = np.where(estimated, given, theta)
-    elif given is not None and len(given) == estimated.sum():
-        theta[estimated] = given
-    elif given is not None or estimated.any():
-        has = "is missing" if given is None else f"has {counted(len(given), 'value')}"
-        raise InputError(
-            f"simulate.theta {has}; it needs one for each term, in this order: "
-            f"{', '.join(problem.labels)}."
-        )
-    if not (theta < np.inf).all():
-        raise InputError("simulate.theta must hold numbers, or -inf to forbid a term's ties.")
-    return np.maximum(theta, FORBIDDING)
 
 
 def _nodes(config: Config, columns: Sequence[str]) -> Network:

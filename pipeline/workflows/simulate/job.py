@@ -1,6 +1,5 @@
 """Simulating several networks into a folder."""
 
-import shutil
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -9,23 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.chains.checkpoints import InFiles
 from pipeline.config.load import Config, apply_changes, validate
+from pipeline.config.simulate import SimulateSettings
 from pipeline.errors import InputError
-from pipeline.files import opened
 from pipeline.store.csv_files import csv_text
 from pipeline.store.folder import RunFolder
+from pipeline.store.heartbeat import beating
 from pipeline.store.identity import simulation_identity
 from pipeline.store.layout import SIMULATION
+from pipeline.store.simulation_state import ChainState, heartbeat_file
 from pipeline.words import counted
+from pipeline.workflows.chain import Clock
 from pipeline.workflows.reporter import Reporter
-from pipeline.workflows.simulate.batch import Batch, open_batch
-from pipeline.workflows.simulate.design import from_config, from_run, seed_of
-from pipeline.workflows.simulate.draw import Design
+from pipeline.workflows.simulate.batch import open_batch
+from pipeline.workflows.simulate.chains import Chains
+from pipeline.workflows.simulate.design import Source, from_config, from_run, seed_of
+from pipeline.workflows.simulate.draw import Design, ExplosionError
+from pipeline.workflows.simulate.likeness import correlation_warning
 from pipeline.workflows.simulate.nodes import node_table
-from pipeline.workflows.simulate.task import simulate_one
 
-_OF_A_MODEL_FILE = tuple(
-    f"simulate.{key}" for key in ("theta", "nodes", "first_mode", "attributes", "ties")
+_OF_A_MODEL_FILE = tuple(f"simulate.{key}" for key in ("nodes", "first_mode", "attributes", "ties"))
+_WHAT_THEN = (
+    "The model cannot make this network by itself, so what it draws says little about the data. "
+    "To draw from it anyway, set simulate.allow_far = true."
 )
 
 
@@ -41,11 +47,13 @@ def simulate(
 ) -> pd.DataFrame:
     """Draw networks from a model file's θ, or from the fit in a run's folder with `changes`.
 
-    Writes `networks/network_N.csv`, `networks/nodes.csv` and `statistics.csv`; returns the last.
+    Writes the networks, `networks/nodes.csv` and `statistics.csv`. Returns the statistics of the
+    networks drawn, by their number; `attrs["reason"]` says why it stopped, if it did so by itself.
     """
     if isinstance(origin, Path):
         keys = RunFolder(origin).require_record().config
         keys.get("estimation", {}).pop("max_time", None)
+        keys.get("simulate", {}).pop("theta", None)
         _refuse_other_model(changes)
         apply_changes(keys, changes)
         config = validate(keys, Path.cwd(), str(origin))
@@ -56,54 +64,90 @@ def simulate(
         data = config.network.data_files
     for warning in source.warnings:
         reporter.warn(warning)
-    seed, numbers = seed_of(config), range(1, config.simulate.networks + 1)
+    settings, design, seed = config.simulate, source.design, seed_of(config)
     identity = simulation_identity(config) | source.identity | {"simulate.seed": seed}
-    with open_batch("simulate", out, identity, fresh, SIMULATION, data) as batch:
-        design, files = batch.scratch / "design.npz", batch.folder.files
-        source.design.save(design)
-        files.write("networks/nodes.csv", node_table(source.design.ties, source.attributes))
-        tasks = {}
-        for number in numbers:
-            if not (files.root / _published(number)).is_file():
-                batch.kept(str(number)).unlink(missing_ok=True)
-            tasks[str(number)] = partial(simulate_one, design, seed, number, _drawn(batch, number))
-        memory, nodes = memory_of_simulation(source.design), len(source.design.ties.ids)
-        ties = 10 * nodes  # a guess
-        results = batch.run(tasks, config, memory, reporter, client, ties, partial(_publish, batch))
-        done = list(results.values())
-        table = pd.DataFrame([result["statistics"] for result in done], columns=source.labels)
-        files.write("statistics.csv", csv_text(source.labels, table.to_numpy().tolist()))
-    if len(done) < len(numbers):
-        reporter.warn(f"max_time ran out after {len(done)} networks; the same command goes on.")
-    if moving := sum(not result["stationary"] for result in done):
-        reporter.warn(
-            f"The statistics of {counted(moving, 'network')} were still moving when the burn-in "
-            "reached its limit. The model may be unstable, and these draws not typical of it."
-        )
-    table.attrs["mean_ties"] = np.mean([result["ties"] for result in done] or [np.nan])
-    table.attrs["nodes"], table.attrs["complete"] = (
-        len(source.design.ties.ids),
-        len(done) == len(numbers),
-    )
-    table.attrs["stationary"] = not moving
-    table.attrs |= {key: [result[key] for result in done] for key in ("proposals", "accepted")}
+    nodes = len(design.ties.ids)
+    with (
+        open_batch("simulate", out, identity, fresh, SIMULATION, data) as batch,
+        beating(heartbeat_file(batch.folder.root)) as heartbeat,
+    ):
+        store, files = InFiles(batch.scratch / "design.npz", batch.scratch), batch.folder.files
+        design.save(store.prepared_file)
+        files.write("networks/nodes.csv", node_table(design.ties, source.attributes))
+        ties = max(len(design.ties.arcs), 10 * nodes)  # a guess
+        clock = Clock(ties, settings.max_time or config.estimation.max_time)
+        reason = partial(_reason_to_stop, source, settings)
+        chains = Chains(batch, store, settings, nodes, seed, clock, reason)
+        memory, news = memory_of_simulation(design), partial(chains.news, heartbeat)
+        batch.execute(chains.work, config, memory, reporter, client, news, ties)
+        done = dict(sorted(chains.networks.items()))
+        rows = [result["statistics"] for result in done.values()]
+        table = pd.DataFrame(rows, list(done), source.labels, float)
+        # A network that is not drawn yet has an empty row, so that row k is of network k.
+        by_number = table.reindex(range(1, max(done, default=0) + 1))
+        files.write("statistics.csv", csv_text(source.labels, by_number.to_numpy().tolist()))
+        if chains.explosion:
+            chains.stop(_explosion(source, settings, chains.explosion))
+            raise ExplosionError(chains.state.reason)
+    for warning in filter(None, _warnings(source, settings, chains, table)):
+        reporter.warn(warning)
+    results = done.values()
+    table.attrs = {
+        "nodes": nodes,
+        "mean_ties": np.mean([result["ties"] for result in results] or [np.nan]),
+        "complete": len(done) == settings.networks,
+        "stationary": bool(settings.burn_in) or all(result["stationary"] for result in results),
+        "reason": chains.state.reason,
+    } | {key: [result[key] for result in results] for key in ("proposals", "accepted")}
     return table
 
 
-def _drawn(batch: Batch, number: int) -> Path:
-    return batch.scratch / f"network-{number}.csv"
+def _ended_far(source: Source, chain: ChainState) -> str:
+    found = source.observed and source.observed.differences(chain, source.labels)
+    return f"A chain ended far from the observed network, with {found}." if found else ""
 
 
-def _published(number: int) -> str:
-    return f"networks/network_{number}.csv"
+def _must_stay_near(source: Source, settings: SimulateSettings) -> bool:
+    return bool(source.observed and source.observed.is_fitted and not settings.allow_far)
 
 
-def _publish(batch: Batch, result: dict[str, Any]) -> None:
-    """Workers write only in reserved folders, since the driver keeps the record of our files."""
-    drawn, name = _drawn(batch, result["number"]), _published(result["number"])
-    with batch.folder.files.writing(name) as file, opened(drawn) as edges:
-        shutil.copyfileobj(edges, file)
-    drawn.unlink()
+def _reason_to_stop(source: Source, settings: SimulateSettings, chain: ChainState) -> str:
+    # A burn-in that the user chose may be what is at fault, and gets a warning.
+    far = _must_stay_near(source, settings) and not settings.burn_in and _ended_far(source, chain)
+    return f"{far} {_WHAT_THEN}" if far else ""
+
+
+def _explosion(source: Source, settings: SimulateSettings, usual: str) -> str:
+    if not (source.observed and _must_stay_near(source, settings)) or settings.max_mean_degree:
+        return usual
+    return (
+        f"A chain ran away: it passed {source.design.parameters.max_arcs:,} ties, for the observed "
+        f"{source.observed.ties:,.0f}. {_WHAT_THEN}"
+    )
+
+
+def _warnings(
+    source: Source, settings: SimulateSettings, chains: Chains, table: pd.DataFrame
+) -> list[str]:
+    if chains.state.reason:
+        return []
+    states = [chains.state.chains[chain.name] for chain in chains.work]
+    warnings = [next(filter(None, (_ended_far(source, state) for state in states)), "")]
+    if len(table) < settings.networks:
+        drawn = counted(len(table), "network")
+        warnings.append(f"max_time ran out after {drawn}; the same command goes on.")
+    if moving := sum(not result["stationary"] for result in chains.networks.values()):
+        warnings.append(
+            "simulate.burn_in was too short to show that the statistics had settled, so the "
+            "networks may depend on the start. Raise it, or leave it out."
+            if settings.burn_in
+            else f"The statistics of {counted(moving, 'network')} were still moving when the "
+            "burn-in reached its limit. The model may be unstable, and these draws not typical of "
+            "it."
+        )
+    shared = (chain.task.numbers for chain in chains.work if len(chain.task.numbers) > 1)
+    by_chain = [table.reindex(numbers).dropna().to_numpy() for numbers in shared]
+    return [*warnings, correlation_warning(by_chain, source.labels)]
 
 
 def memory_of_simulation(design: Design) -> int:
@@ -117,5 +161,5 @@ def _refuse_other_model(changes: Sequence[str]) -> None:
         if of_the_fit or key.startswith(_OF_A_MODEL_FILE):
             raise InputError(
                 f"{key} cannot be set here: from a run folder, networks are drawn from its fit. "
-                "To change the model or θ, give simulate a model file."
+                "To change the model, give simulate a model file."
             )

@@ -1,39 +1,91 @@
-"""The task that draws one network and writes its edge list."""
+"""The task that advances one chain of a simulation, and writes the networks that it passes."""
 
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pipeline.files import replacing
-from pipeline.store.csv_files import safe_text
-from pipeline.workflows.simulate.draw import Design, draw_network
-
-_ROWS_AT_ONCE = 1_000_000
-
-
-def written_ids(ids: np.ndarray) -> np.ndarray:
-    return np.array([safe_text(name) for name in ids.tolist()]) if ids.dtype.kind == "U" else ids
+from pipeline.chains.checkpoints import Checkpoint, InFiles
+from pipeline.cluster.task import should_stop
+from pipeline.files import DamagedFileError, replacing
+from pipeline.preprocess.model.problem import Ties
+from pipeline.store.network_files import write_edge_list, write_pajek
+from pipeline.store.simulation_state import ChainState
+from pipeline.workflows.simulate.draw import Design, Drawn, ExplosionError, Lengths, Simulator
 
 
-def simulate_one(design_path: Path, seed: int, number: int, edges: Path) -> dict[str, Any]:
-    import pyarrow as pa
-    import pyarrow.csv
+@dataclass(frozen=True)
+class Reached:
+    state: ChainState
+    networks: dict[int, dict[str, Any]] = field(default_factory=dict)  # by number
+    explosion: str = ""
 
-    design = Design.load(design_path)
-    drawn = draw_network(design, seed, number)
-    ids = pa.array(written_ids(design.ties.ids))
-    with replacing(edges) as file:
-        file.write(b"source,target\n")
-        for first in range(0, len(drawn.arcs), _ROWS_AT_ONCE):
-            source, target = drawn.arcs[first : first + _ROWS_AT_ONCE].T
-            table = pa.table({"source": ids.take(source), "target": ids.take(target)})
-            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
-    return {
-        "number": number,
-        "statistics": drawn.statistics.round(9),  # a running sum leaves dust on a zero
-        "ties": len(drawn.arcs),
-        "proposals": drawn.proposals,
-        "accepted": drawn.accepted,
-        "stationary": drawn.stationary,
-    }
+
+@dataclass(frozen=True)
+class Advance:
+    """A chain's next few seconds. Its first network's number names its random stream."""
+
+    store: InFiles  # whose prepared file is the design
+    name: str
+    seed: int
+    lengths: Lengths
+    suffix: str
+    numbers: range  # of all the chain's networks, in their order
+    may_be_extended: bool
+    wanted: frozenset[int] = frozenset()
+    state: ChainState = field(default_factory=ChainState)
+    seconds: float = np.inf
+
+    def path(self, number: int) -> Path:
+        return self.store.folder / f"network-{number}.{self.suffix}"
+
+    def __call__(self) -> Reached:
+        began, design = time.monotonic(), Design.load(self.store.prepared_file)
+        simulator, state, networks = self._simulator(design), self.state.model_copy(), {}
+        moments = simulator.run()
+        try:
+            while not should_stop():
+                if drawn := next(moments):
+                    number = self.numbers[simulator.place.networks - 1]
+                    if number == self.numbers[0]:
+                        recent = simulator.recent_statistics()
+                        state.mean, state.sd = recent.mean(0).tolist(), recent.std(0).tolist()
+                    if number in self.wanted:
+                        networks[number] = self._write(number, design.ties, drawn)
+                if len(networks) == len(self.wanted) or time.monotonic() - began >= self.seconds:
+                    break
+        except ExplosionError as error:
+            return Reached(self.state, networks, str(error))
+        place = simulator.place
+        state.phase, state.proposals, state.sweeps = place.phase, place.proposals, place.sweeps
+        state.ties, state.networks = simulator.ties, place.networks
+        state.is_saved = self.may_be_extended or len(networks) < len(self.wanted)
+        if state.is_saved and not should_stop():
+            simulator.save(self.store, Checkpoint(self.name, place.proposals))
+        return Reached(state, networks)
+
+    def _simulator(self, design: Design) -> Simulator:
+        """Go on from the checkpoint, unless it is damaged or past a network that is wanted."""
+        if self.state.is_saved and self.state.networks <= self.numbers.index(min(self.wanted)):
+            checkpoint = Checkpoint(self.name, self.state.proposals)
+            with suppress(DamagedFileError):
+                return Simulator.restored(design, self.lengths, self.store, checkpoint)
+        return Simulator.fresh(design, self.lengths, self.seed, self.numbers[0])
+
+    def _write(self, number: int, ties: Ties, drawn: Drawn) -> dict[str, Any]:
+        with replacing(self.path(number)) as file:
+            if self.suffix == "net":
+                ids = ties.ids.tolist()
+                write_pajek(file, len(ids), ties.n_first_mode, ties.directed, drawn.arcs, ids)
+            else:
+                write_edge_list(file, ties.ids, drawn.arcs)
+        return {
+            "statistics": drawn.statistics.round(9).tolist(),  # a running sum leaves dust on a zero
+            "ties": len(drawn.arcs),
+            "proposals": drawn.proposals,
+            "accepted": drawn.accepted,
+            "stationary": drawn.stationary,
+        }

@@ -167,9 +167,9 @@ def test_a_bad_call_is_explained_and_leaves_nothing(client, scratch, arguments, 
     assert not [*(scratch / "here").iterdir(), *(scratch / "temporary").iterdir()]
 
 
-@pytest.mark.parametrize("settings", [{"simulate": {"theta": [0, 0, 0]}}, {"model": {"terms": []}}])
+@pytest.mark.parametrize("settings", [{"simulate": {"nodes": 9}}, {"model": {"terms": []}}])
 def test_simulate_refuses_settings_that_it_would_ignore(by_command, settings):
-    with pytest.raises(pipeline.InputError, match=r"simulate\.theta|\[model\]"):
+    with pytest.raises(pipeline.InputError, match=r"simulate\.nodes|\[model\]"):
         pipeline.load(by_command[0] / "out").simulate(settings=settings)
 
 

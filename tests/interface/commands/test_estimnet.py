@@ -217,19 +217,18 @@ def test_samplers_find_the_closed_form_without_reciprocity(here, sampler):
     assert abs(fit.estimate[0] - exact) < 0.5 * fit.data_se[0]
 
 
-def test_a_simulation_writes_its_statistics_and_networks(here, capsys):
+def test_a_simulation_writes_its_statistics_and_networks(here):
     (here / "draw.txt").write_text(
-        f"numNodes = {N} sampleSize = 2 burnin = 10 statsFile = s.txt"
+        f"numNodes = {N} sampleSize = 2 burnin = 20000 interval = 1500 statsFile = s.txt"
         " outputSimulatedNetworks = true"
         " binattrFile = data/bin.txt catattrFile = data/cat.txt"
         " structParams = {Arc = -3, Reciprocity = 1, AltInStars(3) = -0.1}"
         " attrParams = {Matching(team = 1), Sender(FLAG = 0.5)}"
     )
     assert call("simulate", "draw.txt", "--out", "out") == 0
-    assert "burnin, interval" in capsys.readouterr().err
     statistics = table(here / "out/s.txt").set_index("t")
     assert list(statistics) == [*HEADINGS, "AcceptanceRate"]
-    assert len(statistics) == 2
+    assert list(statistics.index) == [21500, 23000]
     for t, row in statistics.iterrows():
         arcs = pajek(here / f"out/simulation_{t}.net", f"*vertices {N}", "*arcs")
         assert row[HEADINGS].to_numpy() == pytest.approx(recount(arcs))

@@ -63,7 +63,7 @@ def test_networks_from_a_finished_run_have_the_observed_statistics_on_average(tm
     )
     assert (abs(table.mean().to_numpy() - observed) < 4 * table.sem().to_numpy()).all()
     with pytest.raises(InputError, match="drawn from its fit"):
-        simulate(out, tmp_path / "other", Messages(), changes=["simulate.theta=[-1, 0]"])
+        simulate(out, tmp_path / "other", Messages(), changes=["simulate.nodes=9"])
 
 
 @pytest.mark.parametrize("nodes", ["id,flag\nann,1\nbob,0\ncy,0\n", "flag\n1\n0\n0\n"])
