@@ -85,9 +85,8 @@ def number_ids(columns: Sequence[list]) -> tuple[np.ndarray, np.ndarray]:
 
 def _by_hashing(cells: pa.ChunkedArray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     encoded = pc.dictionary_encode(cells)
-    codes.T[:] = np.concatenate([c.indices.to_numpy() for c in encoded.chunks]).reshape(
-        -1, len(codes)
-    )
+    indices = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+    codes.T[:] = indices.reshape(-1, len(codes))
     return encoded.chunks[-1].dictionary.to_numpy(zero_copy_only=False), codes
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from pipeline.preprocess.read.table import Places, ValueLabels
+from pipeline.preprocess.read.table import Places, Table, ValueLabels
 
 # The weight of a row whose pair is not known to be tied or untied.
 UNOBSERVED = float(np.finfo(np.float64).min)
@@ -69,7 +69,6 @@ class Respondents:
 
     places: Places
     ids: np.ndarray
-    value_labels: dict[str, ValueLabels]
     answered: np.ndarray | bool = True  # False for a row that network.where did not choose
 
 
@@ -100,6 +99,8 @@ class EdgeTable:
     unread: tuple[str, ...] = ()  # the names of the other columns of an edge list
     # Of the declared nodes, or of the respondents.
     attributes: dict[str, pa.ChunkedArray] = field(default_factory=dict)
+    value_labels: dict[str, ValueLabels] = field(default_factory=dict)  # as `attributes`
+    level_orders: dict[str, list[str]] = field(default_factory=dict)  # likewise
     respondents: Respondents | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -140,6 +141,26 @@ class EdgeTable:
             other_ids=None if self.other_ids is None else self.other_ids[~gone],
             ends=position[rest.ends],
             left_out=position[rest.left_out],
+        )
+
+    def without_column(self, column: TieColumn) -> "EdgeTable":
+        """Set aside a column that has been understood."""
+        return replace(
+            self,
+            tie_columns=tuple(other for other in self.tie_columns if other is not column),
+            unread=tuple(name for name in self.unread if name != column.name),
+        )
+
+    def with_respondents(
+        self, respondents: Respondents, table: Table, cells: dict[int, pa.ChunkedArray]
+    ) -> "EdgeTable":
+        """Make the cells of some columns of a survey its respondents' attributes."""
+        return replace(
+            self,
+            respondents=respondents,
+            attributes=self.attributes | {table.title(c): column for c, column in cells.items()},
+            value_labels={table.title(c): labels for c, labels in table.value_labels.items()},
+            level_orders={table.title(c): order for c, order in table.level_orders.items()},
         )
 
     def with_marks(self, change: Callable[[np.ndarray], np.ndarray]) -> "EdgeTable":

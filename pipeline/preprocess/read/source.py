@@ -5,8 +5,8 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Generator, Iterable
-from contextlib import closing
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
 from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,18 @@ MAX_LINE_BYTES = 1 << 20
 HEAD_BYTES = 1 << 16
 # A file may pass this size only if it is read in chunks, and unpacks at most so many times over.
 MAX_WHOLE_BYTES, MAX_EXPANSION = 1 << 30, 100
+
+
+@contextmanager
+def reading_as(kind: str, path: Path, advice: str = "") -> Iterator[None]:
+    """Report a library's failure to parse a file. None of them has one error class for that."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        reason = str(error).rstrip(".") or type(error).__name__
+        raise InputError(f"{path} cannot be read as {kind}: {reason}. {advice}".strip()) from None
 
 
 def _unpacked(path: Path) -> Generator[tuple[bytes, int], None, None]:

@@ -61,6 +61,15 @@ class Table:
     def names(self) -> list[str]:
         return [fold(name) for name in self.header or []]
 
+    def whole(self, columns: list[int]) -> tuple[list[pa.ChunkedArray], "Places"]:
+        """Read every cell of these columns, and where each row is."""
+        chunks = list(self.chunks(columns))
+        cells = [
+            pa.chunked_array([chunk.columns[index] for chunk in chunks], pa.string())
+            for index in range(len(columns))
+        ]
+        return cells, Places(self.name, self.unit, [chunk.lines for chunk in chunks])
+
     def label(self, column: int) -> str:
         name = self.header[column] if self.header else ""
         return f"column {examples([name or column + 1])}"
@@ -290,6 +299,10 @@ class Places:
                 return f"{self.name}, {self.unit} {lines[row]}"
             row -= len(lines)
         return self.name
+
+    @property
+    def lines(self) -> np.ndarray:
+        return np.concatenate([np.zeros(0, int), *self.chunks])
 
     def only(self, kept: np.ndarray) -> "Places":
         parts = np.split(kept, np.cumsum([len(lines) for lines in self.chunks]))

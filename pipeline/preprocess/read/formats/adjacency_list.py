@@ -19,12 +19,7 @@ from pipeline.preprocess.read.values import examples, is_number, is_word
 
 def read_adjacency_list(path: Path, head: list[str], settings: NetworkSettings) -> EdgeTable | None:
     """Read the lists, or return None if the first lines, `head`, show another kind of file."""
-    if (
-        settings.layout not in (None, "lists")
-        or settings.header
-        or settings.source
-        or settings.target
-    ):
+    if settings.layout not in (None, "lists") or settings.header:
         return None
     delimiter = commonest_delimiter(head, settings)
     rows = [(line, _cells(cells)) for line, cells in ragged_rows(head, 1, delimiter, settings)]

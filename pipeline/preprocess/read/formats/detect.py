@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -17,12 +18,12 @@ from pipeline.preprocess.read.formats import (
     r_data,
     sheets,
     sparse,
-    stata_spss,
     text,
     ucinet,
 )
 from pipeline.preprocess.read.formats.adjacency_list import read_adjacency_list
 from pipeline.preprocess.read.formats.sif import read_sif
+from pipeline.preprocess.read.formats.stata_spss import labelled_table
 from pipeline.preprocess.read.headers import expected_header
 from pipeline.preprocess.read.layouts.edge_list import read_edge_list
 from pipeline.preprocess.read.layouts.matrix import read_matrix
@@ -43,6 +44,8 @@ class Format:
 
 
 def _read_ragged(path: Path, settings: NetworkSettings) -> EdgeTable | None:
+    if settings.source or settings.target:  # these name the columns of a table
+        return None
     head = text.head_lines(path, settings.encoding)
     return read_sif(path, head, settings) or read_adjacency_list(path, head, settings)
 
@@ -53,11 +56,12 @@ _PAJEK = rb"(?i)" + _COMMENTS + rb"([^*\n].*+\n++){0,10}?\*(vertices|network|par
 _DL = rb"(?i)\s*dl:?[\s,]++(n[rcm]?\s*=|n[rcm]?[\s,]+\d|format\b|(?s:.*)\sdata[ \t]*:\s)"
 _JSON = rb'(?:\s*(?://|#|%|/\*)[^\n]*)*+\s*(\{\s*"|\[\s*[\[{])'
 _GML = _COMMENTS + rb"(?:(?:Creator|Version)\b[^\n]*+\s*+)*graph\s*\["
+_STATA = rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01"
 FORMATS = (
     Format("Parquet", rb"PAR1\x15", table=sheets.parquet_table),
     Format("Excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0", table=sheets.excel_table),
-    Format("Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", table=stata_spss.stata_table),
-    Format("SPSS", rb"\$FL[23]@", table=stata_spss.spss_table),
+    Format("Stata", _STATA, table=partial(labelled_table, "Stata")),
+    Format("SPSS", rb"\$FL[23]@", table=partial(labelled_table, "SPSS")),
     Format("R", rb"RD[XA][23]\n|X\n\0\0\0|A\n[23]\n\d{6}\n", r_data.read_r_network, r_data.r_table),
     Format("Matrix Market", rb"(?i)\s*%%MatrixMarket", sparse.read_matrix_market),
     Format("Pajek", _PAJEK, pajek.read_pajek, pajek.pajek_table),

@@ -10,12 +10,11 @@ from xml.etree import ElementTree
 
 from pipeline.config.network import NetworkSettings
 from pipeline.config.text import too_deep
-from pipeline.errors import InputError
 from pipeline.preprocess.read.formats.graphs import from_networkx
 from pipeline.preprocess.read.formats.xml_tree import read_xml
 from pipeline.preprocess.read.meaning.relations import choose_relation
 from pipeline.preprocess.read.records import EdgeTable
-from pipeline.preprocess.read.source import whole_text
+from pipeline.preprocess.read.source import reading_as, whole_text
 
 _NAMESPACE = "{http://graphml.graphdrawing.org/xmlns}"
 
@@ -59,15 +58,13 @@ def read_gml(path: Path, settings: NetworkSettings) -> EdgeTable:
 
 
 def _parsed(path: Path, kind: str, parse: Callable[[], Any]) -> Any:
-    try:
-        with warnings.catch_warnings(action="ignore"):
+    with reading_as(kind, path), warnings.catch_warnings(action="ignore"):
+        try:
             graph = parse()
+        except RecursionError:
+            raise too_deep(path) from None
         for _, values in graph.nodes(data=True):
             values.update(graph.graph.get("node_default", {}) | values)
         for *_, values in graph.edges(data=True):
             values.update(graph.graph.get("edge_default", {}) | values)
-    except RecursionError:
-        raise too_deep(path) from None
-    except Exception as error:  # its parsers let many kinds through
-        raise InputError(f"{path} cannot be read as {kind}: {error}") from None
     return graph

@@ -13,7 +13,7 @@ import pyarrow as pa
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.formats.dialect import SPACE, split_words, unquote
-from pipeline.preprocess.read.formats.sheets import typed_table
+from pipeline.preprocess.read.formats.sheets import table_of_lists
 from pipeline.preprocess.read.formats.text import TextRows
 from pipeline.preprocess.read.ids import as_ids, check_declared_size, compact
 from pipeline.preprocess.read.meaning.direction import shows_direction, with_kinds
@@ -232,10 +232,9 @@ def pajek_table(path: Path, settings: NetworkSettings, expected: Expected) -> Ta
         if any(re.match(rb"(?i)\*(arcs|edges|matrix)", piece) for _, piece in pieces):
             raise InputError(f"{path} holds a network (Pajek), where a table was expected.")
     columns = {title: v for title, v in _read_project(path, settings, "partition").attributes if v}
-    if len(sizes := set(map(len, columns.values()))) != 1:
+    if len(set(map(len, columns.values()))) != 1:
         raise InputError(f"{path} must hold one value for each vertex.")
-    texts = [pa.array(values, pa.string()) for values in columns.values()]
-    return typed_table(str(path), list(columns), sizes.pop(), lambda c, part: texts[c][part])
+    return table_of_lists(str(path), columns)
 
 
 def read_pajek(path: Path, settings: NetworkSettings) -> EdgeTable:
@@ -295,11 +294,8 @@ def _chosen(
     index = choose_relation(path, titles, settings, own_numbers)
     network, relation = held[index]
     named = len(held) > 1 or settings.relation is not None
-    return (
-        network,
-        network.ties[relation],
-        titles[index] or str(settings.relation) if named else None,
-    )
+    title = titles[index] or str(settings.relation)
+    return network, network.ties[relation], title if named else None
 
 
 def _attributes(

@@ -112,9 +112,8 @@ def _statnet(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
     edges = replace(from_graph(graph, settings), n_first_mode=n_first_mode, of_statnet=True)
     if not missing.any():
         return edges
-    return replace(
-        edges, weights=np.where(missing, UNOBSERVED, 1 if edges.weights is None else edges.weights)
-    )
+    weights = 1 if edges.weights is None else edges.weights
+    return replace(edges, weights=np.where(missing, UNOBSERVED, weights))
 
 
 def _record(obj: RObject) -> dict[str, object]:
@@ -159,12 +158,9 @@ def _sparse(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
     if not edges.n_first_mode and own and other and own != other:
         raise InputError(f"{name}: the matrix's rows and columns are not named alike.")
     labels = own + other if edges.n_first_mode else own or other
-    named = len(set(labels) - {None, ""}) == len(edges.ids)
-    return (
-        replace(edges, ids=as_ids(labels), other_ids=edges.ids, unlabelled=False)
-        if named
-        else edges
-    )
+    if len(set(labels) - {None, ""}) != len(edges.ids):
+        return edges
+    return replace(edges, ids=as_ids(labels), other_ids=edges.ids, unlabelled=False)
 
 
 def _table(obj: RObject, name: str) -> Table:
@@ -196,9 +192,8 @@ def _matrix(obj: RObject, name: str) -> Table:
         rows, columns = rows or columns, columns or rows
     unlabelled = not (rows or columns)
     if not columns:
-        columns = (
-            ["from", "to"] if n_columns == 2 < n_rows and not rows else [*range(1, n_columns + 1)]
-        )
+        lists_ties = n_columns == 2 < n_rows and not rows
+        columns = ["from", "to"] if lists_ties else [*range(1, n_columns + 1)]
     frame = pd.DataFrame(cells, rows or range(1, n_rows + 1), columns)
     return replace(frame_table(frame, name), unlabelled=unlabelled)
 

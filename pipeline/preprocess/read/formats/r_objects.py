@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.config.text import decode
-from pipeline.errors import InputError
-from pipeline.preprocess.read.source import whole_bytes
+from pipeline.preprocess.read.source import reading_as, whole_bytes
 from pipeline.preprocess.read.values import spell
 
 
@@ -105,12 +104,7 @@ def saved_objects(path: Path) -> dict[str, RObject]:
         return DEFAULT_ALTREP_MAP[kind](state)
 
     makers = {kind: partial(bounded, kind) for kind in DEFAULT_ALTREP_MAP}
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            root = parse_data(content, altrep_constructor_dict=makers).object
-    except Exception as error:  # it has no error class of its own
-        raise InputError(
-            f"{path} cannot be read as an R file ({str(error) or type(error).__name__}). In R, "
-            "save the network alone with saveRDS."
-        ) from None
+    advice = "In R, save the network alone with saveRDS."
+    with reading_as("an R file", path, advice), warnings.catch_warnings(action="ignore"):
+        root = parse_data(content, altrep_constructor_dict=makers).object
     return dict(_tagged(root)) if content.startswith(b"RD") else {"": RObject.of(root)}

@@ -3,7 +3,6 @@
 import io
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.network import in_slices
 from pipeline.preprocess.read.meaning.relations import choose_relation
-from pipeline.preprocess.read.source import MAX_EXPANSION, MAX_WHOLE_BYTES, whole_bytes
+from pipeline.preprocess.read.source import MAX_EXPANSION, MAX_WHOLE_BYTES, reading_as, whole_bytes
 from pipeline.preprocess.read.table import (
     HEAD_ROWS,
     Chunk,
@@ -44,6 +43,12 @@ def typed_table(
     return Table(name, header, first, len(header), chunks, "row", typed=True)
 
 
+def table_of_lists(name: str, columns: dict[str, list]) -> Table:
+    texts = [as_texts(list(cells)) for cells in columns.values()]
+    rows = max(map(len, texts), default=0)
+    return typed_table(name, list(columns), rows, lambda column, part: texts[column][part])
+
+
 def frame_table(frame: pd.DataFrame, name: str = "The DataFrame") -> Table:
     index = frame.index
     header = [spell(title) for title in (*index.names, *frame.columns)]
@@ -64,13 +69,13 @@ def parquet_table(path: Path, settings: NetworkSettings, expected: Expected) -> 
     def chunks(columns: list[int], size: int = 1 << 16) -> Iterator[Chunk]:
         wanted, row = [names[column] for column in columns], 0
         stored = [name for name in wanted if name not in ranges] or file.schema_arrow.names[:1]
-        with _as_parquet(path):
+        with reading_as("Parquet", path):
             for batch in file.iter_batches(size, columns=stored, use_threads=False):
                 part = slice(row, row := row + len(batch))
                 cells = (pa.array(ranges[n][part]) if n in ranges else batch[n] for n in wanted)
                 yield Chunk(range(part.start + 1, row + 1), list(map(as_texts, cells)))
 
-    with _as_parquet(path):
+    with reading_as("Parquet", path):
         with path.open("rb") as stream:
             is_plain = stream.read(4) == b"PAR1"
         file = parquet.ParquetFile(path if is_plain else pa.BufferReader(whole_bytes(path)))
@@ -95,19 +100,11 @@ def parquet_table(path: Path, settings: NetworkSettings, expected: Expected) -> 
         str(path), list(map(str.strip, names)), rows, len(names), chunks, "row", typed=True
     )
     ordered = [field.name for field in file.schema_arrow if getattr(field.type, "ordered", False)]
-    with _as_parquet(path):
+    with reading_as("Parquet", path):
         for batch in islice(file.iter_batches(1, columns=ordered), bool(ordered)):
             for name in ordered:
                 table.level_orders[names.index(name)] = as_texts(batch[name].dictionary).to_pylist()
     return table
-
-
-@contextmanager
-def _as_parquet(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (pa.ArrowException, OSError, LookupError, ValueError, TypeError) as error:
-        raise InputError(f"{path} cannot be read as Parquet: {error}") from None
 
 
 def _xlsx_cells(content: bytes) -> Iterator[tuple[str, Iterable[Iterable[object]]]]:
@@ -125,11 +122,9 @@ def _xls_cells(content: bytes) -> Iterator[tuple[str, Iterable[Iterable[object]]
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        return (
-            xlrd.error_text_from_code[cell.value]
-            if cell.ctype == xlrd.XL_CELL_ERROR
-            else cell.value
-        )
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return cell.value
 
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
     for sheet in book.sheets():
@@ -139,19 +134,15 @@ def _xls_cells(content: bytes) -> Iterator[tuple[str, Iterable[Iterable[object]]
 def _sheets(path: Path) -> dict[str, list[Row]]:
     """The filled rows of each sheet that has any."""
     content, sheets = whole_bytes(path), {}
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles
-            for title, values in (_xlsx_cells if content.startswith(b"PK") else _xls_cells)(
-                content
-            ):
-                cells = ([spell(value) for value in row] for row in values)
-                if rows := [(line, row) for line, row in enumerate(cells, 1) if any(row)]:
-                    sheets[title] = rows
-    except Exception as error:  # the libraries have no one error class for a bad file
-        raise InputError(
-            f"{path} cannot be read as an Excel workbook: {error}. If it has a password, save "
-            "it without."
-        ) from None
+    read = _xlsx_cells if content.startswith(b"PK") else _xls_cells
+    with (
+        reading_as("an Excel workbook", path, "If it has a password, save it without."),
+        warnings.catch_warnings(action="ignore"),  # about styles
+    ):
+        for title, values in read(content):
+            cells = ([spell(value) for value in row] for row in values)
+            if rows := [(line, row) for line, row in enumerate(cells, 1) if any(row)]:
+                sheets[title] = rows
     for rows in sheets.values():
         left = min(next(i for i, cell in enumerate(row) if cell) for _, row in rows)
         width = max(filled_width(row) for _, row in rows)
@@ -191,11 +182,7 @@ def excel_table(path: Path, settings: NetworkSettings, expected: Expected) -> Ta
     title, relation = choose_table(path, heads, "sheets", settings, expected)
     rows, name = sheets[title], f"{path}, sheet {title!r}" if len(sheets) > 1 else str(path)
     start = find_start(rows[:HEAD_ROWS], expected, name)
-    table = make_table(
-        name,
-        rows[:HEAD_ROWS],
-        start,
-        lambda columns: iter([chunk_of(rows[start.first :], columns)]),
-    )
+    body = rows[start.first :]
+    table = make_table(name, rows[:HEAD_ROWS], start, lambda wanted: iter([chunk_of(body, wanted)]))
     table.unit, table.relation = "row", relation
     return table

@@ -23,7 +23,7 @@ _KINDS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp", "interacts", "->", "--
 
 def read_sif(path: Path, head: list[str], settings: NetworkSettings) -> EdgeTable | None:
     """Read SIF, or return None if the first lines, `head`, show another kind of file."""
-    if settings.layout not in (None, "sif") or settings.source or settings.target:
+    if settings.layout not in (None, "sif"):
         return None
     delimiter = commonest_delimiter(head, settings)
     first = [cells for _, cells in ragged_rows(head, 1, delimiter, settings)]

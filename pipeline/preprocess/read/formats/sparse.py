@@ -12,7 +12,7 @@ from pipeline.errors import InputError
 from pipeline.preprocess.read.ids import check_declared_size
 from pipeline.preprocess.read.layouts.matrix import from_cells
 from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable
-from pipeline.preprocess.read.source import line_chunks
+from pipeline.preprocess.read.source import line_chunks, reading_as
 from pipeline.preprocess.read.table import Places
 
 
@@ -20,14 +20,12 @@ def read_matrix_market(path: Path, settings: NetworkSettings) -> EdgeTable:
     from scipy.io import mminfo, mmread
 
     text = b"".join(line_chunks(path, settings.encoding)).lstrip()
-    try:
+    with reading_as("Matrix Market", path):
         rows, columns, entries, _, _, symmetry = mminfo(io.BytesIO(text))
         check_declared_size(max(rows, columns), path)
         if entries > 2 * len(text):
             raise ValueError(f"it declares {entries:,} entries, more than it holds")
         matrix = mmread(io.BytesIO(text))
-    except (ValueError, OverflowError, RuntimeError) as error:
-        raise InputError(f"{path} cannot be read as Matrix Market: {error}") from None
     return from_sparse(matrix, settings, str(path), first_id=1, symmetric=symmetry == "symmetric")
 
 

@@ -54,10 +54,10 @@ class _Mode:
         return len(self.labels) - 1
 
     def ids(self, notes: list[str]) -> list[str] | range:
-        if not self.labels or len(set(self.labels) - {""}) < len(self.labels):
-            notes += [f"{self.path}: some labels repeat, so numbers are the ids."] * bool(
-                self.labels
-            )
+        repeat = len(set(self.labels) - {""}) < len(self.labels)
+        if repeat:
+            notes.append(f"{self.path}: some labels repeat, so numbers are the ids.")
+        if repeat or not self.labels:
             return range(1, self.size + 1)
         # Embedded labels leave out the nodes that have no ties.
         return self.labels + [f"(unnamed {k})" for k in range(1, self.size - len(self.labels) + 1)]
@@ -76,8 +76,8 @@ def read_ucinet(path: Path, settings: NetworkSettings) -> EdgeTable:
     own, other = (header.labels.get(side, []) for side in ("row", "col"))
     rows = _Mode(path, header.rows, own if header.two_modes else own or other)
     columns = _Mode(path, header.columns, other) if header.two_modes else rows
-    read = _lists if "list" in header.format else _matrix
-    cells, texts, at = read(lines, header, index, rows, columns)
+    is_list = "list" in header.format
+    cells, texts, at = (_lists if is_list else _matrix)(lines, header, index, rows, columns)
     texts = ["NA" if text == "." else text for text in texts]
     values = tie_values(pa.array(texts, pa.string()), settings, str(path), na=True)
     values[values >= _MISSING_FROM] = UNOBSERVED
@@ -90,12 +90,10 @@ def read_ucinet(path: Path, settings: NetworkSettings) -> EdgeTable:
     tied = values != 0  # a DL file stands for a matrix, whatever its format
     first_mode = header.rows * header.two_modes
     edges = from_cells(Places(str(path)), ids, cells[tied], values[tied], first_mode)
-    is_list = read is _lists
+    unweighted = is_list and (values == 1).all() and not settings.min_weight
     return replace(
         edges,
-        weights=None
-        if is_list and (values == 1).all() and not settings.min_weight
-        else edges.weights,
+        weights=None if unweighted else edges.weights,
         other_ids=np.arange(1, len(ids) + 1),
         directed=False if header.format.endswith("half") else None if is_list else edges.directed,
         of_all_pairs=not is_list,

@@ -9,8 +9,7 @@ from bs4.dammit import EncodingDetector
 
 from pipeline.config.network import NetworkSettings
 from pipeline.config.text import check_depth
-from pipeline.errors import InputError
-from pipeline.preprocess.read.source import text_head, whole_text
+from pipeline.preprocess.read.source import reading_as, text_head, whole_text
 
 _DECLARATION = r"<\?xml[^<>]*>"
 
@@ -19,10 +18,8 @@ def read_xml(path: Path, kind: str, settings: NetworkSettings, warnings: list[st
     declared = EncodingDetector.find_declared_encoding(text_head(path, settings.encoding))
     # Editors leave the declaration as it was, so one that says Unicode tells nothing.
     encoding = settings.encoding or (None if (declared or "").startswith("utf") else declared)
-    try:
+    with reading_as(kind, path):
         text = whole_text(path, encoding, warnings)
         root = ElementTree.fromstring(re.sub(_DECLARATION, "", text, count=1).strip())
-    except (ElementTree.ParseError, LookupError, ValueError, TypeError) as error:
-        raise InputError(f"{path} cannot be read as {kind}: {error}") from None
     check_depth(root, path)
     return root

@@ -21,7 +21,11 @@ from pipeline.preprocess.read.joining.missing_ties import (
     without_a_row,
 )
 from pipeline.preprocess.read.joining.modes import find_modes
-from pipeline.preprocess.read.joining.node_table import MODE_NAMES, columns_to_read, require_columns
+from pipeline.preprocess.read.joining.node_table import (
+    columns_to_read,
+    mode_column,
+    require_columns,
+)
 from pipeline.preprocess.read.layouts.edge_list import settle_header
 from pipeline.preprocess.read.meaning.direction import (
     apply_direction,
@@ -69,11 +73,11 @@ def join(
     size = len(everyone)
     slots, row_slots = (edge_codes, edge_codes), row_codes
     if settings.bipartite:
-        modes = find_modes(edges, edge_codes, files, rows, row_codes, settings)
-        row_slots = [codes + size * m for codes, m in zip(row_codes, modes.of_rows, strict=True)]
+        of_ids, of_rows = find_modes(edges, edge_codes, files, rows, row_codes, settings)
+        row_slots = [codes + size * m for codes, m in zip(row_codes, of_rows, strict=True)]
         slots = (edge_codes, edge_codes + size)
-        if modes.of_edge_ids is not None:
-            slots = (edge_codes + size * modes.of_edge_ids,) * 2
+        if of_ids is not None:
+            slots = (edge_codes + size * of_ids,) * 2
     used = np.zeros(size * (1 + settings.bipartite), bool)
     for side in (0, 1):
         used[slots[0] if slots[0] is slots[1] else slots[side][edges.ids_in_column(side)]] = True
@@ -166,16 +170,23 @@ def _question_spellings(
 
 
 def _own_attributes(edges: EdgeTable, settings: NetworkSettings, columns: list[str]) -> NodeFile:
-    names, values = list(edges.attributes), list(edges.attributes.values())
-    lookup = Table(edges.places.name, names, [], len(names), lambda _: iter(())).lookup
-    found = {name: values[c] for name in columns if (c := lookup(name)) is not None}
-    modes = ([settings.mode] if settings.mode else MODE_NAMES) if settings.bipartite else ()
-    mode = next((values[c] for c in map(lookup, modes) if c is not None), None)
-    own = edges.respondents or Respondents(Places(edges.places.name), edges.ids, {})
-    labels = {name: own.value_labels.get(names[lookup(name) or 0], {}) for name in found}
-    # As in a node table, a survey's column named type may be an ordinary attribute.
-    certain = not edges.respondents or settings.mode is not None
-    return NodeFile(own.places, len(own.ids), [], found, names, mode, certain, labels)
+    names = list(edges.attributes)
+    header = Table(edges.places.name, names, [], len(names), lambda _: iter(()))
+    found = {asked: names[c] for asked in columns if (c := header.lookup(asked)) is not None}
+    mode = mode_column(header, settings)
+    own = edges.respondents or Respondents(Places(edges.places.name), edges.ids)
+    return NodeFile(
+        own.places,
+        len(own.ids),
+        [],
+        {asked: edges.attributes[name] for asked, name in found.items()},
+        names,
+        None if mode is None else edges.attributes[names[mode]],
+        # As in a node table, a survey's column named type may be an ordinary attribute.
+        not edges.respondents or settings.mode is not None,
+        {asked: edges.value_labels.get(name, {}) for asked, name in found.items()},
+        {asked: edges.level_orders.get(name, []) for asked, name in found.items()},
+    )
 
 
 def _check_keys(settings: NetworkSettings, files: list[NodeFile]) -> None:
@@ -257,9 +268,7 @@ def _attribute(
     chunks = [chunk for index in holders for chunk in files[index].attributes[column].chunks]
     missing = settings.missing
     if isinstance(missing, dict):
-        missing = [
-            v for name, named in missing.items() if fold(name) == fold(column) for v in named
-        ]
+        missing = [v for name in missing if fold(name) == fold(column) for v in missing[name]]
     labels = _value_labels(column, files)
     by_label = is_among(pa.array(labels.values(), pa.string()), missing)
     missing = [*missing, *compress(labels, by_label)]

@@ -10,7 +10,7 @@ from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.doubts import refuse_unless
 from pipeline.preprocess.read.ids import as_ids, refuse_rounded, whole_number
-from pipeline.preprocess.read.joining.node_table import ID_LIKE
+from pipeline.preprocess.read.joining.node_table import ID_LIKE, goes_by_order
 from pipeline.preprocess.read.records import EdgeTable, IdColumn, NodeFile
 from pipeline.preprocess.read.table import fold
 from pipeline.preprocess.read.values import MISSING, examples, is_summary, is_word, normalised
@@ -27,22 +27,18 @@ class RowIds:
 def row_ids(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> RowIds:
     """Find the id column by which one agrees with the ties, or else go by the rows' order."""
     name = file.places.name
-    if settings.id is False or settings.first_id is not None:
+    if goes_by_order(settings):
         return _by_order(file, edges, settings)
     if file.n_rows == 0:
         raise InputError(f"{name} has no rows.")
     columns = file.id_columns
-    fits = [_fit(column.ids, edges) for column in columns]
-    for column, (share, ids) in zip(columns, fits, strict=True):
+    fits = [(column, *_fit(column.ids, edges)) for column in columns]
+    wholly = [(column, ids) for column, share, ids in fits if column.certain and share == 1]
+    for column, share, ids in fits:
         if _is_id(column, share, file, edges, settings):
             # A name column may fit wholly where the id column fits by chance.
-            if column.certain and share < 1:
-                better = (
-                    (other, fit[1])
-                    for other, fit in zip(columns, fits, strict=True)
-                    if other.certain and fit[0] == 1
-                )
-                column, ids = next(better, (column, ids))
+            if column.certain and share < 1 and wholly:
+                column, ids = wholly[0]
             return _checked(column, ids, file, edges, settings)
     if columns and columns[0].certain:
         return _checked(columns[0], columns[0].ids, file, edges, settings)
@@ -74,9 +70,8 @@ def _is_id(
     if column.is_row_label:
         # Labels that only count the rows say nothing of a network that has its own order.
         counts = column.ids.dtype != object and bool((np.diff(column.ids) == 1).all())
-        if counts and any(
-            _rivals(other, edges) for other in file.id_columns if other is not column
-        ):
+        others = [other for other in file.id_columns if other is not column]
+        if counts and any(_rivals(other, edges) for other in others):
             return False
         return share > 0 and not (counts and edges.declared and share < 1)
     # An attribute can overlap with the ids too, but it repeats.
@@ -103,10 +98,8 @@ def _counts(ids: np.ndarray) -> bool:
 
 def _rivals(column: IdColumn, edges: EdgeTable) -> bool:
     """Whether a column that fits badly may yet be the id, so that row numbers cannot be trusted."""
-    distinct = len(pd.unique(column.ids)) == len(column.ids)
-    return column.certain or (
-        distinct and not column.is_row_label and _fit(column.ids, edges)[0] > 0
-    )
+    may_be_id = len(pd.unique(column.ids)) == len(column.ids) and not column.is_row_label
+    return column.certain or (may_be_id and _fit(column.ids, edges)[0] > 0)
 
 
 def _comparable(ids: np.ndarray) -> list[str]:
@@ -210,12 +203,9 @@ def _by_order(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> Ro
 
 def _question_first_id(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> None:
     """Ask whether ids count from 0 or 1, if the ties have neither 0 nor the number of rows."""
-    settled = settings.first_id is not None or "order" in settings.accept
-    if (
-        not settled
-        and edges.ids.dtype != object
-        and 0 < edges.ids.min() <= edges.ids.max() < file.n_rows
-    ):
+    if settings.first_id is not None or "order" in settings.accept or edges.ids.dtype == object:
+        return
+    if 0 < edges.ids.min() <= edges.ids.max() < file.n_rows:
         raise InputError(
             f"{file.places.name} has no ids, and those of {edges.places.name} could count its "
             "rows from 0 or from 1. Set network.first_id = 0 or network.first_id = 1."

@@ -12,18 +12,12 @@ import pandas as pd
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.joining.match import RowIds
+from pipeline.preprocess.read.meaning.distinct_ties import distinct_keys
 from pipeline.preprocess.read.records import EdgeTable, NodeFile
 from pipeline.preprocess.read.table import fold
 from pipeline.preprocess.read.values import MISSING, examples, is_word
 
 _ORDERED_LEVELS = (["0", "1"], ["1", "2"], ["a", "b"], ["false", "true"])
-
-
-@dataclass(frozen=True)
-class Modes:
-    # The mode of each id of the ties' file; None where the column that it stands in decides.
-    of_edge_ids: np.ndarray | None
-    of_rows: list[np.ndarray]  # of each node file
 
 
 @dataclass(frozen=True)
@@ -44,7 +38,11 @@ def find_modes(
     rows: list[RowIds],
     row_codes: list[np.ndarray],
     settings: NetworkSettings,
-) -> Modes:
+) -> tuple[np.ndarray | None, list[np.ndarray]]:
+    """Give the mode of each id of the ties' file, and of each row of each node file.
+
+    The first is None where the column that an id stands in decides.
+    """
     of_ids = None
     first, second = (edge_codes[edges.ids_in_column(side)] for side in (0, 1))
     if edges.n_first_mode:
@@ -73,17 +71,17 @@ def find_modes(
             known = [(row_codes[i], modes) for i, modes in stated.items()]
             turn = index if len(files) == 2 else None
             of_rows.append(_inferred(file, rows[index], codes, _extended(ties, known), turn))
-    return Modes(of_ids, of_rows)
+    return of_ids, of_rows
 
 
 def _check_columns_are_modes(edges: EdgeTable, settled: bool) -> None:
     """An id in both columns is two nodes, unless the file writes its ties either way round."""
-    sources, targets = edges.ends.astype(np.int64).T
+    sources, targets = edges.ends.T
     advice = "give the nodes' modes in a column named mode of the node table"
-    forward, back = np.unique(sources << 32 | targets), np.unique(targets << 32 | sources)
+    forward, back = distinct_keys(edges.ends), distinct_keys(edges.ends[:, ::-1])
     if np.array_equal(forward, back) and not (sources == targets).any():
         raise InputError(f"{edges.places.name} lists every tie both ways, so {advice}.")
-    shared = edges.ids[np.intersect1d(sources, targets)]
+    shared = edges.ids[np.intersect1d(pd.unique(sources), pd.unique(targets), assume_unique=True)]
     problem = f"{edges.places.name}: an id in both columns ({examples(shared, 3)})"
     if not settled and any(map(is_word, map(str, shared))):
         raise InputError(

@@ -6,21 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.read.formats.detect import open_table
 from pipeline.preprocess.read.ids import as_ids, compact, number_ids
 from pipeline.preprocess.read.records import IdColumn, NodeFile, NodeTable
-from pipeline.preprocess.read.table import Expected, Places, Table, fold
+from pipeline.preprocess.read.table import Expected, Table, fold
 from pipeline.preprocess.read.values import examples, is_number, is_word
 
 # The likeliest first.
 _ID_NAMES = ("id", "nodeid", "vertexid", "node", "vertex", "vertexnames", "name", "label")
 ID_LIKE = r"ids?$|^id\b|^id_"
 # The last is as often an ordinary attribute.
-MODE_NAMES = ("mode", "bipartite", "type")
+_MODE_NAMES = ("mode", "bipartite", "type")
 
 
 def read_node_table(
@@ -58,6 +57,11 @@ def require_columns(columns: Sequence[str], files: Sequence[NodeFile]) -> None:
         raise InputError(f"There is no column {column!r} in {where}.{hint}")
 
 
+def goes_by_order(settings: NetworkSettings) -> bool:
+    """Whether the user has said that the node tables have no id column."""
+    return settings.id is False or settings.first_id is not None
+
+
 def _bare(name: str) -> str:
     return re.sub(r"[_.-]", "", name)
 
@@ -82,18 +86,14 @@ def _open(source: Path | pd.DataFrame, settings: NetworkSettings, columns: Seque
                 f"{table.width}."
             )
         table.header = [*given, *[""] * (table.width - len(given))]
-    elif (
-        not table.header
-        and (settings.id is False or settings.first_id is not None)
-        and not is_number(table.head[0][0])
-    ):
+    elif not table.header and goes_by_order(settings) and not is_number(table.head[0][0]):
         table = open_table(source, settings, Expected(score, True, of_nodes=True))
     return table
 
 
 def _id_columns(table: Table, settings: NetworkSettings, taken: set[int]) -> dict[int, bool]:
     """The columns that could hold the id, and whether that is more than a guess."""
-    if settings.id is False or settings.first_id is not None:
+    if goes_by_order(settings):
         return {}
     if settings.id is not None:
         return {table.find(settings.id, "id"): True}
@@ -111,25 +111,24 @@ def _id_columns(table: Table, settings: NetworkSettings, taken: set[int]) -> dic
     return named | dict.fromkeys(guesses, False)
 
 
+def mode_column(table: Table, settings: NetworkSettings) -> int | None:
+    names = [settings.mode] if settings.mode else _MODE_NAMES
+    found = (column for column in map(table.lookup, names) if column is not None)
+    return next(found, None) if settings.bipartite else None
+
+
 def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> NodeFile:
     found = {name: c for name in columns if (c := table.lookup(name)) is not None}
-    mode = None
-    if settings.bipartite:
-        lookups = map(table.lookup, [settings.mode] if settings.mode else MODE_NAMES)
-        mode = next((c for c in lookups if c is not None), None)
+    mode = mode_column(table, settings)
     modes = [] if mode is None else [mode]
     candidates = _id_columns(table, settings, {*found.values(), *modes})
     # Counting the rows takes at least one column.
     used = list(dict.fromkeys([*candidates, *found.values(), *modes])) or [0]
-    places = Places(table.name, table.unit)
-    cells: dict[int, list] = {column: [] for column in used}
-    for chunk in table.chunks(used):
-        places.chunks.append(chunk.lines)
-        for column, array in zip(used, chunk.columns, strict=True):
-            cells[column].append(array)
+    whole, places = table.whole(used)
+    cells = dict(zip(used, whole, strict=True))
     id_columns = []
     for column, certain in candidates.items():
-        ids, codes = number_ids([[compact(array) for array in cells[column]]])
+        ids, codes = number_ids([list(map(compact, cells[column].chunks))])
         name = table.names[column] if table.header else ""
         is_label = table.is_unnamed(column)
         id_columns.append(IdColumn(table.label(column), name, ids[codes[:, 0]], certain, is_label))
@@ -140,10 +139,10 @@ def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> No
         places,
         sum(map(len, places.chunks)),
         id_columns,
-        {name: pa.chunked_array(cells[column], pa.string()) for name, column in found.items()},
+        {name: cells[column] for name, column in found.items()},
         table.header or [],
-        None if mode is None else pa.chunked_array(cells[mode], pa.string()),
-        mode is not None and (settings.mode is not None or table.names[mode] != MODE_NAMES[-1]),
+        None if mode is None else cells[mode],
+        mode is not None and (settings.mode is not None or table.names[mode] != _MODE_NAMES[-1]),
         {name: table.value_labels[c] for name, c in found.items() if c in table.value_labels},
         {name: table.level_orders[c] for name, c in found.items() if c in table.level_orders},
     )

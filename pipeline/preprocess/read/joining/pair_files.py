@@ -16,7 +16,7 @@ from pipeline.preprocess.read.formats.detect import read_rows
 from pipeline.preprocess.read.ids import unify, whole_number
 from pipeline.preprocess.read.layouts.edge_list import settle_header
 from pipeline.preprocess.read.meaning.direction import apply_direction, listed_once
-from pipeline.preprocess.read.meaning.distinct_ties import pair_keys
+from pipeline.preprocess.read.meaning.distinct_ties import count_nodes, pair_keys
 from pipeline.preprocess.read.meaning.no_alter import drop_gaps, settle_nobody
 from pipeline.preprocess.read.meaning.other_columns import question_columns
 from pipeline.preprocess.read.meaning.relations import confirm_relation, select_rows
@@ -58,24 +58,26 @@ def read_covariate(
         return pairs, values, []
     warnings = []
     if not covariate.symmetric:
-        if (
-            directed
-            or path == settings.edges
-            or not _is_symmetric(name, path, pairs, values, network)
-        ):
+        are_arcs = directed or path == settings.edges
+        if are_arcs or not _is_symmetric(name, path, pairs, values, network):
             return pairs, values, []
         warnings.append(
             f"Covariate {name} lists every pair once, so each value counts both ways. If it holds "
             "one way only, give the covariate symmetric = false."
         )
-    both = np.concatenate([pairs, pairs[:, ::-1]])
-    rows = np.unique(pair_keys(both), return_index=True)[1]
-    back = np.unique(pair_keys(both[::-1]), return_index=True)[1]
-    values = np.tile(values, 2)
-    if (clash := values[rows] != values[::-1][back]).any():
-        pair = examples(network.ids[both[rows[clash.argmax()]]])
+    pairs, values = np.concatenate([pairs, pairs[:, ::-1]]), np.tile(values, 2)
+    firsts, clash = _first_of_each(pairs, values)
+    if clash:
+        pair = examples(network.ids[pairs[clash[0]]])
         raise InputError(f"Covariate {name} is symmetric, but the pair {pair} has two values.")
-    return both[rows], values[rows], warnings
+    return pairs[firsts], values[firsts], warnings
+
+
+def _first_of_each(pairs: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """Give each pair's first row, sorted like arcs, and two rows that disagree, if any do."""
+    _, firsts, which = np.unique(pair_keys(pairs), return_index=True, return_inverse=True)
+    differing = np.flatnonzero(values != values[firsts][which])
+    return firsts, [firsts[which[differing[0]]], differing[0]] if len(differing) else []
 
 
 def _is_symmetric(
@@ -84,7 +86,7 @@ def _is_symmetric(
     """Whether a file gives each pair once, as one of distances does. If it nearly does, refuse."""
     between = pairs[:, 0] != pairs[:, 1]
     pairs, values = pairs[between], values[between]
-    n_nodes = len(np.unique(pairs))
+    n_nodes = count_nodes(pairs)
     share = len(pairs) / max(n_nodes * (n_nodes - 1) // 2, 1)
     if share >= 0.5 and len(pairs) > 5:
         if np.isin(pair_keys(pairs), pair_keys(pairs[:, ::-1])).any():
@@ -137,16 +139,14 @@ def _pair_values(
     if len(codes := distinct[no_answer_codes(distinct) & (distinct < 0)]):
         problem = f"{path} holds {codes[0]:g}. If that marks a missing value, write the true one."
         refuse_unless("codes", settings, problem, "If it is a value")
-    kept = kept[np.lexsort(pairs[kept].T[::-1])]
-    pairs, values = pairs[kept], weights[kept]
-    repeated = np.append(False, (pairs[1:] == pairs[:-1]).all(axis=1))[: len(pairs)]
-    if len(clash := np.flatnonzero(repeated & (values != np.roll(values, 1)))):
-        at = clash[0]
+    firsts, clash = _first_of_each(pairs[kept], weights[kept])
+    if clash:
+        first, later = kept[clash]
         raise InputError(
-            f"{rows.places[kept[at]]}: the pair {examples(network.ids[pairs[at]])} has the value "
-            f"{values[at]:g}, but {values[at - 1]:g} in {rows.places[kept[at - 1]]}."
+            f"{rows.places[later]}: the pair {examples(network.ids[pairs[later]])} has the value "
+            f"{weights[later]:g}, but {weights[first]:g} in {rows.places[first]}."
         )
-    return pairs[~repeated], values[~repeated], bool(rows.directed)
+    return pairs[kept[firsts]], weights[kept[firsts]], bool(rows.directed)
 
 
 def read_pairs(

@@ -26,12 +26,8 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
     chosen_by = [c for c in range(table.width) if fold(table.title(c)) in map(fold, settings.where)]
     columns = [c for c in _data_columns(table) if c not in chosen_by]
     weight: int | None
-    if (
-        valued
-        and len(columns) == 3
-        and not names_both_ends(table, settings)
-        and not settings.weight
-    ):
+    keyed = names_both_ends(table, settings) or settings.weight
+    if valued and len(columns) == 3 and not keyed:
         source, target, weight = columns
     else:
         source, target, weight = _choose_columns(table, columns, settings)
@@ -55,9 +51,8 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
         places.chunks.append(chunk.lines)
         cells = dict(zip(wanted, chunk.columns, strict=True))
         for gathered, column in zip(ends, (source, target), strict=True):
-            gathered.append(
-                compact(table.labelled(column, cells[column]) if named else cells[column])
-            )
+            texts = table.labelled(column, cells[column]) if named else cells[column]
+            gathered.append(compact(texts))
         if weight is not None:
             weights.append(_weights(table, weight, cells[weight], settings))
         for column in list(kinds):

@@ -1,6 +1,5 @@
 """The cells of a matrix, told apart from its labels, its totals and any attributes beside it."""
 
-import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from pipeline.preprocess.read.values import (
     MISSING,
     TRUTH,
     as_number,
+    as_truth,
     examples,
     is_number,
     is_summary,
@@ -59,13 +59,12 @@ class Grid:
 
 def read_grid(table: Table, columns: list[int], binary: bool, settings: NetworkSettings) -> Grid:
     """Read these columns as a matrix. With `binary`, most cells are known to be 0 or 1."""
-    chunks = list(table.chunks(columns))
-    if not chunks:
+    whole, places = table.whole(columns)
+    if not places.chunks:
         raise InputError(f"{table.name} has no rows.")
-    cells = [pa.concat_arrays([b.columns[i] for b in chunks]) for i in range(len(columns))]
-    lines = np.concatenate([np.asarray(chunk.lines) for chunk in chunks])
+    cells = [column.combine_chunks() for column in whole]
     top = [table.header[c] for c in columns] if table.header else None
-    grid = _labelled(Grid(cells, None, top, lines), binary, table.name, settings)
+    grid = _labelled(Grid(cells, None, top, places.lines), binary, table.name, settings)
     grid = _without_totals(grid, table.name)
     return grid if settings.bipartite else _without_attributes(grid)
 
@@ -134,13 +133,10 @@ def _without_totals(grid: Grid, name: str) -> Grid:
     while one_mode and n_columns > 1 and _is_margin(columns[n_columns - 1], rows):
         n_columns -= 1
     inner = grid.rows(slice(n_rows)).columns(list(range(n_columns)))
-    last_row, last_column = (rows or [""])[n_rows - 1 :][:1], (columns or [""])[n_columns - 1 :][:1]
-    labels = [(last or [""])[0] for last in (last_row, last_column)]
+    labels = [rows[n_rows - 1] if rows else "", columns[n_columns - 1] if columns else ""]
     last = pa.array([column[-1].as_py() for column in inner.cells], pa.string())
-    if (
-        any(map(is_summary, labels))
-        or max(_numbers(last).max(), _numbers(inner.cells[-1]).max()) > 1
-    ):
+    largest = max(_numbers(last).max(), _numbers(inner.cells[-1]).max())
+    if largest > 1 or any(map(is_summary, labels)):
         values = np.column_stack([_numbers(column) for column in inner.cells])
         row_of_sums, column_of_sums = _are_sums(values, labels[0]), _are_sums(values.T, labels[1])
         if one_mode and labels[0] == labels[1] and not (row_of_sums and column_of_sums):
@@ -161,10 +157,7 @@ def _is_margin(label: str, across: list[str]) -> bool:
 def _numbers(cells: pa.Array) -> np.ndarray:
     encoded = cells.dictionary_encode()
     texts = (text.lower() for text in encoded.dictionary.to_pylist())
-    per_text = [
-        float(re.sub(",", ".", text)) if is_number(text) else TRUTH.get(text, text in MARKS)
-        for text in texts
-    ]
+    per_text = [as_truth(text) or text in MARKS for text in texts]
     return np.array(per_text, np.float32)[encoded.indices.to_numpy()]
 
 

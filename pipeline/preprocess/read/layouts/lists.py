@@ -16,9 +16,7 @@ def from_lists(places: Places, egos: list[str], alters: list[list[str]]) -> Edge
     named = (alter for ego, own in zip(egos, alters, strict=True) for alter in own or [ego])
     ids, ends = number_ids([[compact(sources)], [compact(pa.array(named, pa.string()))]])
     refuse_rounded(ids, places.name)
-    lines = np.repeat(np.concatenate([np.zeros(0, int), *places.chunks]), counts)
+    of_ties = Places(places.name, places.unit, [np.repeat(places.lines, counts)])
     tied = np.repeat(counts > 0, repeats)
     ends[~tied, 1] = -1
-    return EdgeTable(
-        Places(places.name, places.unit, [lines]), ids, ends[tied], left_out=ends[~tied]
-    )
+    return EdgeTable(of_ties, ids, ends[tied], left_out=ends[~tied])

@@ -22,7 +22,7 @@ from pipeline.preprocess.read.values import is_word
 _SEPARATORS = (";", "|", "\n", ",", ",;", " ", "/", "&", ",&")
 _AND = re.compile(r"\sand\s")
 _ENDS = re.compile(r"(node|vertex|actor|person|user|author|id|name|col(umn)?|var|[vx])(_?id)?")
-_MOST_EGOS = 50  # columns that are tried as the respondent's
+MOST_EGOS = 50  # columns that are tried as the respondent's
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,11 @@ def find_questions(
         lists = len(columns) > 1 or any(len(row) > 1 for row in alters)
         if not (certain or (lists and _are_choices(cells[ego], alters, named))):
             continue
-        question = Question(
-            title, columns, ego, alters, not _is_edge_list(table, cells, ego, columns)
-        )
+        of_respondents = not _is_edge_list(table, cells, ego, columns)
+        question = Question(title, columns, ego, alters, of_respondents)
         if certain or share >= 0.5:
             fitting.append(question)
-        elif (named or not question.of_respondents) and names_a_respondent(fold(table.title(ego))):
+        elif (named or not of_respondents) and names_a_respondent(fold(table.title(ego))):
             by_name.append(question)
     return fitting or by_name
 
@@ -116,7 +115,7 @@ def _nominating(table: Table, cells: list[list[str]], stem: str, columns: list[i
     if len(stem) > 1 or stem == "f":
         return columns if len(columns) < table.width else []
     # Q1, Q2 and so on ask about anything, so only names show which of them nominate.
-    for ego in range(min(table.width, _MOST_EGOS)):
+    for ego in range(min(table.width, MOST_EGOS)):
         known = _ids(cells[ego])
         if len(known) == sum(map(bool, cells[ego])) and all(map(is_word, known)):
             own = zip(columns, filled, strict=True)
@@ -172,7 +171,7 @@ def _ego_columns(
     distinct = [c for c in others if len(set(cells[c])) > 0.8 * sum(map(bool, cells[c]))]
     if sources := named_ends(table.names)[0]:
         return sources[:1]
-    return list(dict.fromkeys([*named, *sorted(distinct, key=table.is_unnamed)]))[:_MOST_EGOS]
+    return list(dict.fromkeys([*named, *sorted(distinct, key=table.is_unnamed)]))[:MOST_EGOS]
 
 
 def _ids(cells: list[str]) -> set[str]:

@@ -2,18 +2,15 @@
 
 from dataclasses import replace
 
-import pyarrow as pa
-
 from pipeline.config.network import NetworkSettings
 from pipeline.preprocess.read.headers import names_both_ends
 from pipeline.preprocess.read.layouts.grid import is_value
 from pipeline.preprocess.read.layouts.matrix import read_matrix
+from pipeline.preprocess.read.layouts.nominations import MOST_EGOS
 from pipeline.preprocess.read.meaning.relations import choose_relation
 from pipeline.preprocess.read.records import EdgeTable, Respondents
 from pipeline.preprocess.read.table import Places, Table
 from pipeline.preprocess.read.values import is_summary
-
-_MOST_EGOS = 50  # columns that are tried as the respondent's
 
 
 def read_roster(table: Table, settings: NetworkSettings) -> EdgeTable | None:
@@ -23,7 +20,7 @@ def read_roster(table: Table, settings: NetworkSettings) -> EdgeTable | None:
     if not 2 < len(table.head) < table.width or names_both_ends(table, settings):
         return None
     names = [name.removesuffix("]") for name in table.header]  # as in "Friends [Ann]"
-    found = ((ego, _prefixes(table, names, ego)) for ego in range(min(table.width, _MOST_EGOS)))
+    found = ((ego, _prefixes(table, names, ego)) for ego in range(min(table.width, MOST_EGOS)))
     ego, prefixes = next((pair for pair in found if pair[1]), (0, [""]))
     if (ego, prefixes) == (0, [""]):
         return None
@@ -53,7 +50,11 @@ def read_roster(table: Table, settings: NetworkSettings) -> EdgeTable | None:
     others = [c for c, name in enumerate(names) if name and c != ego and c not in asked]
     named = len(titles) > 1 or keys.relation is not None
     edges = replace(edges, relation=titles[chosen] if named else None)
-    return _with_attributes(edges, table, others)
+    if not others:
+        return edges
+    people = slice(len(edges.ids))  # totals come last
+    cells = {c: column[people] for c, column in zip(others, table.whole(others)[0], strict=True)}
+    return edges.with_respondents(Respondents(Places(table.name), edges.ids), table, cells)
 
 
 def _prefixes(table: Table, names: list[str], ego: int) -> list[str]:
@@ -70,14 +71,3 @@ def _prefixes(table: Table, names: list[str], ego: int) -> list[str]:
         if ego not in columns and values > 0.7 * len(ids) ** 2:
             prefixes.append(prefix)
     return prefixes
-
-
-def _with_attributes(edges: EdgeTable, table: Table, columns: list[int]) -> EdgeTable:
-    if not columns:
-        return edges
-    chunks = list(table.chunks(columns))
-    for index, column in enumerate(columns):
-        cells = pa.chunked_array([chunk.columns[index] for chunk in chunks])
-        edges.attributes[table.title(column)] = cells[: len(edges.ids)]  # totals come last
-    labels = {table.title(column): table.value_labels.get(column, {}) for column in columns}
-    return replace(edges, respondents=Respondents(Places(table.name), edges.ids, labels))

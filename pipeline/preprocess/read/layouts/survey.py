@@ -31,9 +31,8 @@ def read_survey(table: Table, settings: NetworkSettings) -> EdgeTable | None:
         table = replace(table, header=first, head=table.head[1:])
     if not table.head or not might_nominate(table, settings):
         return None
-    chunks = list(table.chunks(list(range(table.width))))
-    cells = [pa.concat_arrays([b.columns[c] for b in chunks])[guessed:] for c in range(table.width)]
-    lines = np.concatenate([np.asarray(chunk.lines) for chunk in chunks])[guessed:]
+    whole, places = table.whole(list(range(table.width)))
+    cells, lines = [column.combine_chunks()[guessed:] for column in whole], places.lines[guessed:]
     # Stata and SPSS may show a name where they store a code.
     readings = [[table.labelled(c, column) for c, column in enumerate(cells)], cells]
     for reading in readings if table.value_labels else readings[1:]:
@@ -103,24 +102,15 @@ def _ties(survey: _Survey, question: Question, settings: NetworkSettings) -> Edg
     if nameless := len(egos) - len(rows):
         table.notes.append(f"{table.name}: skipped {counted(nameless, 'row')} with no id.")
     _question_repeats(table, [(egos[row], alters[row]) for row in rows if chosen[row]], settings)
-    labels = {name: table.value_labels.get(c, {}) for name, c in columns.items()}
-    return replace(
-        edges,
-        respondents=Respondents(places.only(described), ids, labels, chosen[described]),
-        attributes={
-            name: pa.chunked_array([survey.cells[c].filter(described)])
-            for name, c in columns.items()
-        },
-    )
+    cells = {c: pa.chunked_array([survey.cells[c].filter(described)]) for c in columns.values()}
+    respondents = Respondents(places.only(described), ids, chosen[described])
+    return edges.with_respondents(respondents, table, cells)
 
 
 def _alters(question: Question, egos: set[str], settings: NetworkSettings) -> list[list[str]]:
     named = list({alter for row in question.alters for alter in row} - egos)
-    codes = [
-        *settings.no_tie_codes,
-        *(settings.missing if isinstance(settings.missing, list) else []),
-    ]
-    coded = is_among(pa.array(named, pa.string()), codes)
+    missing = settings.missing if isinstance(settings.missing, list) else []
+    coded = is_among(pa.array(named, pa.string()), [*settings.no_tie_codes, *missing])
     nobody = {
         alter
         for alter, is_code in zip(named, coded, strict=True)

@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.network import Network, in_slices
-from pipeline.preprocess.read.meaning.distinct_ties import pair_keys
+from pipeline.preprocess.read.meaning.distinct_ties import count_nodes, pair_keys
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.table import fold
 
@@ -35,12 +35,8 @@ def read_type_column(edges: EdgeTable) -> EdgeTable:
         levels = [level.lower() for level in column.levels]
         stated = any(level.endswith("directed") for level in levels)
         if fold(column.name) == "type" and stated and set(levels) <= set(_IS_UNDIRECTED):
-            rest = replace(
-                edges,
-                tie_columns=tuple(other for other in edges.tie_columns if other is not column),
-                unread=tuple(name for name in edges.unread if name != column.name),
-            )
-            return with_kinds(rest, np.array([_IS_UNDIRECTED[v] for v in levels])[column.codes])
+            undirected = np.array([_IS_UNDIRECTED[level] for level in levels])[column.codes]
+            return with_kinds(edges.without_column(column), undirected)
     return edges
 
 
@@ -139,7 +135,7 @@ def listed_once(arcs: np.ndarray, ids: np.ndarray, orders: list[np.ndarray]) -> 
         if _one_way(arcs, rank):
             return "no pair is mutual, and every tie runs one way in the order of the nodes"
     # The order may be one that no file shows. So many arcs seldom lack a cycle by chance.
-    if len(arcs) >= max(40, 2 * len(np.unique(arcs))):
+    if len(arcs) >= max(40, 2 * count_nodes(arcs)):
         from scipy.sparse import coo_array, csgraph
 
         matrix = coo_array((np.ones(len(arcs), bool), tuple(arcs.T)), (len(ids),) * 2)

@@ -7,12 +7,20 @@ import numpy as np
 from pipeline.config.network import NetworkSettings
 from pipeline.preprocess.network import in_slices
 
-_RUN = 256
-
 
 def pair_keys(pairs: np.ndarray) -> np.ndarray:
     """One integer for each pair, which sorts as the pairs do."""
     return pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1]
+
+
+def distinct_keys(pairs: np.ndarray) -> np.ndarray:
+    """Give the sorted keys, each once. `np.unique` would hash them, which takes far longer."""
+    keys = np.sort(pair_keys(pairs))
+    return keys[np.diff(keys, prepend=-1) != 0]
+
+
+def count_nodes(ends: np.ndarray) -> int:
+    return int(np.count_nonzero(np.bincount(ends.ravel())))
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,7 @@ def distinct_ties(
         keys[filled : filled + len(packed)] = packed
         filled += len(packed)
     keys = keys[:filled]
-    _sort(keys)
+    keys.sort()
     arcs = keys.view(np.int32).reshape(-1, 2)
     distinct, last = 0, -1
     for part in in_slices(filled):
@@ -57,14 +65,3 @@ def distinct_ties(
         arcs[distinct : distinct + len(packed), 1] = packed & 0xFFFFFFFF
         distinct += len(packed)
     return Ties(arcs[:distinct], len(ends) - filled, filled - distinct)
-
-
-def _sort(keys: np.ndarray) -> None:
-    """Sort keys, by merging runs where the file lists ties by sender, which is much quicker."""
-    senders = (keys[part] >> 32 for part in in_slices(len(keys)))
-    descents = sum(np.count_nonzero(part[1:] < part[:-1]) for part in senders)
-    if descents * _RUN > len(keys):
-        keys.sort()
-    else:
-        keys[: len(keys) // _RUN * _RUN].reshape(-1, _RUN).sort(axis=1)
-        keys.sort(kind="stable")

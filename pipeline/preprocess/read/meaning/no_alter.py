@@ -10,7 +10,7 @@ from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.doubts import NEGATIVE_CODES, no_answer_codes, refuse_unless
 from pipeline.preprocess.read.ids import as_ids, whole_number
-from pipeline.preprocess.read.meaning.distinct_ties import pair_keys
+from pipeline.preprocess.read.meaning.distinct_ties import distinct_keys
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.values import (
     MISSING,
@@ -131,9 +131,9 @@ def settle_nobody(
 
 
 def _has(ids: np.ndarray, wanted: int | str) -> bool:
-    return (
-        str(wanted) in ids if ids.dtype == object else not isinstance(wanted, str) and wanted in ids
-    )
+    if ids.dtype == object:
+        return str(wanted) in ids
+    return not isinstance(wanted, str) and wanted in ids
 
 
 def _are_initials(ids: np.ndarray) -> bool:
@@ -177,7 +177,7 @@ def _stand_for_nobody(edges: EdgeTable) -> np.ndarray:
         is_apart = (
             edges.ids[code] > 2 * np.delete(edges.ids, code).max(initial=0) and rows.sum() > 1
         )
-        repeats = [len(e) - len(np.unique(pair_keys(e))) for e in (edges.ends[rows], edges.ends)]
+        repeats = [len(e) - len(distinct_keys(e)) for e in (edges.ends[rows], edges.ends)]
         odd[code] = is_sole or is_apart or repeats[0] == repeats[1] > 0
     return odd
 

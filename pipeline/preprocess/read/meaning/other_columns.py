@@ -13,7 +13,7 @@ from pipeline.preprocess.read.headers import (
     names_a_wave,
     only_describes,
 )
-from pipeline.preprocess.read.meaning.distinct_ties import pair_keys
+from pipeline.preprocess.read.meaning.distinct_ties import distinct_keys
 from pipeline.preprocess.read.meaning.relations import MOST_KINDS
 from pipeline.preprocess.read.records import EdgeTable, TieColumn
 from pipeline.preprocess.read.table import fold
@@ -92,9 +92,9 @@ def _sorts_ties(column: TieColumn, levels: list[str], edges: EdgeTable) -> bool:
     if len(levels) > _MOST_WAVES or (column.is_weight and not column.name.isdecimal()):
         return False
     # Whatever the column is called, pairs that come again under another value show waves.
-    keys = pair_keys(edges.ends)
-    by_level = sum(len(np.unique(keys[column.codes == code])) for code in np.unique(column.codes))
-    return by_level - len(np.unique(keys)) > max(1, rows // 100)
+    codes = np.flatnonzero(np.bincount(column.codes))
+    by_level = sum(len(distinct_keys(edges.ends[column.codes == code])) for code in codes)
+    return by_level - len(distinct_keys(edges.ends)) > max(1, rows // 100)
 
 
 def _first_untied(column: TieColumn, edges: EdgeTable) -> int | None:

@@ -13,7 +13,7 @@ from pipeline.preprocess.read.doubts import refuse_unless
 from pipeline.preprocess.read.headers import names_a_kind
 from pipeline.preprocess.read.records import EdgeTable, TieColumn
 from pipeline.preprocess.read.table import ValueLabels, fold
-from pipeline.preprocess.read.values import TRUTH, as_number, examples, spell
+from pipeline.preprocess.read.values import as_number, as_truth, examples, spell
 from pipeline.words import counted
 
 MOST_KINDS = 30  # a column with more values than this describes ties, and does not sort them
@@ -98,7 +98,7 @@ def _codes_of(column: TieColumn, value: object, name: str) -> list[int]:
 
 
 def _meaning(text: str, truth: bool) -> float | str:
-    number = TRUTH.get(text.lower(), as_number(text)) if truth else as_number(text)
+    number = as_truth(text) if truth else as_number(text)
     return fold(text) if number is None else number
 
 
@@ -118,11 +118,10 @@ def select_rows(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
     kept = rows_where(name, edges.tie_columns, where, names)
     edges.notes.append(f"{name}: kept {kept.sum():,} of {len(kept):,} rows, by {examples(where)}.")
     edges, used = edges.only(kept), set(map(fold, where))
-    return replace(
-        edges,
-        tie_columns=tuple(c for c in edges.tie_columns if c.is_weight or fold(c.name) not in used),
-        unread=tuple(column for column in edges.unread if fold(column) not in used),
-    )
+    for column in edges.tie_columns:
+        if fold(column.name) in used and not column.is_weight:
+            edges = edges.without_column(column)
+    return edges
 
 
 def confirm_relation(edges: EdgeTable, settings: NetworkSettings) -> None:

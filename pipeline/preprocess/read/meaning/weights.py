@@ -1,6 +1,5 @@
 """What the value of a pair says: a tie, no tie, or that the pair was not observed."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,9 +33,7 @@ def to_weights(cells: pa.Array, decimal: str | None, what: str) -> np.ndarray:
     # networkx writes {} or {'weight': 2}.
     texts = pc.replace_substring_regex(texts, r"^\{.*'weight': *([^,}]+).*\}$", r"\1")
     texts = pc.replace_substring_regex(texts, r"^\{.*\}$", "1")
-    truth = pc.take(
-        pa.array(map(float, TRUTH.values())), pc.index_in(texts, pa.array(TRUTH.keys()))
-    )
+    truth = pa.array(map(float, TRUTH.values())).take(pc.index_in(texts, pa.array(TRUTH.keys())))
     numbers = pc.coalesce(truth, pa.array(to_numbers(texts, decimal, what)))
     return numbers.take(encoded.indices).to_numpy(zero_copy_only=False)
 
@@ -79,7 +76,7 @@ def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
         return edges
     if least is None and not edges.of_all_pairs and (edges.weights == UNOBSERVED).all():
         return replace(edges, weights=None)  # the column was never filled in
-    edges = _apply_codes(edges, settings)
+    edges = _apply_codes(edges, edges.weights, settings)
     weights = edges.weights
     assert weights is not None
     if edges.of_all_pairs:
@@ -116,15 +113,13 @@ def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
     return replace(edges.only(kept), weights=None)
 
 
-def _apply_codes(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
+def _apply_codes(edges: EdgeTable, weights: np.ndarray, settings: NetworkSettings) -> EdgeTable:
     """Set aside the rows whose weight is one of the user's codes, or NA."""
-    if edges.weights is None:
-        return edges
-    unobserved = _coded(edges.weights, [UNOBSERVED, *settings.unobserved_codes])
-    no_tie = _coded(edges.weights, settings.no_tie_codes)
+    unobserved = np.isin(weights, [UNOBSERVED, *numbers_among(settings.unobserved_codes)])
+    no_tie = np.isin(weights, numbers_among(settings.no_tie_codes))
     if any(isinstance(code, str) for code in settings.no_tie_codes):
-        no_tie |= edges.weights == 0  # as `tie_values` gives them
-    forbidden = _coded(edges.weights, settings.forbidden_codes)
+        no_tie |= weights == 0  # as `tie_values` gives them
+    forbidden = np.isin(weights, numbers_among(settings.forbidden_codes))
     if not (coded := unobserved | no_tie | forbidden).any():
         return edges
 
@@ -138,10 +133,6 @@ def _apply_codes(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
     return replace(
         edges.only(~coded), unobserved=pairs_in(unobserved), forbidden=pairs_in(forbidden)
     )
-
-
-def _coded(weights: np.ndarray, codes: Sequence[str | float]) -> np.ndarray:
-    return np.isin(weights, numbers_among(codes))
 
 
 def _question_codes(edges: EdgeTable, weights: np.ndarray, settings: NetworkSettings) -> None:

@@ -10,6 +10,7 @@ from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.headers import names_a_relation, only_describes
 from pipeline.preprocess.read.meaning.direction import says_undirected
+from pipeline.preprocess.read.meaning.distinct_ties import count_nodes, distinct_keys
 from pipeline.preprocess.read.meaning.relations import choose_relation
 from pipeline.preprocess.read.meaning.weights import CODE_ADVICE, survey_codes, tie_values
 from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable, TieColumn
@@ -41,9 +42,8 @@ def read_tie_column(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
     if len(said := [c for c in sure_ones if _SAYS_TIED.fullmatch(fold(c.name))]) == 1:
         sure_ones = said
     if sure_ones and edges.relation is None:
-        column = sure_ones[
-            choose_relation(edges.places.name, [c.name for c in sure_ones], settings)
-        ]
+        names = [column.name for column in sure_ones]
+        column = sure_ones[choose_relation(edges.places.name, names, settings)]
         return _apply(replace(edges, relation=column.name), column, settings)
     if len(sure_ones) == 1:
         return _apply(edges, sure_ones[0], settings)
@@ -94,12 +94,11 @@ def _is_named_so(column: TieColumn) -> bool:
 
 
 def _lists_all_pairs(edges: EdgeTable, settings: NetworkSettings) -> bool:
-    senders, receivers = (np.unique(edges.ends[:, side]) for side in (0, 1))
-    nodes = len(np.union1d(senders, receivers))
+    senders, receivers, nodes = map(count_nodes, (*edges.ends.T, edges.ends))
     pairs = nodes * (nodes - 1) / (2 if settings.directed is False or says_undirected(edges) else 1)
     if settings.bipartite:
-        pairs = len(senders) * len(receivers)
-    return len(edges.ends) >= 0.9 * pairs > 2 and len(np.unique(edges.ends, axis=0)) >= 0.9 * pairs
+        pairs = senders * receivers
+    return len(edges.ends) >= 0.9 * pairs > 2 and len(distinct_keys(edges.ends)) >= 0.9 * pairs
 
 
 def _apply(edges: EdgeTable, column: TieColumn, settings: NetworkSettings) -> EdgeTable:
@@ -112,15 +111,9 @@ def _apply(edges: EdgeTable, column: TieColumn, settings: NetworkSettings) -> Ed
         cell = examples([column.levels[column.codes[row]]])
         raise InputError(f"{edges.places[row]}: column {column.name!r} holds {cell}. {CODE_ADVICE}")
     own_weights = edges.weights is None or column.is_weight
-    edges = replace(
-        edges,
-        weights=np.nan_to_num(
-            values if own_weights else np.where(values == 1, edges.weights, values)
-        ),
-        of_all_pairs=own_weights,
-        tie_columns=tuple(other for other in edges.tie_columns if other is not column),
-        unread=tuple(name for name in edges.unread if name != column.name),
-    )
+    weights = values if own_weights else np.where(values == 1, edges.weights, values)
+    edges = edges.without_column(column)
+    edges = replace(edges, weights=np.nan_to_num(weights), of_all_pairs=own_weights)
     if own_weights and settings.min_weight is not None:
         return edges
     untied = np.nan_to_num(values) == 0

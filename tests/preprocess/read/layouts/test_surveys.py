@@ -291,3 +291,20 @@ def test_sif(tmp_path, ids, between, kind):
 
 def test_two_columns_whose_lists_are_joined_by_and(tmp_path):
     assert_ties(read(tmp_path, as_csv(row[:2] for row in listed(WORDS, " and ".join))), WORDS)
+
+
+@pytest.mark.parametrize(
+    "answers",
+    [
+        {"friends": ["Bob;Cy", "Cy", "Ann"]},
+        {"friend_Ann": [0, 0, 1], "friend_Bob": [1, 0, 0], "friend_Cy": [1, 1, 0]},
+    ],
+    ids=["lists", "roster"],
+)
+def test_an_ordered_category_of_a_survey_keeps_its_order(tmp_path, answers):
+    levels = ["low", "mid", "high"]
+    band = pd.Categorical(["high", "low", "mid"], levels, ordered=True)
+    survey = pd.DataFrame({"name": WORDS[:3], "Band": band, **answers})
+    network = read(tmp_path, survey.to_parquet(), columns=["band"])
+    assert pairs(network) == [("Ann", "Bob"), ("Ann", "Cy"), ("Bob", "Cy"), ("Cy", "Ann")]
+    assert network.level_orders["band"] == levels
