@@ -41,8 +41,9 @@ def no_answer_codes(distinct: np.ndarray) -> np.ndarray:
 
 def lookalike_key(text: str) -> str | float:
     """What is left of an id or a level without its case, spaces, full stop and idle zeros."""
+    text = unicodedata.normalize("NFKC", text)
     number = as_number(text) if len(text) < 16 else None
-    return fold(unicodedata.normalize("NFKC", text)).removesuffix(".") if number is None else number
+    return fold(text).removesuffix(".") if number is None else number
 
 
 def lookalikes(texts: Iterable[str]) -> list[list[str]]:

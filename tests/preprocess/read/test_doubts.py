@@ -327,6 +327,13 @@ def test_ids_that_look_alike_may_be_known_to_differ(tmp_path):
     assert pairs(merged) == [("Ann", "Bo")]
 
 
+def test_a_full_width_digit_is_no_new_node(tmp_path):
+    text = "from,to\n１,2\n2,1\n"
+    with pytest.raises(InputError, match=r"network\.lookalikes"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, lookalikes="merge").n_nodes == 2
+
+
 DISTANCES = [(a, b, a + b) for a in range(1, 6) for b in range(a + 1, 6)]
 
 
