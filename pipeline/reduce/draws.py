@@ -162,6 +162,7 @@ class Fit:
     own_variance: np.ndarray | None = None
     by_folds: tuple["Fit", ...] = ()  # the pseudo-likelihood, and then this fit
     moving: np.ndarray | None = None  # the terms on which those differ
+    differs_by_arc: np.ndarray | None = None  # those on which `mple` and the folds' limit do
     is_final: bool = True
 
     @staticmethod

@@ -69,6 +69,13 @@ def caveats_of(result: Json) -> list[Caveat]:
     if moving := result["moving_terms"]:
         sentence = f"The estimates of {listing(moving)} depend on the number of folds."
         found.append(Caveat("moving", "^", sentence, terms=moving))
+    if terms := result["by_arc_terms"]:
+        sentence = (
+            f"The estimates of {listing(terms)} depend on whether each arc is taken given its "
+            'reverse, as by method = "mple", or both arcs of a pair at once, as on folds. They '
+            "would not if the model were true."
+        )
+        found.append(Caveat("by_arc", "~", sentence, terms=terms))
     if note := missing_values_note(result["network"]):
         if result["network"].get("held_nodes"):
             advice = "Compare AIC, BIC and AUC only between fits that hold the same nodes."

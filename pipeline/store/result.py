@@ -56,7 +56,8 @@ def build_result(
             "paired": fit.between_folds is not None,
             "fold_estimates": _fold_estimates(drawn, fit),
             "by_folds": [_at_folds(drawn, one) for one in _series(fit)],
-            "moving_terms": _moving_terms(drawn, fit),
+            "moving_terms": _labels(drawn, fit.moving),
+            "by_arc_terms": _labels(drawn, fit.differs_by_arc),
             "diagnostics": _diagnostics(drawn, fit),
             "covariance": covariance,
             "criteria": None,
@@ -156,9 +157,9 @@ def _at_folds(drawn: Draws, fit: Fit) -> dict[str, Any]:
     }
 
 
-def _moving_terms(drawn: Draws, fit: Fit) -> list[str]:
+def _labels(drawn: Draws, which: np.ndarray | None) -> list[str]:
     labels = np.array(drawn.labels)[drawn.start.estimated]
-    return [] if fit.moving is None else labels[fit.moving].tolist()
+    return [] if which is None else labels[which].tolist()
 
 
 def _diagnostics(drawn: Draws, fit: Fit) -> list[dict[str, Any]]:

@@ -51,6 +51,11 @@ HELD = {"missing": {"team": 2}, "held_nodes": 2, "held_edges": 9, "held_exactly"
             "of Reciprocity depend on the number of folds",
             ["composite", "composite moving", "composite"],
         ),
+        (
+            {"by_arc_terms": ["Reciprocity"]},
+            "of Reciprocity depend on whether each arc is taken given its reverse",
+            ["composite", "composite by_arc", "composite"],
+        ),
         ({"se_method": "upper_bound"}, "are upper bounds", ["composite upper_bound"] * 3),
         ({"network": HELD}, "2 nodes with no value of team", ["composite held_nodes"] * 3),
         ({"network": {"missing": {"team": 2}}}, "it counts 0", ["composite missing_as_zero"] * 3),

@@ -27,7 +27,7 @@ def by_pseudolikelihood(drawn: Draws, found: Pseudolikelihood) -> Fit:
         "estimation.tolerance to insist on less."
     )
     judged = fit.judged("mple", *[reason] * (not found.is_complete))
-    return replace(judged, by_folds=(fit,), warnings=_by_arc_warnings(drawn, found))
+    return replace(judged, by_folds=(fit,), differs_by_arc=_differs_by_arc(drawn, found))
 
 
 def composite(drawn: Draws, fit: Fit, *reasons: str) -> Fit:
@@ -57,7 +57,8 @@ def composite(drawn: Draws, fit: Fit, *reasons: str) -> Fit:
         fit.judged("composite", sentence, *of_pairing, *reasons),
         by_folds=(*by_pairs, fit),
         moving=moving,
-        warnings=(*[warning] * bool(moving.any()), *_by_arc_warnings(drawn, found)),
+        differs_by_arc=_differs_by_arc(drawn, found),
+        warnings=(warning,) * bool(moving.any()),
     )
 
 
@@ -77,15 +78,9 @@ def _of_pairing(drawn: Draws, fit: Fit, found: Pseudolikelihood) -> list[str]:
     ][: 1 + (wider.max() >= 0.005)]
 
 
-def _by_arc_warnings(drawn: Draws, found: Pseudolikelihood) -> tuple[str, ...]:
-    if not any(found.differs_by_arc) or drawn.start.unobserved:
-        return ()
-    return (
-        f'The estimates of {drawn.named(np.array(found.differs_by_arc))} by method = "mple", which '
-        "takes each arc given its reverse, differ from those on folds, which take both arcs of a "
-        "pair at once. They would agree if the model were true, so in these respects it does not "
-        "describe the network.",
-    )
+def _differs_by_arc(drawn: Draws, found: Pseudolikelihood) -> np.ndarray | None:
+    is_known = found.differs_by_arc and not drawn.start.unobserved
+    return np.array(found.differs_by_arc) if is_known else None
 
 
 def _why_no_maximum(drawn: Draws, found: Pseudolikelihood) -> str:

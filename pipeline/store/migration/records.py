@@ -147,6 +147,7 @@ def _result(root: Path, result: Keys) -> Keys:
         "fold_estimates": [],
         "by_folds": [whole | {"comparison_se": errors}] * (result["verdict"] != "not_converged"),
         "moving_terms": [],
+        "by_arc_terms": [],
         "criteria": None,
         "errors": None,
         "paired": False,

@@ -255,3 +255,17 @@ def test_it_is_statnets_with_statnets_terms(tmp_path, name):
     result = fit(model, f"model.terms={json.dumps(theirs['terms'])}", "estimation.method=mple")
     assert (abs(result.estimate - theirs["estimate"]) < 0.01 * np.array(theirs["se"])).all()
     assert np.sqrt(result.own_variance) == pytest.approx(theirs["se"], rel=0.02)
+
+
+@pytest.mark.parametrize("is_true", [True, False])
+def test_a_term_is_named_if_it_differs_between_arcs_and_dyads(tmp_path, is_true):
+    rng, n = np.random.default_rng(0), 200
+    x = rng.random((n, n)) < 0.04
+    if not is_true:  # each of a few nodes has many ties, all mutual, which no term allows for
+        x[:20] = rng.random((20, n)) < 0.4
+        x[:, :20] = x[:20].T
+    np.fill_diagonal(x, False)
+    model = write_model(
+        tmp_path, n_nodes=n, arcs=np.argwhere(x), terms=["Arc", "Reciprocity", "InTwoStars"]
+    )
+    assert fit(model, "estimation.method=mple").differs_by_arc.any() != is_true
