@@ -150,7 +150,7 @@ class BatchPool(Pool):
             silence_logs=False,
             interface=interface,
             scheduler_options=scheduler_options | reached,
-            **self._worker_options(0),
+            **_job_options(self._settings, self._folder, self._job_name, 0),
         )
 
     def limit(self, task_memory: int) -> int:
@@ -182,8 +182,10 @@ class BatchPool(Pool):
     def _outgrown(self, member: Member, task_memory: int) -> bool:
         return not self._settings.memory and task_memory > _MEMORY_MARGIN * member.task_memory
 
-    def _worker_options(self, task_memory: int) -> dict[str, Any]:
-        return _job_options(self._settings, self._folder, self._job_name, task_memory)
+    def _next_spec(self, task_memory: int) -> dict[str, Any]:
+        usual = self.cluster.new_spec
+        options = _job_options(self._settings, self._folder, self._job_name, task_memory)
+        return usual | {"options": usual["options"] | options}
 
     def _start(self, name: str, task_memory: int) -> None:
         self._record.touch()

@@ -22,11 +22,10 @@ from pipeline.cluster.local import LocalPool
 from pipeline.cluster.logs import dask_logging_to
 from pipeline.cluster.pool import Demand, Pool
 from pipeline.cluster.scheduler import WorkerInfo
-from pipeline.cluster.signals import uninterrupted
 from pipeline.cluster.work import Executor, Work
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import InputError, StorageError
-from pipeline.interrupts import no_lost_interrupts
+from pipeline.interrupts import no_lost_interrupts, uninterrupted
 
 _TICK_SECONDS = 0.2
 _SECONDS_UNTIL_NEW_REASON = 30

@@ -131,8 +131,9 @@ class LocalPool(Pool):
     def awaited(self) -> str:
         return f"they are still starting; their logs are in {self._logs}"
 
-    def _worker_class(self) -> type | None:
-        return WorkerThread if self.uses_threads and len(self.members) < _MOST_THREADS else None
+    def _next_spec(self, task_memory: int) -> dict[str, Any]:
+        on_thread = self.uses_threads and len(self.members) < _MOST_THREADS
+        return self.cluster.new_spec | {"cls": WorkerThread if on_thread else WorkerProcess}
 
     def _processes(self) -> dict[str, subprocess.Popen[bytes]]:
         workers = {name: self.cluster.workers[name] for name in self.members}

@@ -92,12 +92,9 @@ class Pool(ABC):
     @abstractmethod
     def _describe_end(self, name: str) -> str: ...
 
-    def _worker_options(self, task_memory: int) -> dict[str, Any]:
-        return {}
-
-    def _worker_class(self) -> type | None:
-        """The class of the next worker, if it is not the cluster's own."""
-        return None
+    @abstractmethod
+    def _next_spec(self, task_memory: int) -> dict[str, Any]:
+        """Gives the class and the options of the next worker."""
 
     def _outgrown(self, member: Member, task_memory: int) -> bool:
         return False
@@ -141,12 +138,7 @@ class Pool(ABC):
 
     def _start(self, name: str, task_memory: int) -> None:
         async def start() -> None:
-            usual = self.cluster.new_spec
-            options = usual["options"] | self._worker_options(task_memory)
-            self.cluster.worker_spec[name] = {
-                "cls": self._worker_class() or usual["cls"],
-                "options": options,
-            }
+            self.cluster.worker_spec[name] = self._next_spec(task_memory)
             try:
                 await self.cluster
             except (ClusterError, OSError):

@@ -11,11 +11,11 @@ import dask
 from distributed import Client, SchedulerPlugin, Security, core
 
 from pipeline.cluster.keys import LOOPBACK
-from pipeline.cluster.signals import uninterrupted
 from pipeline.cluster.task import describe
 from pipeline.cluster.worker import LEAN
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError, InputError
+from pipeline.interrupts import uninterrupted
 
 _ANSWER_SECONDS = 60
 _CONFIG = LEAN | {

@@ -34,10 +34,8 @@ class Heartbeat(BaseModel):
 def beating(path: Path) -> Iterator[Heartbeat]:
     """Keep `path` up to date with the yielded record. The caller holds the folder's lock."""
     started = psutil.Process().create_time()
-    heartbeat, over = (
-        Heartbeat(host=socket.gethostname(), pid=os.getpid(), started=started),
-        threading.Event(),
-    )
+    heartbeat = Heartbeat(host=socket.gethostname(), pid=os.getpid(), started=started)
+    over = threading.Event()
 
     def sign() -> None:
         with suppress(StorageError):  # whoever has results to write reports a full disk

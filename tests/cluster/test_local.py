@@ -19,12 +19,11 @@ from distributed import Client
 from pipeline.cluster.cluster import open_cluster
 from pipeline.cluster.keys import security_from, temporary_key
 from pipeline.cluster.local import usable_cores
-from pipeline.cluster.signals import uninterrupted
 from pipeline.cluster.task import report_progress, should_stop
 from pipeline.cluster.work import Once
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError, InputError, StorageError
-from pipeline.interrupts import no_lost_interrupts
+from pipeline.interrupts import no_lost_interrupts, uninterrupted
 from tests.cluster.toys import (
     Steps,
     alive,
