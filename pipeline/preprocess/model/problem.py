@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ergm_kernels.graphs.constraints import (
+    DEGREES,
     EDGES,
     IN_DEGREES,
     OUT_DEGREES,
     Constraints,
     are_unobserved,
 )
-from ergm_kernels.graphs.free_pairs import FreePairs
+from ergm_kernels.graphs.free_pairs import FreePairs, pairs_of
 from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, NON_RESPONDENT, OUT, Graph, build_graph
 from ergm_kernels.model import Model
 from ergm_kernels.terms.build import Lists, build_model
@@ -30,6 +31,8 @@ from pipeline.preprocess.network import Network
 
 if TYPE_CHECKING:  # workers import this module, and start sooner without the readers
     from pipeline.preprocess.encode import Encoded
+
+_FIXED = {"edges": EDGES, "odegrees": OUT_DEGREES, "idegrees": IN_DEGREES, "degrees": DEGREES}
 
 
 class Ties(NamedTuple):
@@ -102,6 +105,12 @@ class Problem:
     def with_decays(self, theta: np.ndarray) -> Problem:
         return replace(self, model=linearised(self.model, self.curved, theta)[0])
 
+    def restricted_to(self, free: FreePairs) -> Problem:
+        """Freeze the pairs that are not among `free`. An unobserved one then stays untied."""
+        listed = self.rules.unobserved
+        rules = self.rules._replace(unobserved=listed[free.holds(pairs_of(listed))])
+        return replace(self, ties=self.ties.restricted_to(free), rules=rules)
+
     def as_observed(self, arcs: np.ndarray) -> Problem:
         """The same problem for another network, less its ties in the unobserved pairs."""
         if self.has_missing_ties:
@@ -138,6 +147,26 @@ def node_columns(attributes: Sequence[Attribute]) -> list[str]:
     return list(dict.fromkeys(a.column for a in attributes if a.kind != COVARIATE))
 
 
+def model_of(
+    network: Network, terms: Sequence[ModelTerm], encoded: Mapping[Attribute, Encoded]
+) -> Model:
+    used = matrix_columns(terms)
+    attributes = np.empty((network.n_nodes, len(used)))
+    lists = {}
+    for column, attribute in enumerate(used):
+        values = encoded[attribute]
+        attributes[:, column] = values.values
+        if len(values.offsets):
+            lists[column] = Lists(values.offsets, values.members, values.weights)
+    return build_model(
+        [Term(term.kind, term.number, tuple(map(used.index, term.attributes))) for term in terms],
+        attributes,
+        network.directed,
+        network.n_first_mode,
+        lists,
+    )
+
+
 def build_problem(
     network: Network,
     terms: Sequence[ModelTerm],
@@ -149,21 +178,7 @@ def build_problem(
     """Join a network and its terms. `max_degree` bounds both degrees, as `limits` may too."""
     if network.n_nodes > MAX_NODES:
         raise InputError(f"The network has {network.n_nodes:,} nodes; the limit is {MAX_NODES:,}.")
-    used = matrix_columns(terms)
-    attributes = np.empty((network.n_nodes, len(used)))
-    lists = {}
-    for column, attribute in enumerate(used):
-        values = encoded[attribute]
-        attributes[:, column] = values.values
-        if len(values.offsets):
-            lists[column] = Lists(values.offsets, values.members, values.weights)
-    model = build_model(
-        [Term(term.kind, term.number, tuple(map(used.index, term.attributes))) for term in terms],
-        attributes,
-        network.directed,
-        network.n_first_mode,
-        lists,
-    )
+    model = model_of(network, terms, encoded)
     roles, waves = _roles_and_waves(network, encoded, limits)
     ids = network.ids.astype(str) if network.ids.dtype == object else network.ids
     ties = Ties(ids, network.arcs, roles, waves, network.directed, network.n_first_mode)
@@ -191,7 +206,7 @@ def _rules(network: Network, limits: ConstraintSettings, max_degree: int | None)
     if not limits.mutual:
         _check_no_mutual(network)
     cap = max_degree or MAX_NODES
-    fixed = {"edges": EDGES, "odegrees": OUT_DEGREES, "idegrees": IN_DEGREES, None: 0}[limits.fixed]
+    fixed = _FIXED.get(limits.fixed or "", 0)
     unobserved = network.unobserved.astype(np.int64)
     return Constraints(
         # A swap passes through a graph with one arc more.
