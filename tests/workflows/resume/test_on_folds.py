@@ -9,6 +9,7 @@ import pytest
 
 import pipeline
 from tests.barrier import checkpoint_of
+from tests.cluster.toys import wait_until
 from tests.networks import command, random_arcs, result_in, write_model
 from tests.runs import assert_same_fit, read_json, run, started, tracks_in
 from tests.workflows.resume.test_faults import checkpoint, flip_a_bit
@@ -74,8 +75,13 @@ def test_a_stopped_run_gives_the_pseudolikelihood_and_then_goes_on(on_folds, out
     assert_same_fit(out, unbroken)
 
 
-def test_on_slurm(slurm, on_folds, out):
+def test_killed_on_slurm_in_the_pass_and_in_a_chain(slurm, on_folds, out):
     model, unbroken = on_folds
+    for hold in ({checkpoint_of("pairs1"): 0}, {checkpoint_of("fold3of16"): 1}):
+        with started(model, out, *batch(slurm, "slurm", workers=1), hold=hold) as driver:
+            driver.wait_for(driver.barrier.held)
+            driver.signal(signal.SIGKILL)
+        wait_until(lambda: not slurm.jobs())
     run(model, out, *batch(slurm, "slurm", workers=2))
     assert_same_fit(out, unbroken)
 
