@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from pipeline.cli import build_parser
-from pipeline.interface.report import page, tail_figures
+from pipeline.interface.report import page, plots, tail_figures
 
 
 def call(*words):
@@ -16,5 +16,6 @@ def draw_nothing(patch):
     """Drawing takes most of a small command's time. The figures' files are still written."""
     for module in (page, tail_figures):
         patch.setattr(module, "as_svg", lambda axes: "<svg/>")
+    for module in (plots, tail_figures):
         for name in filter(lambda name: name.endswith("_plot"), vars(module)):
             patch.setattr(module, name, lambda *_: None)

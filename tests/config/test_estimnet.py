@@ -160,7 +160,7 @@ def test_a_two_mode_simulation():
         "interval": 6,
     }
     (note,) = config.notes
-    assert note.startswith("burnin, interval")
+    assert "useTNTsampler had no effect" in note
 
 
 @pytest.mark.parametrize(

@@ -163,6 +163,7 @@ class Result:
     def gof(
         self,
         *,
+        theta: Theta | None = None,
         settings: Settings | None = None,
         fresh: bool = False,
         client: Any = None,
@@ -170,12 +171,13 @@ class Result:
     ) -> pd.DataFrame:
         """Compare simulated networks with the observed one: the rows of ``gof.csv``.
 
+        `theta` gives other parameters than the estimates, such as a paper's, by term or in order.
         `settings` takes the sections ``gof`` and ``cluster``. `fresh` discards earlier simulations.
         """
         from pipeline.workflows.gof.driver import COLUMNS, assess_fit
 
         with api_errors():
-            changes = as_changes(merged(settings, {}))
+            changes = as_changes(merged(settings, {"gof": {"theta": as_theta(theta)}}))
             self._require_unchanged()
             messages = api_messages(quiet)
             gof = assess_fit(self.folder, messages, changes=changes, fresh=fresh, client=client)

@@ -22,10 +22,18 @@ from pipeline.workflows.describe.names import axes_of, title_of
 Rows = Sequence[Mapping[str, Any]]
 _MOST_EVEN_BINS = 60
 _FURTHEST = 6.0  # standard deviations shown
+_DEVIATIONS = [-6, -4, -2, 0, 2, 4, 6], ["≤−6", "−4", "−2", "0", "2", "4", "≥6"]
+_LEAST_SD = 0.5  # of a count, so that a bin which hardly varies does not stand out
 
 
-def envelope_plot(summary: str, rows: Rows, note: str) -> Axes:
-    observed, mean, lower, upper = _columns(rows, "observed", "mean", "lower", "upper")
+def envelope_plot(summary: str, rows: Rows, note: str, on_a_fold: bool = False) -> Axes:
+    """Draws counts by bin; or, since the ties outside a fold make most of them, how they differ."""
+    if on_a_fold:
+        rows = [row for row in rows if row["sd"] or row["observed"] != row["mean"]] or rows
+    observed, mean, lower, upper, sd = _columns(rows, "observed", "mean", "lower", "upper", "sd")
+    outside = (observed < lower) | (observed > upper)
+    if on_a_fold:
+        observed, mean, lower, upper = _scaled([observed, mean, lower, upper], mean, sd, _LEAST_SD)
     bins = [row["bin"] for row in rows]
     named = summary == "triad_census" or summary.endswith("component_size")
     turned = named and len(bins) > 8
@@ -44,19 +52,20 @@ def envelope_plot(summary: str, rows: Rows, note: str) -> Axes:
         axes.plot(beside, means, color=BLUE, linewidth=0.7, label="mean")
     else:
         axes.plot(x, mean, "_", color=BLUE, ms=width + 1, label="mean")
-    _draw_observed(
-        axes, x, observed, (observed < lower) | (observed > upper), min(width + 1.4, 3.2)
-    )
+    _draw_observed(axes, x, observed, outside, min(width + 1.4, 3.2))
 
-    top = max(observed.max(), upper.max(), 1)
-    if many or top > (2000 if summary.endswith("degree") else 100):
+    top, (across, up) = max(observed.max(), upper.max(), 1), axes_of(summary)
+    if on_a_fold:
+        axes.set_yticks(*_DEVIATIONS)
+        axes.set_ylim(-_FURTHEST - 0.4, _FURTHEST + 0.4)
+        up = f"{up}, less their mean\n(standard deviations)"
+    elif many or top > (2000 if summary.endswith("degree") else 100):
         decades = int(np.log10(top)) + 1
         axes.set_yscale("symlog", linthresh=1, linscale=max(0.5, decades / 12))
         axes.set_yticks([0, *10.0 ** np.arange(0, decades + 1, -(-decades // 6))])
         axes.yaxis.set_major_formatter(power_of_ten)
         axes.set_ylim(-0.3, 2 * top)
     axes.minorticks_off()
-    across, up = axes_of(summary)
     axes.set(xlabel=across, ylabel=up)
     axes.set_title(f"{title_of(summary).capitalize()}{note}")
     add_legend(axes)
@@ -67,18 +76,20 @@ def standardised_plot(labels: Sequence[str], rows: Rows, note: str) -> Axes:
     """Draws single statistics on one scale. Those far off stand at the edge."""
     observed, mean, lower, upper, sd = _columns(rows, "observed", "mean", "lower", "upper", "sd")
     axes, y = labelled_rows(labels), np.arange(len(rows))
-
-    def scaled(values: np.ndarray) -> np.ndarray:
-        return np.clip((values - mean) / np.fmax(sd, 1e-9), -_FURTHEST, _FURTHEST)
-
+    outside = (observed < lower) | (observed > upper)
+    observed, lower, upper = _scaled([observed, lower, upper], mean, sd, 1e-9)
     axes.axvline(0, color=BLUE, linewidth=0.6)
-    _draw_envelopes(axes, strokes(scaled(lower), scaled(upper)), strokes(y, y), 6)
-    _draw_observed(axes, scaled(observed), y, (observed < lower) | (observed > upper), 3.6)
-    axes.set_xticks([-6, -4, -2, 0, 2, 4, 6], ["≤−6", "−4", "−2", "0", "2", "4", "≥6"])
+    _draw_envelopes(axes, strokes(lower, upper), strokes(y, y), 6)
+    _draw_observed(axes, observed, y, outside, 3.6)
+    axes.set_xticks(*_DEVIATIONS)
     axes.set_xlim(-_FURTHEST - 0.4, _FURTHEST + 0.4)
     axes.set_xlabel(f"standard deviations from the mean{note}", loc="right")
     add_legend(axes)
     return axes
+
+
+def _scaled(values: list[np.ndarray], mean: np.ndarray, sd: np.ndarray, least: float) -> np.ndarray:
+    return np.clip((np.array(values) - mean) / np.fmax(sd, least), -_FURTHEST, _FURTHEST)
 
 
 def _columns(rows: Rows, *keys: str) -> list[np.ndarray]:

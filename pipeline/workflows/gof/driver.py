@@ -28,6 +28,7 @@ from pipeline.words import counted, missing_values_note
 from pipeline.workflows.chain import Clock
 from pipeline.workflows.gof import findings
 from pipeline.workflows.gof.compare import FEWEST_NETWORKS, compare
+from pipeline.workflows.gof.given import at_given_theta, marked_as_given
 from pipeline.workflows.gof.prediction import predict
 from pipeline.workflows.gof.settings import changed_config
 from pipeline.workflows.gof.simulation import Simulation
@@ -55,7 +56,10 @@ def assess_fit(
     with folder.locked([*GOF, *folder.report_files(with_gof=True)]):
         result, record = folder.read_result(), folder.require_record()
         files = FolderStore(folder, record).checkpoints
-        start = files.shared("start", Start)
+        start, estimates = files.shared("start", Start), result["estimates"]
+        if is_given := config.gof.theta is not None:
+            result = at_given_theta(result, config.gof, files)
+            record.observed = [row["observed"] for row in result["estimates"]]
         subject, n_arcs = _subject(files, record, result, config.gof, start), start.n_arcs
         if fresh:
             folder.files.remove(*GOF)
@@ -91,14 +95,16 @@ def assess_fit(
             else:
                 simulation.simulate()
                 gof = _goodness_of_fit(simulation, result, observed)
-        if result["verdict"] == "not_converged":
+        if is_given:
+            gof = marked_as_given(gof, result)
+        elif result["verdict"] == "not_converged":
             gof["warnings"].insert(
                 0, "The fit did not converge, so this is of unfinished estimates."
             )
         elif not result["finished"]:
             gof["warnings"].insert(0, UNFINISHED.sentence)
         gof["rows"] = [row | {"basis": gof["basis"]} for row in gof["rows"]]
-        gof |= {"seed": subject.seed, "estimates": [row["estimate"] for row in result["estimates"]]}
+        gof |= {"seed": subject.seed, "estimates": [row["estimate"] for row in estimates]}
         folder.files.write("gof/result.json", json_text(gof))
         folder.files.write("gof.csv", csv_of(gof["rows"], COLUMNS))
         reporter.write_report(folder.root)
@@ -152,7 +158,7 @@ def _goodness_of_fit(simulation: Simulation, result: Json, observed: Found) -> d
             list(map(simulation.latest_checkpoint, findings.begun_chains(simulation)))
         )
     rows = compare(observed, networks, _statistics(result), test=judged)
-    tests = findings.tests_of(rows) if judged else []
+    tests = findings.tests_of(rows, bool(fold)) if judged else []
     warnings = findings.simulation_warnings(simulation, result["terms"], tapered)
     if judged and not (fold or subject.has_missing_ties):  # else the fit promises no centring
         warnings += findings.off_centre_warnings(rows, result, len(networks))

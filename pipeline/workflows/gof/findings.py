@@ -15,12 +15,13 @@ Json = Mapping[str, Any]
 _OFF_CENTRE = 0.5  # standard deviations, beyond the Monte Carlo error
 
 
-def tests_of(rows: Sequence[Json]) -> list[dict[str, Any]]:
+def tests_of(rows: Sequence[Json], on_a_fold: bool) -> list[dict[str, Any]]:
     """List a test for each summary, and one for each model statistic that is marked."""
     tests = {}
     for row in rows:
         fit, of_model = grade(row), row["summary"] == MODEL_STATISTIC
-        title = f"the statistic {row['bin']}" if of_model else title_of(row["summary"])
+        own = f"the statistic {row['bin']}" + " in this fold" * on_a_fold
+        title = own if of_model else title_of(row["summary"])
         if not of_model or fit != "ok":
             tests[title] = {"p": row["summary_p"], "adjusted_p": row["adjusted_p"], "fit": fit}
     return [{"title": title} | test for title, test in tests.items()]
@@ -90,7 +91,9 @@ def fold_notes(prediction: Json, n_networks: int) -> list[str]:
         f"Each of {counted(n_networks, 'network')} keeps the observed ties, but for one of "
         f"{prediction['folds']:,} folds of the pairs, which the model draws again. So a poor fit "
         "counts against the model. A good one does not show that the model could produce the "
-        "whole network, nor that it is stable when left to itself."
+        "whole network, nor that it is stable when left to itself.",
+        "The estimates match the model's own statistics over all the pairs together, and not in "
+        "each fold, so here those are tested too.",
     ]
     if prediction["auc"] is not None:
         notes.append(
