@@ -9,8 +9,7 @@ import numpy as np
 from ergm_kernels.compiling.jit import inline, inner, int64, prefetch
 from ergm_kernels.compiling.vectors import LANES
 from ergm_kernels.counting.partners import Workspace, near_and_far
-from ergm_kernels.graphs.constraints import EDGES, OUT_DEGREES, Constraints, is_free
-from ergm_kernels.graphs.graph import IN, OUT, Graph, entry_at, is_large, list_of, tie_between
+from ergm_kernels.graphs.graph import OUT, Graph, entry_at, is_large, list_of, tie_between
 from ergm_kernels.model import Model
 from ergm_kernels.rng import BATCH, fill_uniform, uniform
 from ergm_kernels.sampling.chain import BASIC, FIXED_DENSITY, MIXTURE, Chain
@@ -21,7 +20,6 @@ from ergm_kernels.sampling.moves import (
     choose_move,
     density,
     draw_pair,
-    pick,
     pick_steadily,
 )
 
@@ -114,28 +112,6 @@ def _draw_absent_arc(graph: Graph, moves: Moves, rng: np.ndarray) -> tuple[int, 
         if i != NO_NODE and not tie_between(graph, i, j) & OUT:
             return i, j
     return NO_NODE, NO_NODE
-
-
-@inner
-def propose_in_exchange(graph: Graph, rules: Constraints, rng: np.ndarray) -> tuple[int, int, int]:
-    """An arc to delete for the one just added. The swap back would choose from the same graph."""
-    header = graph.header[0]
-    added = header.arcs - 1
-    sender, receiver = int64(graph.arcs[added, 0]), int64(graph.arcs[added, 1])
-    node, wanted = (sender, OUT) if rules.fixed == OUT_DEGREES else (receiver, IN)
-    for _ in range(8 * rules.n_folds):
-        if rules.fixed == EDGES:
-            index = header.fixed + pick(uniform(rng), header.arcs - header.fixed)
-            i, j = int64(graph.arcs[index, 0]), int64(graph.arcs[index, 1])
-        else:
-            start, end = list_of(graph, node)
-            entry, index = entry_at(graph, start + pick(uniform(rng), end - start)), EITHER
-            if not entry & wanted:
-                continue
-            i, j = (node, entry >> 2) if wanted == OUT else (entry >> 2, node)
-        if (i != sender or j != receiver) and is_free(graph, rules, i, j):
-            return i, j, index
-    return NO_NODE, NO_NODE, ADD
 
 
 @inline

@@ -11,7 +11,13 @@ from ergm_kernels.counting.partners import (
     partner_gain_bound,
 )
 from ergm_kernels.counting.special import add_special_changes
-from ergm_kernels.graphs.constraints import Constraints, is_free, may_toggle, may_toggle_reverse_too
+from ergm_kernels.graphs.constraints import (
+    DEGREES,
+    Constraints,
+    is_free,
+    may_toggle,
+    may_toggle_reverse_too,
+)
 from ergm_kernels.graphs.graph import (
     OUT,
     Graph,
@@ -48,14 +54,19 @@ from ergm_kernels.sampling.proposals import (
     hastings_odds,
     hastings_odds_of_both_arcs,
     propose,
-    propose_in_exchange,
+)
+from ergm_kernels.sampling.swaps import (
+    Swaps,
+    draw_swap,
+    keep_swap,
+    make_swap,
+    rough_log_odds,
+    swaps_for,
+    undo_swap,
 )
 from ergm_kernels.sampling.updates import adapt_gains, update_theta
 
 THETA_LIMIT = 1e10
-# A swap adds an arc on trial, then tries to delete another, and is accepted or undone as one.
-_NO_SWAP, _ADDED, _TO_UNDO = range(3)
-_LEAST_GAIN_ON_TRIAL = -1e50  # less means that a fixed term forbids the arc
 
 
 def sample(
@@ -74,9 +85,11 @@ def sample(
     draws are divided among calls does not change them.
     """
     rows = np.empty((draws, 2 * len(chain.terms) + N_EXTRA_COLUMNS))
-    slope, done = np.empty(len(chain.terms)), 0
+    slope, swaps, done = np.empty(len(chain.terms)), swaps_for(graph, rules), 0
     while True:
-        status, new = _sample(graph, model, moves, rules, chain, settings, work, slope, rows[done:])
+        status, new = _sample(
+            graph, model, moves, rules, chain, settings, swaps, work, slope, rows[done:]
+        )
         done += new
         if status != NEEDS_ROOM:
             return graph, rows[:done], status
@@ -91,6 +104,7 @@ def _sample(
     rules: Constraints,
     chain: Chain,
     settings: Settings,
+    swaps: Swaps,
     work: Workspace,
     slope: np.ndarray,
     rows: np.ndarray,
@@ -98,7 +112,7 @@ def _sample(
     tally = chain.tally[0]
     for draw in range(len(rows)):
         while tally.in_draw < settings.updates_per_draw:
-            if not _run_interval(graph, model, moves, rules, chain, settings, work, slope):
+            if not _run_interval(graph, model, moves, rules, chain, settings, swaps, work, slope):
                 return NEEDS_ROOM, draw
             status = _end_interval(graph, chain, settings, slope)
             if status != DONE:
@@ -115,6 +129,7 @@ def _run_interval(
     rules: Constraints,
     chain: Chain,
     settings: Settings,
+    swaps: Swaps,
     work: Workspace,
     slope: np.ndarray,
 ) -> bool:
@@ -126,25 +141,18 @@ def _run_interval(
     )
     for t in range(len(terms)):
         slope[t] = terms[t].theta - terms[t].taper * terms[t].dz
-    swap, owed = _NO_SWAP, 0.0
-    while tally.in_block < settings.update_interval or swap != _NO_SWAP:
-        if swap == _NO_SWAP:
-            if not has_room(graph):
-                return False
-            tally.in_block += 1
-            i, j, index = propose(graph, model, moves, chain, work, settings.sampler)
-            if rules.fixed and index != ADD:
-                continue
-        elif swap == _ADDED:
-            i, j, index = propose_in_exchange(graph, rules, chain.rng)
-            swap = _TO_UNDO
-        else:
-            _undo_addition(graph, chain, work.first_change, slope)
-            swap = _NO_SWAP
-            continue
+    while tally.in_block < settings.update_interval:
+        if not has_room(graph):
+            return False
+        tally.in_block += 1
+        i, j, index = propose(graph, model, moves, chain, work, settings.sampler)
         if i < 0 or j < 0:  # NO_NODE; put this way, it spares every later test for a negative index
             continue
         if not is_free(graph, rules, i, j):
+            continue
+        if rules.fixed:
+            if draw_swap(graph, rules, swaps, chain.rng, i, j, index == ADD):
+                tally.accepted += _try_swap(graph, model, moves, rules, chain, swaps, work, slope)
             continue
         tie = tie_between(graph, i, j)
         present = tie & OUT != 0
@@ -161,8 +169,6 @@ def _run_interval(
             odds = hastings_odds(graph, moves, settings.sampler, work, i, j, tie, n_common)
         sign = -1.0 if present else 1.0
         threshold = np.log((1.0 - uniform(chain.rng)) * (1.0 / odds if present else odds))
-        if rules.fixed:
-            threshold = threshold + owed if present else _LEAST_GAIN_ON_TRIAL
         if both:
             set_changes_of_both_arcs(graph, model, work, i, j)
         else:
@@ -177,25 +183,15 @@ def _run_interval(
             if bound < threshold:
                 continue
             add_partner_changes(graph, model, work, i, j, tie, n_common)
-        gain = 0.0
-        for t in range(len(terms)):
-            gain += change[t] * (sign * slope[t] - 0.5 * terms[t].taper * change[t])
-        if not gain >= threshold:
+        if not _gain(terms, change, slope, sign) >= threshold:
             continue
-        swap = _ADDED if rules.fixed and not present else _NO_SWAP
-        if swap == _ADDED:
-            owed = np.log(odds) - gain
-            for t in range(len(terms)):
-                work.first_change[t] = change[t]
-        tally.accepted += swap == _NO_SWAP
+        tally.accepted += 1
         if settings.sampler == FIXED_DENSITY:
             tally.deleting = 1 - tally.deleting
         if settings.update == ALGORITHM_S:
             _count_without_applying(chain, change, present)
             continue
-        for t in range(len(terms)):
-            terms[t].dz += sign * change[t]
-            slope[t] = terms[t].theta - terms[t].taper * terms[t].dz
+        _apply(terms, change, slope, sign)
         if present:
             remove_arc(graph, index_of_arc(graph, i, j) if index == EITHER else index)
         else:
@@ -205,13 +201,45 @@ def _run_interval(
     return True
 
 
+@inline
+def _gain(terms: np.ndarray, change: np.ndarray, slope: np.ndarray, sign: float) -> float:
+    gain = 0.0
+    for t in range(len(terms)):
+        gain += change[t] * (sign * slope[t] - 0.5 * terms[t].taper * change[t])
+    return gain
+
+
+@inline
+def _apply(terms: np.ndarray, change: np.ndarray, slope: np.ndarray, sign: float) -> None:
+    for t in range(len(terms)):
+        terms[t].dz += sign * change[t]
+        slope[t] = terms[t].theta - terms[t].taper * terms[t].dz
+
+
 @inner
-def _undo_addition(graph: Graph, chain: Chain, change: np.ndarray, slope: np.ndarray) -> None:
-    remove_arc(graph, graph.header[0].arcs - 1)
-    for t in range(len(change)):
-        term = chain.terms[t]
-        term.dz -= change[t]
-        slope[t] = term.theta - term.taper * term.dz
+def _try_swap(
+    graph: Graph,
+    model: Model,
+    moves: Moves,
+    rules: Constraints,
+    chain: Chain,
+    swaps: Swaps,
+    work: Workspace,
+    slope: np.ndarray,
+) -> bool:
+    terms, rough = chain.terms, 0.0
+    if rules.fixed == DEGREES:
+        rough = rough_log_odds(graph, model, moves, chain, swaps, work)
+        if rough < 0 and uniform(chain.rng) >= np.exp(rough):
+            return False
+    if make_swap(graph, model, moves, rules, swaps, work):
+        threshold = np.log(1.0 - uniform(chain.rng)) + rough - swaps.proposed[0].log_odds
+        if _gain(terms, work.first_change, slope, 1.0) >= threshold:
+            _apply(terms, work.first_change, slope, 1.0)
+            keep_swap(graph, swaps)
+            return True
+    undo_swap(graph, swaps)
+    return False
 
 
 @inner

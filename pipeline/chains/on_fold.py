@@ -23,6 +23,7 @@ from ergm_kernels.sampling.fold_moves import (
     fold_moves,
     likely_pairs,
 )
+from ergm_kernels.sampling.swap_survey import forced_arcs
 from pipeline.chains.checkpoints import Checkpoint, Checkpoints
 from pipeline.chains.pairing import Anchor, Pairing
 from pipeline.chains.runner import Runner
@@ -101,7 +102,10 @@ def _rejecting_outside_fold(
         restricted=True, colours=fold.colours, n_folds=fold.n_folds, fold=fold.number
     )
     probes = np.random.default_rng(0).permutation(arcs[fold.holds(arcs)])
-    prepared = Prepared(model, moves, rules, start.on_folds(place.n_folds)._replace(probes=probes))
+    start = start.on_folds(place.n_folds)._replace(probes=probes)
+    if start.given_degrees:
+        start = start._replace(n_forced=forced_arcs(graph, model, moves, rules))
+    prepared = Prepared(model, moves, rules, start)
     n_outside, chain = (
         len(arcs) - len(probes),
         new_chain(start.theta, random_state(seed, *place, 0)),

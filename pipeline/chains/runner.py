@@ -65,7 +65,9 @@ class Runner:
         self._work = new_workspace(len(self.graph.nodes), len(self.chain.terms))
         self.model = self.prepared.model  # with the decays of the latest stage
         self._n_still = self.n_outside + arcs_without_a_swap(self.graph, self.prepared.rules)
-        self._n_still += self.prepared.arcs_kept_by_offsets(self.graph)
+        self._n_still += (
+            self.prepared.arcs_kept_by_offsets(self.graph) + self.prepared.start.n_forced
+        )
         self._model_at: list[float] | None = None
         self._last_settings: tuple[Stage, Settings] | None = None
         self.divergence: Divergence | None = None
@@ -167,7 +169,7 @@ class Runner:
             terms["max_deviation"][start.estimated] = stage.max_deviation
         terms["rescue_taper"] = start.taper
         guess = np.zeros((len(terms), len(terms)))
-        guess[np.ix_(start.estimated, start.estimated)] = start.information / (4 * start.n_arcs)
+        guess[np.ix_(start.estimated, start.estimated)] = start.information / (4 * start.sweep)
         n_fixed = int(self.graph.header["fixed"][0])
         settings = Settings(
             kernels.MIXTURE,

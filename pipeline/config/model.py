@@ -53,7 +53,7 @@ class ConstraintSettings(Section):
     snowball: str | None = None  # the node column of sampling waves, from 0
     citation: str | None = None  # the node column of time periods
     blocks: str | None = None  # the node column of groups between which no tie can run
-    fixed: Literal["edges", "odegrees", "idegrees"] | None = None  # as observed
+    fixed: Literal["edges", "degrees", "odegrees", "idegrees"] | None = None  # as observed
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -62,7 +62,7 @@ class ConstraintSettings(Section):
         return self
 
 
-_FIXED = {name: name for name in ("edges", "odegrees", "idegrees")}
+_FIXED = {name: name for name in ("edges", "degrees", "odegrees", "idegrees")}
 _FIXED |= {"b1degrees": "odegrees", "b2degrees": "idegrees"}
 _BOUNDS = {"maxout": "max_out_degree", "maxin": "max_in_degree"}
 
@@ -77,6 +77,9 @@ def with_formula_read(keys: Any, has_two_modes: bool) -> Any:
         own = _keys_of_constraint(text)
         if has_two_modes and "max_out_degree" in own:  # statnet's maxout then bounds both
             own.setdefault("max_in_degree", own["max_out_degree"])
+        if {own.get("fixed"), keys.get("fixed")} == {"odegrees", "idegrees"}:
+            own["fixed"] = "degrees"
+            del keys["fixed"]
         if twice := own.keys() & keys.keys():
             raise InputError(f"The constraint {text} sets constraints.{min(twice)} a second time.")
         keys |= own

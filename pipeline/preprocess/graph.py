@@ -141,7 +141,7 @@ def memory_of_chain(problem: Problem) -> int:
 def memory_on_folds(start: Start, n_nodes: int, n_folds: int) -> int | None:
     """Bytes for each further worker on a machine, if the workers can share the network's lists."""
     is_shared = start.n_arcs > _ARCS_SHARED and start.n_arcs / n_folds < _MOST_ARCS_IN_OVERLAY
-    return 250_000_000 + 100 * n_nodes if is_shared and start.is_plain else None
+    return 250_000_000 + 100 * n_nodes if is_shared and start.is_plain and not start.swaps else None
 
 
 def task(name: str, function: Callable[..., Any], *inputs: Any) -> Any:

@@ -32,7 +32,7 @@ def baseline(prepared: Prepared, graph: Graph, theta: np.ndarray) -> dict[str, A
     dependent = np.isin(np.arange(len(theta)), [t for own in rows.values() for t in own["term"]])
     dependent |= bool(rules.fixed)
     is_bounded = min(rules.max_sent, rules.max_received) < MAX_NODES
-    if is_bounded or rules.snowball or (rules.fixed and rules.no_mutual):
+    if is_bounded or rules.snowball or start.given_degrees or (rules.fixed and rules.no_mutual):
         return {"reason": "Under these constraints, the possible networks cannot be counted."}
     if (dependent & (theta < _ALL_BUT_FORBIDDING) & ~start.estimated).any():
         return {

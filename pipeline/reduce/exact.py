@@ -147,7 +147,7 @@ def _tuning(drawn: Draws) -> _Tuning:
 
 
 def _sweep(drawn: Draws) -> int:
-    return sweep(drawn.start.n_arcs, _tuning(drawn).least_sweep)
+    return sweep(drawn.start.sweep, _tuning(drawn).least_sweep)
 
 
 def _tolerance(drawn: Draws) -> float:

@@ -74,6 +74,8 @@ def _may_be_cut_short(drawn: Draws) -> bool:
     """Whether a fit may be given up early. Without shared partners, chains settle soon anyway."""
     settings, start = drawn.settings, drawn.start
     by_default = settings.method == "default" and settings.route == "auto"
+    if start.given_degrees:  # which hold the hubs, as folds would
+        return False
     costly = start.is_plain and start.has_partners and start.n_arcs * start.cost > _CHEAP_SWEEP
     return by_default and costly and not (settings.folds or settings.max_sweeps)
 

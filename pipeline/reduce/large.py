@@ -116,7 +116,7 @@ def unsettled(drawn: Draws, fit: Fit, route: str) -> list[str]:
 
 
 def _sweep(drawn: Draws) -> int:
-    return sweep(drawn.start.n_arcs, at_least=4000)
+    return sweep(drawn.start.sweep, at_least=4000)
 
 
 def _budget(drawn: Draws) -> float:

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from ergm_kernels.counting.partners import new_workspace
-from ergm_kernels.graphs.constraints import EDGES, IN_DEGREES, OUT_DEGREES, Constraints
+from ergm_kernels.graphs.constraints import DEGREES, EDGES, IN_DEGREES, OUT_DEGREES, Constraints
 from ergm_kernels.graphs.graph import BOTH, IN, NON_RESPONDENT, OUT, arcs_of, build_graph
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling import chain as chains
@@ -47,7 +47,7 @@ THETA = {
     },
 }
 GROUP = np.array([0.0, 1, 0, 1, 0, 0])
-FIXED = {"edges": EDGES, "odegrees": OUT_DEGREES, "idegrees": IN_DEGREES}
+FIXED = {"edges": EDGES, "odegrees": OUT_DEGREES, "idegrees": IN_DEGREES, "degrees": DEGREES}
 
 
 class Case(NamedTuple):
@@ -91,6 +91,7 @@ CASES = [
     Case("undirected", 5, [(0, 1), (1, 2), (0, 2)], "unobserved on a fold"),
     Case("undirected", 5, [(0, 2), (1, 3)], "blocks"),
     Case("bipartite", 6, [(0, 3), (1, 3), (1, 4), (2, 5)], "odegrees"),
+    Case("directed", 3, [(0, 1), (2, 2)], "edges", loops=True),
 ]
 
 

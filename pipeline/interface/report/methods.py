@@ -38,7 +38,8 @@ _REFERENCES = {
     "networks. Journal of the American Statistical Association 85(409), 204–212.",
 }
 _EE = "Equilibrium Expectation (Byshkin et al. 2018; Stivala et al. 2020)"
-_FIXED = {"edges": "number of ties", "odegrees": "out-degrees", "idegrees": "in-degrees"}
+_FIXED = {"edges": "number of ties", "degrees": "degree of every node"}
+_FIXED |= {"odegrees": "out-degrees", "idegrees": "in-degrees"}
 _SAMPLERS = {
     "basic": "the basic sampler",
     "ifd": "the improved fixed density sampler (Byshkin et al. 2016)",

@@ -60,11 +60,12 @@ def _terms(config: Config, directed: bool) -> list[ModelTerm]:
 
 def _check_constraints(config: Config, terms: list[ModelTerm], directed: bool) -> None:
     network, limits, method = config.network, config.constraints, config.estimation.method
-    if limits.fixed in ("odegrees", "idegrees"):
-        if not (directed or network.bipartite):
-            raise InputError(f"The constraint {limits.fixed} needs a directed or two-mode network.")
-        if network.loops:
-            raise InputError(f"network.loops and the constraint {limits.fixed} cannot be combined.")
+    if limits.fixed in ("odegrees", "idegrees") and not (directed or network.bipartite):
+        raise InputError(f"The constraint {limits.fixed} needs a directed or two-mode network.")
+    if network.loops and limits.fixed not in (None, "edges"):
+        raise InputError(f"network.loops and the constraint {limits.fixed} cannot be combined.")
+    if limits.snowball and limits.fixed == "degrees":
+        raise InputError("constraints.snowball and the constraint degrees cannot be combined.")
     if method == "paper" and any(term.is_curved for term in terms):
         raise InputError('method = "paper" cannot estimate a decay. Write fixed=TRUE.')
     if (method != "default" and limits.fixed) or (method == "paper" and limits.blocks):

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ergm_kernels.graphs.constraints import DEGREES
 from ergm_kernels.graphs.graph import Graph
 from ergm_kernels.sampling.moves import Moves
 from pipeline.errors import NoEstimateError
@@ -15,6 +16,7 @@ from pipeline.preprocess.model.existence import never_changing
 from pipeline.preprocess.model.gains import Gains
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.regression import Sample, centred, draw_sample
+from pipeline.preprocess.model.swap_sample import changes_elsewhere
 from pipeline.words import listing
 
 _MOST_NETWORKS, _FEWEST_NETWORKS, _PAIRS_TRIED = 40, 3, 400_000
@@ -41,12 +43,19 @@ def unseen_changes(problem: Problem, graph: Graph, moves: Moves, sample: Sample)
         scale = np.where(scale > 0, scale, abs(more).max(axis=0, initial=0))
         if not len(null := _null_space(root := _root(np.r_[root, more]))):
             return np.linalg.qr((unseen * scale).T)[0].T * scale
-    if not root.any(axis=0).all():
-        raise never_changing(problem, labels[estimated][~root.any(axis=0)])
+    given_degrees = problem.rules.fixed == DEGREES
+    if len(still := labels[estimated][~root.any(axis=0)]) and given_degrees:
+        raise NoEstimateError(
+            f"{listing(still)} cannot be estimated given the degrees: no swap of ties that keeps "
+            "them was found to change the statistic. Remove the term."
+        )
+    if len(still):
+        raise never_changing(problem, still)
     raise NoEstimateError(
         f"{listing(labels[estimated][null.any(axis=0)])} are linearly dependent on this "
-        "network: one statistic follows from the others, so their effects cannot be told "
-        "apart. Remove one, and check that no attribute is the same for every node."
+        f"network: one statistic follows from the others{' and the degrees' * given_degrees}, so "
+        "their effects cannot be told apart. Remove one, and check that no attribute is the same "
+        "for every node."
     )
 
 
@@ -67,6 +76,9 @@ def _further_changes(
 ) -> Iterator[np.ndarray]:
     estimated, gains = np.isnan(problem.fixed), Gains(problem, graph)
     rng = np.random.default_rng(0)
+    if problem.rules.fixed == DEGREES:
+        yield from changes_elsewhere(problem, graph, moves)
+        return
     if (involved <= gains.terms).all():
         anyhow = rng.normal(size=len(involved)) * involved
         for direction in (anyhow, -anyhow)[: 1 + bool(problem.rules.fixed)]:

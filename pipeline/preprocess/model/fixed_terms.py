@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ergm_kernels.counting.statistics import statistics
-from ergm_kernels.graphs.constraints import EDGES, IN_DEGREES, OUT_DEGREES
-from ergm_kernels.model import ALWAYS, ONE, RECEIVER, SENDER
-from ergm_kernels.terms.forms import Degree, Dyad, Row
+from ergm_kernels.graphs.constraints import DEGREES, EDGES, IN_DEGREES, OUT_DEGREES
+from ergm_kernels.model import ALWAYS, ONE, RECEIVER, SENDER, SUM
+from ergm_kernels.terms.forms import Degree, Dyad, Pairs, Row
 from pipeline.errors import InputError
 from pipeline.preprocess.model.existence import out_of_sight, zero_counts, zero_is_least
 from pipeline.preprocess.model.problem import Problem
@@ -33,10 +33,7 @@ def with_offsets(terms: Sequence[ModelTerm], values: Sequence[float]) -> list[Mo
 
 def without_hopeless_terms(problem: Problem) -> tuple[Problem, list[str]]:
     """Fix the terms that statnet would, and say so."""
-    held = [
-        term.fixed is None and all(_is_held(row, problem.rules.fixed) for row in term.kind.rows)
-        for term in problem.terms
-    ]
+    held = [term.fixed is None and _is_held(term, problem) for term in problem.terms]
     zero = [
         term.in_formula and term.fixed is None and not (is_held or term.is_curved or term.is_decay)
         for term, is_held in zip(problem.terms, held, strict=True)
@@ -65,10 +62,30 @@ def without_hopeless_terms(problem: Problem) -> tuple[Problem, list[str]]:
     )
     labels = np.array(problem.labels)
     warnings = [words.format(listing(labels[which])) for which, words in sentences if any(which)]
-    return replace(problem, terms=terms), warnings
+    problem = replace(problem, terms=terms)
+    is_ruled_out = problem.rules.no_mutual or np.isinf(problem.fixed).any()
+    if problem.rules.fixed == DEGREES and (is_ruled_out or len(problem.ties.free.levels)):
+        warnings.append(
+            "Some ties are ruled out or frozen, so swaps may not reach every network with these "
+            "degrees. That matters in a small, dense network, or in many small groups."
+        )
+    return problem, warnings
 
 
-def _is_held(row: Row, fixed: int) -> bool:
+def _is_held(term: ModelTerm, problem: Problem) -> bool:
+    if problem.rules.fixed == DEGREES:
+        return all(_follows_from_degrees(row, term, problem) for row in term.kind.rows)
+    return all(_is_held_at_one_end(row, problem.rules.fixed) for row in term.kind.rows)
+
+
+def _follows_from_degrees(row: Row, term: ModelTerm, problem: Problem) -> bool:
+    if isinstance(row, Pairs):  # a plain count of two-paths; mutual pairs lessen directed ones
+        is_count = np.ptp(row.step(np.arange(len(problem.ties.roles)), term.number)) == 0
+        return bool(is_count and not (problem.ties.directed and row.paths))
+    return isinstance(row, Degree) or row in map(Dyad, (ONE, SENDER, RECEIVER, SUM))
+
+
+def _is_held_at_one_end(row: Row, fixed: int) -> bool:
     end = {OUT_DEGREES: SENDER, IN_DEGREES: RECEIVER, EDGES: ONE}.get(fixed)
     if isinstance(row, Degree):
         return row.gate == ALWAYS and end == (RECEIVER if row.at_receiver else SENDER)

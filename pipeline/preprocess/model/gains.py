@@ -10,7 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ergm_kernels.counting.changes import dyad_values
-from ergm_kernels.graphs.constraints import EDGES, IN_DEGREES, are_unobserved, inspect_pairs
+from ergm_kernels.graphs.constraints import (
+    DEGREES,
+    EDGES,
+    IN_DEGREES,
+    are_unobserved,
+    inspect_pairs,
+)
 from ergm_kernels.graphs.free_pairs import pairs_of
 from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
 from ergm_kernels.model import COVARIATE
@@ -139,9 +145,11 @@ class Gains:
         return gains[~self._is_forbidden(gains)]
 
     def _groups(self, pairs: np.ndarray) -> np.ndarray:
-        """Number the arcs' groups: under fixed degrees, an arc only replaces one of its group."""
+        """Number the arcs' groups: if one end is fixed, an arc replaces one of its group."""
         fixed = self.problem.rules.fixed
-        return pairs[:, int(fixed == IN_DEGREES)] * (fixed != EDGES and not self.untied)
+        return pairs[:, int(fixed == IN_DEGREES)] * (
+            fixed not in (EDGES, DEGREES) and not self.untied
+        )
 
     def _least_arcs(self, direction: np.ndarray) -> np.ndarray:
         """For each group, the arc that adds least to v·z, or -1 twice."""

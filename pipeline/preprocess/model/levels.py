@@ -165,9 +165,15 @@ def _counted(term: ModelTerm, places: Sequence[int]) -> Sequence[int]:
             "chooses no level" if term.selection else "needs an attribute with two levels or more"
         )
         raise InputError(f"{term.label} {fault}.")
+    if len(places) > MAX_TERMS and term.kind.per_level == NODES_BUT_FIRST:
+        raise InputError(
+            f"{term.label} stands for more than the {MAX_TERMS} terms that a model may have. To "
+            'give every node its own effect, leave it out and set constraints.fixed = "degrees" '
+            "(~degrees). Or name the nodes you want, as in sender(nodes=1:5)."
+        )
     if len(places) > MAX_TERMS:
         raise InputError(
             f"{term.label} stands for more than the {MAX_TERMS} terms that a model may have. "
-            "Merge levels, or name those you want, as in nodefactor(grade=7) or sender(nodes=1:5)."
+            "Merge levels, or name those you want, as in nodefactor(grade=7)."
         )
     return places

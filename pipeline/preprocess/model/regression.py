@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from ergm_kernels.counting.changes import change_statistics
 from ergm_kernels.counting.partners import new_workspace
-from ergm_kernels.graphs.constraints import EDGES, IN_DEGREES, inspect_pairs
+from ergm_kernels.graphs.constraints import DEGREES, EDGES, IN_DEGREES, inspect_pairs
 from ergm_kernels.graphs.graph import OUT, Graph
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.moves import Moves, densities, draw_pairs
@@ -56,7 +56,7 @@ def draw_sample(problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray) 
 
 def with_intercept(sample: Sample, fixed: int, graph: Graph) -> Sample:
     """Add an intercept, and odds in proportion to a degree, for what a constraint fixes."""
-    if not fixed:
+    if fixed in (0, DEGREES):
         return sample
     degrees = graph.nodes["received" if fixed == IN_DEGREES else "sent"][_groups(sample, fixed)]
     return sample._replace(
@@ -67,7 +67,7 @@ def with_intercept(sample: Sample, fixed: int, graph: Graph) -> Sample:
 
 def centred(sample: Sample, fixed: int, weights: np.ndarray | None = None) -> Sample:
     """Centre the changes within each group of arcs that can only replace one another."""
-    if not fixed:
+    if fixed in (0, DEGREES):
         return sample
     groups = np.unique(_groups(sample, fixed), return_inverse=True)[1]
     weights = np.ones(len(groups)) if weights is None else np.maximum(weights, 1e-300)

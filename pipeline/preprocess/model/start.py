@@ -7,12 +7,13 @@ import numpy as np
 
 from ergm_kernels.counting.changes import dyad_values
 from ergm_kernels.counting.statistics import two_paths_walked
-from ergm_kernels.graphs.constraints import Constraints
+from ergm_kernels.graphs.constraints import DEGREES, Constraints
 from ergm_kernels.graphs.folds import Fold
 from ergm_kernels.graphs.graph import IN, NON_RESPONDENT, OUT, Graph, arcs_of, sample_of_arcs
 from ergm_kernels.model import ONE, Model
 from ergm_kernels.sampling.mixture import fitted_moves
 from ergm_kernels.sampling.moves import Moves
+from ergm_kernels.sampling.swap_survey import forced_arcs
 from ergm_kernels.terms.curved import linearised
 from ergm_kernels.terms.forms import Dyad
 from pipeline.preprocess.model import existence
@@ -27,12 +28,14 @@ from pipeline.preprocess.model.regression import (
     with_intercept,
 )
 from pipeline.preprocess.model.remedies import weighted_forms
+from pipeline.preprocess.model.swap_sample import swap_sample, weights_and_pace
 from pipeline.preprocess.network import in_slices
 from pipeline.words import listing
 
 _ARCS_SAMPLED = 150_000
 _ARCS_FOR_MOVES = 50_000
 _ARCS_PROBED = 20_000
+_MOST_ARCS_WALKED = 1_000_000  # to find those that the degrees force
 LEAST_COST = 0.5
 _TWO_PATHS_A_COST, _WITH_BITS = 600, 1600
 # Stands for minus infinity in the kernels, where 0 × infinity would be NaN.
@@ -61,6 +64,13 @@ class Start(NamedTuple):
     unobserved: float = 0.0  # about this share of the pairs
     swaps: bool = False  # the number of arcs, or some degrees, are fixed
     weighted_forms: np.ndarray = np.zeros(0, str)  # by term: see `remedies`
+    given_degrees: bool = False  # all of them are fixed; the next two are for that case
+    per_arc: int = 1  # proposals in a sweep, more where most are rejected at a glance
+    n_forced: int = 0  # arcs that every network with these degrees has
+
+    @property
+    def sweep(self) -> int:
+        return self.n_arcs * self.per_arc
 
     @property
     def is_decay(self) -> np.ndarray:
@@ -75,7 +85,7 @@ class Start(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """Whether the controller's mean θ can be the answer, and the regression is near it."""
-        return not (self.rejects_outside_fold or len(self.curved))
+        return not (self.unobserved or self.swaps > self.given_degrees or len(self.curved))
 
     def on_folds(self, n_folds: int) -> "Start":
         """The start of a chain on a typical fold."""
@@ -138,7 +148,12 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
     ] * bool(doubtful.any())
 
     sample.changes[:, ~linear] *= theta[np.flatnonzero(~linear) - 1]
-    weights = information_weights(regressed, regression.theta)
+    n_arcs = int(graph.header["arcs"][0] - graph.header["fixed"][0])
+    weights, per_arc, n_forced = information_weights(regressed, regression.theta), 1, 0
+    if given_degrees := problem.rules.fixed == DEGREES:
+        weights, per_arc = weights_and_pace(regressed, regression.theta, n_arcs)
+        if n_arcs <= _MOST_ARCS_WALKED:
+            n_forced = forced_arcs(graph, problem.model, moves, problem.rules)
     changes = centred(sample, problem.rules.fixed, weights).changes
     root = np.asarray(np.linalg.qr(changes * np.sqrt(weights)[:, None], mode="r"))
     information = root.T @ root
@@ -161,7 +176,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         information=information,
         events=1 / (weights @ (whitened**2) ** 2),
         probes=arcs[:_ARCS_PROBED].copy(),
-        n_arcs=int(graph.header["arcs"][0] - graph.header["fixed"][0]),
+        n_arcs=n_arcs,
         arc_term=counts_arcs.index(True) if any(counts_arcs) else -1,
         cost=LEAST_COST + two_paths / (_WITH_BITS if graph.bits.size else _TWO_PATHS_A_COST),
         has_partners=len(model.pair_rows) + len(model.tie_rows) + len(model.special_rows) > 0,
@@ -169,6 +184,9 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         unobserved=_unobserved_share(graph, problem.rules, moves),
         swaps=bool(problem.rules.fixed),
         weighted_forms=weighted_forms(problem.terms, graph.directed, problem.ties.n_first_mode > 0),
+        given_degrees=given_degrees,
+        per_arc=per_arc,
+        n_forced=n_forced,
     )
     return start, moves, warnings
 
@@ -177,7 +195,10 @@ def _full_rank_sample(
     problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray
 ) -> tuple[Sample, np.ndarray]:
     """A sample that gives every term a start, and the terms for which it had to be made up."""
-    sample = _without_settled_pairs(draw_sample(problem, graph, moves, arcs))
+    if problem.rules.fixed == DEGREES:
+        sample = _without_settled_pairs(swap_sample(problem, graph, moves))
+    else:
+        sample = _without_settled_pairs(draw_sample(problem, graph, moves, arcs))
     unseen = unseen_changes(problem, graph, moves, sample)
     if n_rows := 4 * len(unseen):
         # A tie and a non-tie on either side start such a direction at 0, with a tie's information.

@@ -237,7 +237,7 @@ def _check_feasible(config: Config, start: Start, memory: int) -> None:
     if config.estimation.route in ("response", "bound") and not start.is_plain:
         raise InputError(
             f'route = "{config.estimation.route}" takes no missing ties, estimated decays or '
-            "constraints.fixed. Leave it out."
+            'constraints.fixed other than "degrees". Leave it out.'
         )
     if config.estimation.paper.sampler == "ifd" and start.arc_term < 0:
         raise InputError('sampler = "ifd" needs the term Arc (Edge when undirected), not fixed.')

@@ -92,7 +92,7 @@ class Simulation(Rounds):
     ) -> None:
         self.subject, self.asked = subject, networks
         self.remedy = remedy(record.labels, start.weighted_forms)
-        length = sweep(start.n_arcs, at_least=500)
+        length = sweep(start.sweep, at_least=500)
         step = min(length, _LONGEST_STEP)
         self.stage = Stage.of(
             "held" if result["taper"] else "free",

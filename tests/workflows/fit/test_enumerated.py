@@ -59,14 +59,14 @@ class Sample:
         unlisted = (rng.random(drawn.shape) < listed) & ~np.eye(size, dtype=bool)
         self.seen = ~(absent[:, :, None] | unlisted | (absent[:, None, :] & (not directed)))
         self.drawn = drawn * self.seen
-        ends = {"odegrees": 2, "idegrees": 1}
+        ends = {"odegrees": [2], "idegrees": [1], "degrees": [1, 2]}
         agrees = [
             ((x == g) | ~s).all(axis=(1, 2)) for g, s in zip(self.drawn, self.seen, strict=True)
         ]
         self.agrees = list(map(np.flatnonzero, agrees))
         if fixed in ends:
-            degrees = x.sum(axis=ends[fixed])
-            self.possible = [(degrees == g.sum(axis=ends[fixed] - 1)).all(axis=1) for g in drawn]
+            degrees, own = (np.hstack([y.sum(axis=k) for k in ends[fixed]]) for y in (x, drawn))
+            self.possible = [(degrees == of_group).all(axis=1) for of_group in own]
 
         def numbered(cells):
             group, i, j = np.nonzero(cells if directed else np.triu(cells))

@@ -19,6 +19,7 @@ ROUGH = ("tolerance=0.2", "max_t_ratio=0.2", "chains=2")
 CASES = {
     "missing, on folds": SILENT | {"model": {"terms": TEAMS}, "estimation": {"folds": 4}},
     "out-degrees": {"model": {"terms": TEAMS}, "constraints": {"formula": "~odegrees"}},
+    "degrees": {"model": {"terms": TEAMS}, "constraints": {"formula": "~degrees"}},
     "curved": None,
 }
 
@@ -44,7 +45,8 @@ def test_a_resumed_fit_is_the_same_and_its_model_is_simulated(tmp_path, client, 
     own = rows[rows["bin"].isin(result.estimates.index)]
     assert len(own) == len(result.estimates)
     assert (abs(own["mean"] - own.observed) <= own.sd + 1e-9).all()
-    if case == "out-degrees":
+    if "degrees" in case:
         (edges,) = result.simulate(client=client, quiet=True).edges
         assert sorted(edges.source) == sorted(ARCS[:, 0])
+        assert (sorted(edges.target) == sorted(ARCS[:, 1])) == (case == "degrees")
         assert len({*map(tuple, ARCS)} & {*map(tuple, edges.to_numpy())}) < len(ARCS) / 2
