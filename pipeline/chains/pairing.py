@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels.graphs.folds import Fold
+from ergm_kernels.graphs.free_pairs import pairs_of
 from ergm_kernels.graphs.graph import Graph, arcs_of
 from ergm_kernels.model import Model
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample
 from pipeline.preprocess.model.dyad_scores import scores_of
+from pipeline.preprocess.read.meaning.distinct_ties import distinct_keys
 
 # For each of the fold's arcs: draws from all its dyads, and dyads that close one of its two-paths.
 _DRAWN, _CLOSING = 2, 1
@@ -74,10 +76,11 @@ class Pairing:
         rng = np.random.default_rng([self.observed.seed, *stream])
         n_draws = max(_DRAWN * size, _FEWEST_DRAWN)
         drawn = _keys(self.observed.drawn(n_draws, *stream))
-        keys = np.unique(np.r_[tied, closing[rng.random(len(closing)) < share], drawn])
-        pairs = np.c_[keys >> 32, keys & 0xFFFFFFFF].astype(np.int32)
+        keys = _keys(pairs_of(np.r_[tied, closing[rng.random(len(closing)) < share], drawn]))
+        pairs = pairs_of(keys)
         missed = (1 - self.observed.density(pairs).clip(max=1)) ** n_draws
-        missed *= (1 - share * np.isin(keys, closing)) * ~np.isin(keys, tied)
+        is_closing, is_tied = (np.isin(keys, some, assume_unique=True) for some in (closing, tied))
+        missed *= (1 - share * is_closing) * ~is_tied
         return pairs, 1 / (1 - missed)
 
     @cached_property
@@ -102,4 +105,4 @@ class Pairing:
 
 
 def _keys(pairs: np.ndarray) -> np.ndarray:
-    return np.unique(pairs.min(axis=1).astype(np.int64) << 32 | pairs.max(axis=1))
+    return distinct_keys(np.c_[np.minimum(*pairs.T), np.maximum(*pairs.T)])

@@ -1,7 +1,6 @@
 """Monte Carlo error of the mean of correlated draws. Arrays are (chains, draws, terms)."""
 
 import numpy as np
-from scipy.linalg import eigh
 
 FEWEST_DRAWS = 4
 _FEWEST_BATCHES, _MOST_BATCHES = 16, 100  # over all chains
@@ -52,26 +51,3 @@ def split_r_hat(draws: np.ndarray, aligned: bool = False) -> np.ndarray:
     between = halves.mean(axis=1).var(axis=0, ddof=chains if aligned else 1)
     ratio = np.divide(between, within, out=np.full(terms, np.inf), where=within > 0)
     return np.sqrt(1 - 1 / (n // 2) + ratio)
-
-
-def inverse(matrix: np.ndarray) -> np.ndarray:
-    """The inverse of a covariance matrix, as accurate whatever the terms' units."""
-    scale = np.outer(*2 * [np.sqrt(matrix.diagonal())])
-    return np.linalg.inv(matrix / scale) / scale
-
-
-def at_least(matrix: np.ndarray, share: float, of: np.ndarray) -> np.ndarray:
-    """Raise a symmetric matrix so that in no direction it is less than a share of another."""
-    scale = np.outer(*2 * [np.sqrt(of.diagonal())])
-    ratios, directions = eigh(matrix / scale, of / scale)
-    back = np.linalg.inv(directions)
-    return (back.T * np.maximum(ratios, share)) @ back * scale
-
-
-def degenerate_terms(matrix: np.ndarray) -> np.ndarray:
-    """Which terms keep a covariance matrix from being positive definite."""
-    variance = matrix.diagonal()
-    if not (variance > 0).all():
-        return ~(variance > 0)
-    values, vectors = np.linalg.eigh(matrix / np.sqrt(np.outer(variance, variance)))
-    return np.count_nonzero(abs(vectors[:, values < 1e-14]) > 0.05, axis=1) > 0

@@ -10,8 +10,8 @@ import numpy as np
 from pipeline.chains.schedule import Schedule, chain_name
 from pipeline.chains.trace import Trace
 from pipeline.config.estimation import EstimationSettings
+from pipeline.matrices import inverse
 from pipeline.preprocess.model.start import Start
-from pipeline.reduce.batch_means import inverse
 from pipeline.reduce.pooling import Pooled
 from pipeline.reduce.records import Pseudolikelihood, Purpose
 from pipeline.words import listing
@@ -72,9 +72,7 @@ class Draws:
 
     def everywhere(self, values: np.ndarray, fixed: np.ndarray | float) -> list[float]:
         """Values of the estimated terms, spread over all terms."""
-        spread = np.where(self.start.estimated, 0.0, fixed)
-        spread[self.start.estimated] = values
-        return spread.tolist()
+        return self.start.everywhere(values, fixed).tolist()
 
     def window(self, stage: int, skip: float) -> "Window":
         """A stage's draws after its first share `skip`, from the chains that are far into it."""

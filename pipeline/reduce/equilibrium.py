@@ -3,7 +3,8 @@
 import numpy as np
 
 from pipeline.chains.schedule import Phase, Stage
-from pipeline.reduce.batch_means import FEWEST_DRAWS, covariance, degenerate_terms, inverse
+from pipeline.matrices import degenerate_terms, inverse
+from pipeline.reduce.batch_means import FEWEST_DRAWS, covariance
 from pipeline.reduce.draws import Draws, Fit, Window
 from pipeline.reduce.pooling import pool
 

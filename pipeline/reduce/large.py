@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.chains.schedule import Schedule, SideRun, Stage, sweep
+from pipeline.matrices import degenerate_terms, inverse
 from pipeline.preprocess.model.remedies import remedy
-from pipeline.reduce import batch_means as stats
 from pipeline.reduce import settling
 from pipeline.reduce.draws import Decision, Draws, Fit
 from pipeline.reduce.equilibrium import (
@@ -45,7 +45,7 @@ def assess(drawn: Draws) -> Fit | None:
     if fit is None or fit.window is None:
         return None
     response = _read_response(drawn)
-    if response and not stats.degenerate_terms(response[0]).any():
+    if response and not degenerate_terms(response[0]).any():
         return replace(fit, data_covariance=response[0], se_method="response")
     bound = covariance_bound(fit.window)
     return fit if bound is None else replace(fit, data_covariance=bound, se_method="upper_bound")
@@ -76,7 +76,7 @@ def decide(drawn: Draws, route: str) -> Decision:
         longer = {name: _lengthened(schedule.side_runs[name]) for name in names}
         return _waiting(fit, _with_side_runs(schedule, longer))
     if fit.se_method != "response":
-        terms = drawn.named(stats.degenerate_terms(response[0]))
+        terms = drawn.named(degenerate_terms(response[0]))
         why = f"no standard errors can be had for {terms} (the covariance is not positive definite)"
         return _unstable(drawn, fit, why)
     if not any(name.startswith("check") for name in schedule.side_runs):
@@ -234,7 +234,7 @@ def _check_side_runs(drawn: Draws, fit: Fit) -> dict[str, SideRun]:
         update_interval=500,
         updates_per_draw=_sweep(drawn) // 4000,
         theta=drawn.everywhere(fit.estimate, drawn.start.theta),
-        max_deviation=(20 * np.sqrt(stats.inverse(fit.data_covariance).diagonal())).tolist(),
+        max_deviation=(20 * np.sqrt(inverse(fit.data_covariance).diagonal())).tolist(),
     )
     return {
         f"check{chain + 1}": SideRun(chain=chain, fork=drawn.schedule.draws, stage=stage)
@@ -244,7 +244,7 @@ def _check_side_runs(drawn: Draws, fit: Fit) -> dict[str, SideRun]:
 
 def _strayed(drawn: Draws, fit: Fit) -> np.ndarray:
     """The statistics on which a free chain went beyond the spread that the covariance implies."""
-    spread = np.sqrt(stats.inverse(fit.data_covariance).diagonal())
+    spread = np.sqrt(inverse(fit.data_covariance).diagonal())
     strayed = np.zeros(drawn.n_estimated, bool)
     for name in (name for name in drawn.schedule.side_runs if name.startswith("check")):
         if name in drawn.lost_side_runs:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.chains.schedule import Stage
+from pipeline.matrices import at_least, degenerate_terms, inverse
 from pipeline.reduce import batch_means as stats
 from pipeline.reduce.draws import Draws, Fit, Window
 from pipeline.reduce.pooling import Pooled, pool
@@ -49,7 +50,7 @@ def read_step(drawn: Draws, index: int) -> Newton | None:
         spread = _observed_information(window.dz, _imputed(window))
     elif window.on_folds:  # aligning took out the Monte Carlo error of each chain's mean
         spread += (len(window.chains) - 1) * of_dz.covariance
-    covariance, theta = stats.inverse(spread), np.array(stage.theta)[drawn.start.estimated]
+    covariance, theta = inverse(spread), np.array(stage.theta)[drawn.start.estimated]
     draws = theta - window.dz @ covariance
     pooled, mean = pool(draws, aligned=window.on_folds), window.dz.mean(axis=(0, 1))
     fit = Fit(
@@ -71,7 +72,7 @@ def read_step(drawn: Draws, index: int) -> Newton | None:
 def _observed_information(dz: np.ndarray, imputed: np.ndarray) -> np.ndarray:
     """The covariance of the free chains' statistics, less that of the imputed networks'."""
     complete = stats.covariance(dz + imputed)
-    return stats.at_least(complete - stats.covariance(imputed), _LEAST_OBSERVED, complete)
+    return at_least(complete - stats.covariance(imputed), _LEAST_OBSERVED, complete)
 
 
 def _imputed(window: Window) -> np.ndarray:
@@ -82,8 +83,8 @@ def frozen_terms(drawn: Draws, window: Window) -> np.ndarray:
     """By chain, the terms that make its covariance singular. Folds count only all together."""
     dz = window.dz + _imputed(window) if drawn.start.unobserved else window.dz
     if window.on_folds:
-        return np.tile(stats.degenerate_terms(stats.covariance(dz)), (len(dz), 1))
-    return np.array([stats.degenerate_terms(stats.covariance(chain[None])) for chain in dz])
+        return np.tile(degenerate_terms(stats.covariance(dz)), (len(dz), 1))
+    return np.array([degenerate_terms(stats.covariance(chain[None])) for chain in dz])
 
 
 def escaped_terms(drawn: Draws, index: int) -> np.ndarray:

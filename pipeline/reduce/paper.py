@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from pipeline.chains.schedule import Schedule, Stage
+from pipeline.matrices import degenerate_terms, inverse
 from pipeline.reduce import batch_means as stats
 from pipeline.reduce.draws import Draws, Fit, Window
 from pipeline.reduce.pooling import pool
@@ -93,14 +94,14 @@ def published_se(window: Window, steered: np.ndarray) -> np.ndarray:
             stats.covariance(stats.batch_means(values[None], count)) / count
             for values in (theta, dz)
         )
-        if not stats.degenerate_terms(of_dz).any():
-            precision += 1 / (of_theta + stats.inverse(of_dz)).diagonal()
+        if not degenerate_terms(of_dz).any():
+            precision += 1 / (of_theta + inverse(of_dz)).diagonal()
     result[steered] = np.where(precision > 0, precision, np.nan) ** -0.5
     return result
 
 
 def _singular(dz: np.ndarray) -> np.ndarray:
-    return stats.degenerate_terms(stats.covariance(dz[None])) if dz.size else np.zeros(0, bool)
+    return degenerate_terms(stats.covariance(dz[None])) if dz.size else np.zeros(0, bool)
 
 
 def _cautions(drawn: Draws, fit: Fit, reference: Fit) -> tuple[str, ...]:

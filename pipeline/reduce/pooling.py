@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
+from pipeline.matrices import degenerate_terms, inverse
 from pipeline.reduce.batch_means import (
     batch_count,
     batch_means,
     covariance,
-    degenerate_terms,
     effective_size,
     fewest_batches,
-    inverse,
     split_r_hat,
 )
 

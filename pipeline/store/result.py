@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from pipeline.chains.schedule import intervals
 from pipeline.files import json_text, plain
-from pipeline.preprocess.model.start import FORBIDDING
+from pipeline.preprocess.model.dyad_scores import FORBIDDING
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.reduce.planner import route_of
 from pipeline.store.caveats import caveats_of

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pipeline.errors import InputError, did_you_mean
-from pipeline.preprocess.model.start import FORBIDDING
+from pipeline.preprocess.model.dyad_scores import FORBIDDING
 from pipeline.words import counted
 
 

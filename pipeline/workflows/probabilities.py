@@ -10,8 +10,8 @@ from ergm_kernels.graphs.graph import INCOMPLETE, OUT
 from pipeline.chains.checkpoints import Checkpoints
 from pipeline.errors import InputError
 from pipeline.preprocess.model.dyad_sample import DyadSample
-from pipeline.preprocess.model.dyad_scores import log_chances_of
-from pipeline.preprocess.model.start import FORBIDDING, Prepared
+from pipeline.preprocess.model.dyad_scores import FORBIDDING, log_chances_of
+from pipeline.preprocess.model.start import Prepared
 
 _MOST_DYADS = 3_000_000  # beyond them, a weighted sample stands for all
 

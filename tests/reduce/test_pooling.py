@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pipeline.reduce.batch_means import degenerate_terms, inverse
+from pipeline.matrices import degenerate_terms, inverse
 from pipeline.reduce.pooling import pool
 
 RHO = 0.8

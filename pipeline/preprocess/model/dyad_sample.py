@@ -15,12 +15,12 @@ from ergm_kernels.graphs.free_pairs import keys_of, pairs_of
 from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
 from ergm_kernels.model import Model
 from ergm_kernels.rng import random_state
-from ergm_kernels.sampling.moves import REVERSE, Moves, densities, draw_pairs
+from ergm_kernels.sampling.moves import CLOSE_TRIANGLE, REVERSE, Moves, densities, draw_pairs
 from pipeline.preprocess.network import in_slices
 
 _DYADS_A_PART = 20_000
 _SAMPLE_STREAM = 2**32 - 2  # no chain has this number
-DRAWS_A_TIE = 1
+DRAWS_A_TIE = 0.6  # of untied dyads, at the least
 
 
 class Dyads(NamedTuple):
@@ -115,8 +115,9 @@ class DyadSample:
 
     @cached_property
     def _mixture(self) -> Moves:
-        """The sampler's moves, less the one that finds only tied dyads."""
-        weights = self.moves.weights * (np.arange(len(self.moves.weights)) != REVERSE)
+        """The sampler's moves, weighted for finding the untied dyads whose scores are largest."""
+        weights = self.moves.weights.copy()
+        weights[[REVERSE, CLOSE_TRIANGLE]] *= 0, 2
         return self.moves._replace(weights=weights / weights.sum())
 
     def drawn(self, n_draws: int, *stream: int) -> np.ndarray:

@@ -9,8 +9,9 @@ from scipy.special import log_softmax
 
 from ergm_kernels.counting.statistics import add_to_ends
 from pipeline.preprocess.model.dyad_sample import Dyads
-from pipeline.preprocess.model.start import FORBIDDING
 
+# Stands for minus infinity in the kernels, where 0 × infinity would be NaN.
+FORBIDDING = -1e100
 _MOST_SUMS_BY_NODE = 2**16  # numbers, over all terms
 _FEWEST_BUCKETS = 4096
 

@@ -1,4 +1,4 @@
-"""The pseudo-likelihood: a logistic regression of arcs, against drawn non-arcs, on changes."""
+"""Starting values: a logistic regression of arcs, against drawn non-arcs, on their changes."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from ergm_kernels.graphs.constraints import DEGREES, EDGES, IN_DEGREES, inspect_
 from ergm_kernels.graphs.graph import OUT, Graph
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.moves import Moves, densities, draw_pairs
+from pipeline.preprocess.model.dyad_scores import Sums
+from pipeline.preprocess.model.maximum import Maximum, maximise
 from pipeline.preprocess.model.problem import Problem
 
 
@@ -83,17 +85,18 @@ def _groups(sample: Sample, fixed: int) -> np.ndarray:
 def regress(sample: Sample) -> Regression:
     """An estimate that is always finite. The changes must be of full rank."""
     basis, triangle = np.linalg.qr(sample.changes)
-    offset, outcome = sample.fixed_part + sample.selection, sample.is_arc.astype(float)
+    outcome = sample.is_arc.astype(float)
+    start = np.linalg.solve(triangle, -basis.T @ (sample.fixed_part + sample.selection))
     # Half a case and half a control, in all, for each direction: as in Firth's correction.
     leverage = (basis**2).sum(axis=1)
-    start = -basis.T @ offset
-    smoothed, _ = _newton(basis, offset, (outcome + leverage / 2) / (1 + leverage), start, 50)
-    _, last_step = _newton(basis, offset, outcome, smoothed, 20)
-    runs_off = abs(basis @ last_step).max() > 0.1
-    return Regression(
-        np.linalg.solve(triangle, smoothed),
-        np.linalg.solve(triangle, last_step) if runs_off else None,
-    )
+    smoothed = _logistic(sample, (outcome + leverage / 2) / (1 + leverage), start).theta
+    plain = _logistic(sample, outcome, smoothed)
+    return Regression(smoothed, None if plain.exists else plain.last_step)
+
+
+def typical_size(changes: np.ndarray) -> np.ndarray:
+    """The usual size of each term's change statistic, where it is not zero."""
+    return (changes**2).sum(axis=0) / abs(changes).sum(axis=0)
 
 
 def information_weights(sample: Sample, theta: np.ndarray) -> np.ndarray:
@@ -102,22 +105,17 @@ def information_weights(sample: Sample, theta: np.ndarray) -> np.ndarray:
     return expit(log_odds + sample.selection) * expit(-log_odds) / sample.arc_share
 
 
-def _newton(
-    basis: np.ndarray, offset: np.ndarray, outcome: np.ndarray, beta: np.ndarray, most_steps: int
-) -> tuple[np.ndarray, np.ndarray]:
-    def loss(log_odds: np.ndarray) -> float:
-        return float((np.logaddexp(0, log_odds) - outcome * log_odds).sum())
+def _logistic(sample: Sample, outcome: np.ndarray, theta: np.ndarray) -> Maximum:
+    changes, offset = sample.changes, sample.fixed_part + sample.selection
+    empty = Sums.empty(len(theta), 1)
 
-    log_odds = basis @ beta + offset
-    for _ in range(most_steps):
+    def sums_at(theta: np.ndarray) -> Sums:
+        log_odds = changes @ theta + offset
         chance = expit(log_odds)
-        hessian = basis.T @ (basis * (chance * (1 - chance))[:, None])
-        step = np.linalg.lstsq(hessian, basis.T @ (outcome - chance), rcond=1e-15)[0]
-        change = basis @ step
-        if abs(change).max() < 1e-3:
-            return beta + step, step
-        size, before = min(1.0, 10 / abs(change).max()), loss(log_odds)
-        while size > 1e-6 and loss(log_odds + size * change) > before:
-            size /= 2
-        beta, log_odds = beta + size * step, log_odds + size * change
-    return beta, step
+        return empty._replace(
+            log_likelihood=float((outcome * log_odds - np.logaddexp(0, log_odds)).sum()),
+            score=changes.T @ (outcome - chance),
+            information=changes.T @ (changes * (chance * (1 - chance))[:, None]),
+        )
+
+    return maximise(sums_at, theta, typical_size(changes), np.zeros(len(theta), bool))

@@ -1,6 +1,7 @@
 """Everything that is worked out once, from the observed network, before any chain runs."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from ergm_kernels.terms.curved import linearised
 from ergm_kernels.terms.forms import Dyad
 from pipeline.preprocess.model import existence
 from pipeline.preprocess.model.dependence import unseen_changes
+from pipeline.preprocess.model.dyad_scores import FORBIDDING
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.regression import (
     Sample,
@@ -25,6 +27,7 @@ from pipeline.preprocess.model.regression import (
     draw_sample,
     information_weights,
     regress,
+    typical_size,
     with_intercept,
 )
 from pipeline.preprocess.model.remedies import weighted_forms
@@ -38,8 +41,6 @@ _ARCS_PROBED = 20_000
 _MOST_ARCS_WALKED = 1_000_000  # to find those that the degrees force
 LEAST_COST = 0.5
 _TWO_PATHS_A_COST, _WITH_BITS = 600, 1600
-# Stands for minus infinity in the kernels, where 0 × infinity would be NaN.
-FORBIDDING = -1e100
 _CERTAIN = 30.0  # log-odds from fixed terms, beyond the usual pair's, that settle a tie
 _STARTING_DECAYS, _DECAY_STEPS = (0.05, 2.0), 8
 
@@ -86,6 +87,9 @@ class Start(NamedTuple):
     def is_plain(self) -> bool:
         """Whether the controller's mean θ can be the answer, and the regression is near it."""
         return not (self.unobserved or self.swaps > self.given_degrees or len(self.curved))
+
+    def everywhere(self, values: np.ndarray, fixed: np.ndarray | float) -> np.ndarray:
+        return _spread(self.estimated, values, fixed)
 
     def on_folds(self, n_folds: int) -> "Start":
         """The start of a chain on a typical fold."""
@@ -161,17 +165,13 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
     on_arcs = (changes[sample.is_arc] ** 2).sum(axis=0) / sample.arc_share
     own = information.diagonal()  # for arcs so alike that their taper would freeze a chain
 
-    def spread(values: np.ndarray, fixed: np.ndarray | float) -> np.ndarray:
-        everywhere = np.where(estimated, 0.0, fixed)
-        everywhere[estimated] = values
-        return everywhere
-
+    spread = partial(_spread, estimated)
     counts_arcs = [term.kind.rows == (Dyad(ONE),) and term.fixed is None for term in problem.terms]
     model, two_paths = problem.model, two_paths_walked(graph, arcs[:_ARCS_PROBED])
     start = Start(
         theta=spread(theta, np.maximum(problem.fixed, FORBIDDING)),
         estimated=estimated,
-        scale=spread((changes**2).sum(axis=0) / abs(changes).sum(axis=0), 1.0),
+        scale=spread(typical_size(changes), 1.0),
         taper=spread(0.5 / np.where(on_arcs > 0.1 * own, on_arcs, own), 0.0),
         information=information,
         events=1 / (weights @ (whitened**2) ** 2),
@@ -189,6 +189,13 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         n_forced=n_forced,
     )
     return start, moves, warnings
+
+
+def _spread(estimated: np.ndarray, values: np.ndarray, fixed: np.ndarray | float) -> np.ndarray:
+    """Spread the values of the estimated terms over all terms."""
+    everywhere = np.where(estimated, 0.0, fixed)
+    everywhere[estimated] = values
+    return everywhere
 
 
 def _full_rank_sample(

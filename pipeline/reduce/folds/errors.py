@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri
 
-from pipeline.reduce.batch_means import inverse
+from pipeline.matrices import inverse
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.reduce.pseudolikelihood.isolates import with_expected_isolates
 from pipeline.reduce.records import Pseudolikelihood

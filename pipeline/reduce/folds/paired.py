@@ -13,8 +13,9 @@ import numpy as np
 
 from pipeline.chains.pairing import Anchor
 from pipeline.chains.schedule import Phase, Schedule, Stage
+from pipeline.matrices import at_least, inverse
 from pipeline.reduce import exact, settling
-from pipeline.reduce.batch_means import at_least, covariance, inverse
+from pipeline.reduce.batch_means import covariance
 from pipeline.reduce.draws import Draws, Fit, Window
 from pipeline.reduce.folds.errors import with_dependence
 from pipeline.reduce.newton import escaped_terms

@@ -7,7 +7,7 @@ second estimate. Neither needs a simulation.
 
 import numpy as np
 
-from pipeline.reduce.batch_means import inverse
+from pipeline.matrices import inverse
 from pipeline.reduce.draws import Fit
 from pipeline.reduce.pseudolikelihood.isolates import with_expected_isolates
 from pipeline.reduce.records import Pseudolikelihood

@@ -12,13 +12,14 @@ from functools import partial, reduce
 import numpy as np
 
 from ergm_kernels.graphs.graph import Graph
+from ergm_kernels.model import Model
+from pipeline.matrices import degenerate_terms, inverse
 from pipeline.preprocess.model.dyad_sample import DRAWS_A_TIE, Dyads, DyadSample, count_dyads
 from pipeline.preprocess.model.dyad_scores import Sums, summed
+from pipeline.preprocess.model.maximum import Maximum, maximise, step_from
 from pipeline.preprocess.model.start import Prepared, Start
-from pipeline.reduce.batch_means import degenerate_terms, inverse
 from pipeline.reduce.pseudolikelihood.errors import as_fit
 from pipeline.reduce.pseudolikelihood.isolates import rare_isolates
-from pipeline.reduce.pseudolikelihood.maximum import Maximum, maximise, step_from
 from pipeline.reduce.pseudolikelihood.tie_deletion import modelled_covariance
 from pipeline.reduce.records import Pseudolikelihood, Purpose
 
@@ -102,18 +103,17 @@ class Regression:
         rows = (model.degree_rows, model.pair_rows, model.tie_rows, model.special_rows)
         return any(map(len, rows))
 
-    def _everywhere(self, theta: np.ndarray) -> np.ndarray:
-        spread = self.prepared.start.theta.copy()
-        spread[self.prepared.start.estimated] = theta
-        return spread
+    def _at(self, theta: np.ndarray) -> tuple[Model, np.ndarray]:
+        start = self.prepared.start
+        return self.prepared.at(start.everywhere(theta, start.theta))
 
     def _sample(self, size: float, theta: np.ndarray, by_arc: bool) -> DyadSample:
         _, moves, rules, _ = self.prepared
-        model = self.prepared.at(self._everywhere(theta))[0]
+        model = self._at(theta)[0]
         return DyadSample(self.graph, model, moves, rules, self.seed, size, by_arc)
 
     def _summed(self, parts: Iterable[Dyads], theta: np.ndarray) -> Sums:
-        natural = self.prepared.at(self._everywhere(theta))[1]
+        natural = self._at(theta)[1]
         return summed(parts, natural, self.prepared.start.estimated, len(self.graph.nodes))
 
     def _solved(self, size: float, theta: np.ndarray, by_arc: bool) -> Maximum:
@@ -193,7 +193,7 @@ class Regression:
             return record
         start, theta = self.prepared.start, np.array(record.estimate)
         sample = self._sample(record.size, theta, self.purpose.by_arc)
-        natural = self.prepared.at(self._everywhere(theta))[1]
+        natural = self._at(theta)[1]
         bread = inverse(np.array(record.information))
         modelled = modelled_covariance(sample, start, natural, bread)
         return record.changed(

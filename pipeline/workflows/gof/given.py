@@ -9,7 +9,8 @@ from ergm_kernels.counting.statistics import statistics
 from pipeline.chains.checkpoints import Checkpoints
 from pipeline.config.gof import GofSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.model.start import FORBIDDING, Start
+from pipeline.preprocess.model.dyad_scores import FORBIDDING
+from pipeline.preprocess.model.start import Start
 from pipeline.store.result import theta_of
 from pipeline.words import listing
 from pipeline.workflows.given_theta import given_theta

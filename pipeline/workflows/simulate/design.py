@@ -114,7 +114,9 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
     warnings += filter(None, [missing_values_note(record.network)])
     counts, n_arcs = np.array(record.observed), len(ties.arcs)
     matched = np.flatnonzero(start.estimated & ~start.is_decay & is_fitted & (not start.unobserved))
-    observed = Observed(n_arcs / (1 - start.unobserved), {t: counts[t] for t in matched}, is_fitted)
+    observed = Observed(
+        n_arcs / (1 - start.unobserved), {t: counts[t] for t in matched.tolist()}, is_fitted
+    )
     most = _max_arcs(config, ties)
     if is_fitted and not (settings.allow_far or settings.max_mean_degree):
         most = most_arcs(int(observed.ties))

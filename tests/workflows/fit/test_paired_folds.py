@@ -11,8 +11,9 @@ from pipeline.chains import pairing
 from pipeline.chains.checkpoints import InMemory
 from pipeline.chains.on_fold import runner_on_fold
 from pipeline.chains.schedule import FoldChain, Stage
+from pipeline.preprocess.model import maximum
 from pipeline.preprocess.model.start import Prepared, find_start
-from pipeline.reduce.pseudolikelihood import maximum, tie_deletion
+from pipeline.reduce.pseudolikelihood import tie_deletion
 from pipeline.workflows.fit.rounds import fit_in_memory
 from tests.fits import dyad_closed_form, fit, problem_of, standard_errors
 from tests.networks import random_arcs, write_model

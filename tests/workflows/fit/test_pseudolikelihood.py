@@ -237,8 +237,8 @@ def test_terms_on_which_arcs_and_dyads_disagree_are_named(tmp_path):
     arcs = np.r_[tied[draw < 0.7], tied[draw > 0.3, ::-1]]
     terms = ["Arc", "Reciprocity", "AltInStars", "AltOutStars"]
     wrong = fit(write_model(tmp_path, terms, 500, arcs), "estimation.method=mple")
-    assert "The estimates of Arc by method" in wrong.warnings[0]
-    assert fit(SCHOOL, "estimation.method=mple").warnings == ()
+    assert wrong.differs_by_arc.tolist() == [True, False, False, False]
+    assert not fit(SCHOOL, "estimation.method=mple").differs_by_arc.any()
 
 
 @pytest.mark.parametrize("name", [*FITTED, "sampson", "simulated-300"])
@@ -255,17 +255,3 @@ def test_it_is_statnets_with_statnets_terms(tmp_path, name):
     result = fit(model, f"model.terms={json.dumps(theirs['terms'])}", "estimation.method=mple")
     assert (abs(result.estimate - theirs["estimate"]) < 0.01 * np.array(theirs["se"])).all()
     assert np.sqrt(result.own_variance) == pytest.approx(theirs["se"], rel=0.02)
-
-
-@pytest.mark.parametrize("is_true", [True, False])
-def test_a_term_is_named_if_it_differs_between_arcs_and_dyads(tmp_path, is_true):
-    rng, n = np.random.default_rng(0), 200
-    x = rng.random((n, n)) < 0.04
-    if not is_true:  # each of a few nodes has many ties, all mutual, which no term allows for
-        x[:20] = rng.random((20, n)) < 0.4
-        x[:, :20] = x[:20].T
-    np.fill_diagonal(x, False)
-    model = write_model(
-        tmp_path, n_nodes=n, arcs=np.argwhere(x), terms=["Arc", "Reciprocity", "InTwoStars"]
-    )
-    assert fit(model, "estimation.method=mple").differs_by_arc.any() != is_true

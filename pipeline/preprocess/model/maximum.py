@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels.terms.curved import DECAY_LIMITS
+from pipeline.matrices import degenerate_terms, inverse
 from pipeline.preprocess.model.dyad_scores import Sums
-from pipeline.reduce.batch_means import degenerate_terms, inverse
 
 _MOST_STEPS = 60
 _LONGEST_STEP, _LONGEST_DECAY_STEP = 3.0, 0.5  # in a typical tie's log-odds, and in a decay
