@@ -22,8 +22,14 @@ SELF, BOTH_MATCH, CROSS, CROSS_EITHER_WAY = range(11, 15)  # [i = j]; CROSS is u
 GREAT_CIRCLE, LOG_GREAT_CIRCLE, EUCLIDEAN = range(15, 18)
 JACCARD, COVARIATE = range(18, 20)  # here a node's value is the number of its list
 MINUS_TWO, AT_DISTANCE = range(20, 22)  # the latter is [|u − v| = u′]
+# The product of `second` rows of `factor_rows`, from the place `column` on. Only a factor takes
+# the later operations, which read its number x.
+FACTORED = 22
+CONSTANT, TABLED, WITHIN = range(23, 26)  # x; tables[x + u + v′]; [|u − v| ≤ x]
+EXCESS_POWER, SHORTFALL_POWER = range(26, 28)  # (u − v)ˣ and (v − u)ˣ, where those are positive
 _READS = [(name, "u4") for name in ("term", "op", "column", "second", "third")]
 DYAD_ROW = np.dtype([*_READS, ("mutual_only", "u4")])
+FACTOR_ROW = np.dtype([*_READS, ("number", "f8")])
 LIST_ITEM = np.dtype([("key", "i8"), ("value", "f8")])
 
 # A table is `tables[first : last + 1]`, and keeps its last value beyond its end.
@@ -65,9 +71,17 @@ TIE_ROW = np.dtype(
 # The kernels of ergm_kernels.counting.special.
 LOOP_TIES, THREE_PATHS, LONE_TIES, CYCLE_POWER, MIXED_TRIADS, MIXED_TIES = range(6)
 LONE_MARK, LONE_MARK_PATHS, PATH_SUM, PATH_POWER, TIE_POWER = range(6, 11)
-TRIADS, DIRECTED_FOUR_CYCLES = range(11, 13)
+TRIADS, CYCLES, WEIGHTED_PATH_SUM = range(11, 14)
+# Those of ergm_kernels.counting.neighbourhoods.
+WEIGHTED_TRIANGLES, NEIGHBOUR_RANGE, WEIGHTED_DEGREE, LIKE_NEIGHBOURS = range(14, 18)
+# From here on, the change depends on the reverse arc.
+LIKE_NEIGHBOURS_EITHER_WAY = 18
+MUTUAL_PARTNERS_OF_ARCS, MUTUAL_PARTNERS_OF_PAIRS, MUTUAL_PARTNERS_OF_MUTUALS = range(19, 22)
+TRANSITIVE, CYCLIC = 1, 2  # the bits of the number of WEIGHTED_TRIANGLES
 # `modes` has OUT for the first mode's nodes, and IN for the second's.
 SPECIAL_ROW = np.dtype([*_READS, ("kind", "u2"), ("modes", "u2"), ("number", "f8")])
+# From WEIGHTED_DEGREE on, a row's number is its place among these.
+SPECIAL_TABLES = np.dtype([("term", "i8"), ("step", TABLE), ("value", TABLE)])
 
 
 class Model(NamedTuple):
@@ -81,3 +95,5 @@ class Model(NamedTuple):
     list_starts: np.ndarray  # int64: list k is list_items[list_starts[k] : list_starts[k + 1]]
     list_items: np.ndarray  # sorted by key within a list
     when_empty: np.ndarray  # (terms,) the statistics of the graph with no arcs
+    factor_rows: np.ndarray = np.zeros(0, FACTOR_ROW)
+    special_tables: np.ndarray = np.zeros(0, SPECIAL_TABLES)

@@ -1,9 +1,13 @@
 """Failures that a user can act on. The command prints them without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from typing import TypeVar
 
 MAX_MESSAGE = 3000  # characters
+_MOST_FAULTS = 12
+_Item = TypeVar("_Item")
+_Found = TypeVar("_Found")
 
 
 class PipelineError(Exception):
@@ -24,6 +28,14 @@ class InputError(PipelineError):
         return text if len(text) <= MAX_MESSAGE else f"{text[: half - 5]} ... {text[-half:]}"
 
 
+class SeveralFaultsError(InputError):
+    """Several faults of one model, with a message for each."""
+
+    def __str__(self) -> str:
+        count = f"{len(self.args)} faults{' or more' * (len(self.args) >= _MOST_FAULTS)}"
+        return "\n- ".join([f"The model has {count}:", *(str(InputError(m)) for m in self.args)])
+
+
 class NoEstimateError(InputError):
     """The model has no finite estimate on this network."""
 
@@ -38,6 +50,22 @@ class StorageError(PipelineError):
     """The run folder cannot be read or written."""
 
     exit_code = 4
+
+
+def for_each(function: Callable[[_Item], Iterable[_Found]], items: Iterable[_Item]) -> list[_Found]:
+    """Join what `function` gives for each item, or report the faults of all the items at once."""
+    found: list[_Found] = []
+    faults: list[str] = []
+    for item in items:
+        try:
+            found += function(item)
+        except InputError as error:
+            faults += map(str, error.args)
+            if len(faults) >= _MOST_FAULTS:
+                break
+    if faults := list(dict.fromkeys(faults)):
+        raise (SeveralFaultsError if len(faults) > 1 else InputError)(*faults)
+    return found
 
 
 def did_you_mean(name: str, valid: Iterable[str]) -> str:

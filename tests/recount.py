@@ -209,6 +209,15 @@ def _statnet(name, x, number, a, directed, split):
             return ((number[0] <= d) & (d < number[1])).sum()
         if name == f"{prefix}concurrent":
             return (d > 1).sum()
+        if name == f"{prefix}mindegree":
+            return (d >= number).sum()
+        if name == f"{prefix}degree1.5":
+            return (d**1.5).sum()
+    mutual = y * y.T
+    if name == "simmelianties":
+        return (mutual * (mutual @ mutual) > 0).sum()
+    if name == "opentriad":
+        return (y @ y * (off - y)).sum() / 2
     if name == "concurrentties":
         return np.maximum(sent - 1, 0).sum()
     if name == "intransitive":
@@ -216,8 +225,8 @@ def _statnet(name, x, number, a, directed, split):
     if name == "asymmetric":
         return x.sum() - (y * y.T).sum()
     if name == "cycle":
-        walks = itertools.permutations(range(len(x)), 4)
-        return sum(y[a, b] and y[b, c] and y[c, d] and y[d, a] for a, b, c, d in walks) / 4 / orders
+        graph = networkx.DiGraph(y) if directed else networkx.Graph(y)
+        return sum(len(cycle) == number for cycle in networkx.simple_cycles(graph, number))
     if name in _TRIADS or name == "triadcensus":
         census = networkx.triadic_census(networkx.DiGraph(y))
         types = list(census) if directed else ["003", "102", "201", "300"]
@@ -229,7 +238,8 @@ def _statnet(name, x, number, a, directed, split):
             (y * (y @ y)).sum() + np.trace(y @ y @ y) / 3 if directed else np.trace(y @ y @ y) / 6
         )
     stem, _, kind = name.partition(".")
-    partners = {"": y @ y, "ITP": (y @ y).T, "ISP": y.T @ y, "OSP": y @ y.T}[kind] * off
+    partners = {"": y @ y, "ITP": (y @ y).T, "ISP": y.T @ y, "OSP": y @ y.T}
+    partners = (mutual @ mutual if kind == "RTP" else partners[kind]) * off
     counted = {
         "gwesp": partners[y > 0],
         "gwnsp": partners[y + np.eye(len(x)) == 0],

@@ -4,6 +4,7 @@ import numpy as np
 
 from ergm_kernels.compiling.jit import inline, inner, int64, kernel
 from ergm_kernels.counting.dyads import dyad_value
+from ergm_kernels.counting.neighbourhoods import tabled_change
 from ergm_kernels.counting.partners import (
     Workspace,
     add_partner_changes,
@@ -15,7 +16,7 @@ from ergm_kernels.counting.special import add_special_changes
 from ergm_kernels.counting.triads import triads_gained
 from ergm_kernels.graphs.constraints import Constraints, inspect_pairs
 from ergm_kernels.graphs.graph import IN, OUT, Graph, arcs_of, remove_arc, tie_between
-from ergm_kernels.model import ALWAYS, IF_OTHER_ZERO, TRIADS, Model
+from ergm_kernels.model import ALWAYS, IF_OTHER_ZERO, LIKE_NEIGHBOURS_EITHER_WAY, TRIADS, Model
 
 
 @inline
@@ -65,8 +66,12 @@ def _add_mutual_part(
             step = sign * look_up(model, row.step, degree - (tie & OUT))
             change[row.term] += -step if row.gate == IF_OTHER_ZERO else step
     for row in model.special_rows:
-        for back in range(2 if row.kind == TRIADS and i != j else 0):
-            gained = triads_gained(graph, int64(row.number), i, j, back * IN)
+        reads_reverse = row.kind == TRIADS or row.kind >= LIKE_NEIGHBOURS_EITHER_WAY
+        for back in range(2 if reads_reverse and i != j else 0):
+            if row.kind == TRIADS:
+                gained = triads_gained(graph, int64(row.number), i, j, back * IN)
+            else:
+                gained = tabled_change(graph, model, row, i, j, back * IN)
             change[row.term] += sign * (gained if back else -gained)
 
 

@@ -15,8 +15,16 @@ def dyad_value(model: Model, row: np.void, i: int, j: int) -> float:
     if op == ops.ONE:
         return 1.0
     if op > ops.DISTANCE:
+        if op == ops.FACTORED:
+            return _product(model, row["column"], row["second"], i, j)
         value = _rarer_value(model.attributes, model.list_starts, model.list_items, row, i, j)
         return 0.0 if np.isnan(value) else value
+    return _common_value(model, row, i, j)
+
+
+@inline
+def _common_value(model: Model, row: np.void, i: int, j: int) -> float:
+    op = row["op"]
     u, v = model.attributes[i, row["column"]], model.attributes[j, row["column"]]
     if op == ops.MATCH:
         return np.float64(u == v)
@@ -31,6 +39,36 @@ def dyad_value(model: Model, row: np.void, i: int, j: int) -> float:
     else:
         value = abs(u - v)
     return 0.0 if np.isnan(value) else value
+
+
+@inner
+def _product(model: Model, first: int, count: int, i: int, j: int) -> float:
+    total = 1.0
+    for place in range(first, first + count):
+        total *= _factor_value(model, model.factor_rows[place], i, j)
+        if not abs(total) > 0:
+            return 0.0
+    return total
+
+
+@inline
+def _factor_value(model: Model, row: np.void, i: int, j: int) -> float:
+    op, number = row["op"], row["number"]
+    if op in (ops.ONE, ops.CONSTANT):
+        return 1.0 if op == ops.ONE else number
+    if op <= ops.DISTANCE:
+        return _common_value(model, row, i, j)
+    if op < ops.FACTORED:
+        return _rarer_value(model.attributes, model.list_starts, model.list_items, row, i, j)
+    u = model.attributes[i, row["column"]]
+    if op == ops.TABLED:
+        place = number + u + model.attributes[j, row["second"]]
+        return 0.0 if np.isnan(place) else model.tables[int(place)]
+    gap = u - model.attributes[j, row["column"]]
+    if op == ops.WITHIN:
+        return np.float64(abs(gap) <= number)
+    gap = gap if op == ops.EXCESS_POWER else -gap
+    return gap**number if gap > 0 else 0.0
 
 
 @inner

@@ -9,6 +9,13 @@ import numpy as np
 from ergm_kernels import model as rows
 from ergm_kernels.compiling.jit import inline, inner, int64
 from ergm_kernels.counting.dyads import dyad_value
+from ergm_kernels.counting.neighbourhoods import (
+    cycles_closed,
+    neighbour_range,
+    tabled_change,
+    weighted_degree,
+    weighted_triangles,
+)
 from ergm_kernels.counting.triads import triads_gained
 from ergm_kernels.graphs.graph import (
     BOTH,
@@ -33,12 +40,20 @@ def add_special_changes(
         values, kind = model.attributes, row.kind
         if kind == rows.LOOP_TIES:
             value = _loop_ties(graph, i, j)
+        elif kind == rows.WEIGHTED_DEGREE:
+            value = weighted_degree(graph, model, row, node, present)
         elif i == j:
             value = 0.0
         elif kind == rows.TRIADS:
             value = triads_gained(graph, int64(row.number), i, j, tie)
-        elif kind == rows.DIRECTED_FOUR_CYCLES:
-            value = _paths_back(graph, i, j)
+        elif kind >= rows.LIKE_NEIGHBOURS:
+            value = tabled_change(graph, model, row, i, j, tie)
+        elif kind == rows.CYCLES:
+            value = cycles_closed(graph, scratch, int64(row.number), i, j)
+        elif kind == rows.WEIGHTED_TRIANGLES:
+            value = weighted_triangles(graph, model, row, i, j)
+        elif kind == rows.NEIGHBOUR_RANGE:
+            value = neighbour_range(graph, model, row, node, partner)
         elif kind == rows.THREE_PATHS:
             value = _three_paths(graph, i, j, present)
         elif kind == rows.LONE_TIES:
@@ -52,7 +67,8 @@ def add_special_changes(
         elif kind == rows.LONE_MARK_PATHS:
             value = _lone_mark_paths(graph, values, row.column, node, partner)
         else:
-            value = _across_partner(graph, model, row, node, partner, present)
+            weight = values[partner, row.third] if kind == rows.WEIGHTED_PATH_SUM else 1.0
+            value = weight * _across_partner(graph, model, row, node, partner, present)
         change[row.term] += value
 
 
@@ -86,20 +102,6 @@ def _three_paths(graph: Graph, i: int, j: int, present: int) -> float:
             neighbour = _neighbour(graph, position)
             total += (neighbour != other) * (_degree(graph, neighbour) - 1)
     return total
-
-
-@inner
-def _paths_back(graph: Graph, i: int, j: int) -> float:
-    """Count the paths j→a→b→i through four nodes."""
-    total, (start, end) = 0, list_of(graph, j)
-    for position in range(start, end):
-        a = _neighbour(graph, position)
-        first, last = list_of(graph, a)
-        for onward in range(first, last if a != i and entry_at(graph, position) & OUT else first):
-            b = _neighbour(graph, onward)
-            if b != i and b != j and entry_at(graph, onward) & OUT:
-                total += tie_between(graph, b, i) & OUT
-    return float(total)
 
 
 @inner

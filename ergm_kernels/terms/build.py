@@ -12,6 +12,8 @@ from ergm_kernels.model import (
     CROSS_EITHER_WAY,
     DEGREE_ROW,
     DYAD_ROW,
+    FACTOR_ROW,
+    FACTORED,
     IN,
     LIST_ITEM,
     OUT,
@@ -22,6 +24,7 @@ from ergm_kernels.model import (
     RECEIVERS_WITH_I,
     SENDERS_WITH_J,
     SPECIAL_ROW,
+    SPECIAL_TABLES,
     TIE_ROW,
     Model,
 )
@@ -62,20 +65,35 @@ def build_model(
         tables.append(table[: varying[-1] + 2 if len(varying) else 1].copy())
         return first, first + len(tables[-1]) - 1
 
+    def reads(row: Dyad | Special, term: Term) -> tuple[int, ...]:
+        """The row's operation and its three columns."""
+        columns = [term.columns[k] for k in row.reads] or term.columns or [0]
+        unordered = row.op == CROSS and not (directed or n_first_mode or term.is_two_mode)
+        return CROSS_EITHER_WAY if unordered else row.op, *(columns * 3)[:3]
+
     dyads, degrees, pairs, ties, specials = [], [], [], [], []
+    factors: list[tuple[float, ...]] = []
+    special_tables: list[tuple[object, ...]] = []
     for index, term in enumerate(terms):
-        columns = (term.columns * 3 or (0, 0, 0))[:3]
         number = math.exp(term.number) if term.kind.number == DECAY else term.number
-        for row in (not directed and term.kind.undirected_rows) or term.kind.rows:
+        has_direction = directed and not term.is_two_mode
+        for row in (not has_direction and term.kind.undirected_rows) or term.kind.rows:
             if isinstance(row, Dyad):
-                unordered = row.op == CROSS and not directed and not n_first_mode
-                dyads.append(
-                    (index, CROSS_EITHER_WAY if unordered else row.op, *columns, row.mutual_only)
+                own = (
+                    (FACTORED, len(factors), len(row.factors), 0)
+                    if row.factors
+                    else reads(row, term)
                 )
+                dyads.append((index, *own, row.mutual_only))
+                for one in row.factors:
+                    factors.append((index, *reads(one, term), _stored(one, tables)))
                 continue
             if isinstance(row, Special):
-                own = row.number(number, directed) if row.number else number
-                specials.append((index, row.op, *columns, row.kind, row.modes, own))
+                value = row.number(number, has_direction) if row.number else number
+                if row.step:
+                    value, step = len(special_tables), row.step(counts, number)
+                    special_tables.append((index, store(step), store(np.r_[0.0, np.cumsum(step)])))
+                specials.append((index, *reads(row, term), row.kind, row.modes, value))
                 continue
             step = row.step(counts, number)
             if isinstance(row, Degree):
@@ -85,7 +103,7 @@ def build_model(
                 to_j, from_i = (row.paths * bool(row.modes & mode) for mode in (IN, OUT))
                 weights = (to_j, row.senders, from_i, row.receivers)
                 pairs.append((index, store(step), step.min(), step.max(), weights))
-            elif directed or not row.directed_only:
+            elif has_direction or not row.directed_only:
                 places = store(step), store(np.r_[0.0, np.cumsum(step)])
                 ties.append((index, *places, step.min(), step.max(), _triangle_weights(row.kind)))
     return Model(
@@ -99,7 +117,17 @@ def build_model(
         np.array(
             [_when_empty(term, len(attributes), n_first_mode, directed) for term in terms], float
         ),
+        factor_rows=np.array(factors, FACTOR_ROW),
+        special_tables=np.array(special_tables, SPECIAL_TABLES),
     )
+
+
+def _stored(factor: Dyad, tables: list[np.ndarray]) -> float:
+    """A factor's number, which for one with a table is where that starts."""
+    if factor.table is None:
+        return factor.number
+    tables.append(factor.table)
+    return sum(map(len, tables[:-1]))
 
 
 def _with_lists(
@@ -117,7 +145,7 @@ def _with_lists(
     return attributes, np.concatenate(starts), np.concatenate(items)
 
 
-def _when_empty(term: Term, n_nodes: int, n_first_mode: int, directed: bool) -> int:
+def _when_empty(term: Term, n_nodes: int, n_first_mode: int, directed: bool) -> float:
     if term.kind.number in (COUNT, RANGE) and np.min(term.number) != 0:
         return 0
     if term.kind.count_if_empty:

@@ -17,7 +17,8 @@ def linearised(model: Model, curved: np.ndarray, theta: np.ndarray) -> tuple[Mod
     theta = np.array(theta, float)
     if not len(curved):
         return model, theta
-    rows = {key: getattr(model, key).copy() for key in ("degree_rows", "pair_rows", "tie_rows")}
+    tabled = ("degree_rows", "pair_rows", "tie_rows", "special_tables")
+    rows = {key: getattr(model, key).copy() for key in tabled}
     tables = [model.tables]
 
     def store(table: np.ndarray) -> tuple[int, int]:

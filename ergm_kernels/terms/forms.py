@@ -1,12 +1,13 @@
 """How a term is written down: a name, its documentation, and rows of the kernels' forms."""
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ergm_kernels.model import ALWAYS, BOTH, ONE
+from ergm_kernels.model import ALWAYS, BOTH, FACTORED, ONE
 
 DIRECTED, UNDIRECTED, BIPARTITE = "directed", "undirected", "bipartite"
 ANY_NETWORK = (DIRECTED, UNDIRECTED, BIPARTITE)
@@ -37,6 +38,11 @@ class Dyad:
 
     op: int
     mutual_only: bool = False
+    reads: tuple[int, ...] = ()  # which of the term's attributes; by default all, in order
+    factors: tuple["Dyad", ...] = ()  # of a FACTORED row
+    # Only a factor has a number or a table.
+    number: float = 0.0
+    table: np.ndarray | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,8 @@ class Special:
     op: int = ONE
     # The row's number, from the term's and whether ties are directed; by default the term's.
     number: Callable[[float, bool], float] | None = None
+    step: Step | None = None  # for the kernels that look up a table, in place of a number
+    reads: tuple[int, ...] = ()
 
 
 Row = Dyad | Degree | Pairs | Ties | Special
@@ -104,12 +112,17 @@ class TermKind:
     needs_loops: bool = False
     undirected_rows: tuple[Row, ...] = ()  # in place of `rows`
     # With k = 0, the statistic of the empty graph, from its nodes, first mode and direction.
-    count_if_empty: Callable[[int, int, bool], int] | None = None
+    count_if_empty: Callable[[int, int, bool], float] | None = None
+    arguments: str = ""  # as the manual shows them, for a term whose rows are made from them
 
     @property
     def stem(self) -> str:
         """The term's name, less that of any variant."""
-        return self.name.partition(".")[0]
+        return re.split(r"\.(?=\D)", self.name)[0]
+
+    @property
+    def variant(self) -> str:
+        return self.name[len(self.stem) + 1 :]
 
 
 @dataclass(frozen=True)
@@ -117,6 +130,16 @@ class Term:
     kind: TermKind
     number: Number = 2.0
     columns: tuple[int, ...] = ()  # of the attribute matrix
+    is_two_mode: bool = False  # it is counted on a two-mode layer, whatever the network
+
+
+def product(*rows: Dyad) -> Dyad:
+    return Dyad(FACTORED, factors=tuple(one for row in rows for one in row.factors or (row,)))
+
+
+def step_of(values: Callable[[np.ndarray], np.ndarray]) -> Step:
+    """The step of any function of a count."""
+    return lambda k, _: values(k + 1) - values(k)
 
 
 def alternating(k: np.ndarray, lam: float) -> np.ndarray:

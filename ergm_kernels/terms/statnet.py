@@ -38,6 +38,7 @@ from ergm_kernels.terms.forms import (
     constant,
     exactly,
     stars,
+    step_of,
     within,
 )
 
@@ -111,6 +112,21 @@ def _degree_terms(prefix: str, which: str, symbol: str, network: str, ends: int)
             )
         ]
         * (network != DIRECTED),
+        term(
+            f"{prefix}mindegree",
+            f"Nodes have {which} of k or more.",
+            f"Σ [{symbol} ≥ k]",
+            lambda k, least: 1.0 * (k + 1 == least),
+            number=COUNT,
+            counts_isolates=modes,
+        )
+        if network == BIPARTITE
+        else term(
+            f"{prefix}degree1.5",
+            f"Some nodes have {which} above the rest: milder than two-stars.",
+            f"Σ {symbol}^1.5",
+            step_of(lambda k: k**1.5),
+        ),
     ]
 
 

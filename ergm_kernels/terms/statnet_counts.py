@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ergm_kernels.model import DIRECTED_FOUR_CYCLES, IN, MINUS_TWO, ONE, OUT, TRIADS
+from ergm_kernels import model
+from ergm_kernels.model import CYCLES, IN, MINUS_TWO, ONE, OUT, TRIADS
 from ergm_kernels.terms.forms import (
     ANY_NETWORK,
     BIPARTITE,
     COUNT,
     DECAY,
     DIRECTED,
+    NO_DIRECTION,
     ONE_MODE,
     Degree,
     Dyad,
@@ -22,6 +24,7 @@ from ergm_kernels.terms.forms import (
     TermKind,
     Ties,
     alternating,
+    at_both_ends,
     constant,
     exactly,
     stars_of,
@@ -84,6 +87,35 @@ def _partner_terms(variant: str) -> Iterator[TermKind]:
     )
 
 
+def _mutual_partner_terms() -> Iterator[TermKind]:
+    """statnet's type RTP: a partner has a mutual tie with each of the two nodes."""
+
+    def rows(stem: str, step: Step) -> tuple[Row, ...]:
+        on_ties = Special(model.MUTUAL_PARTNERS_OF_ARCS, step=step)
+        if stem == "esp":
+            return (on_ties,)
+        of_pairs = Special(model.MUTUAL_PARTNERS_OF_PAIRS, step=step)
+        return (of_pairs,) if stem == "dsp" else (of_pairs, replace(on_ties, step=_negated(step)))
+
+    for stem, who, weight, if_zero in (
+        ("esp", "Ties", "x_ij ", [_each_tie_if_zero]),
+        ("dsp", "Pairs", "", []),
+        ("nsp", "Untied pairs", "(1 − x_ij) ", [_negated(_each_tie_if_zero)]),
+    ):
+        yield TermKind(
+            f"{stem}.RTP",
+            f"{who} have exactly k partners that are mutual with both.",
+            f"Σ {weight}[R_ij = k]",
+            (*rows(stem, exactly), *(Degree(step, False) for step in if_zero)),
+            number=COUNT,
+            count_if_empty=None if stem == "esp" else _pairs,
+        )
+        meaning = f"{who} have partners that are mutual with both."
+        yield TermKind(
+            f"gw{stem}.RTP", meaning, f"Σ {weight}f(R_ij)", rows(stem, alternating), number=DECAY
+        )
+
+
 def _pairs_of_mode(name: str, mode: int) -> TermKind:
     def pairs(n_nodes: int, n_first_mode: int, _: bool) -> int:
         return _pairs(n_first_mode if mode == OUT else n_nodes - n_first_mode, 0, False)
@@ -126,15 +158,16 @@ TERMS = (
         (Dyad(ONE), Dyad(MINUS_TWO, mutual_only=True)),
     ),
     *(kind for variant in _PARTNERS for kind in _partner_terms(variant)),
+    *_mutual_partner_terms(),
     _pairs_of_mode("b1dsp", OUT),
     _pairs_of_mode("b2dsp", IN),
     _closing("transitiveties", "Ties close at least one path.", "P_ij", "T"),
     _closing("cyclicalties", "Ties lie on at least one three-cycle.", "P_ji", "C"),
     TermKind(
         "cycle",
-        "Cycles of length k, up to 4, each counting alike. Often unstable.",
+        "Cycles of length k, up to 12, each counting alike. Often unstable.",
         "the number of k-cycles",
-        (Special(DIRECTED_FOUR_CYCLES),),
+        (Special(CYCLES),),
         networks=ANY_NETWORK,
         number=COUNT,
         undirected_rows=_FOUR_CYCLES,
@@ -159,5 +192,18 @@ TERMS = (
         (Pairs(constant(1), paths=1), Ties(constant(-1), "T")),
     ),
     _triads("simmelian", "All three pairs of a triad are mutual.", "300"),
+    TermKind(
+        "simmelianties",
+        "Arcs lie in a triad whose pairs are all mutual.",
+        "Σ x_ij x_ji [R_ij > 0]",
+        (Special(model.MUTUAL_PARTNERS_OF_MUTUALS, step=lambda k, _: 1.0 * (k == 0)),),
+    ),
+    TermKind(
+        "opentriad",
+        "Two-stars are left open.",
+        "two-stars − 3 × triangles",
+        (*at_both_ends(stars_of(2)), Ties(constant(-1), "T")),
+        networks=NO_DIRECTION,
+    ),
     _triads("nearsimmelian", "Triads lack just one arc.", "210"),
 )

@@ -18,6 +18,7 @@ from pipeline.config.expressions import (
 )
 from pipeline.errors import did_you_mean
 
+MOST_POWERS = 10
 _MOST_ITEMS = 10_000  # of a vector that is written out
 _WORDS = {"true": True, "t": True, "false": False, "f": False, "pi": np.pi, "inf": np.inf}
 
@@ -76,6 +77,8 @@ def value_of(tree: Expression, variables: Mapping[str, np.ndarray | Vector]) -> 
         raise ExpressionError(f"{tree.name} is not known here{hint}")
     if tree.function == "%v%":
         return value_of(Name(next(iter(names_in(tree)), "%v%")), variables)
+    if tree.function == "[" and tree.arguments[1:2] == (Name(""),):
+        tree = tree._replace(function="[,", arguments=tree.arguments[::2])
     if tree.function not in FUNCTIONS:
         raise ExpressionError(f"{tree.function}() is not among the functions that are understood")
     function, keys = FUNCTIONS[tree.function], tree.keys or [""] * len(tree.arguments)
@@ -104,7 +107,7 @@ def as_vector(value: np.ndarray | Vector | float | str | bool) -> Vector:
     return Vector(array.astype(object if array.dtype.kind in "OU" else float), array.dtype == bool)
 
 
-_NO, _ONE, _SPACE, _E = map(as_vector, (False, 1.0, " ", np.e))
+_NO, _ONE, _SPACE, _E = as_vector(False), as_vector(1.0), as_vector(" "), as_vector(np.e)
 
 
 def _truth(holds: np.ndarray, unknown: np.ndarray | bool = False) -> Vector:
@@ -174,7 +177,9 @@ def _matrix(
 
 
 def _bound(stack: Callable[[list[np.ndarray]], np.ndarray], /, *parts: Vector) -> Vector:
-    return Vector(stack(_alike(*parts)), all(part.is_logical for part in parts))
+    arrays = _alike(*parts)
+    arrays = [np.resize(a, max(map(len, arrays))) if a.shape == (1,) else a for a in arrays]
+    return Vector(stack(arrays), all(part.is_logical for part in parts))
 
 
 def _diagonal(x: Vector) -> Vector:
@@ -198,6 +203,28 @@ def _summary(function: Callable[[np.ndarray], float], x: Vector, *, na_rm: Vecto
 def _scale(x: Vector) -> Vector:
     centred = x.numbers - np.nanmean(x.numbers)
     return Vector(centred / np.sqrt(np.nansum(centred**2) / ((~x.missing).sum() - 1)))
+
+
+def _polynomials(x: Vector, degree: Vector = _ONE, raw: Vector = _NO) -> Vector:
+    """Columns of powers. Unless `raw`, they are orthonormal, and orthogonal to a constant."""
+    known, top = x.numbers[~x.missing], int(degree.numbers.item())
+    if not 1 <= top <= MOST_POWERS:
+        raise ExpressionError(f"the degree must be from 1 to {MOST_POWERS}")
+    if raw.numbers.item():
+        return Vector(np.vander(x.numbers, top + 1, increasing=True)[:, 1:])
+    if len(np.unique(known)) <= top:
+        raise ExpressionError("the degree must be less than the number of distinct values")
+    basis, triangle = np.linalg.qr(np.vander(known - known.mean(), top + 1, increasing=True))
+    columns = np.full((len(x.array), top), np.nan)
+    columns[~x.missing] = (basis * np.sign(triangle.diagonal()))[:, 1:]
+    return Vector(columns)
+
+
+def _collapsed(x: Vector, n: Vector, into: Vector) -> Vector:
+    """Give the `n` least common values the value `into`."""
+    distinct, sizes = np.unique(x.array[~x.missing], return_counts=True)
+    rare = distinct[np.argsort(sizes, kind="stable")[: _length(n.numbers.item())]]
+    return _ifelse(_among(x, Vector(rare)), into, x)
 
 
 def _as_numbers(x: Vector) -> Vector:
@@ -228,7 +255,12 @@ FUNCTIONS: dict[str, Callable[..., Vector]] = {
     **{name: partial(_compare, test) for name, test in _TESTS.items()},
     **{name: partial(_summary, function) for name, function in _SUMMARIES.items()},
     **dict.fromkeys(("(", "factor", "as.factor"), lambda x: x),
-    "sd": partial(_summary, partial(np.std, ddof=1)),
+    "structure": lambda x, *, name: x,
+    "[,": lambda x, k: x._replace(array=x.array[:, _length(k.numbers.item() - 1)]),
+    "t": lambda x: x._replace(array=np.atleast_2d(x.array.T)),
+    "poly": _polynomials,
+    "COLLAPSE_SMALLEST": _collapsed,
+    "sd": partial(_summary, lambda x: float(np.std(x, ddof=1))),
     "-": lambda a, b=None: Vector(a.numbers - b.numbers if b else -a.numbers),
     "!": lambda x: _truth(x.numbers == 0, x.missing),
     "&": partial(_connect, False),

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from pipeline.errors import InputError
@@ -9,7 +10,7 @@ from pipeline.errors import InputError
 # Within quotes, the quote mark itself is doubled.
 QUOTED = r'"(?:[^"]|"")*"|' + r"'(?:[^']|'')*'"
 _TOKEN = re.compile(
-    rf"{QUOTED}|`[^`]+`|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?|[\w.]+|%[^%\s]*%|[<>=!]=|&&|\|\||\S"
+    rf"{QUOTED}|`[^`]+`|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?|[\w.]+|%[^%\s]*%|[<>=!]=|&&|\|[|>]|\S"
 )
 _CONSTANTS: dict[str, float | bool] = {
     "TRUE": True,
@@ -21,7 +22,7 @@ _CONSTANTS: dict[str, float | bool] = {
 _BINDING = {
     mark: strength
     for strength, marks in enumerate(
-        ("~", "| ||", "& &&", "", "== != < > <= >=", "+ -", "* /", "%%", ":", "", "^"), 1
+        ("~", "| ||", "& &&", "", "== != < > <= >=", "+ -", "* /", "%% |>", ":", "", "^"), 1
     )
     for mark in marks.split()
 }
@@ -69,16 +70,22 @@ def unquoted(text: str) -> str:
 def names_in(tree: Expression) -> list[str]:
     """The variables that an expression reads, in order. `net %v% "age"` reads age."""
     if not isinstance(tree, Applied):
-        return [tree.name] if isinstance(tree, Name) else []
+        return [tree.name] if isinstance(tree, Name) and tree.name else []
     if tree.function == "%v%" and isinstance(column := tree.arguments[1], Constant):
         return [str(column.value)]
     return list(dict.fromkeys(name for part in tree.arguments for name in names_in(part)))
 
 
+def substituted(text: str, values: Mapping[str, str]) -> str:
+    """Put a value in place of each variable, but not of a function or an argument of that name."""
+    pattern = rf"{QUOTED}|[\w.]++(?!\s*(?:\(|=(?!=)))|[\w.]+(\s*)"
+    return re.sub(pattern, lambda m: m[0] if m[1] is not None else values.get(m[0], m[0]), text)
+
+
 def deparsed(tree: Expression) -> str:
     """The expression as statnet puts it in a name: R's own spelling, without spaces."""
     if isinstance(tree, Name):
-        return tree.name if re.fullmatch(r"(?!\d)[\w.]+", tree.name) else f"`{tree.name}`"
+        return tree.name if re.fullmatch(r"(?!\d)[\w.]*", tree.name) else f"`{tree.name}`"
     if isinstance(tree, Constant):
         value = tree.value
         return '"{}"'.format(value.replace('"', '""')) if isinstance(value, str) else as_text(value)
@@ -122,7 +129,12 @@ class _Parser:
             tree = _applied("[", tree, *self._arguments("]", depth)[0])
         while (binding := _BINDING.get(re.sub("%.+%", "%%", self.ahead[-1]), 0)) > weakest:
             mark = self.ahead.pop()
-            tree = _applied(mark, tree, self.expression(binding - (mark == "^"), depth + 1))
+            right = self.expression(binding - (mark == "^"), depth + 1)
+            if mark in ("%>%", "|>") and isinstance(right, Applied):
+                piped = _applied(right.function, tree, *right.arguments)
+                tree = piped._replace(keys=("", *right.keys))
+            else:
+                tree = _applied(mark, tree, right)
         return tree
 
     def _operand(self, depth: int) -> Expression:
@@ -154,7 +166,8 @@ class _Parser:
                 self.expect(",")
             keys.append(unquoted(self.ahead[-1]).strip("`") if self.ahead[-2] == "=" else "")
             del self.ahead[len(self.ahead) - 2 * bool(keys[-1]) :]
-            arguments.append(self.expression(0, depth + 1))
+            is_empty = closing == "]" and self.ahead[-1] == ","
+            arguments.append(Name("") if is_empty else self.expression(0, depth + 1))
         self.ahead.pop()
         return arguments, keys
 

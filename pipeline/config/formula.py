@@ -111,7 +111,7 @@ def split_arguments(inside: str) -> list[str]:
 
 def keyword_of(argument: str) -> tuple[str, str]:
     """An argument's name, which is empty if it has none, and its value."""
-    named = re.fullmatch(r"([A-Za-z][\w.]*)\s*=(?!=)\s*(.*)", argument, re.DOTALL)
+    named = re.fullmatch(r"([A-Za-z.][\w.]*)\s*=(?!=)\s*(.*)", argument, re.DOTALL)
     return (named[1], named[2]) if named else ("", argument)
 
 

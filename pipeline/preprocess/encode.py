@@ -93,7 +93,8 @@ def encode(network: Network, column: str, kind: str, level: str | None = None) -
     codes, distinct = pd.factorize(network.attributes[column], sort=True)
     data = _Column(column, network, codes, np.asarray(distinct))
     missing = _count_missing(data)
-    _refuse_codes(data)
+    if not column.startswith("~"):  # of an expression, the columns that it reads were checked
+        _refuse_codes(data)
     if data.distinct.dtype == object and (kind == "categorical" or level is not None):
         data = _with_one_spelling(data)
     encoders = {"binary": _binary, "categorical": _categorical, "continuous": _continuous}

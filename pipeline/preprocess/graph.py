@@ -12,7 +12,8 @@ from ergm_kernels.counting.statistics import statistics
 from ergm_kernels.graphs.graph import Graph
 from ergm_kernels.terms.forms import COVARIATE
 from pipeline.config.load import Config
-from pipeline.errors import InputError, NoEstimateError
+from pipeline.errors import InputError, NoEstimateError, for_each
+from pipeline.preprocess.derived import with_derived_columns
 from pipeline.preprocess.encode import Encoded, encode, encode_covariate
 from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
 from pipeline.preprocess.model.declared import terms_of
@@ -77,15 +78,17 @@ def problem_task(
         network = task("join-on-id", lambda e, n: join(e, n, config.network, columns), edges, nodes)
     else:
         network = task("read-network", lambda: source(columns))
-    pruned = task("remove-hubs", lambda n: remove_hubs(n, config.preprocess.max_degree), network)
-    encoded = [
-        task(
-            f"encode-attributes-{k}", lambda pair, a=attribute: _encode(config, pair[0], a), pruned
-        )
-        for k, attribute in enumerate(needed)
-    ]
 
-    def assemble(pair: tuple[Network, RemovedHubs], *values: Encoded) -> tuple[Problem, Reading]:
+    def prune(network: Network) -> tuple[Network, RemovedHubs]:
+        network = with_derived_columns(network, (attribute.column for attribute in needed))
+        return remove_hubs(network, config.preprocess.max_degree)
+
+    def encode_all(pair: tuple[Network, RemovedHubs]) -> list[Encoded]:
+        return for_each(lambda attribute: [_encode(config, pair[0], attribute)], needed)
+
+    def assemble(
+        pair: tuple[Network, RemovedHubs], values: list[Encoded]
+    ) -> tuple[Problem, Reading]:
         network, hubs = pair
         by_attribute = dict(zip(needed, values, strict=True))
         # Without this bound the hubs would grow back. The published method has none.
@@ -110,7 +113,8 @@ def problem_task(
             _say_what_is_missing(config, network, problem, reading)
         return problem, reading
 
-    return task("encode-model", assemble, pruned, *encoded)
+    pruned = task("remove-hubs", prune, network)
+    return task("encode-model", assemble, pruned, task("encode-attributes", encode_all, pruned))
 
 
 def preparation_task(

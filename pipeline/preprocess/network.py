@@ -47,6 +47,16 @@ class Network:
     def n_nodes(self) -> int:
         return len(self.ids)
 
+    @property
+    def vertex_places(self) -> np.ndarray:
+        """Each node's place from 0, in the order that the file of ties declares, and else by id."""
+        if self.declared_ids is None:
+            return np.arange(self.n_nodes)
+        declared = {node: k for k, node in enumerate(self.declared_ids.tolist())}
+        order = [declared.get(node, len(declared)) for node in self.ids.tolist()]
+        in_second_mode = np.arange(self.n_nodes) >= self.n_first_mode
+        return np.argsort(np.lexsort((np.array(order), in_second_mode)))
+
 
 def in_slices(length: int, size: int = 1 << 18) -> Iterator[slice]:
     """Slices that cover a long array, so that numpy's temporaries stay small."""

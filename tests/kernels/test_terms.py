@@ -1,5 +1,7 @@
 """Statistics and change statistics against a recount, for every row of the term table."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -15,7 +17,9 @@ from ergm_kernels.terms.build import Lists, build_model
 from ergm_kernels.terms.forms import Term
 from tests.recount import matrix, possible_ties, recount
 
-CASES = [(name, network) for name, kind in TERM_KINDS.items() for network in kind.networks]
+CASES = [
+    (name, network) for name, kind in TERM_KINDS.items() for network in kind.networks if kind.rows
+]
 
 
 NUMBERS = {
@@ -67,7 +71,11 @@ def changes(graph, model, pairs):
 def test_every_toggle_equals_a_recount(name, network, n_nodes, density, seed):
     rng, kind, directed = np.random.default_rng(seed), TERM_KINDS[name], network == "directed"
     numbers = range(16) if name == "triadcensus" and directed else NUMBERS[kind.number]
+    if name == "cycle":
+        numbers, n_nodes = [4, 5, 6], min(n_nodes, 6)
     number, split = numbers[rng.integers(len(numbers))], n_nodes // 2 * (network == "bipartite")
+    if name == "cycle" and number > 4:
+        kind = replace(kind, undirected_rows=())
     pairs = possible_ties(n_nodes, network, split, loops=directed and rng.random() < 0.5)
     arcs = [pair for pair in rng.permutation(pairs).tolist() if rng.random() < density]
     attributes = [

@@ -2,6 +2,7 @@
 
 import json
 from functools import partial
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -9,32 +10,85 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ergm_kernels.counting.changes import change_statistics, states_of_dyads
+from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.counting.statistics import statistics
+from ergm_kernels.graphs.constraints import Constraints, inspect_pairs
 from pipeline.config.load import load_config
 from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.graph import problem_task
 from pipeline.preprocess.model.terms import parse_model
-from pipeline.preprocess.read import network_from_object
+from pipeline.preprocess.read import network_from_object, read_network
 from tests.fits import reference_model
 from tests.networks import write_model
 from tests.references import STATNET
 
 ANSWERS = json.loads((STATNET / "formulas.json").read_text())
+COLUMNS = ["flag", "team", "score"]
 
 
 def read(model, *changes):
     return problem_task(load_config(model, changes)).compute(scheduler="sync")
 
 
-@pytest.mark.parametrize("name", ANSWERS)
-def test_names_and_statistics_are_statnets(tmp_path, name):
+def with_covariates(folder, name):
+    """Write the covariates of formulas.R, and give the keys that name them."""
+    nodes = pd.read_csv(STATNET / name / "nodes.csv")
+    i, j = np.array(list(permutations(nodes["id"], 2))).T
+    if "mode" in nodes:
+        first = (nodes["mode"] == 1).sum()
+        i, j = i[kept := (i <= first) & (j > first)], j[kept]
+    values = {"near": i * j % 5 - 1, "old": (i + j) % 3 == 0, "even": (i + j) % 2 == 0}
+    for key, value in values.items():
+        table = pd.DataFrame({"from": i, "to": j, "weight": 1 * value})
+        table[value != 0].to_csv(folder / f"{key}.csv", index=False)
+    return [f"network.covariates.{key}={folder / key}.csv" for key in values]
+
+
+def problems_of(folder, name):
+    """Each formula of formulas.R, with its problem and statnet's answer."""
+    keys = with_covariates(folder, name)
+    network = read_network(
+        load_config(reference_model(folder, name, "edges"), keys).network, COLUMNS
+    )
     for formula, expected in ANSWERS[name]["statistics"].items():
         offsets = ["model.offset_coef=1"] * ("offset" in formula)
-        problem, _ = read(reference_model(tmp_path, name, f"net ~ {formula}"), *offsets)
+        config = load_config(reference_model(folder, name, f"net ~ {formula}"), [*keys, *offsets])
+        task = problem_task(config, lambda _: network, to_fit=False)
+        yield formula, task.compute(scheduler="sync")[0], expected
+
+
+def check_changes(problem, rng):
+    """Change statistics are differences of statistics, whatever the order in which ties come."""
+    ties, model, graph = problem.ties, problem.model, problem.ties.graph()
+    whole, split = statistics(graph, model), ties.n_first_mode
+    other = [rng.integers(split), split + 1] if split else sorted(rng.choice(60, 2, replace=False))
+    pairs = np.array([*rng.choice(ties.arcs, 3), other], np.int32)
+    found = change_statistics(graph, model, new_workspace(len(ties.ids), len(whole)), pairs)
+
+    def count(arcs):
+        return statistics(ties._replace(arcs=rng.permutation(arcs)).graph(), model)
+
+    for pair, change in zip(pairs, found, strict=True):
+        rest = ties.arcs[(ties.arcs != pair).any(axis=1)]
+        assert change == pytest.approx(count(np.r_[rest, [pair]]) - count(rest), abs=1e-7)
+    if ties.directed:
+        pair, back = pairs[:1], pairs[:1, ::-1]
+        rest = ties.arcs[~np.isin(ties.arcs, pair).all(axis=1)]
+        none, *states = (count(np.vstack([rest, *more])) for more in ([], pair, back, [pair, back]))
+        found = states_of_dyads(graph, model, pair, inspect_pairs(graph, Constraints(), pair)[0])
+        assert np.vstack(found) == pytest.approx(states - none, abs=1e-7)
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_names_statistics_and_changes_are_statnets(tmp_path, name):
+    for formula, problem, expected in problems_of(tmp_path, name):
         found = statistics(problem.ties.graph(), problem.model)
         assert problem.labels == list(expected), formula
         assert found == pytest.approx(list(expected.values()), abs=1e-8), formula
+        if any(term.built_as for term in problem.terms):  # tests/kernels has the others
+            check_changes(problem, np.random.default_rng(1))
     ((formula, labels),) = ANSWERS[name]["curved"].items()
     assert read(reference_model(tmp_path, name, formula))[0].labels == labels
 
@@ -43,30 +97,31 @@ def test_names_and_statistics_are_statnets(tmp_path, name):
     ("formula", "words"),
     [
         ('nodefactor("team", lvls=2)', "no argument lvls. Did you mean 'levels'"),
-        ('triangle("team")', "argument attr is not supported"),
-        ('idegree(1, by="team")', "argument by is not supported"),
-        ('absdiff("age", pow=2)', "argument pow is not supported"),
-        ('mutual(same="team", diff=TRUE)', "argument diff is not supported"),
+        ("cycle(3, semi=TRUE)", "argument semi is not supported"),
+        ('absdiff("age", pow=-2)', "pow must be above 0"),
+        ('mutual(same="team", by="team")', "either same or by"),
         ("mutual(levels=1)", "levels needs an attribute"),
-        ('gwesp(0.5, type="RTP")', "the forms are"),
+        ('gwesp(0.5, type="XYZ")', "the forms are"),
         ("gwesp(0.5, fixed=maybe)", "TRUE or FALSE"),
-        ("nodecov(~age^2)", "never evaluated"),
-        ("nodefactor(~age >= 30)", "never evaluated"),
-        ('nodematch(c("team", "flag"))', "MatchingInteraction"),
+        ('nodecov(~system("ls"))', "not among the functions"),
+        ("nodecov(~log(20 - age))", "has no value for node"),
+        ("nodecov(~team + 1)", "numbers where it has text"),
+        ('attrcov("team", diag(2))', "be 3 by 3"),
         ('nodefactor("team", levels=system("ls"))', "cannot read levels"),
         ('nodefactor("age", levels=45)', r"write I\(45\)"),
         ('nodefactor("team", levels="z")', "no level 'z'"),
         ('nodefactor("team", levels=1, base=2)', "not both"),
         ('nodefactor("team", levels=c(1, -2))', "mixes"),
-        ('nodecov("age"):nodematch("team")', "products"),
-        ('diff("age")', "Use nodeocov and nodeicov"),
-        ('mm("team")', "Use nodemix"),
+        ('mutual:nodematch("team")', "only terms of single ties"),
+        ("edgs + cycle(1) + ostar(x)", "(?s)3 faults.*'edges'.*from 2 to 12.*whole number"),
+        ("edgecov(a) + edgecov(b)", "(?s)2 faults.*no such covariate"),
+        ('nodefactor("team", levels="y") + mm("team", levels=9)', "(?s)2 faults.*'y'.*only 3"),
         ('F(~edges, ~nodematch("team"))', "term F is not supported"),
         ('nodemix("team", levels2=c("a.b", "b.c"))', "no text"),
         ("triadcensus(-1)", "chooses no type"),
         ("triadcensus(16)", "only 16 to choose from.$"),
         ('nodemix("team", lev=1)', "no argument lev"),
-        ("cycle(5)", "lengths are 2, 3 and 4"),
+        ("cycle(13)", "lengths are from 2 to 12"),
         ("odegrange(3, 2)", "larger one"),
         ("odegrange(3, x)", "larger one"),
         ("odegrange(to=3)", "needs its lowest degree"),

@@ -28,6 +28,7 @@ from pipeline.interface.api.statnet import in_statnet_parameters, wald_table
 from pipeline.interface.api.text import Preformatted
 from pipeline.interface.table import format_result
 from pipeline.preprocess.model.problem import Ties
+from pipeline.preprocess.model.products import PRODUCT
 from pipeline.preprocess.model.start import Start
 from pipeline.preprocess.model.terms import STATNET_NAMES, ModelTerm, network_kind, parse_terms
 from pipeline.store.folder import RunFolder
@@ -256,7 +257,9 @@ class Result:
         network, terms = self.details["network"], []
         for row, canonical in zip(self.details["estimates"], self._canonical, strict=True):
             label, name = row["term"], canonical.partition("(")[0]
-            if name in STATNET_NAMES:
+            if canonical.endswith("]"):  # it was built from its arguments, and has no counterpart
+                term = ModelTerm(label, PRODUCT)
+            elif name in STATNET_NAMES:
                 term = ModelTerm(label, TERM_KINDS[name], number=1.0)
             else:
                 kind = network_kind(network["directed"], network["first_mode"] > 0)

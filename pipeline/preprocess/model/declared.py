@@ -6,7 +6,7 @@ from math import inf
 from ergm_kernels.terms.forms import COVARIATE
 from pipeline.config.load import Config
 from pipeline.config.network import FORBIDDEN
-from pipeline.errors import InputError, did_you_mean
+from pipeline.errors import InputError, did_you_mean, for_each
 from pipeline.preprocess.model.terms import ModelTerm, network_kind, parse_model
 from pipeline.preprocess.network import Network
 
@@ -45,7 +45,8 @@ def _terms(config: Config, directed: bool) -> list[ModelTerm]:
         key = "snowball" if limits.snowball else "citation"
         raise InputError(f"network.loops and constraints.{key} cannot be combined.")
     _check_constraints(config, terms, directed)
-    for term in terms:
+
+    def checked(term: ModelTerm) -> list[ModelTerm]:
         if term.kind.needs_loops and not network.loops:
             raise InputError(f"{term.label} needs loops = true in [network].")
         for name, kind, _ in term.attributes:
@@ -55,7 +56,9 @@ def _terms(config: Config, directed: bool) -> list[ModelTerm]:
                     f"{did_you_mean(name, network.covariates)} Name its file in [network], as in\n"
                     f'  covariates = {{ "{name}" = "pairs.csv" }}'
                 )
-    return terms
+        return [term]
+
+    return for_each(checked, terms)
 
 
 def _check_constraints(config: Config, terms: list[ModelTerm], directed: bool) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from ergm_kernels.counting.changes import dyad_values
 from ergm_kernels.graphs.constraints import all_observed
 from ergm_kernels.graphs.graph import BOTH, IN, INCOMPLETE, OUT, Graph
-from ergm_kernels.model import Model
-from ergm_kernels.terms.forms import COVARIATE
+from ergm_kernels.model import COVARIATE, Model
+from ergm_kernels.terms.forms import Dyad
 from pipeline.errors import NoEstimateError
 from pipeline.preprocess.model.gains import Gains
 from pipeline.preprocess.model.problem import Problem
@@ -120,7 +120,7 @@ def never_changing(problem: Problem, labels: np.ndarray) -> NoEstimateError:
 
 def _is_never_negative(problem: Problem, index: int) -> bool:
     model, kind = problem.model, problem.terms[index].kind
-    if kind.attributes != (COVARIATE,):
+    if kind.rows != (Dyad(COVARIATE),):
         return kind.nonnegative and not problem.terms[index].is_decay
     (column,) = model.dyad_rows["column"][model.dyad_rows["term"] == index]
     first, last = model.attributes[[0, -1], column].astype(int)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ergm_kernels.counting.statistics import statistics
 from ergm_kernels.graphs.constraints import DEGREES, EDGES, IN_DEGREES, OUT_DEGREES
-from ergm_kernels.model import ALWAYS, ONE, RECEIVER, SENDER, SUM
-from ergm_kernels.terms.forms import Degree, Dyad, Pairs, Row
+from ergm_kernels.model import ALWAYS, CONSTANT, IN, ONE, RECEIVER, SENDER, SUM, WEIGHTED_DEGREE
+from ergm_kernels.terms.forms import Degree, Dyad, Pairs, Row, Special
 from pipeline.errors import InputError
 from pipeline.preprocess.model.existence import out_of_sight, zero_counts, zero_is_least
 from pipeline.preprocess.model.problem import Problem
@@ -82,11 +82,23 @@ def _follows_from_degrees(row: Row, term: ModelTerm, problem: Problem) -> bool:
     if isinstance(row, Pairs):  # a plain count of two-paths; mutual pairs lessen directed ones
         is_count = np.ptp(row.step(np.arange(len(problem.ties.roles)), term.number)) == 0
         return bool(is_count and not (problem.ties.directed and row.paths))
-    return isinstance(row, Degree) or row in map(Dyad, (ONE, SENDER, RECEIVER, SUM))
+    if isinstance(row, Special):
+        return row.kind == WEIGHTED_DEGREE
+    return isinstance(row, Degree) or any(_reads_only(row, op) for op in (SENDER, RECEIVER, SUM))
 
 
 def _is_held_at_one_end(row: Row, fixed: int) -> bool:
     end = {OUT_DEGREES: SENDER, IN_DEGREES: RECEIVER, EDGES: ONE}.get(fixed)
     if isinstance(row, Degree):
         return row.gate == ALWAYS and end == (RECEIVER if row.at_receiver else SENDER)
-    return end is not None and row in (Dyad(ONE), Dyad(end))
+    if isinstance(row, Special):
+        return row.kind == WEIGHTED_DEGREE and end == (RECEIVER if row.modes == IN else SENDER)
+    return end is not None and _reads_only(row, end)
+
+
+def _reads_only(row: Row, op: int) -> bool:
+    """Whether a row is a sum over single ties of this operation, of constants, or of products."""
+    if not isinstance(row, Dyad) or row.mutual_only:
+        return False
+    ops = [one.op for one in row.factors or (row,) if one.op not in (ONE, CONSTANT)]
+    return set(ops) <= {op} and (op != SUM or len(ops) < 2)

@@ -19,7 +19,7 @@ from ergm_kernels.graphs.constraints import (
 )
 from ergm_kernels.graphs.free_pairs import pairs_of
 from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
-from ergm_kernels.model import COVARIATE
+from ergm_kernels.model import CONSTANT, COVARIATE, FACTORED, MINUS_TWO, ONE, SELF
 from ergm_kernels.sampling.mixture import covariate_pairs
 from ergm_kernels.terms.forms import Dyad
 from pipeline.preprocess.model.problem import Problem
@@ -84,12 +84,17 @@ class Gains:
         model, nodes = self.problem.model, self.graph.nodes
         # The terms fixed at -inf are left out, since a kind's other pairs may not be forbidden.
         rows = model.dyad_rows[direction[model.dyad_rows["term"]] != 0]
-        rows = rows[rows["op"] != COVARIATE]
-        reads = [bool(self.problem.terms[term].attributes) for term in rows["term"]]
+        factors = model.factor_rows[direction[model.factor_rows["term"]] != 0]
+        read = [
+            row[name]
+            for row in (*rows, *factors)
+            if row["op"] not in (ONE, MINUS_TWO, SELF, CONSTANT, COVARIATE, FACTORED)
+            for name in ("column", "second", "third")
+        ]
         kinds = nodes["role"].astype(np.int64)
         if len(self.graph.levels):
             kinds = kinds * len(self.graph.open_levels) + self.graph.levels
-        for column in np.unique([rows[name][reads] for name in ("column", "second", "third")]):
+        for column in np.unique(read):
             codes = np.unique(model.attributes[:, column], return_inverse=True)[1]
             kinds = np.unique(kinds * len(nodes) + codes, return_inverse=True)[1]
         order = np.argsort(kinds, kind="stable")

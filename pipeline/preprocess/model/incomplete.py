@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ergm_kernels import model as ops
-from ergm_kernels.graphs.graph import BOTH, IN, INCOMPLETE, NON_RESPONDENT, OUT
-from ergm_kernels.terms.forms import BINARY, COVARIATE, Dyad, Special
+from ergm_kernels.graphs.graph import IN, INCOMPLETE, NON_RESPONDENT, OUT
+from ergm_kernels.terms.forms import BINARY, COVARIATE, Special
 from pipeline.errors import InputError
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.terms import ModelTerm
@@ -30,7 +30,7 @@ def with_incomplete_nodes_held(
     for term in problem.terms:
         for column, lacking in _lacking(term, network):
             by_column[column] = by_column.get(column, False) | lacking
-            if not term.is_dyadic and lacking.any() and lacking[network.arcs].any():
+            if _reads_third_nodes(term) and lacking.any() and lacking[network.arcs].any():
                 misread.append(term.label)
     missing = {column: int(lacking.sum()) for column, lacking in by_column.items()}
     if rule == "zero" or not any(missing.values()):
@@ -82,19 +82,15 @@ def _lacking(term: ModelTerm, network: Network) -> list[tuple[str, np.ndarray]]:
         modes = np.split(lacking, [network.n_first_mode]) if network.n_first_mode else []
         for mode, of_mode in zip((OUT, IN), modes, strict=False):
             # No node is at a level of an attribute that its mode does not have.
-            if not _modes_read(term, place) & mode or (kind == BINARY and of_mode.all()):
+            if not term.modes_read(place) & mode or (kind == BINARY and of_mode.all()):
                 of_mode[:] = False
         found.append((column, lacking))
     return found
 
 
-def _modes_read(term: ModelTerm, place: int) -> int:
-    """The modes whose nodes need a term's attribute: OUT for the first, IN for the second."""
-    row = term.kind.rows[0]
-    if isinstance(row, Special):
-        return BOTH - row.modes if row.kind in (ops.LONE_MARK, ops.LONE_MARK_PATHS) else row.modes
-    assert isinstance(row, Dyad)
-    return {ops.SENDER: OUT, ops.RECEIVER: IN, ops.CROSS: IN if place else OUT}.get(row.op, BOTH)
+def _reads_third_nodes(term: ModelTerm) -> bool:
+    by_level = (isinstance(r, Special) and r.kind == ops.WEIGHTED_DEGREE for r in term.kind.rows)
+    return not (term.is_dyadic or all(by_level))
 
 
 def _holding(problem: Problem, held: np.ndarray) -> Problem:

@@ -1,17 +1,14 @@
-"""Terms on a whole category, such as `nodefactor(grade)`, become one term for each level."""
+"""Terms that stand for others, such as `nodefactor(grade)` for one term at each level."""
 
-import re
-import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from itertools import islice
 
 import numpy as np
 
-from ergm_kernels.model import RECEIVER, SENDER
+from ergm_kernels.model import BOTH, IN, OUT, RECEIVER, SENDER
 from ergm_kernels.terms.forms import (
     BINARY,
-    CATEGORICAL,
     CELLS_BUT_FIRST,
     CONTINUOUS,
     EACH_DISTANCE,
@@ -20,160 +17,173 @@ from ergm_kernels.terms.forms import (
     Dyad,
 )
 from pipeline.config.formula import MAX_TERMS
-from pipeline.errors import InputError
-from pipeline.preprocess.model.selection import chosen
+from pipeline.errors import InputError, for_each
+from pipeline.preprocess.encode import Encoded
+from pipeline.preprocess.model.model_term import ModelTerm, check_count, without_twins
+from pipeline.preprocess.model.products import products
+from pipeline.preprocess.model.selection import selected, selected_cells
 from pipeline.preprocess.model.spelling import Attribute
-from pipeline.preprocess.model.terms import ModelTerm, without_twins
+from pipeline.preprocess.model.statnet_names import with_statnet_names
+from pipeline.preprocess.model.vocabulary.building import Given, Part
+from pipeline.preprocess.model.vocabulary.categories import (
+    Column,
+    Levels,
+    check_size,
+    grid_of,
+    levels_of,
+)
 from pipeline.preprocess.network import Network
-from pipeline.preprocess.read.values import is_number
-
-if TYPE_CHECKING:
-    from pipeline.preprocess.encode import Encoded
 
 # What stands in one term's brackets, and the values of each of its attributes.
-_Expanded = Iterator[tuple[str, list[tuple[Attribute, np.ndarray]]]]
-_MOST_MIXED, _MOST_DISTINCT = 300, 2000  # the levels of nodemix, and the values of absdiffcat
-_MARKS = "\t _-–—,;:!?.'‘’\"“”()[]{}@*/\\&#%`^+±<=>|~≤≥$£€"  # in R's order, before the digits
-_AS_PLAIN = str.maketrans({"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d"})
+_Expanded = Iterator[tuple[str, list[Column]]]
+_MOST_DISTINCT = 2000  # the values of absdiffcat
 
 
 def expand_levels(
-    terms: Sequence[ModelTerm], encoded: Mapping[Attribute, "Encoded"], network: Network
-) -> tuple[list[ModelTerm], dict[Attribute, "Encoded"]]:
-    """The model's final terms, and the attributes with the levels' indicators added."""
-    from pipeline.preprocess.encode import Encoded
+    terms: Sequence[ModelTerm], encoded: Mapping[Attribute, Encoded], network: Network
+) -> tuple[list[ModelTerm], dict[Attribute, Encoded]]:
+    """The model's final terms, and the attributes with the columns that these add."""
+    known = dict(encoded)
 
-    expanded, indicators = [], dict(encoded)
-    for term in terms:
+    def kept(columns: Iterable[Column]) -> tuple[Attribute, ...]:
+        for attribute, values, _ in columns:
+            known[attribute] = values if isinstance(values, Encoded) else Encoded(values)
+        return tuple(column.attribute for column in columns)
+
+    def final(term: ModelTerm) -> list[ModelTerm]:
         if not term.stands_for_levels:
-            expanded.append(term)
-            continue
-        if term.kind.per_level == NODES_BUT_FIRST:
-            parts = _nodes(term, network)
-        elif term.kind.per_level == EACH_DISTANCE:
-            parts = _distances(term, encoded[term.attributes[0]].values)
-        else:
-            parts = _levels(term, encoded[term.attributes[0]], network)
-        for inside, columns in parts:
-            indicators |= {attribute: Encoded(values) for attribute, values in columns}
-            one = replace(term, stands_for_levels=False, selection=())
-            attributes = tuple(attribute for attribute, _ in columns)
-            expanded.append(
-                replace(one, label=f"{term.kind.stem}({inside})", attributes=attributes)
-            )
-    return without_twins(expanded), indicators
+            return [term]
+        one = replace(term, stands_for_levels=False, selection=(), order=None, factors=())
+        if term.order or term.factors:
+            parts = list(islice(built(term), MAX_TERMS + 1))
+            _check_number(term, parts)
+            return [_as_term(one, term.canonical, part, kept(part.columns)) for part in parts]
+        return [
+            replace(one, label=f"{term.kind.stem}({inside})", attributes=kept(columns))
+            for inside, columns in _by_level(term, known, network)
+        ]
+
+    def built(term: ModelTerm) -> Iterable[Part]:
+        if order := term.order:
+            asked = order.arguments, order.attributes
+            return order.builder.build(Given(term.label, term.kind, *asked, network, known))
+        left, right = (
+            with_statnet_names(for_each(final, side), network.directed) for side in term.factors
+        )
+        check_count(len(left) * len(right))
+        return products(Given(term.label, term.kind, {}, {}, network, known), left, right)
+
+    return without_twins(for_each(final, terms)), known
+
+
+def _as_term(
+    term: ModelTerm, declared: str, part: Part, attributes: tuple[Attribute, ...]
+) -> ModelTerm:
+    if_empty = part.if_empty
+    kind = replace(
+        term.kind,
+        rows=tuple(part.rows),
+        undirected_rows=(),
+        attributes=tuple(attribute.kind for attribute in attributes),
+        per_level=None,
+        nonnegative=part.nonnegative,
+        count_if_empty=lambda *_: if_empty,
+    )
+    return replace(
+        term,
+        kind=kind,
+        number=part.number,
+        attributes=attributes,
+        label=part.name,
+        name=part.name,
+        built_as=f"{declared}[{part.digest or part.name}]",
+        modes=tuple(column.modes for column in part.columns),
+    )
+
+
+def _by_level(term: ModelTerm, encoded: Mapping[Attribute, Encoded], network: Network) -> _Expanded:
+    if term.kind.per_level == NODES_BUT_FIRST:
+        return _nodes(term, network)
+    attribute = term.attributes[0]
+    if term.kind.per_level == EACH_DISTANCE:
+        return _distances(term, encoded[attribute].values)
+    if term.kind.per_level == CELLS_BUT_FIRST:
+        return _cells(term, encoded[attribute], network)
+    rows = term.kind.rows
+    modes = OUT if rows == (Dyad(SENDER),) else IN if rows == (Dyad(RECEIVER),) else BOTH
+    return _levels(term, levels_of(attribute, encoded[attribute], network, modes, term.in_formula))
 
 
 def _nodes(term: ModelTerm, network: Network) -> _Expanded:
-    """Pick nodes, counting them as the file of ties declares them, and else by id."""
-    names, places = list(map(str, range(1, network.n_nodes + 1))), np.arange(network.n_nodes)
-    if network.declared_ids is not None:
-        declared = {node: k for k, node in enumerate(network.declared_ids.tolist())}
-        order = [declared.get(node, len(declared)) for node in network.ids.tolist()]
-        places = np.argsort(np.argsort(order, kind="stable"))
-    for k in _counted(term, _selected(term, ("nodes", "base"), names, skip=1)):
-        yield f"nodes={k + 1}", [(Attribute("", BINARY, names[k]), places == k)]
+    names, places = list(map(str, range(1, network.n_nodes + 1))), network.vertex_places
+    wanted = selected(term.label, dict(term.selection), "nodes base", names, skip=1)
+    _check_number(term, wanted)
+    for k in wanted:
+        yield f"nodes={k + 1}", [Column(Attribute("", BINARY, names[k]), places == k)]
 
 
 def _distances(term: ModelTerm, values: np.ndarray) -> _Expanded:
     own, distinct = term.attributes[0], np.unique(values[~np.isnan(values)])
-    _check_size(term, len(distinct), _MOST_DISTINCT, "Round them, or use absdiff.")
+    check_size(term.label, len(distinct), _MOST_DISTINCT, "Round them, or use absdiff.")
     distances = np.unique(abs(distinct[:, None] - distinct))[1:]
     names = [f"{distance:.15g}" for distance in distances[: 10 * _MOST_DISTINCT]]
-    for k in _counted(term, _selected(term, ("levels", "base"), names, skip=0)):
-        distance = Attribute(own.column, CONTINUOUS, names[k]), np.full(len(values), distances[k])
-        yield f"{own.spelled}, levels=I({names[k]})", [(own, values), distance]
-
-
-def _levels(term: ModelTerm, category: "Encoded", network: Network) -> _Expanded:
-    """List a term's levels or cells in statnet's order, less the first, which is the base."""
-    column, values, split = term.attributes[0].column, category.values, network.n_first_mode
-    names, rows = category.levels, term.kind.rows
-    ranks = {level: rank for rank, level in enumerate(network.level_orders.get(column, []))}
-
-    def among(part: np.ndarray, keys: tuple[str, ...], skip: int) -> list[int]:
-        codes, sizes = np.unique(part[~np.isnan(part)].astype(int), return_counts=True)
-        order = list(range(len(codes)))
-        if ranks:
-            order.sort(key=lambda k: ranks.get(names[codes[k]], len(ranks)))
-        elif term.in_formula and not all(map(is_number, names)):
-            order.sort(key=lambda k: _as_r_sorts(names[codes[k]]))
-        own = [names[code] for code in codes[order]]
-        return codes[order][_selected(term, keys, own, skip, sizes[order].tolist())].tolist()
-
-    first, second = values[: split or None], values[split:]
-    if term.kind.per_level == CELLS_BUT_FIRST:
-        if split and "levels" in dict(term.selection):
-            raise InputError(f"{term.label}: with two modes, choose cells with levels2.")
-        if re.search("[\"']", dict(term.selection).get("levels2", "")):  # statnet would pool cells
-            raise InputError(f"{term.label}: levels2 takes no text. Give positions, as in c(2, 3).")
-        senders, receivers = (among(v, ("levels",), 0) for v in (first, second))
-        advice = "Merge some, choose some with levels=, or use nodematch."
-        _check_size(term, max(len(senders), len(receivers)), _MOST_MIXED, advice)
-        cells = [
-            (a, b)
-            for column_of_b, b in enumerate(receivers)
-            for a in senders[: None if network.directed or split else column_of_b + 1]
-        ]
-        labels = [f"{names[a]}.{names[b]}" for a, b in cells]
-        # Unlike other terms, it keeps its first cell as the base under base=0.
-        term = replace(term, selection=tuple(one for one in term.selection if one != ("base", "0")))
-        codes: list[tuple[int, ...]] = [
-            cells[k] for k in _selected(term, ("levels2", "base"), labels, skip=1)
-        ]
-    else:
-        own = first if rows == (Dyad(SENDER),) else second if rows == (Dyad(RECEIVER),) else values
-        skip = int(term.kind.per_level not in (None, EACH_LEVEL))
-        codes = [(code,) for code in among(own, ("levels", "base", "keep"), skip)]
-    if not term.kind.per_level:  # one term, in which the other levels match nothing
-        kept = Attribute(column, CATEGORICAL, ", ".join(names[code] for (code,) in codes))
-        inside = f"{term.attributes[0].spelled}, {'='.join(term.selection[0])}"
-        yield inside, [(kept, np.where(np.isin(values, codes), values, np.nan))]
-        return
-    for k in _counted(term, range(len(codes))):
-        levels = [(Attribute(column, BINARY, names[code]), values == code) for code in codes[k]]
-        yield ", ".join(level.spelled for level, _ in levels), levels
-
-
-def _as_r_sorts(text: str) -> tuple[list[int], str, str]:
-    """A key for R's order in an English locale: by marks, digits and letters; accents; case."""
-    parts = unicodedata.normalize("NFD", text)
-    plain = (c for c in parts.casefold().translate(_AS_PLAIN) if not unicodedata.combining(c))
-    ranks = [_MARKS.index(c) - len(_MARKS) if c in _MARKS else ord(c) for c in plain]
-    return ranks, parts.casefold(), parts.swapcase()
-
-
-def _check_size(term: ModelTerm, count: int, limit: int, advice: str) -> None:
-    if count > limit:
-        raise InputError(
-            f"{term.label}: the attribute has {count:,} values; the limit is {limit:,}. {advice}"
+    wanted = selected(term.label, dict(term.selection), "levels base", names)
+    _check_number(term, wanted)
+    for k in wanted:
+        gap = Column(
+            Attribute(own.column, CONTINUOUS, names[k]), np.full(len(values), distances[k])
         )
+        yield f"{own.spelled}, levels=I({names[k]})", [Column(own, values), gap]
 
 
-def _selected(
-    term: ModelTerm, keys: Sequence[str], names: list[str], skip: int, sizes: Sequence[int] = ()
-) -> list[int]:
-    given = [(key, value) for key, value in term.selection if key in keys]
-    if len(given) > 1:
-        raise InputError(f"{term.label}: give {given[0][0]} or {given[1][0]}, not both.")
-    return chosen(term.label, *given[0], names, sizes) if given else list(range(skip, len(names)))
+def _levels(term: ModelTerm, levels: Levels) -> _Expanded:
+    """List a term's levels in statnet's order, less the first where that is the base."""
+    skip = int(term.kind.per_level not in (None, EACH_LEVEL))
+    levels = levels.chosen(term.label, dict(term.selection), "levels base keep", skip)
+    if not term.kind.per_level:  # one term, in which the other levels match nothing
+        yield f"{term.attributes[0].spelled}, {'='.join(term.selection[0])}", [levels.column()]
+        return
+    _check_number(term, levels)
+    for column in map(levels.indicator, range(len(levels))):
+        yield column.attribute.spelled, [column]
 
 
-def _counted(term: ModelTerm, places: Sequence[int]) -> Sequence[int]:
-    if not places:
+def _cells(term: ModelTerm, category: Encoded, network: Network) -> _Expanded:
+    # Unlike other terms, it keeps its first cell as the base under base=0.
+    given = dict(one for one in term.selection if one != ("base", "0"))
+    keys = ("b1levels", "b2levels") if network.n_first_mode else ("levels", "levels")
+    if wrong := given.keys() & {"levels", "b1levels", "b2levels"} - set(keys):
+        raise InputError(f"{term.label}: on this network, use {keys[0]} in place of {min(wrong)}.")
+    rows, columns = (
+        levels_of(term.attributes[0], category, network, mode, term.in_formula).chosen(
+            term.label, given, key
+        )
+        for mode, key in zip((OUT, IN), keys, strict=True)
+    )
+    symmetric = not (network.directed or network.n_first_mode)
+    cells = selected_cells(
+        term.label, given, grid_of(term.label, rows.names, columns.names, symmetric)
+    )
+    _check_number(term, cells)
+    for row, column in cells:
+        both = [rows.indicator(row), columns.indicator(column)]
+        yield ", ".join(one.attribute.spelled for one in both), both
+
+
+def _check_number(term: ModelTerm, found: Sized) -> None:
+    if not len(found):
         fault = (
             "chooses no level" if term.selection else "needs an attribute with two levels or more"
         )
         raise InputError(f"{term.label} {fault}.")
-    if len(places) > MAX_TERMS and term.kind.per_level == NODES_BUT_FIRST:
-        raise InputError(
-            f"{term.label} stands for more than the {MAX_TERMS} terms that a model may have. To "
-            'give every node its own effect, leave it out and set constraints.fixed = "degrees" '
+    if len(found) <= MAX_TERMS:
+        return
+    advice = "Merge levels, or name those you want, as in nodefactor(grade=7)."
+    if term.kind.per_level == NODES_BUT_FIRST or term.kind.name.endswith("sociality"):
+        advice = (
+            'To give every node its own effect, leave it out and set constraints.fixed = "degrees" '
             "(~degrees). Or name the nodes you want, as in sender(nodes=1:5)."
         )
-    if len(places) > MAX_TERMS:
-        raise InputError(
-            f"{term.label} stands for more than the {MAX_TERMS} terms that a model may have. "
-            "Merge levels, or name those you want, as in nodefactor(grade=7)."
-        )
-    return places
+    raise InputError(
+        f"{term.label} stands for more than the {MAX_TERMS} terms that a model may have. {advice}"
+    )

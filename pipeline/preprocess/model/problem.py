@@ -20,13 +20,15 @@ from ergm_kernels.graphs.constraints import (
 from ergm_kernels.graphs.free_pairs import FreePairs, pairs_of
 from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, NON_RESPONDENT, OUT, Graph, build_graph
 from ergm_kernels.model import Model
-from ergm_kernels.terms.build import Lists, build_model
+from ergm_kernels.terms.build import build_model
 from ergm_kernels.terms.curved import linearised
 from ergm_kernels.terms.forms import CATEGORICAL, COVARIATE, Term
 from pipeline.config.model import ConstraintSettings
 from pipeline.errors import InputError
+from pipeline.preprocess.model.columns import columns_read
 from pipeline.preprocess.model.spelling import Attribute
 from pipeline.preprocess.model.terms import ModelTerm
+from pipeline.preprocess.model.vocabulary.building import as_matrix
 from pipeline.preprocess.network import Network
 
 if TYPE_CHECKING:  # workers import this module, and start sooner without the readers
@@ -144,20 +146,16 @@ def matrix_columns(terms: Sequence[ModelTerm]) -> list[Attribute]:
 
 
 def node_columns(attributes: Sequence[Attribute]) -> list[str]:
-    return list(dict.fromkeys(a.column for a in attributes if a.kind != COVARIATE))
+    """The columns of the node table that the attributes are, or are worked out from."""
+    named = (attribute.column for attribute in attributes if attribute.kind != COVARIATE)
+    return list(dict.fromkeys(name for column in named for name in columns_read(column)))
 
 
 def model_of(
     network: Network, terms: Sequence[ModelTerm], encoded: Mapping[Attribute, Encoded]
 ) -> Model:
     used = matrix_columns(terms)
-    attributes = np.empty((network.n_nodes, len(used)))
-    lists = {}
-    for column, attribute in enumerate(used):
-        values = encoded[attribute]
-        attributes[:, column] = values.values
-        if len(values.offsets):
-            lists[column] = Lists(values.offsets, values.members, values.weights)
+    attributes, lists = as_matrix([encoded[attribute] for attribute in used], network)
     return build_model(
         [Term(term.kind, term.number, tuple(map(used.index, term.attributes))) for term in terms],
         attributes,

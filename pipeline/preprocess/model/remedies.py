@@ -14,7 +14,8 @@ _COUNTS = np.array([2000.0, 4000.0])  # beyond any count that a term may name
 _FOR_SPECIAL = {
     kinds.TRIADS: "gwesp",
     kinds.MIXED_TRIADS: "gwesp",
-    kinds.DIRECTED_FOUR_CYCLES: "gwdsp",
+    kinds.WEIGHTED_TRIANGLES: "gwesp",
+    kinds.CYCLES: "gwdsp",
     kinds.THREE_PATHS: "gwdsp",
 }
 

@@ -22,6 +22,7 @@ from pipeline.config.arithmetic import vector_of
 from pipeline.config.expressions import QUOTED, ExpressionError, unquoted
 from pipeline.config.formula import MAX_TERMS, split_arguments
 from pipeline.errors import InputError
+from pipeline.preprocess.model.columns import column_of, is_expression, name_of
 
 DEFAULTS = {LAMBDA: 2.0, DECAY: math.log(2)}
 _LARGEST_COUNT = 1000
@@ -40,7 +41,11 @@ class Attribute(NamedTuple):
     level: str | None = None
 
     def __str__(self) -> str:
-        return self.column if self.level is None else f"{self.column}={self.level}"
+        return self.name if self.level is None else f"{self.name}={self.level}"
+
+    @property
+    def name(self) -> str:
+        return name_of(self.column)
 
     @property
     def spelled(self) -> str:
@@ -49,7 +54,9 @@ class Attribute(NamedTuple):
 
 
 def usage(kind: TermKind) -> str:
-    name, _, variant = kind.name.partition(".")
+    name, variant = kind.stem, kind.variant
+    if kind.arguments:
+        return f"{name}({kind.arguments})"
     if kind.per_level == NODES_BUT_FIRST:
         return name
     is_category = kind.per_level and kind.per_level != EACH_DISTANCE
@@ -66,9 +73,16 @@ def usage(kind: TermKind) -> str:
 
 def attribute_of(argument: str, kind: str) -> Attribute:
     named = re.fullmatch(rf"({QUOTED}|[^=\"'][^=]*+)\s*=(.*)", argument, re.DOTALL)
-    if named and kind in (BINARY, COVARIATE):  # a covariate's level is its column of values
+    # A covariate's level is its column of values.
+    if named and kind in (BINARY, COVARIATE) and not is_expression(argument):
         return Attribute(unquoted(named[1]), kind, unquoted(named[2]))
-    return Attribute(unquoted(argument), kind)
+    return Attribute(column_of(argument), kind)
+
+
+def truth_of(text: str, key: str, value: str) -> bool:
+    if value.upper() not in ("T", "TRUE", "1", "F", "FALSE", "0"):
+        raise InputError(f"{text}: {key} must be TRUE or FALSE.")
+    return value.upper() in ("T", "TRUE", "1")
 
 
 def numbers_of(text: str, argument: str | None, kind: str) -> list[Number]:

@@ -14,7 +14,7 @@ from ergm_kernels.terms.forms import (
     RANGE,
 )
 from ergm_kernels.triad_types import TYPES
-from pipeline.preprocess.model.terms import ModelTerm
+from pipeline.preprocess.model.model_term import ModelTerm
 
 _SHORT = {"Isolates": "isolates", "nodemix": "mix", "absdiffcat": "absdiff"}
 
@@ -23,7 +23,7 @@ def with_statnet_names(terms: Sequence[ModelTerm], directed: bool) -> list[Model
     """Label a formula's terms as statnet does. The others keep their labels."""
     named: dict[str, ModelTerm] = {}
     for term in terms:
-        label = _name(term, directed) if term.in_formula else term.label
+        label = term.name or (_name(term, directed) if term.in_formula else term.label)
         label = "".join(f"{one.label}~" for one in term.within if one.label) + label
         label = f"offset({label})" if term.is_offset else label
         while label in named:
@@ -34,7 +34,7 @@ def with_statnet_names(terms: Sequence[ModelTerm], directed: bool) -> list[Model
 
 def _name(term: ModelTerm, directed: bool) -> str:
     kind, number = term.kind, term.number
-    stem, _, variant = kind.name.partition(".")
+    stem, variant = kind.stem, kind.variant
     if directed and stem.endswith("sp"):
         stem += f".{variant or 'OTP'}"
     if term.is_curved or term.is_decay:
@@ -49,7 +49,7 @@ def _name(term: ModelTerm, directed: bool) -> str:
     if stem == "triadcensus":
         return f"{stem}.{list(TYPES)[number] if directed else number}"
     if kind.number == COUNT:
-        return f"{stem}{number}"
+        return f"{stem.replace('mindegree', 'mindeg')}{number}"
     if kind.per_level == NODES_BUT_FIRST:
         return f"{stem}{term.attributes[0].level}"
     if stem == "edgecov":
@@ -61,4 +61,4 @@ def _name(term: ModelTerm, directed: bool) -> str:
         for a in term.attributes
         if a.level is not None and (a.kind == BINARY or kind.per_level == EACH_DISTANCE)
     ]
-    return ".".join([_SHORT.get(stem, stem), *(a.column for a in term.attributes[:1]), *levels])
+    return ".".join([_SHORT.get(stem, stem), *(a.name for a in term.attributes[:1]), *levels])

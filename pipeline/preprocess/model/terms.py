@@ -1,8 +1,10 @@
 """Terms as users write them: `AltInStars`, `AT-T(1.5)`, `Sender(sex=F)`, or statnet's formulas."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 
 from ergm_kernels.terms import STATNET_KINDS, TERM_KINDS
 from ergm_kernels.terms.forms import (
@@ -16,8 +18,6 @@ from ergm_kernels.terms.forms import (
     EACH_DISTANCE,
     NODES_BUT_FIRST,
     UNDIRECTED,
-    Dyad,
-    Number,
     TermKind,
 )
 from ergm_kernels.triad_types import TYPES
@@ -26,53 +26,23 @@ from pipeline.config.arithmetic import vector_of
 from pipeline.config.expressions import ExpressionError
 from pipeline.config.formula import MAX_TERMS, is_formula, keyword_of, nodes_of, terms_in
 from pipeline.config.model import ModelSettings
-from pipeline.errors import InputError, did_you_mean
+from pipeline.errors import InputError, did_you_mean, for_each
+from pipeline.preprocess.model.columns import columns_of
+from pipeline.preprocess.model.model_term import ModelTerm as ModelTerm
+from pipeline.preprocess.model.model_term import check_count, without_twins
 from pipeline.preprocess.model.operators import OPERATORS
+from pipeline.preprocess.model.products import declared_product
 from pipeline.preprocess.model.selection import chosen
 from pipeline.preprocess.model.spelling import Attribute, attribute_of, numbers_of, usage
 from pipeline.preprocess.model.statnet_calls import NEAREST, Call, read_call, with_statnets_decay
-from pipeline.preprocess.model.within import Operator
-from pipeline.words import counted, listing
+from pipeline.preprocess.model.vocabulary.builders import Order
+from pipeline.words import counted
 
 _BY_NAME = {name: kind for kind in TERM_KINDS.values() for name in (kind.name, *kind.aliases)}
-_BY_FOLDED_NAME = {name.casefold(): kind for name, kind in _BY_NAME.items()}
+_BY_FOLDED_NAME = {name.casefold(): kind for name, kind in reversed(_BY_NAME.items())}
 STATNET_NAMES = {kind.name for kind in STATNET_KINDS}
-_DEEPEST = 10
+_DEEPEST, _LONGEST_CYCLE = 10, 12
 _SHORT_CYCLES = {(2, DIRECTED): "mutual", (3, DIRECTED): "ctriple", (3, UNDIRECTED): "triangle"}
-
-
-@dataclass(frozen=True)
-class ModelTerm:
-    label: str  # as typed, until a formula's terms get statnet's names
-    kind: TermKind = field(repr=False)
-    number: Number = 0.0  # λ, or whichever number the kind takes
-    attributes: tuple[Attribute, ...] = ()
-    fixed: float | None = None
-    listed: bool = True  # in model.terms, and not in model.fixed alone
-    stands_for_levels: bool = False  # it becomes other terms once the levels are known
-    selection: tuple[tuple[str, str], ...] = ()  # among those
-    in_formula: bool = False  # and it is one of statnet's terms
-    is_offset: bool = False
-    is_curved: bool = False  # `number` is only where its decay starts
-    is_decay: bool = False  # of the term before it
-    says_fixed: bool = False
-    cycle: int = 0  # the length, if it was typed as a cycle
-    within: tuple[Operator, ...] = ()  # the outermost first
-
-    @property
-    def is_dyadic(self) -> bool:
-        """Whether the statistic is a sum over pairs, of what each pair's own ties give."""
-        return all(isinstance(row, Dyad) for row in self.kind.rows)
-
-    @property
-    def canonical(self) -> str:
-        """A name that every spelling of this term shares."""
-        arguments = [a._replace(column=a.column.casefold()).spelled for a in self.attributes]
-        is_fitted = self.is_curved or self.is_decay
-        arguments += ["fixed=FALSE" if is_fitted else repr(self.number)] * bool(self.kind.number)
-        arguments += map("=".join, self.selection)
-        name = f"{self.kind.name}({', '.join(arguments)})" if arguments else self.kind.name
-        return "".join(f"{one.spelled}~" for one in self.within) + name + ".decay" * self.is_decay
 
 
 def network_kind(directed: bool, bipartite: bool) -> str:
@@ -83,38 +53,31 @@ def parse_model(settings: ModelSettings, network: str) -> list[ModelTerm]:
     """The model's terms, for a network of the given kind. Fixed terms not listed come last."""
     if not settings.terms:
         raise InputError('model.terms is missing or empty. Try terms = ["Arc", "Reciprocity"].')
-    terms: list[ModelTerm] = []
-    for item in [settings.terms] if isinstance(settings.terms, str) else settings.terms:
-        in_formula = isinstance(settings.terms, str) or is_formula(item)
-        for text in terms_in(item) if in_formula else [item]:
-            terms += parse_terms(text, network, in_formula, settings.fixed_decay)
-            _check_count(len(terms))
+    is_one = isinstance(settings.terms, str)
+    counts: list[int] = []
+
+    def of_item(item: str) -> list[ModelTerm]:
+        in_formula = is_one or is_formula(item)
+        return for_each(partial(of_text, in_formula), terms_in(item) if in_formula else [item])
+
+    def of_text(in_formula: bool, text: str) -> list[ModelTerm]:
+        if sum(counts) > MAX_TERMS:
+            return []
+        found = parse_terms(text, network, in_formula, settings.fixed_decay)
+        counts.append(len(found))
+        return found
+
+    terms = for_each(
+        of_item, [settings.terms] if isinstance(settings.terms, str) else settings.terms
+    )
+    check_count(len(terms))
     curved = {replace(term, is_curved=False).canonical for term in terms if term.is_curved}
-    _check_count(len(settings.fixed))
+    check_count(len(settings.fixed))
     for text, value in settings.fixed.items():
         terms += [replace(term, fixed=value, listed=False) for term in parse_terms(text, network)]
         if terms[-1].canonical in curved:
             raise InputError(f"{text} is in model.fixed, so write it with fixed=TRUE in the terms.")
     return without_twins(terms)
-
-
-def without_twins(terms: Iterable[ModelTerm]) -> list[ModelTerm]:
-    """A key of model.fixed gives its value to the listed term that it means."""
-    kept: dict[str, ModelTerm] = {}
-    for term in terms:
-        twin = kept.get(term.canonical)
-        if twin and term.listed:
-            raise InputError(
-                f"model.terms holds one term twice, as {twin.label} and {term.label}. Remove one."
-            )
-        kept[term.canonical] = replace(twin, fixed=term.fixed) if twin else term
-    _check_count(len(kept))
-    return list(kept.values())
-
-
-def _check_count(n_terms: int) -> None:
-    if n_terms > MAX_TERMS:
-        raise InputError(f"The model has {n_terms:,} terms or more; the limit is {MAX_TERMS}.")
 
 
 def parse_terms(
@@ -126,18 +89,22 @@ def parse_terms(
 
     def within(formula: str, network: str | None = None, outer: str = network) -> list[ModelTerm]:
         context = network or outer, in_formula or is_formula(formula), fixed_decay, depth + 1
-        return [term for part in terms_in(formula) for term in parse_terms(part, *context)]
+        return for_each(lambda part: parse_terms(part, *context), terms_in(formula))
 
-    terms: list[ModelTerm] = []
-    for node in nodes_of(text):
+    def of_node(node: formula.Node, in_formula: bool) -> list[ModelTerm]:
         if isinstance(node, formula.Product):
-            raise InputError(f"{text}: products of terms are not supported.")
+            sides = for_each(lambda side: [of_nodes(side, True)], (node.left, node.right))
+            return [declared_product(node.text, *sides)]
         if node.name in OPERATORS:
-            terms += OPERATORS[node.name](node, within, network)
-        else:
-            terms += _plain_terms(node, network, in_formula, fixed_decay)
-        _check_count(len(terms))
-    return terms
+            return OPERATORS[node.name](node, within, network)
+        return _plain_terms(node, network, in_formula, fixed_decay)
+
+    def of_nodes(nodes: list[formula.Node], in_formula: bool) -> list[ModelTerm]:
+        terms = for_each(lambda node: of_node(node, in_formula), nodes)
+        check_count(len(terms))
+        return terms
+
+    return of_nodes(nodes_of(text), in_formula)
 
 
 def _plain_terms(
@@ -145,6 +112,8 @@ def _plain_terms(
 ) -> list[ModelTerm]:
     (text, name, inside), arguments = node, node.arguments
     kind = _kind_named(name, arguments, network, in_formula)
+    if name == "Sum" and re.match(r"(\w+\s*=\s*)?list\(|.*~.*,", inside):
+        raise InputError(f"{text}: statnet's operator Sum is not supported. Give the terms apart.")
     if kind.name in STATNET_NAMES:
         call = read_call(text, kind, arguments)
     else:  # a column's name may hold commas
@@ -152,6 +121,7 @@ def _plain_terms(
         call = Call(kind, [inside] if is_column else arguments, (), None)
     _check_network(call.kind, network)
     in_formula &= kind.name in STATNET_NAMES or name == "isolates"
+    in_formula |= call.order is not None
     says_fixed = call.fixed is not None or fixed_decay
     if in_formula and not fixed_decay:
         call = with_statnets_decay(text, call)
@@ -162,7 +132,13 @@ def _plain_terms(
 
 
 def _terms_of_call(text: str, name: str, call: Call, network: str) -> list[ModelTerm]:
-    kind, arguments, selection, fixed = call
+    kind, arguments, selection, fixed, order = call
+    if order:
+        return [_to_be_built(text, kind, order)]
+    if kind.name.endswith("cov") and kind.attributes == (CONTINUOUS,) and len(arguments) == 1:
+        columns = [(Attribute(column, CONTINUOUS),) for column in columns_of(arguments[0])]
+        labels = [text] if len(columns) == 1 else [f"{name}({one.spelled})" for (one,) in columns]
+        return [ModelTerm(a, kind, attributes=b) for a, b in zip(labels, columns, strict=True)]
     n_attributes = len(kind.attributes)
     whole = ModelTerm(text, kind, stands_for_levels=True, selection=selection)
     if kind.per_level == NODES_BUT_FIRST:
@@ -179,7 +155,7 @@ def _terms_of_call(text: str, name: str, call: Call, network: str) -> list[Model
     if not kind.number:
         return [ModelTerm(text, kind, attributes=attributes)]
     numbers = numbers_of(text, next(iter(arguments[n_attributes:]), None), kind.number)
-    variant = f", type={kind.name.partition('.')[2]}" * ("." in kind.name)
+    variant = f", type={kind.variant}" * bool(kind.variant)
     terms = [
         ModelTerm(f"{name}({str(number).strip('()')}{variant})", kind, number, attributes)
         for number in numbers
@@ -189,6 +165,18 @@ def _terms_of_call(text: str, name: str, call: Call, network: str) -> list[Model
         decay = replace(terms[0], label=f"{text}.decay", is_decay=True)
         return [replace(terms[0], is_curved=True), decay]
     return [_as_cycle(term, network) for term in terms] if kind.name == "cycle" else terms
+
+
+def _to_be_built(text: str, kind: TermKind, order: Order) -> ModelTerm:
+    options = tuple(
+        (key, "".join(value.split()))
+        for key, value in order.arguments.items()
+        if key not in order.attributes
+    )
+    attributes = tuple(order.attributes.values())
+    return ModelTerm(
+        text, kind, 0.0, attributes, stands_for_levels=True, selection=options, order=order
+    )
 
 
 def _types_of_triad(text: str, call: Call, directed: bool) -> list[ModelTerm]:
@@ -209,14 +197,16 @@ def _types_of_triad(text: str, call: Call, directed: bool) -> list[ModelTerm]:
 
 
 def _as_cycle(term: ModelTerm, network: str) -> ModelTerm:
+    shortest = min((k for k, kind in _SHORT_CYCLES if kind == network), default=4)
+    if not shortest <= term.number <= _LONGEST_CYCLE:
+        raise InputError(
+            f"{term.label} is not supported. On a {network} network, the lengths are from "
+            f"{shortest} to {_LONGEST_CYCLE}."
+        )
+    if term.number > 4:  # only four-cycles follow from the shared partners
+        return replace(term, kind=replace(term.kind, undirected_rows=()))
     if term.number == 4:
         return term
-    if (term.number, network) not in _SHORT_CYCLES:
-        lengths = [k for k, kind in _SHORT_CYCLES if kind == network]
-        raise InputError(
-            f"{term.label} is not supported. On a {network} network, the lengths are "
-            f"{listing([*lengths, 4])}."
-        )
     return ModelTerm(term.label, TERM_KINDS[_SHORT_CYCLES[term.number, network]], cycle=term.number)
 
 
@@ -235,10 +225,11 @@ def unsaid_decays(terms: Sequence[ModelTerm]) -> list[str]:
 
 def position_of(text: str, terms: Sequence[ModelTerm], network: str) -> int:
     """Which of `terms` another spelling means."""
+    if text in (labels := [term.label for term in terms]):
+        return labels.index(text)
     positions = {term.canonical: k for k, term in enumerate(terms)}
     wanted, *others = parse_terms(text, network)
     if others or wanted.canonical not in positions:
-        labels = [term.label for term in terms]
         raise InputError(f"{text} is not a term of the model.{did_you_mean(text, labels)}")
     return positions[wanted.canonical]
 
@@ -277,6 +268,8 @@ def _kind_named(name: str, arguments: list[str], network: str, in_formula: bool)
     if name in ("sender", "receiver") and by_node:  # with an attribute, they are EstimNetDirected's
         return TERM_KINDS[f"{name}.nodes"]
     kind = _BY_FOLDED_NAME.get(name.casefold())
+    if name == "diff" and (in_formula or len(arguments) > 1):  # else it is EstimNetDirected's Diff
+        return TERM_KINDS[name]
     if name in NEAREST and (in_formula or not kind):
         raise InputError(f"statnet's term {name} is not supported. Use {NEAREST[name]}.")
     if kind:

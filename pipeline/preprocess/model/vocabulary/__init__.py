@@ -1,0 +1,1 @@
+"""The terms whose rows are made from their arguments and the data, once the network is read."""
