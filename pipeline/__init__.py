@@ -10,6 +10,7 @@ from pipeline.errors import ClusterError, InputError, NoEstimateError, PipelineE
 from pipeline.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from pipeline.interface.api.comparing import compare, compare_effects
     from pipeline.interface.api.fitting import fit
     from pipeline.interface.api.result import Result, load
     from pipeline.interface.api.tables import table
@@ -21,12 +22,15 @@ __all__ = [
     "PipelineError",
     "Result",
     "StorageError",
+    "compare",
+    "compare_effects",
     "fit",
     "load",
     "table",
 ]
 
 _MODULES = {"fit": "fitting", "load": "result", "Result": "result", "table": "tables"}
+_MODULES |= dict.fromkeys(("compare", "compare_effects"), "comparing")
 
 if not TYPE_CHECKING:  # or a type checker would accept any name
 

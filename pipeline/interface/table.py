@@ -38,8 +38,8 @@ def figure(value: float | str | None, error: float | None = None) -> str:
     return f"{value:.{decimals}f}" if decimals <= 7 and abs(value) < 1e7 else f"{value:.3e}"
 
 
-def criteria_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Lists the criteria that the fit has, each with any Monte Carlo error."""
+def criteria_facts(result: Mapping[str, Any], with_clic: bool = False) -> list[tuple[str, str]]:
+    """Lists the fit's criteria, with any Monte Carlo errors. The CLIC stands in for an AIC."""
     criteria, facts = result["criteria"] or {}, []
     if criteria.get("log_likelihood") is not None:
         for title, key, scale in (
@@ -48,10 +48,22 @@ def criteria_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
             ("BIC", "bic", 2),
         ):
             error = f" ± {max(scale * criteria['mc_se'], 0.01):.2f}" * (criteria["mc_se"] > 0)
+            title += " (relative)" * bool(criteria["relative"])
             facts.append((title, f"{criteria[key]:.2f}{error}"))
+    if (clic := criteria.get("clic")) and not clic["reason"] and (with_clic or not facts):
+        error = f" ± {max(clic['mc_se'], 0.01):.2f}" * (clic["mc_se"] > 0)
+        facts.append((f"CLIC over {clic['over']}", f"{clic['value']:.2f}{error}"))
     if criteria.get("held_out"):
         facts.append(("Held-out AUC", f"{criteria['held_out']['auc']:.4f}"))
     return facts
+
+
+def missing_criteria(criteria: Mapping[str, Any]) -> list[str]:
+    """Say why a fit has no log-likelihood, and why nothing stands in for that."""
+    reasons = {"log-likelihood": criteria["reason"]}
+    if criteria["reason"] and criteria["clic"]:
+        reasons["CLIC"] = criteria["clic"]["reason"]
+    return [f"There is no {name}. {reason}" for name, reason in reasons.items() if reason]
 
 
 def format_result(result: Mapping[str, Any]) -> str:
@@ -79,8 +91,7 @@ def format_result(result: Mapping[str, Any]) -> str:
     notes += caveats_beyond_verdict(result)
     if facts := criteria_facts(result):
         notes.append("; ".join(map(" ".join, facts)) + ".")
-    if reason := (result["criteria"] or {}).get("reason"):
-        notes.append(f"There is no log-likelihood. {reason}")
+    notes += missing_criteria(result["criteria"]) if result["criteria"] else []
     sentences = " ".join([f"Verdict: {verdict}.", MEANINGS[verdict], *result["reasons"]])
     paragraph = textwrap.fill(
         printable(sentences).replace(".  ", ". "), 100, break_on_hyphens=False

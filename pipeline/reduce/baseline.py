@@ -1,7 +1,8 @@
 """The log-likelihood of a model in which it can be worked out exactly.
 
 That is the model without its terms that make dyads depend on each other. Under fixed degrees, it
-is the model with no terms at all.
+is the model with no terms at all. If all degrees are fixed, its networks cannot be counted, and its
+log-likelihood is taken as 0.
 """
 
 from collections.abc import Callable
@@ -32,7 +33,9 @@ def baseline(prepared: Prepared, graph: Graph, theta: np.ndarray) -> dict[str, A
     dependent = np.isin(np.arange(len(theta)), [t for own in rows.values() for t in own["term"]])
     dependent |= bool(rules.fixed)
     is_bounded = min(rules.max_sent, rules.max_received) < MAX_NODES
-    if is_bounded or rules.snowball or start.given_degrees or (rules.fixed and rules.no_mutual):
+    if not start.given_degrees and (
+        is_bounded or rules.snowball or (rules.fixed and rules.no_mutual)
+    ):
         return {"reason": "Under these constraints, the possible networks cannot be counted."}
     if (dependent & (theta < _ALL_BUT_FORBIDDING) & ~start.estimated).any():
         return {
@@ -40,7 +43,8 @@ def baseline(prepared: Prepared, graph: Graph, theta: np.ndarray) -> dict[str, A
         }
     simple = np.where(dependent, 0.0, theta)
     if rules.fixed:
-        value, pairs = -_log_of_networks(prepared, graph), moves.n_pairs
+        value = 0.0 if start.given_degrees else -_log_of_networks(prepared, graph)
+        pairs = moves.n_pairs
     elif count_dyads(graph, rules) > _MOST_DYADS:
         return {"reason": f"The network has more than {_MOST_DYADS:,} pairs to sum over."}
     else:

@@ -27,7 +27,7 @@ class Gain(NamedTuple):
 
 
 def first_schedule(start: Start, origin: np.ndarray, theta: np.ndarray) -> Schedule:
-    stage = Stage.of("free", _FIRST_DRAWS, sweep(start.n_arcs, at_least=500))
+    stage = Stage.of("free", _FIRST_DRAWS, sweep(start.sweep, at_least=500))
     points = [{"theta": (origin + (x + 1) / 2 * (theta - origin)).tolist()} for x in _POINTS]
     return Schedule(
         side_runs={

@@ -113,6 +113,13 @@ def require_same(
     )
 
 
+def other_data(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
+    """Name the parts of two runs' identities by which they do not explain the same ties."""
+    of_the_data = ("the network", "the ids", "network.", "constraints.")
+    keys = [key for key in {**first, **second} if key.startswith(of_the_data)]
+    return [key for key in keys if len({str(first.get(key)), str(second.get(key))} - {UNKNOWN}) > 1]
+
+
 def keys_left_out(stored: Mapping[str, Any], present: Mapping[str, Any]) -> str:
     """Name the keys of a stored config that may be why the same files now give another model."""
     lines = [

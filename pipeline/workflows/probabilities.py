@@ -1,5 +1,7 @@
 """A fit on the scale of probabilities: each tie's, given the rest, and the terms' mean effects."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit
 
@@ -29,12 +31,18 @@ def tie_probabilities(store: Checkpoints, theta: np.ndarray, pairs: np.ndarray) 
     return np.where(is_unknown, np.nan, np.where(allowed, expit(changes @ natural), ties & OUT))
 
 
-def marginal_effects(store: Checkpoints, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """θ times the mean of p (1 − p) over the possible ties (Duxbury 2023); and its gradient."""
+class Effects(NamedTuple):
+    values: np.ndarray
+    gradient: np.ndarray  # a row for each
+    sampling: np.ndarray  # their variances from taking a sample of the pairs
+
+
+def marginal_effects(store: Checkpoints, theta: np.ndarray) -> Effects:
+    """Give θ times the mean of p (1 − p) over the possible ties (Duxbury 2023)."""
     prepared = _with_free_ties(store)
     model, natural = prepared.at(theta)
     sample = DyadSample(store.graph(), model, prepared.moves, prepared.rules, 0, _MOST_DYADS, True)
-    count, slope, gradient = 0.0, 0.0, np.zeros(len(theta))
+    count, slope, gradient, noise = 0.0, 0.0, np.zeros(len(theta)), np.zeros((2, 2))
     for part in sample.parts():
         dyads = part()
         absent, present = np.exp(log_chances_of(dyads, natural)).swapaxes(0, 1)
@@ -44,10 +52,14 @@ def marginal_effects(store: Checkpoints, theta: np.ndarray) -> tuple[np.ndarray,
         spread = weights * absent * present
         count, slope = count + weights.sum(), slope + spread.sum()
         gradient += np.einsum("cd,cdt->t", spread * (absent - present), dyads.changes[:, 0])
-    natural = np.where(natural <= FORBIDDING, 0.0, natural)
-    return natural * slope / count, (
-        slope * np.eye(len(theta)) + np.outer(natural, gradient)
-    ) / count
+        totals = np.array([spread.sum(axis=0), weights.sum(axis=0)])
+        noise += totals * (1 - (not dyads.drawn) / dyads.weights) @ totals.T
+    natural, ratio = np.where(natural <= FORBIDDING, 0.0, natural), np.array([1, -slope / count])
+    return Effects(
+        natural * slope / count,
+        (slope * np.eye(len(theta)) + np.outer(natural, gradient)) / count,
+        (natural / count) ** 2 * (ratio @ noise @ ratio),
+    )
 
 
 def _with_free_ties(store: Checkpoints) -> Prepared:
@@ -55,6 +67,6 @@ def _with_free_ties(store: Checkpoints) -> Prepared:
     if prepared.rules.fixed:
         raise InputError(
             "Under constraints.fixed each tie follows from the others, so it has no probability "
-            "given the rest."
+            "given the rest, and no term has a marginal effect."
         )
     return prepared

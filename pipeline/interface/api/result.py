@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,12 +26,16 @@ from pipeline.interface.api.calls import (
 from pipeline.interface.api.pairs import as_index, numbered
 from pipeline.interface.api.statnet import in_statnet_parameters, wald_table
 from pipeline.interface.api.text import Preformatted
-from pipeline.interface.table import format_result
+from pipeline.interface.api.wald import JointTest, joint_test
+from pipeline.interface.console import Messages
+from pipeline.interface.table import format_result, missing_criteria
 from pipeline.preprocess.model.problem import Ties
 from pipeline.preprocess.model.products import PRODUCT
 from pipeline.preprocess.model.start import Start
 from pipeline.preprocess.model.terms import STATNET_NAMES, ModelTerm, network_kind, parse_terms
+from pipeline.store.caveats import caveats_of
 from pipeline.store.folder import RunFolder
+from pipeline.store.identity import other_data
 from pipeline.store.layout import VIEWS
 from pipeline.store.network_files import written_ids
 from pipeline.store.result import theta_of
@@ -39,8 +43,9 @@ from pipeline.store.result import theta_of
 if TYPE_CHECKING:
     import xarray
 
+    from pipeline.workflows.probabilities import Effects
 
-Theta = Sequence[float] | Mapping[str, float] | pd.Series
+Theta: TypeAlias = Sequence[float] | Mapping[str, float] | pd.Series
 
 
 class Simulation(NamedTuple):
@@ -67,7 +72,8 @@ class Result:
         self._run = RunFolder(Path(folder).expanduser())
         with api_errors():
             self.details: dict[str, Any] = self._run.read_result()
-            self._canonical: list[str] = self._run.require_record().identity["model.terms"]
+            self._identity = self._run.require_record().identity
+        self._canonical: list[str] = self._identity["model.terms"]
         self.folder: Path = self._run.root
         self.verdict: str = self.details["verdict"]
         self.reasons: list[str] = self.details["reasons"]
@@ -189,26 +195,34 @@ class Result:
     def criteria(
         self, *, settings: Settings | None = None, client: Any = None, quiet: bool = False
     ) -> pd.Series:
-        """The `log_likelihood` with its `mc_se`, `aic`, `bic` and `held_out_auc`.
+        """The `log_likelihood` with its `mc_se`, `aic`, `bic`, `clic` and `held_out_auc`.
 
         They are worked out on the first call, and kept in the run folder. A fit that is not
-        `converged` has only the last.
+        `converged` has only the last two. `compare` gives their differences between two fits.
         """
-        from pipeline.workflows.criteria.driver import add_criteria, lacks_criteria
-
         messages = api_messages(quiet)
-        if lacks_criteria(self.details):
-            with api_errors():
-                self._require_unchanged()
-                changes = as_changes(merged(settings, {}))
-                self.details = add_criteria(self.folder, messages, changes, client)
-        found = self.details["criteria"]
-        if found["reason"]:
-            messages.warn(f"There is no log-likelihood. {found['reason']}")
+        found = self._criteria(settings, client, messages)
+        for sentence in missing_criteria(found):
+            messages.warn(sentence)
         figures = {key: found[key] for key in ("log_likelihood", "mc_se", "aic", "bic")}
-        return pd.Series(
-            figures | {"held_out_auc": (found["held_out"] or {}).get("auc")}, dtype=float
-        )
+        if found["relative"]:
+            messages.say("Given the degrees, these are relative to the model with no terms.")
+        figures["clic"] = (found["clic"] or {}).get("value")
+        figures["held_out_auc"] = (found["held_out"] or {}).get("auc")
+        return pd.Series(figures, dtype=float)
+
+    def wald(self, terms: str | Iterable[str]) -> JointTest:
+        """Test that some terms are all 0: `chi2`, `df` and `p`, from the estimates' covariance.
+
+        Name each as the table of estimates does. ``"nodefactor.race"`` stands for all of that
+        term's levels.
+        """
+        if self.verdict == "not_converged":
+            raise InputError("The fit did not converge, so its terms cannot be tested.")
+        with api_errors():
+            test = joint_test(self.estimates, self.covariance, terms)
+        self._warn_of_caveats()
+        return test
 
     def predict(self, pairs: Any) -> pd.Series:
         """The probability of a tie in each (source, target) pair of ids, given all other ties.
@@ -225,14 +239,9 @@ class Result:
 
     def marginal_effects(self) -> pd.DataFrame:
         """By term, the mean change in a tie's probability for each unit that the tie adds to it."""
-        from pipeline.workflows.probabilities import marginal_effects
-
         with api_errors():
-            store = self._prepared()
-            effects, gradient = marginal_effects(store, theta_of(self.details))
-            start = store.shared("start", Start)
-        se = np.sqrt((gradient @ self.covariance.to_numpy() @ gradient.T).diagonal())
-        shown = start.estimated & ~start.is_decay
+            (effects, gradient, sampling), shown = self._effects()
+        se = np.sqrt((gradient @ self.covariance.to_numpy() @ gradient.T).diagonal() + sampling)
         return wald_table(self.estimates.index[shown], effects[shown], se[shown])
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -251,6 +260,33 @@ class Result:
 
     def _repr_html_(self) -> str:
         return Preformatted(self.summary())._repr_html_()
+
+    def _criteria(
+        self, settings: Settings | None, client: Any, messages: Messages
+    ) -> dict[str, Any]:
+        from pipeline.workflows.criteria.driver import add_criteria, lacks_criteria
+
+        if lacks_criteria(self.details):
+            with api_errors():
+                self._require_unchanged()
+                changes = as_changes(merged(settings, {}))
+                self.details = add_criteria(self.folder, messages, changes, client)
+        return dict(self.details["criteria"])
+
+    def _effects(self) -> "tuple[Effects, np.ndarray]":
+        """Give the marginal effects, and the terms that have one."""
+        from pipeline.workflows.probabilities import marginal_effects
+
+        store = self._prepared()
+        start = store.shared("start", Start)
+        return marginal_effects(store, theta_of(self.details)), start.estimated & ~start.is_decay
+
+    def _warn_of_caveats(self, opening: str = "") -> None:
+        if caveats := [caveat.sentence for caveat in caveats_of(self.details)]:
+            api_messages(quiet=True).warn(opening + " ".join(caveats))
+
+    def _other_data(self, other: "Result") -> list[str]:
+        return other_data(self._identity, other._identity)
 
     def _terms(self) -> list[ModelTerm]:
         """The fit's terms. Of statnet's own, only the kind is known."""

@@ -18,6 +18,7 @@ _LEGEND = "Standard errors in brackets. * p < 0.05, ** p < 0.01, *** p < 0.001."
 _OTHER_FOLDS = (
     "These fits are not on the same number of folds, which can itself change an estimate."
 )
+_OTHER_DATA = "These fits do not explain the same ties, so their criteria cannot be compared."
 
 
 class _Cell(NamedTuple):
@@ -33,7 +34,7 @@ class _Column:
     cells: dict[str, _Cell]  # by the term's label
     facts: dict[str, str | int]
     caveats: list[Caveat]
-    folds: int | None
+    result: Result
 
     @property
     def marks(self) -> str:
@@ -66,11 +67,15 @@ def table(
     if not results or not all(isinstance(result, Result) for result in results.values()):
         raise InputError("table needs one or more results of fit() or load().")
     labels: dict[str, str] = {}
-    columns = [_column(str(name), result, statnet, labels) for name, result in results.items()]
+    criteria = [result.details["criteria"] for result in results.values()]
+    with_clic = any(one and one["aic"] is None for one in criteria)
+    columns = [_column(str(k), fit, statnet, labels, with_clic) for k, fit in results.items()]
     return writers[format](list(labels.values()), columns)
 
 
-def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) -> _Column:
+def _column(
+    name: str, result: Result, statnet: bool, labels: dict[str, str], with_clic: bool
+) -> _Column:
     """Make a fit's column. New terms join `labels`, where all spellings share the first's label."""
     estimates, cells = result.statnet() if statnet else result.estimates, {}
     caveats = caveats_of(result.details)
@@ -93,8 +98,8 @@ def _column(name: str, result: Result, statnet: bool, labels: dict[str, str]) ->
     if result.verdict == "composite":
         facts["Verdict"] += f", {result.details['folds']} folds"
     facts["Verdict"] = f"{facts['Verdict']}{', unfinished' * (not result.details['finished'])}"
-    facts |= dict(criteria_facts(result.details))
-    return _Column(name, cells, facts, caveats, result.details["folds"])
+    facts |= dict(criteria_facts(result.details, with_clic))
+    return _Column(name, cells, facts, caveats, result)
 
 
 def _notes(columns: Sequence[_Column]) -> list[str]:
@@ -117,7 +122,10 @@ def _footnote(caveat: Caveat) -> str:
 
 
 def _of_them_all(columns: Sequence[_Column]) -> list[str]:
-    return [_OTHER_FOLDS] * (len({column.folds for column in columns}) > 1)
+    fits = [column.result for column in columns]
+    judged = [fit for fit in fits if fit.details["criteria"]]
+    notes = [_OTHER_FOLDS] * (len({fit.details["folds"] for fit in fits}) > 1)
+    return notes + [_OTHER_DATA] * any(judged[0]._other_data(fit) for fit in judged[1:])
 
 
 def _figures(cell: _Cell) -> tuple[str, str]:
@@ -135,7 +143,7 @@ def _facts(columns: Sequence[_Column]) -> list[list[str]]:
 
 def _keys(columns: Sequence[_Column]) -> list[str]:
     keys = dict.fromkeys(key for column in columns for key in column.facts)
-    return sorted(keys, key=lambda key: key.startswith("Held-out"))
+    return sorted(keys, key=lambda key: (key.startswith("Held-out"), key.startswith("CLIC")))
 
 
 def _markdown(terms: list[str], columns: list[_Column]) -> str:

@@ -153,6 +153,8 @@ def _result(root: Path, result: Keys) -> Keys:
         "paired": False,
         "modelled_dependence": bool((plan.get("pseudolikelihood") or {}).get("modelled")),
     }
+    if result.get("criteria"):
+        result = result | {"criteria": {"clic": None, "relative": False} | result["criteria"]}
     if result["se_method"] != "tapered":  # the routes for large networks were given one in error
         result = result | {"taper": None}
     return result | {key: value for key, value in added.items() if key not in result}

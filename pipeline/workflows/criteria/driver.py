@@ -2,18 +2,13 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from pipeline.chains.schedule import FoldChain
 from pipeline.cluster.cluster import open_cluster
-from pipeline.cluster.work import Executor, Once
+from pipeline.cluster.work import Executor
 from pipeline.files import json_text, plain
 from pipeline.preprocess.model.start import Start
-from pipeline.reduce.folds.sizes import default_folds
 from pipeline.store.folder import RunFolder
 from pipeline.store.own_files import remove_working_files
 from pipeline.store.records import RunRecord
@@ -21,14 +16,14 @@ from pipeline.store.result import theta_of
 from pipeline.store.state import RunState
 from pipeline.store.stores import FolderStore
 from pipeline.workflows.chain import Clock
+from pipeline.workflows.criteria.clic import Pseudo, clic
+from pipeline.workflows.criteria.held_out import pooled_auc, predictions
 from pipeline.workflows.criteria.likelihood import OUT_OF_TIME, Bridges
-from pipeline.workflows.gof.prediction import predict
 from pipeline.workflows.gof.settings import changed_config
 from pipeline.workflows.gof.tasks import memory_of_task
 from pipeline.workflows.reporter import Reporter
 
-_FOLDS_HIDDEN = 16
-_KEYS = ("log_likelihood", "mc_se", "aic", "bic", "parameters", "pairs", "reason", "held_out")
+_KEYS = ("log_likelihood", "mc_se", "aic", "bic", "parameters", "pairs", "relative", "reason")
 
 
 def criteria_of(
@@ -40,7 +35,7 @@ def criteria_of(
     max_time: float | None = None,
 ) -> dict[str, Any]:
     """Work out a fit's criteria. The caller holds the folder's lock."""
-    criteria: dict[str, Any] = dict.fromkeys(_KEYS)
+    criteria: dict[str, Any] = dict.fromkeys((*_KEYS, "held_out", "clic"))
     if result["verdict"] == "not_converged":
         return criteria | {"reason": "The fit did not converge."}
     reporter.say("Working out the criteria for comparing models.")
@@ -59,14 +54,12 @@ def criteria_of(
         reporter,
         result["seed"],
     )
-    # The folds and the pairs are the same for every model of one network, whatever the seed.
-    n_folds, task = max(default_folds(start), _FOLDS_HIDDEN), partial(predict, store.checkpoints)
-    hidden = [
-        Once(f"predict{k + 1}", partial(task, theta, FoldChain(n_folds, k), 0, k))
-        for k in range(_FOLDS_HIDDEN)
-    ]
-    rounds.execute(hidden)
-    criteria["held_out"] = _held_out([one.result for one in hidden])
+    pseudo = Pseudo.of(store.checkpoints, result, folder.read_state().pseudolikelihood)
+    criteria["clic"] = clic(pseudo, rounds.execute)
+    if _has_the_rest(result):
+        return dict(result["criteria"], clic=criteria["clic"])
+    rounds.execute(hidden := predictions(store.checkpoints, theta, start))
+    criteria["held_out"] = pooled_auc([one.result for one in hidden])
     if result["verdict"] != "converged":
         return criteria | {"reason": "Only a maximum likelihood fit has a log-likelihood."}
     fitted = sum(chain["proposals"] for chain in result["chains"])
@@ -74,7 +67,14 @@ def criteria_of(
 
 
 def lacks_criteria(result: Mapping[str, Any]) -> bool:
-    return not result["criteria"] or result["criteria"]["reason"] == OUT_OF_TIME
+    if not _has_the_rest(result):
+        return True
+    return result["verdict"] != "not_converged" and not result["criteria"]["clic"]
+
+
+def _has_the_rest(result: Mapping[str, Any]) -> bool:
+    """Whether a result has all its criteria but perhaps the CLIC, as a migrated one may."""
+    return bool(result["criteria"]) and result["criteria"]["reason"] != OUT_OF_TIME
 
 
 def add_criteria(
@@ -92,16 +92,3 @@ def add_criteria(
         folder.files.write("result.json", json_text(result))
         reporter.write_report(folder.root)
     return result
-
-
-def _held_out(folds: list[dict[str, Any]]) -> dict[str, Any] | None:
-    scored = [fold for fold in folds if fold["auc"] is not None]
-    if not scored:
-        return None
-    ties, by_fold = ([fold[key] for fold in scored] for key in ("ties", "auc"))
-    return {
-        "auc": float(np.average(by_fold, weights=ties)),
-        "by_fold": list(map(float, by_fold)),
-        "folds": scored[0]["folds"],
-        "ties": sum(ties),
-    }

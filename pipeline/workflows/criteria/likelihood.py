@@ -57,6 +57,7 @@ class Bridges(Rounds):
             "bic": terms * math.log(base.result["pairs"]) - 2 * value,
             "parameters": int(terms),
             "pairs": base.result["pairs"],
+            "relative": self._start.given_degrees,
         }
 
     def segment(self, name: str) -> Segment:

@@ -50,7 +50,7 @@ def test_a_composite_fit_is_ranked_by_prediction_and_has_no_aic(client, mutual, 
     on_folds = fitted(client, "edges + mutual + ttriple", folds=4, tolerance=0.2)
     assert "AIC" not in pipeline.table(mutual)
     found, other = (result.criteria(client=client) for result in (on_folds, mutual))
-    assert found.drop("held_out_auc").isna().all()
+    assert found.drop(["clic", "held_out_auc"]).isna().all()
     assert "Only a maximum likelihood fit" in capsys.readouterr().err
     assert 0.5 < found.held_out_auc < other.held_out_auc < 1  # the ties do favour their teams
     assert "AIC" not in pipeline.table(pipeline.load(on_folds.folder))
