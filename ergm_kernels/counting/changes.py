@@ -2,21 +2,34 @@
 
 import numpy as np
 
-from ergm_kernels.compiling.jit import inline, inner, int64, kernel
+from ergm_kernels.compiling.jit import inline, inner, int64, kernel, prefetch
+from ergm_kernels.compiling.vectors import LANES
 from ergm_kernels.counting.dyads import dyad_value
 from ergm_kernels.counting.neighbourhoods import tabled_change
 from ergm_kernels.counting.partners import (
     Workspace,
     add_partner_changes,
+    add_partner_changes_both_ways,
     look_up,
     new_workspace,
     open_pair,
 )
 from ergm_kernels.counting.special import add_special_changes
 from ergm_kernels.counting.triads import triads_gained
-from ergm_kernels.graphs.constraints import Constraints, inspect_pairs
-from ergm_kernels.graphs.graph import IN, OUT, Graph, arcs_of, remove_arc, tie_between
+from ergm_kernels.graphs.graph import (
+    IN,
+    OUT,
+    Graph,
+    arcs_of,
+    is_large,
+    list_of,
+    remove_arc,
+    tie_between,
+    turned,
+)
 from ergm_kernels.model import ALWAYS, IF_OTHER_ZERO, LIKE_NEIGHBOURS_EITHER_WAY, TRIADS, Model
+
+_FETCHED_AHEAD = 8 * LANES  # entries of each of the next pair's lists
 
 
 @inline
@@ -40,11 +53,18 @@ def set_local_changes(
 
 
 @inner
+def _set_all_but_partners(
+    graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int
+) -> None:
+    set_local_changes(graph, model, work.change, i, j, tie)
+    add_special_changes(graph, model, work.scratch, work.change, i, j, tie)
+
+
+@inner
 def set_changes(graph: Graph, model: Model, work: Workspace, i: int, j: int) -> int:
     """Fill `work.change` for i→j, and return the tie from i to j."""
     tie = tie_between(graph, i, j)
-    set_local_changes(graph, model, work.change, i, j, tie)
-    add_special_changes(graph, model, work.scratch, work.change, i, j, tie)
+    _set_all_but_partners(graph, model, work, i, j, tie)
     if i != j and len(model.pair_rows) + len(model.tie_rows):
         add_partner_changes(graph, model, work, i, j, tie, open_pair(graph, work, i, j))
     return tie
@@ -118,7 +138,7 @@ def log_odds(graph: Graph, model: Model, theta: np.ndarray, pairs: np.ndarray) -
         # Not a matrix product, whose last bits may depend on the number of threads.
         if not graph.directed:
             return np.einsum("pt,t->p", change_statistics(graph, model, work, part), theta)[None]
-        states = states_of_dyads(graph, model, part, inspect_pairs(graph, Constraints(), part)[0])
+        states = states_of_dyads(graph, model, part)
         forward, back, both = (np.einsum("pt,t->p", state, theta) for state in states)
         either = np.logaddexp([forward, back], both) - np.logaddexp(0, [back, forward])
         return np.where(part[:, 0] == part[:, 1], forward, either)
@@ -127,30 +147,48 @@ def log_odds(graph: Graph, model: Model, theta: np.ndarray, pairs: np.ndarray) -
 
 
 @kernel
-def mutual_changes(graph: Graph, model: Model, pairs: np.ndarray) -> np.ndarray:
-    """How much more each pair's arc changes each statistic with its reverse than without it."""
-    changes = np.zeros((len(pairs), len(model.when_empty)))
+def _both_ways(
+    graph: Graph, model: Model, work: Workspace, back: Workspace, pairs: np.ndarray, as_states: bool
+) -> np.ndarray:
+    changes = np.empty((2 + as_states, len(pairs), len(work.change)))
+    mutual = work.first_change
     for k in range(len(pairs)):
-        _add_mutual_part(graph, model, changes[k], int64(pairs[k, 0]), int64(pairs[k, 1]), 1.0)
+        i, j, last = int64(pairs[k, 0]), int64(pairs[k, 1]), len(pairs) - 1
+        for side in range(2 if is_large(graph) else 0):
+            prefetch(graph.nodes, int64(pairs[min(k + 2, last), side]))
+            start, end = list_of(graph, int64(pairs[min(k + 1, last), side]))
+            for position in range(start, min(end, start + _FETCHED_AHEAD), LANES):
+                prefetch(graph.pool, position)
+        tie = tie_between(graph, i, j)
+        _set_all_but_partners(graph, model, work, i, j, tie)
+        _set_all_but_partners(graph, model, back, j, i, tie if i == j else turned(tie))
+        if i != j and len(model.pair_rows) + len(model.tie_rows):
+            add_partner_changes_both_ways(graph, model, work, back, i, j, tie)
+        for term in range(len(mutual)):
+            mutual[term] = 0.0
+        if as_states:
+            _add_mutual_part(graph, model, mutual, i, j, 1.0)
+        for term in range(len(mutual)):
+            changes[0, k, term] = work.change[term] - mutual[term] * (tie >> 1)
+            changes[1, k, term] = back.change[term] - mutual[term] * (tie & OUT)
+            if as_states:
+                changes[2, k, term] = changes[0, k, term] + changes[1, k, term] + mutual[term]
     return changes
 
 
-def states_of_dyads(
-    graph: Graph, model: Model, pairs: np.ndarray, ties: np.ndarray
-) -> list[np.ndarray]:
+def states_of_dyads(graph: Graph, model: Model, pairs: np.ndarray) -> np.ndarray:
     """The statistics of directed pairs with i→j, with j→i and with both, less those with none."""
-    forward, back = changes_both_ways(graph, model, pairs)
-    mutual = mutual_changes(graph, model, pairs)
-    forward -= mutual * (ties & IN > 0)[:, None]
-    back -= mutual * (ties & OUT > 0)[:, None]
-    return [forward, back, forward + back + mutual]
+    return _both_ways(graph, model, *_two_workspaces(graph, model), pairs, True)
 
 
-def changes_both_ways(graph: Graph, model: Model, pairs: np.ndarray) -> list[np.ndarray]:
-    # A pair's two arcs are neighbours here, so that the second finds its lists in the cache.
-    work = new_workspace(len(graph.nodes), len(model.when_empty))
-    both = change_statistics(graph, model, work, np.c_[pairs, pairs[:, ::-1]].reshape(-1, 2))
-    return [both[0::2], both[1::2]]
+def changes_both_ways(graph: Graph, model: Model, pairs: np.ndarray) -> np.ndarray:
+    """The change statistics of each directed pair's i→j, and then those of its j→i."""
+    return _both_ways(graph, model, *_two_workspaces(graph, model), pairs, False)
+
+
+def _two_workspaces(graph: Graph, model: Model) -> tuple[Workspace, Workspace]:
+    size = len(graph.nodes), len(model.when_empty)
+    return new_workspace(*size), new_workspace(*size)
 
 
 @kernel

@@ -207,12 +207,21 @@ def _marked_but(graph: Graph, work: Workspace, position: int, end: int, node: in
 
 @inline
 def _walk(
-    graph: Graph, work: Workspace, near: int, far: int, side: int, n_common: int, common_only: bool
+    graph: Graph,
+    work: Workspace,
+    back: Workspace,
+    both_ways: bool,
+    near: int,
+    far: int,
+    side: int,
+    n_common: int,
+    common_only: bool,
 ) -> None:
     """Count paths near–a–b–far, with `far` marked. With `common_only`, on the near side alone."""
     (start, end), (far_start, far_end) = list_of(graph, near), list_of(graph, far)
     stamp, n_far = work.stamp[0] << _PLACE_BITS, min(far_end - far_start, 1 << _PLACE_BITS)
     near_counted, far_counted = work.n_counted[side], work.n_counted[1 - side]
+    near_back, far_back = back.n_counted[1 - side], back.n_counted[side]
     n_places = n_common if common_only else end - start
     near_needs, far_needs = OUT << side, IN >> side
     fetched = 0 if is_large(graph) else n_places
@@ -228,6 +237,7 @@ def _walk(
         chunk, last = list_of(graph, to_a >> 2)
         last = chunk if to_a >> 2 == far else last
         at_a, counts_at_b = 0, to_a & near_needs != 0 and not common_only
+        back_at_a, back_at_b = 0, both_ways and to_a & ~near_needs & BOTH != 0 and not common_only
         while chunk < last:
             # If the pair is tied, `near` is marked, and is in every one of these lists.
             hits = _marked_but(graph, work, chunk, last, near)
@@ -239,13 +249,20 @@ def _walk(
                     there = marked_position(graph, work, far, to_b >> 2) - far_start
                     if there < 0:
                         continue
-                at_a += _as_counts(to_b) * (entry_at(graph, far_start + there) & far_needs != 0)
+                from_far, at_b = entry_at(graph, far_start + there), _as_counts(turned(to_b & BOTH))
+                at_a += _as_counts(to_b) * (from_far & far_needs != 0)
+                back_at_a += _as_counts(to_b) * (from_far & ~far_needs & BOTH != 0)
                 if counts_at_b:
-                    at_b = _as_counts(turned(to_b & BOTH))
                     far_counted = _add_counts(work, 1 - side, there, at_b, far_counted)
+                if back_at_b:
+                    far_back = _add_counts(back, side, there, at_b, far_back)
             chunk += _WORD
         near_counted = _add_counts(work, side, place, at_a, near_counted)
+        if both_ways:
+            near_back = _add_counts(back, 1 - side, place, back_at_a, near_back)
     work.n_counted[side], work.n_counted[1 - side] = near_counted, far_counted
+    if both_ways:
+        back.n_counted[1 - side], back.n_counted[side] = near_back, far_back
 
 
 @inline
@@ -322,18 +339,56 @@ def add_partner_changes(
     graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int, n_common: int
 ) -> None:
     """Add the partner rows to `work.change`, after `open_pair`."""
+    _add_changes(graph, model, work, work, False, i, j, tie, n_common)
+
+
+@inline
+def add_partner_changes_both_ways(
+    graph: Graph, model: Model, work: Workspace, back: Workspace, i: int, j: int, tie: int
+) -> None:
+    """Add those of i→j to `work.change`, and those of j→i to `back.change`, in one walk."""
+    n_common = open_pair(graph, work, i, j)
+    for k in range(n_common):
+        back.common[k, 0], back.common[k, 1] = work.common[k, 1], work.common[k, 0]
+        back.common[k, 2] = int64(work.common[k, 2]) >> 2 | (int64(work.common[k, 2]) & BOTH) << 2
+    _add_changes(graph, model, work, back, True, i, j, tie, n_common)
+
+
+@inline
+def _add_changes(
+    graph: Graph,
+    model: Model,
+    work: Workspace,
+    back: Workspace,
+    both_ways: bool,  # a constant in each caller, so the sampler's walk pays nothing for it
+    i: int,
+    j: int,
+    tie: int,
+    n_common: int,
+) -> None:
     common_only = len(model.pair_rows) == 0
     near, far, side = near_and_far(graph, i, j)
     if common_only and (n_common == 0 or len(model.tie_rows) == 0):
         return
     if 0 < graph.bits.shape[2] <= 3 * graph.nodes[near].count:
         _intersect(graph, work, i, j, tie, n_common, common_only)
+        if both_ways:
+            _intersect(graph, back, j, i, turned(tie), n_common, common_only)
     else:
         for turn in range(2 if common_only else 1):
             if turn:
                 near, far, side = far, near, 1 - side
                 _mark(graph, work, far)
-            _walk(graph, work, near, far, side, n_common, common_only)
+            _walk(graph, work, back, both_ways, near, far, side, n_common, common_only)
+    _add_rows(graph, model, work, i, j, tie, n_common)
+    if both_ways:
+        _add_rows(graph, model, back, j, i, turned(tie), n_common)
+
+
+@inline
+def _add_rows(
+    graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int, n_common: int
+) -> None:
     _add_pair_rows(graph, model, work, i, j, tie)
     if n_common:
         _add_tie_rows(model, work, n_common)

@@ -70,7 +70,7 @@ SWAP = np.dtype(
 class Swaps(NamedTuple):
     """What a chain needs for swaps. All of it follows from the graph."""
 
-    index: np.ndarray  # see `arc_index`
+    places: np.ndarray  # see `arc_index`
     degrees: np.ndarray  # (nodes, 2) int32: the arcs that may change, sent and received
     n_free: int  # arcs that may change
     proposed: np.ndarray  # one SWAP record
@@ -314,5 +314,5 @@ def keep_swap(graph: Graph, swaps: Swaps) -> None:
             while toggles[new, 2] & OUT:
                 new += 1
             i, j = toggles[old, 0], toggles[old, 1]
-            replace_arc(graph, swaps.index, i, j, toggles[new, 0], toggles[new, 1])
+            replace_arc(graph, swaps.places, i, j, toggles[new, 0], toggles[new, 1])
             new += 1

@@ -7,10 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ergm_kernels.counting.changes import change_statistics, states_of_dyads
+from ergm_kernels.counting.changes import change_statistics, changes_both_ways, states_of_dyads
 from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.counting.statistics import statistics, statistics_by_removal
-from ergm_kernels.graphs.constraints import Constraints, inspect_pairs
 from ergm_kernels.graphs.graph import build_graph
 from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import Lists, build_model
@@ -113,8 +112,13 @@ def test_every_toggle_equals_a_recount(name, network, n_nodes, density, seed):
     for i, j in [(0, 1), (n_nodes - 1, 0)] * directed:
         rest, pair = [arc for arc in arcs if set(arc) != {i, j}], np.array([(i, j)], np.int32)
         states = [count(rest + ties) for ties in ([], [(i, j)], [(j, i)], [(i, j), (j, i)])]
-        found = states_of_dyads(graph, model, pair, inspect_pairs(graph, Constraints(), pair)[0])
+        found = states_of_dyads(graph, model, pair)
         assert np.ravel(found) == pytest.approx(np.subtract(states[1:], states[0]), abs=1e-8)
+    for stored in [graph, as_if_large] * directed:
+        ends = np.array(pairs, np.int32)
+        assert changes_both_ways(stored, model, ends)[0, :, 0] == pytest.approx(expected, abs=1e-8)
+        reverses = changes_both_ways(stored, model, ends[:, ::-1].copy())[1, :, 0]
+        assert reverses == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("stride", [2**14, 2**16 + 1, 199], ids=["filter", "places", "bits"])

@@ -147,11 +147,11 @@ class DyadSample:
             changes = change_statistics(graph, model, work, pairs)
             return dyads(changes[None, None], (ties > 0)[None, None], possible[None, [0, BOTH]])
         if self.by_arc:
-            changes = np.array(changes_both_ways(graph, model, pairs))[:, None]
+            changes = changes_both_ways(graph, model, pairs)[:, None]
             is_arc = np.array([[ties & arc > 0] for arc in (OUT, IN)])
             states = np.array([[ties & ~arc, ties | arc] for arc in (OUT, IN)])
             return dyads(changes, is_arc, possible[states, np.arange(len(pairs))])
-        changes = np.array([states_of_dyads(graph, model, pairs, ties)])
+        changes = states_of_dyads(graph, model, pairs)[None]
         return dyads(changes, np.array([[ties == OUT, ties == IN, ties == BOTH]]), possible[None])
 
 

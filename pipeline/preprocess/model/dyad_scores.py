@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_softmax
 
+from ergm_kernels.counting.chances import log_chances
 from ergm_kernels.counting.statistics import add_to_ends
 from pipeline.preprocess.model.dyad_sample import Dyads
 
@@ -67,9 +67,9 @@ def _scattered(nodes: np.ndarray, size: int) -> np.ndarray:
 
 def dyad_scores(dyads: Dyads, theta: np.ndarray, estimated: np.ndarray) -> tuple[Sums, np.ndarray]:
     """The dyads' sums, but for those by node; and each dyad's score."""
-    weights, log_chances = dyads.weights, log_chances_of(dyads, theta)
+    weights, logs = dyads.weights, log_chances_of(dyads, theta)
     changes = dyads.changes if estimated.all() else dyads.changes[..., estimated]
-    chances, n_terms = np.exp(log_chances[:, 1:]), changes.shape[-1]
+    chances, n_terms = np.exp(logs[:, 1:]), changes.shape[-1]
     scores = _scores(dyads.observed - chances, changes)
 
     def squares(values: np.ndarray, by_dyad: np.ndarray) -> np.ndarray:
@@ -78,12 +78,12 @@ def dyad_scores(dyads: Dyads, theta: np.ndarray, estimated: np.ndarray) -> tuple
 
     means = np.einsum("csd,csdt->cdt", chances, changes)
     information = squares(changes - means[:, None], chances * weights)
-    information += squares(means, np.exp(log_chances[:, 0]) * weights)
+    information += squares(means, np.exp(logs[:, 0]) * weights)
     as_observed = np.concatenate([~dyads.observed.any(axis=1, keepdims=True), dyads.observed], 1)
     # A dyad that is drawn twice meets itself in its nodes' sums.
     ends = 2 - (dyads.pairs[:, 0] == dyads.pairs[:, 1])
     sums = Sums(
-        float(log_chances.sum(axis=(0, 1), where=as_observed) @ weights),
+        float(logs.sum(axis=(0, 1), where=as_observed) @ weights),
         weights @ scores,
         information,
         squares(scores, weights),
@@ -107,10 +107,9 @@ def _scores(residuals: np.ndarray, changes: np.ndarray) -> np.ndarray:
 def log_chances_of(dyads: Dyads, theta: np.ndarray) -> np.ndarray:
     """The log of each state's chance, in the order of `dyads.possible`."""
     forbidding, possible = theta <= FORBIDDING, dyads.possible
-    with_no_arc = ((0, 0), (1, 0), (0, 0))
-    odds = np.pad(dyads.changes @ np.where(forbidding, 0.0, theta), with_no_arc)
     if forbidding.any():
         forbidden = dyads.changes @ forbidding.astype(float)
         as_observed = (forbidden * dyads.observed).sum(axis=1, keepdims=True)
-        possible = possible & (np.pad(forbidden, with_no_arc) <= as_observed)
-    return log_softmax(np.where(possible, odds, -np.inf), axis=1)
+        possible = possible & (np.pad(forbidden, ((0, 0), (1, 0), (0, 0))) <= as_observed)
+    changes, possible = map(np.ascontiguousarray, (dyads.changes, possible))
+    return log_chances(changes, possible, np.where(forbidding, 0.0, theta))
