@@ -24,31 +24,35 @@ _NETWORKS = 200
 _FIRST = 200  # the standard errors were mostly designed on the networks before it
 _ON_THE_WHOLE = 3  # of them give the standard errors of maximum likelihood
 _ROUGH = {"tolerance": 0.3, "max_t_ratio": 0.3}  # to save time; the errors include the noise
-_ON_FOLDS = {
-    "4 folds": {"folds": 4},
-    "16 folds": {"folds": 16},
-    "4 of 64 folds": {"folds": 64, "folds_used": 4},
-    "16 of 256 folds": {"folds": 256, "folds_used": 16},
+Ways = dict[str, dict[str, Any]]
+EVERY_FOLD: Ways = {
+    "4 folds": {"folds": 4, **_ROUGH},
+    "16 folds": {"folds": 16, **_ROUGH},
+    "mple": {"method": "mple"},
+}
+FEW_FOLDS: Ways = {
+    "4 of 64 folds": {"folds": 64, "folds_used": 4, **_ROUGH},
+    "16 of 256 folds": {"folds": 256, "folds_used": 16, **_ROUGH},
 }
 
 
-def coverage(folder: Path, networks: int = _NETWORKS) -> Iterator[Row]:
+def coverage(folder: Path, ways: Ways, networks: int = _NETWORKS) -> Iterator[Row]:
     with ProcessPoolExecutor() as executor:
         work = [(model, _FIRST + k) for k in range(networks) for model in MODELS]
-        found = list(executor.map(partial(_kept, folder), work))
+        found = list(executor.map(partial(_kept, folder, ways), work))
     for k, model in enumerate(MODELS):
-        yield from _scores(model, found[k :: len(MODELS)])
+        yield from _scores(model, ways, found[k :: len(MODELS)])
 
 
-def _kept(folder: Path, work: tuple[str, int]) -> dict[str, Any]:
+def _kept(folder: Path, ways: Ways, work: tuple[str, int]) -> dict[str, Any]:
     path = folder / "{}-{}.json".format(*work)
     if not path.exists():
-        path.with_suffix(".partial").write_text(json.dumps(_fits(*work)))
+        path.with_suffix(".partial").write_text(json.dumps(_fits(ways, *work)))
         path.with_suffix(".partial").replace(path)
     return dict(json.loads(path.read_bytes()))
 
 
-def _fits(model: str, number: int) -> dict[str, Any]:
+def _fits(ways: Ways, model: str, number: int) -> dict[str, Any]:
     source, empty = from_config(load_config(ROOT / "examples" / "paper" / f"{model}.toml"))
     ties = empty.ties._replace(arcs=draw_network(source.design, 1, number).arcs)
     problem = Problem(empty.terms, ties, empty.model, empty.rules)
@@ -56,10 +60,8 @@ def _fits(model: str, number: int) -> dict[str, Any]:
     def fit(**keys: Any) -> Fit:
         return fit_in_memory(problem, EstimationSettings(seed=number, **keys))[0]
 
-    tried = {name: fit(**keys, **_ROUGH) for name, keys in _ON_FOLDS.items()}
-    fits = {name: one for name, one in tried.items() if one.verdict == "composite"}
-    if (by_pairs := fit(method="mple")).verdict == "mple":
-        fits["mple"] = by_pairs
+    tried = {name: fit(**keys) for name, keys in ways.items()}
+    fits = {name: one for name, one in tried.items() if one.verdict in ("composite", "mple")}
     is_early = number < _FIRST + _ON_THE_WHOLE
     if is_early and (whole := fit(folds=1, **_ROUGH)).verdict == "converged":
         fits["whole"] = whole
@@ -74,12 +76,12 @@ def _fits(model: str, number: int) -> dict[str, Any]:
     }
 
 
-def _scores(model: str, networks: list[dict[str, Any]]) -> Iterator[Row]:
+def _scores(model: str, ways: Ways, networks: list[dict[str, Any]]) -> Iterator[Row]:
     def of_kind(name: str) -> np.ndarray:
         return np.array([one["fits"][name] for one in networks if name in one["fits"]])
 
     terms, truth, best = networks[0]["terms"], networks[0]["truth"], of_kind("whole")[:, 1]
-    for name in (*_ON_FOLDS, "mple"):
+    for name in ways:
         estimate, se = of_kind(name).swapaxes(0, 1)
         yield Row(f"{model}, {name}: usable fits", len(se), len(networks))
         covered = (abs(estimate - truth) <= Z_95 * se).mean(axis=0)

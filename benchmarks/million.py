@@ -20,13 +20,14 @@ def true_theta(n_nodes: int) -> list[float]:
 
 
 def on_folds(folder: Path) -> Iterator[Row]:
-    """Fit the network on as many folds as it would have, were the whole given up."""
-    return verified(folder.with_name("million"), "estimation.folds=256")
+    """Fit three networks with chains on a sixteenth of their folds."""
+    for seed in (1, 2, 3):
+        yield from verified(folder, seed, "estimation.folds=256", "estimation.folds_used=16")
 
 
-def verified(folder: Path, *changes: str) -> Iterator[Row]:
-    small, _ = _fit(folder / str(_SMALL), _SMALL)
-    large, run = _fit(folder / str(_LARGE), _LARGE, *changes)
+def verified(folder: Path, seed: int = 1, *changes: str) -> Iterator[Row]:
+    small, _ = _fit(folder / str(_SMALL), _SMALL, 1)
+    large, run = _fit(folder / f"{_LARGE}-{seed}", _LARGE, seed, *changes)
     yield Row(
         f"{large['network']['edges']:,} arcs: {large['verdict']}", run.seconds / 60, unit="min"
     )
@@ -41,9 +42,9 @@ def verified(folder: Path, *changes: str) -> Iterator[Row]:
         yield Row(f"{term}: se, and that of 3,000 nodes scaled by √N", ours["se"], scaled)
 
 
-def _fit(folder: Path, n_nodes: int, *changes: str) -> tuple[dict, Watched]:
+def _fit(folder: Path, n_nodes: int, seed: int, *changes: str) -> tuple[dict, Watched]:
     folder.mkdir(parents=True, exist_ok=True)
-    drawn = {"theta": true_theta(n_nodes), "nodes": n_nodes}
+    drawn = {"theta": true_theta(n_nodes), "nodes": n_nodes, "seed": seed}
     files = {"edges": "drawn/networks/network_1.csv", "nodes": "drawn/networks/nodes.csv"}
     for name, keys in (
         ("draw", {"simulate": drawn | {"attributes": {"group": {"group_size": 300}}}}),
@@ -51,5 +52,5 @@ def _fit(folder: Path, n_nodes: int, *changes: str) -> tuple[dict, Watched]:
     ):
         (folder / f"{name}.toml").write_text(tomli_w.dumps({"model": {"terms": TERMS}, **keys}))
     run_pipeline("simulate", folder / "draw.toml", folder / "drawn", fresh=False)
-    run = run_pipeline("run", folder / "fit.toml", folder / "run", *changes)
+    run = run_pipeline("run", folder / "fit.toml", folder / "run", *changes, fresh=not changes)
     return result_in(folder / "run"), run

@@ -106,6 +106,13 @@ def fitted(folder: Path, data: Path) -> Iterator[Row]:
             if one["se"]
         ]
         yield Row(f"{name}: largest gap between the seeds", max(gaps), unit="se")
+        parts = first["errors"]
+        wider = max(
+            one["se"] / data
+            for one, data in zip(first["estimates"], parts["data"], strict=True)
+            if data
+        )
+        yield Row(f"{name}: largest error, over that of all folds without noise", wider)
         yield Row(f"{name}: terms that move with K", len(first["moving_terms"]), len(gaps))
 
 
