@@ -9,6 +9,7 @@ from pipeline.store.simulation_state import ChainState
 from pipeline.words import listing
 
 _FAR_SHARE, _FAR_DEVIATIONS = 0.5, 5.0
+_SWEEPS_TO_RETURN = 100
 _NEGLIGIBLE_CORRELATION, _FEWEST_PAIRS = 0.1, 20
 
 
@@ -21,15 +22,18 @@ class Observed:
     is_fitted: bool = False  # the parameters are its estimates
 
     def differences(self, chain: ChainState, labels: Sequence[str]) -> str:
-        """Say in what a chain ended its burn-in far from this network; or nothing."""
-        if not chain.mean or chain.ties is None:
+        """Say in what a chain ended far from this network; or nothing."""
+        if chain.ties is None:
+            return ""
+        # One that gains ties slows as it does, and may take hours to end its burn-in.
+        if not (chain.mean or (chain.sweeps >= _SWEEPS_TO_RETURN and chain.ties > self.ties)):
             return ""
         found = [f"{chain.ties:,} ties for the observed {self.ties:,.0f}"]
         found *= _is_far(chain.ties, self.ties, 0.0)
         found += [
             f"{labels[t]} at {chain.mean[t]:,.6g} for the observed {value:,.6g}"
             for t, value in self.statistics.items()
-            if _is_far(chain.mean[t], value, chain.sd[t]) and value != self.ties
+            if chain.mean and _is_far(chain.mean[t], value, chain.sd[t]) and value != self.ties
         ]
         return listing(found[:4])
 

@@ -147,3 +147,12 @@ def test_a_fit_that_cannot_make_its_network_stops(
     assert reason in capsys.readouterr().out
     assert call("simulate", run, "--set", "simulate.chains=1", "simulate.allow_far=true") == 0
     assert "A chain ended far" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("sweeps", "ties", "is_far"),
+    [(120, 2500, True), (20, 2500, False), (120, 1500, False), (120, 300, False)],
+)
+def test_a_chain_that_stays_over_twice_the_ties_need_not_end_its_burn_in(sweeps, ties, is_far):
+    found = Observed(1000, {0: 1000.0}).differences(ChainState(sweeps=sweeps, ties=ties), ["Arc"])
+    assert found == "2,500 ties for the observed 1,000" * is_far
