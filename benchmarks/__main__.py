@@ -11,6 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command; before 
 
 from benchmarks import (
     agreement,
+    comparing,
     covariate,
     coverage,
     incomplete,
@@ -46,6 +47,7 @@ def main() -> None:
         "waiting": waiting.driver_load,
         "coverage": lambda folder: coverage.coverage(folder, coverage.EVERY_FOLD),
         "coverage-few": lambda folder: coverage.coverage(folder, coverage.FEW_FOLDS),
+        "comparing": comparing.calibration,
         "covariate": covariate.previous_wave,
         "incomplete": incomplete.coverage,
         "agreement": agreement.paper_method,

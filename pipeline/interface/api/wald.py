@@ -1,5 +1,6 @@
 """Wald's test that several terms are all 0."""
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ class JointTest(NamedTuple):
 def joint_test(
     estimates: pd.DataFrame, covariance: pd.DataFrame, terms: str | Iterable[str]
 ) -> JointTest:
-    names = [terms] if isinstance(terms, str) else list(map(str, terms))
+    names = map(str, [terms] if isinstance(terms, str) or not np.iterable(terms) else terms)
     places = sorted({place for name in names for place in _places(name, estimates)})
     if not places:
         raise InputError("wald needs one or more terms.")
@@ -39,10 +40,12 @@ def joint_test(
 def _places(name: str, estimates: pd.DataFrame) -> list[int]:
     """Find a term, or else the estimated levels of a term on a whole category."""
     labels = list(estimates.index)
-    stems = (f"{name}.", f"{name.removesuffix(')')}=")
-    levels = [
+    dotted = re.sub(r"""^(\w+)\(["'~](.+?)["']?\)$""", r"\1.\2", name)  # as a formula's is labelled
+    if exact := {name, dotted}.intersection(labels):
+        return [labels.index(exact.pop())]
+    stems = (f"{dotted}.", f"{name.removesuffix(')')}=")
+    return [
         t
         for t, (label, se) in enumerate(estimates["se"].items())
         if str(label).startswith(stems) and not np.isnan(se)
-    ]
-    return levels if levels and name not in labels else [place_of_term(name, labels, "wald")]
+    ] or [place_of_term(name, labels, "wald")]

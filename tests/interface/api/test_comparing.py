@@ -69,7 +69,7 @@ def covariance_over_dyads(values):
 @pytest.mark.parametrize(
     ("terms", "name"),
     [
-        ('edges + nodeofactor("team")', "nodeofactor.team"),
+        ('edges + nodeofactor("team")', 'nodeofactor("team")'),
         (["Arc", "nodeofactor(team)"], "nodeofactor(team)"),
     ],
 )
