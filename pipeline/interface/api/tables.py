@@ -4,15 +4,25 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from pipeline.errors import InputError
+from pipeline.errors import InputError, did_you_mean
 from pipeline.interface.api.result import Result
-from pipeline.interface.api.text import Markdown, Text, in_latex, in_markdown, one_line
+from pipeline.interface.api.text import (
+    Html,
+    Markdown,
+    Text,
+    html_table,
+    in_html,
+    in_latex,
+    in_markdown,
+    one_line,
+)
 from pipeline.interface.table import criteria_facts, figure, stars
 from pipeline.store.caveats import Caveat, caveats_of, earns_stars
 from pipeline.store.csv_files import safe_text
+from pipeline.words import listing
 
 _LEGEND = "Standard errors in brackets. * p < 0.05, ** p < 0.01, *** p < 0.001."
 _OTHER_FOLDS = (
@@ -24,6 +34,7 @@ _OTHER_DATA = "These fits do not explain the same ties, so their criteria cannot
 class _Cell(NamedTuple):
     estimate: float
     se: float  # NaN for a fixed term
+    figures: tuple[str, str]  # those two, as shown
     stars: str
     marks: str  # of the caveats that are about this term alone
 
@@ -35,6 +46,7 @@ class _Column:
     facts: dict[str, str | int]
     caveats: list[Caveat]
     result: Result
+    rows: dict[str, str]  # the label of each term, by the fit's own name for it
 
     @property
     def marks(self) -> str:
@@ -43,9 +55,12 @@ class _Column:
 
 def table(
     results: Result | Iterable[Result] | Mapping[str, Result],
-    format: Literal["markdown", "latex", "csv"] = "markdown",
+    format: Literal["markdown", "latex", "html", "csv"] = "markdown",
     *,
     statnet: bool = False,
+    labels: Mapping[str, str] | None = None,
+    order: Sequence[str] = (),
+    digits: int | None = None,
 ) -> str:
     """Fits side by side: a row for each term, and a column for each fit.
 
@@ -54,40 +69,85 @@ def table(
     results
         The fits. The keys of a dict head their columns.
     format
-        "markdown", "latex" (a ``tabular``) or "csv" (numbers at full precision).
+        "markdown", "latex" (a ``tabular``), "html" (a page, which Word opens) or "csv".
     statnet
         Show the estimates in statnet's parameters.
+    labels
+        Your own names for terms. Terms of different fits that get one label share a row.
+    order
+        The terms that come first, by name or by label. The others follow.
+    digits
+        The number of decimals. By default three, or more for a small standard error; in a CSV, all.
     """
-    writers = {"markdown": _markdown, "latex": _latex, "csv": _csv}
+    writers = {"markdown": _markdown, "latex": _latex, "html": _html, "csv": _csv}
     if format not in writers:
-        raise InputError(f'The format is "markdown", "latex" or "csv", not {format!r}.')
+        raise InputError(f'The format is "markdown", "latex", "html" or "csv", not {format!r}.')
+    if digits is not None and (isinstance(digits, bool | float) or digits not in range(16)):
+        raise InputError(f"digits is a whole number from 0 to 15, not {digits!r}.")
+    if not isinstance(labels, Mapping | None):
+        raise InputError('labels is a dict by term, such as {"mutual": "Reciprocity"}.')
     if not isinstance(results, Mapping):
         listed = results if isinstance(results, Iterable) else [results]
         results = {f"Model {number}": result for number, result in enumerate(listed, 1)}
     if not results or not all(isinstance(result, Result) for result in results.values()):
         raise InputError("table needs one or more results of fit() or load().")
-    labels: dict[str, str] = {}
+    names: dict[str, str] = {}
     criteria = [result.details["criteria"] for result in results.values()]
     with_clic = any(one and one["aic"] is None for one in criteria)
-    columns = [_column(str(k), fit, statnet, labels, with_clic) for k, fit in results.items()]
-    return writers[format](list(labels.values()), columns)
+    columns = [_column(str(k), r, statnet, names, with_clic, digits) for k, r in results.items()]
+    # A term answers to its row's name, and to its name in any fit.
+    rows = {own: row for column in columns for own, row in column.rows.items()}
+    rows |= {row: row for row in names.values()}
+    shown = {row: row for row in names.values()}
+    shown |= {_row(name, rows, "labels"): str(label) for name, label in (labels or {}).items()}
+    rows = {name: shown[row] for name, row in rows.items()} | {v: v for v in shown.values()}
+    first = [_row(name, rows, "order") for name in ([order] if isinstance(order, str) else order)]
+    terms = list(dict.fromkeys([*first, *shown.values()]))
+    return writers[format](terms, [_labelled(column, shown) for column in columns])
+
+
+def _row(name: str, rows: Mapping[str, str], argument: str) -> str:
+    if name not in rows:
+        hint = did_you_mean(str(name), list(rows)) or f" They have {listing(rows)}."
+        raise InputError(f"{argument}: no fit has the term {name!r}.{hint}")
+    return rows[name]
+
+
+def _labelled(column: _Column, shown: Mapping[str, str]) -> _Column:
+    """Call each term by its label, in the notes too."""
+    cells: dict[str, _Cell] = {}
+    for row, cell in column.cells.items():
+        if shown[row] in cells:
+            raise InputError(f"labels: two terms of {column.name} would both be {shown[row]!r}.")
+        cells[shown[row]] = cell
+    caveats = []
+    for caveat in column.caveats:
+        labels = [shown[column.rows[term]] for term in caveat.terms]
+        note = _footnote(caveat).replace(listing(caveat.terms), listing(labels), 1)
+        caveats.append(caveat._replace(footnote=note))
+    return replace(column, cells=cells, caveats=caveats)
 
 
 def _column(
-    name: str, result: Result, statnet: bool, labels: dict[str, str], with_clic: bool
+    name: str,
+    result: Result,
+    statnet: bool,
+    names: dict[str, str],
+    with_clic: bool,
+    digits: int | None,
 ) -> _Column:
-    """Make a fit's column. New terms join `labels`, where all spellings share the first's label."""
-    estimates, cells = result.statnet() if statnet else result.estimates, {}
+    """Make a fit's column. New terms join `names`, where all spellings share the first's name."""
+    estimates, cells, rows = result.statnet() if statnet else result.estimates, {}, {}
     caveats = caveats_of(result.details)
     terms = zip(result.details["terms"], result._canonical, strict=True)
     for (own, canonical), (label, row) in zip(terms, estimates.iterrows(), strict=True):
         key, shown = canonical if label == own else label, label
-        while key not in labels and shown in labels.values():  # statnet gives two terms one name
+        while key not in names and shown in names.values():  # statnet gives two terms one name
             shown += "'"
-        shown = labels.setdefault(key, shown)
+        rows[own] = names.setdefault(key, shown)
         earned = stars(row["p"]) * earns_stars(result.details)
         marks = "".join(caveat.mark for caveat in caveats if own in caveat.terms)
-        cells[shown] = _Cell(float(row["estimate"]), float(row["se"]), earned, marks)
+        cells[rows[own]] = _cell(float(row["estimate"]), float(row["se"]), digits, earned, marks)
     network = result.details["network"]
     facts = {"Nodes": network["nodes"], "Ties": network["edges"]}
     if held := network.get("held_nodes"):
@@ -99,7 +159,7 @@ def _column(
         facts["Verdict"] += f", {result.details['folds']} folds"
     facts["Verdict"] = f"{facts['Verdict']}{', unfinished' * (not result.details['finished'])}"
     facts |= dict(criteria_facts(result.details, with_clic))
-    return _Column(name, cells, facts, caveats, result)
+    return _Column(name, cells, facts, caveats, result, rows)
 
 
 def _notes(columns: Sequence[_Column]) -> list[str]:
@@ -128,10 +188,14 @@ def _of_them_all(columns: Sequence[_Column]) -> list[str]:
     return notes + [_OTHER_DATA] * any(judged[0]._other_data(fit) for fit in judged[1:])
 
 
-def _figures(cell: _Cell) -> tuple[str, str]:
-    if math.isnan(cell.se):
-        return figure(cell.estimate), "fixed"
-    return figure(cell.estimate, cell.se), figure(cell.se, cell.se)
+def _cell(estimate: float, se: float, digits: int | None, earned: str, marks: str) -> _Cell:
+    error = None if math.isnan(se) else se
+    if digits is None:
+        value, spread = figure(estimate, error), figure(error, error)
+    else:
+        value, spread = f"{estimate:.{digits}f}", f"{se:.{digits}f}"
+        estimate, se = round(estimate, digits), round(se, digits)
+    return _Cell(estimate, se, (value, "fixed" if error is None else spread), earned, marks)
 
 
 def _facts(columns: Sequence[_Column]) -> list[list[str]]:
@@ -150,7 +214,7 @@ def _markdown(terms: list[str], columns: list[_Column]) -> str:
     def shown(cell: _Cell | None) -> str:
         if cell is None:
             return ""
-        estimate, se = _figures(cell)
+        estimate, se = cell.figures
         return estimate + r"\*" * len(cell.stars) + f" ({se}){cell.marks}"
 
     rows = [["Term", *(in_markdown(column.name) + column.marks for column in columns)]]
@@ -175,7 +239,7 @@ def _latex(terms: list[str], columns: list[_Column]) -> str:
     def shown(cell: _Cell | None) -> str:
         if cell is None:
             return ""
-        estimate, se = _figures(cell)
+        estimate, se = cell.figures
         marks = f"{{}}^{{{cell.stars}}}" if cell.stars else ""
         error = "(fixed)" if se == "fixed" else f"$({maths(se)})$"
         return f"${maths(estimate)}{marks}$ {error}{in_latex(cell.marks)}"
@@ -191,6 +255,20 @@ def _latex(terms: list[str], columns: list[_Column]) -> str:
     for rows in (header, body, facts, notes):
         lines += [r"\hline", *(" & ".join(row) + r" \\" for row in rows)]
     return Text("\n".join([*lines, r"\end{tabular}", ""]))
+
+
+def _html(terms: list[str], columns: list[_Column]) -> str:
+    def shown(cell: _Cell | None) -> str:
+        if cell is None:
+            return ""
+        estimate, se = (text.replace("-", "−") for text in cell.figures)
+        return f"{estimate}{cell.stars} ({se}){in_html(cell.marks)}"
+
+    header = [["Term", *(in_html(column.name + column.marks) for column in columns)]]
+    body = [[in_html(t), *(shown(column.cells.get(t)) for column in columns)] for t in terms]
+    facts = [list(map(in_html, row)) for row in _facts(columns)]
+    notes = "<br>\n".join(map(in_html, _notes(columns)))
+    return Html.of(f"{html_table([header, body, facts])}<p><small>{notes}</small></p>\n")
 
 
 def _in_csv(fact: str | int) -> list[str | int]:

@@ -5,6 +5,7 @@ from itertools import count
 
 import numpy as np
 import pytest
+from bs4 import BeautifulSoup
 from markdown_it import MarkdownIt
 
 import pipeline
@@ -149,7 +150,57 @@ def test_users_text_stays_text(made):
     )
 
 
+def in_page(page):
+    soup = BeautifulSoup(page.encode(), "html.parser")
+    assert soup.declared_html_encoding == "utf-8"
+    assert {tag.name for tag in soup.select("td *, th *, small *")} <= {"span", "br"}
+    return [[cell.text for cell in row.select("td, th")] for row in soup.select("tr")], soup.p.text
+
+
+def test_html_holds_what_markdown_does(three, made):
+    results = dict(zip("ab", three, strict=False)) | {AWKWARD: made({"Arc": (1, 1, 0.3)})}
+    labels = {"Arc": AWKWARD}
+    *expected, (notes,) = rendered(pipeline.table(results, labels=labels))
+    page = pipeline.table(results, "html", labels=labels)
+    rows, own_notes = in_page(page)
+    assert rows[1][:2] == [AWKWARD, "−4.000*** (0.250)"]
+    assert [[cell.replace("−", "-") for cell in row] for row in rows] == expected
+    assert own_notes.replace("\n", " ") == notes
+    assert page._repr_html_().startswith("<table")
+    assert "$x" not in page._repr_html_()
+
+
+def test_labels_order_and_digits(made):
+    rows = {"Arc": (-4.126, 0.254, 1e-9), "AinS": (0.5, 0.25, 0.045)}
+    fits = [
+        made(rows | {"AltKTrianglesT": (1, 0.5, 0.3)}, moving_terms=["Arc", "AinS"]),
+        made({"AltInStars(2)": (2, None, None), "AltKTrianglesT(3)": (3, 1, 0.3)}),
+    ]
+    labels = {"AltInStars(2)": "Popularity"}  # as the second fit spells it
+    labels |= dict.fromkeys(["AltKTrianglesT", "AltKTrianglesT(3)"], "Closure")
+    keys = {"labels": labels, "order": ["Closure", "AinS"], "digits": 2}
+    *cells, (notes,) = rendered(pipeline.table(fits, **keys))
+    assert cells[1:5] == [
+        ["Closure", "1.00 (0.50)", "3.00 (1.00)"],
+        ["Popularity", "0.50* (0.25)^", "2.00 (fixed)"],
+        ["Arc", "-4.13*** (0.25)^", ""],
+        ["Nodes", "1,200", "1,200"],
+    ]
+    assert "The estimates of Arc and Popularity depend" in notes
+    assert "Arc,-4.13,0.25,***" in pipeline.table(fits, "csv", **keys)
+    assert r"Closure & $1.00$ $(0.50)$" in pipeline.table(fits, "latex", **keys)
+
+
 def test_bad_arguments(three):
-    for arguments in ([three, "html"], [[]], ["results/model"]):
+    for arguments in ([three, "docx"], [[]], ["results/model"]):
         with pytest.raises(pipeline.InputError):
             pipeline.table(*arguments)
+    for keys, words in (
+        ({"labels": {"Arcs": "Density"}}, "no fit has the term 'Arcs'. Did you mean"),
+        ({"labels": {"AinS": "Arc"}}, "two terms of Model 1"),
+        ({"labels": ["Density"]}, "a dict by term"),
+        ({"order": ["Sink"]}, "order: no fit has"),
+        ({"digits": -1}, "whole number"),
+    ):
+        with pytest.raises(pipeline.InputError, match=words):
+            pipeline.table(three, **keys)
