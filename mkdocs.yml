@@ -54,6 +54,7 @@ nav:
       - input-files.md
       - goodness-of-fit.md
       - comparing.md
+      - frozen-pairs.md
       - simulation.md
       - python.md
       - clusters.md

@@ -182,10 +182,12 @@ def _bound(stack: Callable[[list[np.ndarray]], np.ndarray], /, *parts: Vector) -
     return Vector(stack(arrays), all(part.is_logical for part in parts))
 
 
-def _diagonal(x: Vector) -> Vector:
-    entries = x.numbers if x.array.size > 1 else np.ones(_length(x.numbers.item()))
+def _diagonal(x: Vector, nrow: Vector | None = None) -> Vector:
+    if nrow is None and x.array.size == 1:
+        x, nrow = _ONE, x
+    entries = np.resize(x.numbers, _length(nrow.numbers.item())) if nrow else x.numbers
     _length(len(entries) ** 2)
-    return Vector(np.diag(entries))
+    return Vector(np.diag(entries), x.is_logical)
 
 
 def _paste(*parts: Vector, sep: Vector = _SPACE) -> Vector:

@@ -14,7 +14,9 @@ from pipeline.config.formula import (
     terms_in,
 )
 from pipeline.config.section import Section
-from pipeline.errors import InputError
+from pipeline.errors import InputError, did_you_mean
+
+FREEZING = ("blocks", "Dyads", "ChangeStats", "fixedas", "fixallbut", "egocentric")
 
 
 class ModelSettings(Section):
@@ -54,6 +56,16 @@ class ConstraintSettings(Section):
     citation: str | None = None  # the node column of time periods
     blocks: str | None = None  # the node column of groups between which no tie can run
     fixed: Literal["edges", "degrees", "odegrees", "idegrees"] | None = None  # as observed
+    frozen: list[str] = Field(default_factory=list, max_length=20)  # statnet's `FREEZING` calls
+    observed: bool = False  # a simulation draws only the unobserved pairs
+
+    @field_validator("frozen")
+    @classmethod
+    def _each_freezes(cls, texts: list[str]) -> list[str]:
+        for text in texts:
+            if (name_and_inside(text) or [""])[0] not in FREEZING:
+                raise ValueError(f"{text} is not a call of one of {', '.join(FREEZING)}")
+        return texts
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -63,7 +75,8 @@ class ConstraintSettings(Section):
 
 
 _FIXED = {name: name for name in ("edges", "degrees", "odegrees", "idegrees")}
-_FIXED |= {"b1degrees": "odegrees", "b2degrees": "idegrees"}
+_FIXED |= {"b1degrees": "odegrees", "b2degrees": "idegrees", "nodedegrees": "degrees"}
+_HINTS = (".", "sparse", "TNT", "strat", "Strat", "triadic", ".triadic")  # to statnet's sampler
 _BOUNDS = {"maxout": "max_out_degree", "maxin": "max_in_degree"}
 
 
@@ -80,29 +93,32 @@ def with_formula_read(keys: Any, has_two_modes: bool) -> Any:
         if {own.get("fixed"), keys.get("fixed")} == {"odegrees", "idegrees"}:
             own["fixed"] = "degrees"
             del keys["fixed"]
+        if "frozen" in own and isinstance(keys.get("frozen"), list):
+            own["frozen"] = [*keys.pop("frozen"), text]
         if twice := own.keys() & keys.keys():
             raise InputError(f"The constraint {text} sets constraints.{min(twice)} a second time.")
         keys |= own
     return keys
 
 
-def _keys_of_constraint(text: str) -> dict[str, str]:
+def _keys_of_constraint(text: str) -> dict[str, Any]:
     name, inside = name_and_inside(text) or ("", "")
     given = dict(map(keyword_of, split_arguments(inside)))
-    if name == "." and not given:
+    if name in _HINTS:
         return {}
-    if name == "observed":
-        raise InputError(
-            "The constraint observed holds every observed pair still, which leaves nothing to "
-            "fit. Leave it out: unobserved pairs are imputed without it."
-        )
+    if name in FREEZING:
+        return {"frozen": [text]}
+    if name == "observed" and not given:
+        return {"observed": True}
     if name in _FIXED and not given:
         return {"fixed": _FIXED[name]}
     if name == "blockdiag" and len(split_arguments(inside)) == 1 and given.keys() <= {"", "attr"}:
         return {"blocks": unquoted(given.popitem()[1].removeprefix("~"))}
     if name == "bd" and given and given.keys() <= _BOUNDS.keys():
         return {_BOUNDS[key]: value for key, value in given.items()}
+    known = [*_FIXED, *FREEZING, "observed"]
     raise InputError(
-        f"The constraint {text} is not supported. These are: {', '.join(_FIXED)}, "
+        f"The constraint {text} is not supported.{did_you_mean(name, set(FREEZING) - {name})} "
+        f"These are: {', '.join(known)}, "
         'blockdiag("column") and bd(maxout=5, maxin=5).'
     )

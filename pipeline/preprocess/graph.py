@@ -15,8 +15,9 @@ from pipeline.config.load import Config
 from pipeline.errors import InputError, NoEstimateError, for_each
 from pipeline.preprocess.derived import with_derived_columns
 from pipeline.preprocess.encode import Encoded, encode, encode_covariate
+from pipeline.preprocess.frozen_pairs import with_frozen_pairs
 from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
-from pipeline.preprocess.model.declared import terms_of
+from pipeline.preprocess.model.declared import check_can_fit, terms_of
 from pipeline.preprocess.model.existence import check_has_ties, check_limits
 from pipeline.preprocess.model.fixed_terms import with_offsets, without_hopeless_terms
 from pipeline.preprocess.model.incomplete import with_incomplete_nodes_held
@@ -70,6 +71,8 @@ def problem_task(
     config: Config, source: NetworkSource | None = None, after: Any = None, to_fit: bool = True
 ) -> Any:
     """The delayed (Problem, Reading). The files are read `after` that task, if one is given."""
+    if to_fit:
+        check_can_fit(config)
     needed = attributes_needed(terms_of(config), config.constraints)
     columns = node_columns(needed)
     if source is None:
@@ -100,6 +103,10 @@ def problem_task(
             network, final, with_levels, config.constraints, bound, config.network.loops
         )
         reading = _reading(network, hubs, by_attribute, final, bound)
+        if frozen := config.constraints.frozen:
+            problem, note, warnings = with_frozen_pairs(problem, frozen, network, by_attribute)
+            reading.notes.append(note)
+            reading.warnings.extend(warnings)
         problem, held = with_incomplete_nodes_held(
             problem, network, config.model.missing_attributes
         )

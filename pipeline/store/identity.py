@@ -34,6 +34,7 @@ COUNTED_BY_THEIR_EFFECT = {
     *_keys("network", "unobserved_codes no_tie_codes forbidden_codes lookalikes accept"),
     *_keys("network", "source target weight header layout id first_id mode node_columns"),
     *_keys("network", "encoding delimiter decimal comments"),
+    "constraints.frozen",
 }
 _ALWAYS = COUNTED_BY_THEIR_EFFECT | {"cluster", "estimation.max_time", "estimation.criteria"}
 # A fit keeps its draws under these, and makes more if it needs them.

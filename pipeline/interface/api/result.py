@@ -14,6 +14,7 @@ import pandas as pd
 from ergm_kernels.terms import TERM_KINDS
 from pipeline.arrays import load_record
 from pipeline.chains.checkpoints import InFiles
+from pipeline.config.model import with_formula_read
 from pipeline.errors import InputError, StorageError
 from pipeline.interface.api.calls import (
     Settings,
@@ -127,6 +128,7 @@ class Result:
         networks: int = 1,
         *,
         theta: Theta | None = None,
+        constraints: str | None = None,
         seed: int | None = None,
         settings: Settings | None = None,
         client: Any = None,
@@ -136,6 +138,7 @@ class Result:
 
         The result has `statistics`, with a row for each network, and `edges`, a list of edge
         lists. `theta` changes parameters, as in ``{"Reciprocity": 0}``, or gives them all in order.
+        ``constraints="~observed"`` draws only the unobserved pairs, and keeps the others.
         `settings` takes the sections ``simulate`` and ``cluster``. At the fit's own estimates,
         networks that run away or end far from the observed one raise `InputError`.
         """
@@ -145,7 +148,8 @@ class Result:
             if others := set(merged(settings, {})) - {"cluster", "simulate"}:
                 raise InputError(f"simulate takes no settings of [{min(others)}].")
             given = {"networks": networks, "seed": seed, "theta": as_theta(theta)}
-            keys = merged(settings, {"simulate": given})
+            limits = with_formula_read(constraints or {}, has_two_modes=False)
+            keys = merged(settings, {"simulate": given, "constraints": limits})
             if keys["simulate"].setdefault("format", "csv") != "csv":
                 raise InputError("simulate.format is for the command, which writes files.")
             changes = as_changes(keys)

@@ -154,6 +154,7 @@ def _conditions(result: Mapping[str, Any], constraints: Mapping[str, Any]) -> li
             ("the observed ties sent before the last period of “{}”", constraints.get("citation")),
             ("no ties between the groups in “{}”", constraints.get("blocks")),
             ("the observed {}", _FIXED.get(constraints.get("fixed", ""))),
+            ("the pairs that are frozen by {}", " + ".join(constraints.get("frozen", []))),
         )
         if value
     ]

@@ -7,6 +7,7 @@ from ergm_kernels.terms.forms import COVARIATE
 from pipeline.config.load import Config
 from pipeline.config.network import FORBIDDEN
 from pipeline.errors import InputError, did_you_mean, for_each
+from pipeline.preprocess.model.freezing import marking_terms
 from pipeline.preprocess.model.terms import ModelTerm, network_kind, parse_model
 from pipeline.preprocess.network import Network
 
@@ -34,6 +35,16 @@ def terms_of(config: Config, network: Network | None = None) -> list[ModelTerm]:
         ) from None
 
 
+def check_can_fit(config: Config) -> None:
+    """Refuse the settings that only a simulation can have."""
+    if config.constraints.observed:
+        raise InputError(
+            "The constraint observed holds every observed pair still, which leaves nothing to "
+            "fit. Leave it out: a fit imputes the unobserved pairs without it. To draw them "
+            "afterwards, give it to simulate."
+        )
+
+
 def _terms(config: Config, directed: bool) -> list[ModelTerm]:
     network, limits, model = config.network, config.constraints, config.model
     covariates = [*network.covariates]
@@ -58,6 +69,7 @@ def _terms(config: Config, directed: bool) -> list[ModelTerm]:
                 )
         return [term]
 
+    for_each(checked, marking_terms(limits.frozen, network_kind(directed, network.bipartite)))
     return for_each(checked, terms)
 
 
@@ -71,6 +83,8 @@ def _check_constraints(config: Config, terms: list[ModelTerm], directed: bool) -
         raise InputError("constraints.snowball and the constraint degrees cannot be combined.")
     if method == "paper" and any(term.is_curved for term in terms):
         raise InputError('method = "paper" cannot estimate a decay. Write fixed=TRUE.')
-    if (method != "default" and limits.fixed) or (method == "paper" and limits.blocks):
-        key = "fixed" if limits.fixed else "blocks"
+    if (method != "default" and limits.fixed) or (
+        method == "paper" and (limits.blocks or limits.frozen)
+    ):
+        key = "fixed" if limits.fixed else "blocks" if limits.blocks else "frozen"
         raise InputError(f'method = "{method}" cannot keep constraints.{key}. Use the default one.')

@@ -6,6 +6,7 @@ import numpy as np
 
 from ergm_kernels.counting.changes import dyad_values
 from ergm_kernels.graphs.constraints import all_observed
+from ergm_kernels.graphs.free_pairs import FreePairs
 from ergm_kernels.graphs.graph import BOTH, IN, INCOMPLETE, OUT, Graph
 from ergm_kernels.model import COVARIATE, Model
 from ergm_kernels.terms.forms import Dyad
@@ -87,12 +88,13 @@ def _summed(model: Model, arcs: np.ndarray, mutual_only: bool) -> np.ndarray:
 
 
 def out_of_sight(problem: Problem, asked: np.ndarray) -> np.ndarray:
-    """Mark the terms asked about that only unobserved pairs or held nodes could change."""
-    held = problem.ties.roles & INCOMPLETE > 0
-    if not (asked.any() and (problem.has_missing_ties or held.any())):
+    """Mark the terms asked about that only frozen or unobserved pairs could change."""
+    held, has_frozen = problem.ties.roles & INCOMPLETE > 0, len(problem.ties.levels) > 0
+    if not (asked.any() and (problem.has_missing_ties or held.any() or has_frozen)):
         return np.zeros_like(asked)
     graph = problem.ties.graph()
-    whole, rules = all_observed(graph, problem.rules)
+    thawed = problem.ties._replace(**FreePairs()._asdict()).graph() if has_frozen else graph
+    whole, rules = all_observed(thawed, problem.rules)
     second = whole.nodes["second_mode"]
     whole.nodes["role"][held] = np.where(second, IN, OUT)[held] if second.any() else BOTH
 
@@ -109,7 +111,8 @@ def out_of_sight(problem: Problem, asked: np.ndarray) -> np.ndarray:
 
 
 def never_changing(problem: Problem, labels: np.ndarray) -> NoEstimateError:
-    which = "observed " * problem.has_missing_ties + "pair"
+    which = "observed " * problem.has_missing_ties + "free " * bool(len(problem.ties.levels))
+    which += "pair"
     if (problem.ties.roles & INCOMPLETE).any():
         which += " of nodes that have all their attributes"
     return NoEstimateError(

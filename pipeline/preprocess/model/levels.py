@@ -21,7 +21,7 @@ from pipeline.errors import InputError, for_each
 from pipeline.preprocess.encode import Encoded
 from pipeline.preprocess.model.model_term import ModelTerm, check_count, without_twins
 from pipeline.preprocess.model.products import products
-from pipeline.preprocess.model.selection import selected, selected_cells
+from pipeline.preprocess.model.selection import Cell, selected, selected_cells
 from pipeline.preprocess.model.spelling import Attribute
 from pipeline.preprocess.model.statnet_names import with_statnet_names
 from pipeline.preprocess.model.vocabulary.building import Given, Part
@@ -148,7 +148,10 @@ def _levels(term: ModelTerm, levels: Levels) -> _Expanded:
         yield column.attribute.spelled, [column]
 
 
-def _cells(term: ModelTerm, category: Encoded, network: Network) -> _Expanded:
+def mixing_cells(
+    term: ModelTerm, category: Encoded, network: Network
+) -> tuple[Levels, Levels, list[Cell]]:
+    """The rows and columns of the table of `nodemix`, and the cells that it chooses."""
     # Unlike other terms, it keeps its first cell as the base under base=0.
     given = dict(one for one in term.selection if one != ("base", "0"))
     keys = ("b1levels", "b2levels") if network.n_first_mode else ("levels", "levels")
@@ -161,9 +164,12 @@ def _cells(term: ModelTerm, category: Encoded, network: Network) -> _Expanded:
         for mode, key in zip((OUT, IN), keys, strict=True)
     )
     symmetric = not (network.directed or network.n_first_mode)
-    cells = selected_cells(
-        term.label, given, grid_of(term.label, rows.names, columns.names, symmetric)
-    )
+    grid = grid_of(term.label, rows.names, columns.names, symmetric)
+    return rows, columns, selected_cells(term.label, given, grid)
+
+
+def _cells(term: ModelTerm, category: Encoded, network: Network) -> _Expanded:
+    rows, columns, cells = mixing_cells(term, category, network)
     _check_number(term, cells)
     for row, column in cells:
         both = [rows.indicator(row), columns.indicator(column)]

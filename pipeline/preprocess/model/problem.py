@@ -26,6 +26,7 @@ from ergm_kernels.terms.forms import CATEGORICAL, COVARIATE, Term
 from pipeline.config.model import ConstraintSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.model.columns import columns_read
+from pipeline.preprocess.model.freezing import attributes_that_freeze
 from pipeline.preprocess.model.spelling import Attribute
 from pipeline.preprocess.model.terms import ModelTerm
 from pipeline.preprocess.model.vocabulary.building import as_matrix
@@ -135,6 +136,7 @@ class Problem:
 
 def attributes_needed(terms: Sequence[ModelTerm], limits: ConstraintSettings) -> list[Attribute]:
     needed = [attribute for term in terms for attribute in term.attributes]
+    needed += attributes_that_freeze(limits.frozen)
     needed += [Attribute(name, "continuous") for name in (limits.snowball, limits.citation) if name]
     needed += [Attribute(limits.blocks, CATEGORICAL)] if limits.blocks else []
     return list(dict.fromkeys(needed))

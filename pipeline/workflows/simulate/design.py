@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ergm_kernels.graphs.constraints import EDGES, Constraints, inspect_pairs
-from ergm_kernels.graphs.graph import MAX_NODES, OUT
+from ergm_kernels.graphs.graph import MAX_NODES, NON_RESPONDENT, OUT
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.mixture import build_moves
 from ergm_kernels.sampling.moves import draw_pairs
@@ -16,6 +16,7 @@ from pipeline.chains.runner import most_arcs
 from pipeline.config.load import Config
 from pipeline.config.simulate import GeneratedAttribute
 from pipeline.errors import InputError, did_you_mean
+from pipeline.preprocess.frozen_pairs import unobserved_pairs
 from pipeline.preprocess.graph import problem_task
 from pipeline.preprocess.model.problem import Problem, Ties
 from pipeline.preprocess.network import Network
@@ -53,7 +54,7 @@ def from_config(config: Config) -> tuple[Source, Problem]:
         return networks[0]
 
     problem, reading = problem_task(config, network_of, to_fit=False).compute(scheduler="sync")
-    ties = problem.ties
+    ties = _only_unobserved_free(problem.ties, problem.rules, config)
     if problem.rules.snowball and not len(ties.arcs):
         raise InputError("constraints.snowball needs the sampled network: set network.edges.")
     if len(problem.curved):
@@ -89,6 +90,9 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
     given = given_theta("simulate.theta", settings.theta, record.labels, estimates, start.estimated)
     (model, theta), is_fitted = prepared.at(given), bool((given == estimates).all())
     taper = np.array(result["taper"] or np.zeros(len(theta)))
+    ties = _only_unobserved_free(ties, prepared.rules, config)
+    if config.constraints.observed:  # the fit imputed them without a taper too
+        taper = np.zeros(len(theta))
     if taper.any() and prepared.start.unobserved:
         raise InputError(
             "A tapered fit with missing ties cannot be simulated: the taper needs a fully "
@@ -102,7 +106,7 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
             "The taper holds the statistics near the observed ones, so it damps the effect of "
             "changed parameters."
         )
-    if result["verdict"] in ("composite", "mple"):
+    if result["verdict"] in ("composite", "mple") and not config.constraints.observed:
         warnings.append(
             "A composite or mple fit explains only some ties given the rest. Whole networks drawn "
             "from it may be far from the observed one."
@@ -131,6 +135,18 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
 
 def seed_of(config: Config) -> int:
     return config.estimation.seed if config.simulate.seed is None else config.simulate.seed
+
+
+def _only_unobserved_free(ties: Ties, rules: Constraints, config: Config) -> Ties:
+    """Apply constraints.observed."""
+    if not config.constraints.observed:
+        return ties
+    if not (len(rules.unobserved) or (ties.roles & NON_RESPONDENT).any()):
+        raise InputError(
+            "The constraint observed lets only unobserved pairs change, and this network has none. "
+            "Leave it out, or set network.unobserved or network.non_respondents."
+        )
+    return ties.restricted_to(unobserved_pairs(ties, rules))
 
 
 def _first_graph(

@@ -158,7 +158,7 @@ def memory_of_simulation(design: Design) -> int:
 def _refuse_other_model(changes: Sequence[str]) -> None:
     for key in (change.partition("=")[0].strip() for change in changes):
         of_the_fit = key.split(".")[0] in ("network", "preprocess", "model", "constraints")
-        if of_the_fit or key.startswith(_OF_A_MODEL_FILE):
+        if (of_the_fit and key != "constraints.observed") or key.startswith(_OF_A_MODEL_FILE):
             raise InputError(
                 f"{key} cannot be set here: from a run folder, networks are drawn from its fit. "
                 "To change the model, give simulate a model file."

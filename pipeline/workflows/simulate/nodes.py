@@ -52,7 +52,7 @@ def _is_the_fitted_one(network: Network, config: Config, record: RunRecord) -> b
     def source(_: Sequence[str]) -> Network:
         return network
 
-    problem, _ = problem_task(config, source).compute(scheduler="sync")
+    problem, _ = problem_task(config, source, to_fit=False).compute(scheduler="sync")
     identity = model_identity(config, problem)
     return all(identity[key] == record.identity.get(key) for key in _CHECKED)
 

@@ -12,6 +12,7 @@ import pandas as pd
 from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import Config
 from pipeline.errors import InputError
+from pipeline.preprocess.model.declared import check_can_fit
 from pipeline.preprocess.model.dyad_scores import FORBIDDING
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.terms import network_kind, position_of
@@ -53,6 +54,7 @@ def run_study(
     config: Config, out: Path, reporter: Reporter, *, fresh: bool = False, client: Any = None
 ) -> tuple[pd.DataFrame, pd.DataFrame, int]:
     """Returns the fits, their scores, and how many networks `max_time` left undone."""
+    check_can_fit(config)
     source, problem = from_config(config)
     for warning in source.warnings:
         reporter.warn(warning)
