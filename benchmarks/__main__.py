@@ -14,6 +14,7 @@ from benchmarks import (
     comparing,
     covariate,
     coverage,
+    hubs,
     incomplete,
     million,
     panel,
@@ -50,6 +51,9 @@ def main() -> None:
         "comparing": comparing.calibration,
         "covariate": covariate.previous_wave,
         "incomplete": incomplete.coverage,
+        "hubs": hubs.given_degrees,
+        "hubs-large": hubs.at_100_000_ties,
+        "degree-test": hubs.degree_test,
         "agreement": agreement.paper_method,
     }
     if options.estimnet:
@@ -58,6 +62,7 @@ def main() -> None:
         benchmarks["statnet"] = lambda folder: statnet.beside_statnet(folder, options.rscript)
     if options.networks:
         benchmarks["panel"] = lambda folder: panel.fitted(folder, options.networks)
+        benchmarks["panel-degrees"] = lambda folder: panel.given_degrees(folder, options.networks)
     if options.ergmx and options.models:
         benchmarks["ergmx"] = lambda f: small.against_ergmx(f, options.models, options.ergmx)
     if unknown := set(options.names) - set(benchmarks):

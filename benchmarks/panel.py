@@ -4,6 +4,7 @@ The data are not part of this project. Put the published files, under the names 
 folder. Any model file in that folder is fitted too.
 """
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ _NEWMAN, _SNAP = (
     "https://snap.stanford.edu/data/",
 )
 _FACEBOOK = "https://archive.org/details/oxford-2005-facebook-matrix"
+_PRECISIONS = {"rough": ("estimation.tolerance=0.2", "estimation.max_t_ratio=0.3"), "default": ()}
 _FACEBOOK_COLUMNS = ["status", "gender", "major", "minor", "dorm", "year", "school"]
 
 
@@ -114,6 +116,26 @@ def fitted(folder: Path, data: Path) -> Iterator[Row]:
         )
         yield Row(f"{name}: largest error, over that of all folds without noise", wider)
         yield Row(f"{name}: terms that move with K", len(first["moving_terms"]), len(gaps))
+
+
+def given_degrees(folder: Path, data: Path, max_time: str = "1h") -> Iterator[Row]:
+    for name, model in models(folder, data).items():
+        yield from one_given_degrees(name, model, f"estimation.max_time={max_time}")
+
+
+def one_given_degrees(name: str, model: Path, *changes: str) -> Iterator[Row]:
+    """Fit roughly, and then go on to the default precision. CPU time adds up over restarts."""
+    out, changes = model.parent / f"{name}-degrees", ("constraints.fixed=degrees", *changes)
+    for precision, keys in _PRECISIONS.items():
+        kept = model.parent / f"{name}-{precision}.json"
+        cpu, result = json.loads(kept.read_bytes()) if kept.exists() else (0.0, {"finished": False})
+        if not result["finished"]:
+            cpu += run_pipeline("run", model, out, *changes, *keys, fresh=False).cpu
+            kept.write_text(json.dumps([cpu, result := result_in(out)]))
+        state = result["verdict"] if result["finished"] else "unfinished"
+        yield Row(f"{name}, {precision}: {state}", cpu, unit="s")
+        if not result["finished"]:
+            return
 
 
 def models(folder: Path, data: Path) -> dict[str, Path]:

@@ -158,7 +158,7 @@ class Fit:
     fold_estimates: np.ndarray | None = None  # (folds used, terms)
     # The variances without the dependence between folds, or between the pseudo-likelihood's pairs.
     own_variance: np.ndarray | None = None
-    by_folds: tuple["Fit", ...] = ()  # the pseudo-likelihood, and then this fit
+    by_folds: tuple["Fit", ...] = ()  # the pseudo-likelihood, any unsettled attempt, and this fit
     moving: np.ndarray | None = None  # the terms on which those differ
     differs_by_arc: np.ndarray | None = None  # those on which `mple` and the folds' limit do
     is_final: bool = True
@@ -198,10 +198,10 @@ class Fit:
             variance = np.minimum(variance, _MOST_DEPENDENCE * self.own_variance)
         return variance + self.monte_carlo.diagonal()
 
-    def differs_from(self, other: "Fit") -> np.ndarray:
+    def differs_from(self, other: "Fit", errors: float = _APART) -> np.ndarray:
         """The terms that differ beyond the errors of the vaguer fit, as both have the same data."""
         variance = np.maximum(self.comparison_variance, other.comparison_variance)
-        return abs(self.estimate - other.estimate) > _APART * np.sqrt(variance)
+        return abs(self.estimate - other.estimate) > errors * np.sqrt(variance)
 
     def judged(self, verdict: Verdict, *reasons: str) -> "Fit":
         return replace(self, verdict=verdict, reasons=reasons)

@@ -31,6 +31,7 @@ from pipeline.config.estimation import EstimationSettings
 from pipeline.reduce import exact, giving_up, large, paper
 from pipeline.reduce.draws import Decision, Draws, Fit
 from pipeline.reduce.folds import plan as on_folds
+from pipeline.reduce.folds.verdicts import beside_attempt
 from pipeline.reduce.settling import Limits, faults
 
 MOST_ARCS_EXACT = 100_000
@@ -77,7 +78,9 @@ def decide(drawn: Draws) -> Decision:
         return on_folds.decide(drawn, [too_large] * (not chosen))
     decision = _decide_on_whole_network(drawn)
     if may_use_folds(settings) and (why := giving_up.reason(drawn, decision)):
-        return on_folds.decide(drawn, [why])
+        decision = on_folds.decide(drawn, [why])
+        if decision.schedule is None:
+            return Decision(beside_attempt(drawn, decision.fit, _interim_on_whole_network(drawn)))
     return decision
 
 
@@ -88,7 +91,10 @@ def interim(drawn: Draws) -> Fit:
     """
     conditional = may_use_folds(drawn.settings) or drawn.settings.method == "mple"
     fit = on_folds.interim(drawn) if conditional else None
-    return fit or _interim_on_whole_network(drawn)
+    if fit and not tries_whole_network(drawn.settings, drawn.start.n_arcs, drawn.start.is_plain):
+        return fit
+    whole = _interim_on_whole_network(drawn)
+    return beside_attempt(drawn, fit, whole) if fit else whole
 
 
 def _decide_on_whole_network(drawn: Draws) -> Decision:

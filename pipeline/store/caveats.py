@@ -68,6 +68,7 @@ def caveats_of(result: Json) -> list[Caveat]:
         found.append(UNFINISHED)
     if moving := result["moving_terms"]:
         sentence = f"The estimates of {listing(moving)} depend on the number of folds."
+        sentence += _of_attempt(result)
         found.append(Caveat("moving", "^", sentence, terms=moving))
     if terms := result["by_arc_terms"]:
         sentence = (
@@ -76,6 +77,13 @@ def caveats_of(result: Json) -> list[Caveat]:
             "would not if the model were true."
         )
         found.append(Caveat("by_arc", "~", sentence, terms=terms))
+    if (test := result["degree_test"]) and test["terms"]:
+        p = "p < 0.001" if test["p"] < 0.001 else f"p = {test['p']:.3f}"
+        sentence = (
+            f"The nodes' degrees vary more than the model allows ({p}), so hubs can pass for "
+            f"closure in {listing(test['terms'])}."
+        )
+        found.append(Caveat("hubs", "@", sentence, terms=test["terms"]))
     if note := missing_values_note(result["network"]):
         if result["network"].get("held_nodes"):
             advice = "Compare AIC, BIC and AUC only between fits that hold the same nodes."
@@ -83,6 +91,20 @@ def caveats_of(result: Json) -> list[Caveat]:
         else:
             found.append(Caveat("missing_as_zero", "+", note))
     return found
+
+
+def _of_attempt(result: Json) -> str:
+    """Give the moving terms' other estimates, if the whole network was tried and given up."""
+    for fit in (one for one in result["by_folds"] if not one["settled"]):
+        values = dict(zip(result["terms"], fit["estimates"], strict=True))
+        shown = listing(f"{values[term]:.3g}" for term in result["moving_terms"])
+        return f" On the whole network, where the chains did not settle, they were near {shown}."
+    return ""
+
+
+def needs_degrees(result: Json) -> bool:
+    """Whether closure terms are marked, and the model can be fitted given the degrees."""
+    return bool((test := result["degree_test"]) and test["terms"] and test["can_refit"])
 
 
 def caveats_beyond_verdict(result: Json) -> list[str]:

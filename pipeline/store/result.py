@@ -20,7 +20,7 @@ from pipeline.store.records import FORMAT_VERSION, Progress, RunRecord
 from pipeline.version import __version__
 
 Z_95 = float(ndtri(0.975))
-_STRONG_CORRELATION = 0.98
+_LEVEL, _STRONG_CORRELATION = 0.05, 0.98
 _LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed", "zarr")
 
 
@@ -58,6 +58,7 @@ def build_result(
             "by_folds": [_at_folds(drawn, one) for one in _series(fit)],
             "moving_terms": _labels(drawn, fit.moving),
             "by_arc_terms": _labels(drawn, fit.differs_by_arc),
+            "degree_test": _degree_test(record, drawn),
             "diagnostics": _diagnostics(drawn, fit),
             "covariance": covariance,
             "criteria": None,
@@ -151,6 +152,7 @@ def _at_folds(drawn: Draws, fit: Fit) -> dict[str, Any]:
     return {
         "folds": fit.n_folds,
         "folds_used": fit.n_folds if fit.fold_estimates is None else len(fit.fold_estimates),
+        "settled": fit.n_folds != 1 or fit.verdict != "not_converged",
         "estimates": _values(drawn, fit.estimate),
         "se": drawn.everywhere(np.sqrt(fit.covariance.diagonal()), np.nan),
         "comparison_se": drawn.everywhere(np.sqrt(fit.comparison_variance), np.nan),
@@ -160,6 +162,22 @@ def _at_folds(drawn: Draws, fit: Fit) -> dict[str, Any]:
 def _labels(drawn: Draws, which: np.ndarray | None) -> list[str]:
     labels = np.array(drawn.labels)[drawn.start.estimated]
     return [] if which is None else labels[which].tolist()
+
+
+def _degree_test(record: RunRecord, drawn: Draws) -> dict[str, Any] | None:
+    start, config = drawn.start, record.config
+    if np.isnan(start.degree_p):
+        return None
+    marked = start.is_closure & (start.degree_p < _LEVEL)
+    obstacles = (
+        config.get("network", {}).get("loops"),
+        config.get("constraints", {}).get("snowball"),
+    )
+    return {
+        "p": start.degree_p,
+        "terms": np.array(drawn.labels)[marked].tolist(),
+        "can_refit": not (start.unobserved or any(obstacles)),
+    }
 
 
 def _diagnostics(drawn: Draws, fit: Fit) -> list[dict[str, Any]]:

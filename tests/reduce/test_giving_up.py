@@ -11,8 +11,9 @@ from pipeline.config.estimation import EstimationSettings
 from pipeline.preprocess.model.start import Start
 from pipeline.reduce import exact, giving_up, large
 from pipeline.reduce.draws import Draws
-from pipeline.reduce.planner import chain_count, decide
-from tests.fits import fit
+from pipeline.reduce.planner import chain_count, decide, interim
+from pipeline.workflows.fit.rounds import fit_in_memory
+from tests.fits import fit, problem_of
 from tests.networks import write_model
 
 
@@ -84,3 +85,20 @@ def test_a_first_stage_in_instalments_changes_no_result(tmp_path, monkeypatch):
     at_once = fit(model, "estimation.folds=1")
     monkeypatch.setattr(giving_up, "_cannot_wait", lambda drawn: True)
     assert np.array_equal(fit(model).covariance, at_once.covariance)
+
+
+def test_an_abandoned_attempt_is_kept_and_counts_among_the_moving_terms(tmp_path, monkeypatch):
+    monkeypatch.setattr(giving_up, "reason", lambda drawn, _: drawn.schedule.stages and "Given up.")
+    rough = "estimation.tolerance=0.3", "estimation.max_t_ratio=0.3"
+    problem, config = problem_of(write_model(tmp_path, ["Arc", "Reciprocity"]), *rough)
+    found, drawn = fit_in_memory(problem, config.estimation)
+    assert [(one.n_folds, one.verdict) for one in found.by_folds][1] == (1, "not_converged")
+    assert (found.by_folds[0].n_folds, found.by_folds[-1].n_folds) == (None, 4)
+    assert found.moving.tolist() == [False, False]
+
+    for rows in drawn.chains.values():
+        drawn.trace(rows).theta[:, 1] += 1.5
+    for moved in (decide(drawn).fit, interim(drawn)):
+        assert moved.by_folds[1].estimate - found.by_folds[1].estimate == pytest.approx([0, 1.5])
+        assert moved.moving.tolist() == [False, True]
+        assert "Reciprocity change with the number of folds" in moved.warnings[0]

@@ -1,6 +1,7 @@
 # Writes statnet's fits given the degrees, for tests/workflows/fit/test_given_degrees.py:
 #   Rscript tests/statnet/degrees.R
 suppressMessages(library(ergm))
+options(cli.progress_show_after = Inf)
 set.seed(1)
 here <- "tests/statnet"
 
@@ -11,11 +12,15 @@ figures <- function(name, formula) {
   net <- network.initialize(nrow(nodes), directed = name == "directed", bipartite = first)
   add.edges(net, match(edges$source, nodes$id), match(edges$target, nodes$id))
   for (column in names(nodes)[-1]) net %v% column <- nodes[[column]]
-  fit <- ergm(
-    as.formula(paste("net ~", formula)),
-    constraints = ~degrees, eval.loglik = FALSE,
-    control = control.ergm(MCMLE.effectiveSize = 600, MCMC.maxedges = Inf)
+  model <- as.formula(paste("net ~", formula))
+  steps <- function(init, draws, most) ergm(
+    model, constraints = ~degrees, eval.loglik = FALSE,
+    control = control.ergm(
+      init = init, MCMC.interval = 6 * nrow(edges), MCMC.samplesize = draws,
+      MCMLE.effectiveSize = NULL, MCMLE.termination = "none", MCMLE.maxit = most
+    )
   )
+  fit <- steps(coef(steps(NULL, 200, 3)), 2000, 1)
   error <- function(source) unname(sqrt(diag(vcov(fit, sources = source))))
   list(formula = formula, estimate = unname(coef(fit)), se = error("model"), mc_se = error("estimation"))
 }

@@ -56,6 +56,11 @@ HELD = {"missing": {"team": 2}, "held_nodes": 2, "held_edges": 9, "held_exactly"
             "of Reciprocity depend on whether each arc is taken given its reverse",
             ["composite", "composite by_arc", "composite"],
         ),
+        (
+            {"degree_test": {"p": 0.001, "terms": ["Reciprocity"], "can_refit": True}},
+            "hubs can pass for closure in Reciprocity",
+            ["composite", "composite hubs", "composite"],
+        ),
         ({"se_method": "upper_bound"}, "are upper bounds", ["composite upper_bound"] * 3),
         ({"network": HELD}, "2 nodes with no value of team", ["composite held_nodes"] * 3),
         ({"network": {"missing": {"team": 2}}}, "it counts 0", ["composite missing_as_zero"] * 3),
@@ -65,6 +70,15 @@ def test_a_caveat_is_shown_everywhere(shown, changes, words, names):
     places, in_csv = shown(**changes)
     assert [place for place, text in places.items() if words not in text] == []
     assert in_csv == names
+
+
+def test_an_unsettled_attempt_is_shown_beside_the_terms_that_move(shown):
+    errors = {"se": [0.1] * 3, "comparison_se": [0.1] * 3}
+    whole = {"folds": 1, "folds_used": 1, "settled": False, "estimates": [0, 2.125, 0]} | errors
+    own = whole | {"folds": 4, "folds_used": 4, "settled": True}
+    places, _ = shown(by_folds=[whole, own], moving_terms=["Reciprocity"])
+    words = "where the chains did not settle, they were near 2.12."
+    assert [place for place, text in places.items() if words not in text] == []
 
 
 @pytest.mark.parametrize("changes", [{}, {"finished": False}, {"verdict": "not_converged"}])

@@ -14,7 +14,7 @@ from pipeline.errors import InputError
 from pipeline.interface.api.calls import Settings, api_errors, api_messages, merged
 from pipeline.interface.api.result import Result
 from pipeline.preprocess.read import network_from_object
-from pipeline.store.caveats import caveats_of
+from pipeline.store.caveats import caveats_of, needs_degrees
 from pipeline.workflows.fit.driver import run_fit
 
 
@@ -119,6 +119,9 @@ def fit(
     sentences = (caveat.sentence for caveat in caveats_of(result.details) if caveat.name != "mple")
     if unsaid := [one for one in sentences if one not in result.details["warnings"]]:
         messages.warn(" ".join([*unsaid, *result.reasons]))
+    if needs_degrees(result.details):
+        method = " and the default method" * (config.estimation.method != "default")
+        messages.warn(f'To tell closure from hubs, fit again with constraints="~degrees"{method}.')
     return result
 
 

@@ -28,6 +28,7 @@ _LEGEND = "Standard errors in brackets. * p < 0.05, ** p < 0.01, *** p < 0.001."
 _OTHER_FOLDS = (
     "These fits are not on the same number of folds, which can itself change an estimate."
 )
+_FIXED = {"edges": "number of ties", "odegrees": "out-degrees", "idegrees": "in-degrees"}
 _OTHER_DATA = "These fits do not explain the same ties, so their criteria cannot be compared."
 
 
@@ -154,6 +155,8 @@ def _column(
         facts["Nodes held"] = held if network["held_exactly"] else f"{held:,} (approximate)"
     elif n_missing := sum(network["missing"].values()):
         facts["Missing values counted 0"] = n_missing
+    if fixed := result._identity.get("constraints.fixed"):
+        facts["Conditional on"] = _FIXED.get(fixed, fixed)
     facts["Verdict"] = result.verdict.replace("_", " ")
     if result.verdict == "composite":
         facts["Verdict"] += f", {result.details['folds']} folds"

@@ -1,13 +1,16 @@
 """`run`: fit a model."""
 
+import shlex
 from argparse import Namespace
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+from pipeline.config.load import Config
 from pipeline.interface.commands.options import config_of, out_of
 from pipeline.interface.console import Messages
 from pipeline.interface.table import format_result
-from pipeline.store.caveats import caveats_of
+from pipeline.store.caveats import caveats_of, needs_degrees
 
 NOT_CONVERGED = 3
 
@@ -27,7 +30,22 @@ def main(options: Namespace) -> int:
         if caveat.name in ("tapered", "unfinished"):  # which exit status 0 would not tell
             messages.warn(caveat.sentence)
     messages.say(f"Results are in {out}")
+    if needs_degrees(result):
+        messages.say(_how_to_refit(options, config, out))
     return NOT_CONVERGED if result["verdict"] == "not_converged" else 0
+
+
+def _how_to_refit(options: Namespace, config: Config, out: Path) -> str:
+    other, changes = f"{out.absolute() if out.name in ('', '..') else out}-degrees", [*options.set]
+    changes += ["estimation.method=default"] * (config.estimation.method != "default")
+    changes += ["estimation.paper={}"] * (config.estimation.method == "paper")
+    changes.append("constraints.fixed=degrees")
+    run = ["run", str(options.model), "--out", other, "--set", *changes]
+    return (
+        "To tell closure from hubs, fit the model given the degrees, and compare:\n"
+        f"  ergm-pipeline {shlex.join(run)}\n"
+        f"  ergm-pipeline {shlex.join(['table', str(out), other])}"
+    )
 
 
 def _print(result: dict[str, Any]) -> None:

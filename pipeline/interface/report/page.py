@@ -15,7 +15,7 @@ from pipeline.interface.report.canvas import as_svg, drawing
 from pipeline.interface.report.fit_figures import MOST_CHAINS
 from pipeline.interface.report.methods import methods_paragraph, references_in
 from pipeline.interface.table import MEANINGS, criteria_facts
-from pipeline.store.caveats import caveats_beyond_verdict
+from pipeline.store.caveats import caveats_beyond_verdict, needs_degrees
 from pipeline.store.folder import RunFolder
 from pipeline.store.records import SavedState
 from pipeline.words import printable
@@ -53,6 +53,7 @@ def write_report(root: Path) -> Path:
         result=result,
         meaning=MEANINGS[result["verdict"]],
         caveats=caveats_beyond_verdict(result),
+        needs_degrees=needs_degrees(result),
         estimates=tables.estimates_table(result),
         criteria=criteria_facts(result),
         intervals=intervals,

@@ -5,6 +5,7 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from pipeline.config.estimation import EstimationSettings
+from pipeline.interface.report.fold_figures import by_falling_folds
 from pipeline.interface.report.methods import kind_of
 from pipeline.interface.table import figure, stars
 from pipeline.store.caveats import earns_stars
@@ -36,8 +37,7 @@ def estimates_table(result: Json) -> Table:
 
 
 def by_folds_table(result: Json) -> Table:
-    fits = result["by_folds"]
-    names = [f"{f['folds_used']} of {f['folds']:,} folds" if f["folds"] else "pairs" for f in fits]
+    fits = by_falling_folds(result["by_folds"])
     rows = [
         [
             term,
@@ -47,7 +47,13 @@ def by_folds_table(result: Json) -> Table:
         for t, term in enumerate(result["terms"])
         if result["estimates"][t]["se"] is not None
     ]
-    return Table(["term", *names, "moves"], rows)
+    return Table(["term", *map(_name_of_fit, fits), "moves"], rows)
+
+
+def _name_of_fit(fit: Json) -> str:
+    if not fit["settled"]:
+        return "whole network, unsettled"
+    return f"{fit['folds_used']} of {fit['folds']:,} folds" if fit["folds"] else "pairs"
 
 
 def errors_table(result: Json) -> Table:

@@ -18,6 +18,7 @@ from ergm_kernels.sampling.swap_survey import forced_arcs
 from ergm_kernels.terms.curved import linearised
 from ergm_kernels.terms.forms import Dyad
 from pipeline.preprocess.model import existence
+from pipeline.preprocess.model.degree_test import closure_terms, degree_test
 from pipeline.preprocess.model.dependence import unseen_changes
 from pipeline.preprocess.model.dyad_scores import FORBIDDING
 from pipeline.preprocess.model.problem import Problem
@@ -68,6 +69,8 @@ class Start(NamedTuple):
     given_degrees: bool = False  # all of them are fixed; the next two are for that case
     per_arc: int = 1  # proposals in a sweep, more where most are rejected at a glance
     n_forced: int = 0  # arcs that every network with these degrees has
+    degree_p: float = np.nan  # of the test of whether degrees vary more than the model allows
+    is_closure: np.ndarray = np.zeros(0, bool)  # by term: those that it bears on
 
     @property
     def sweep(self) -> int:
@@ -151,6 +154,8 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         "the run does not converge, remove or fix one of these terms."
     ] * bool(doubtful.any())
 
+    degree_p = degree_test(problem, graph, regressed, regression.theta)
+
     sample.changes[:, ~linear] *= theta[np.flatnonzero(~linear) - 1]
     n_arcs = int(graph.header["arcs"][0] - graph.header["fixed"][0])
     weights, per_arc, n_forced = information_weights(regressed, regression.theta), 1, 0
@@ -187,6 +192,8 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         given_degrees=given_degrees,
         per_arc=per_arc,
         n_forced=n_forced,
+        degree_p=degree_p,
+        is_closure=closure_terms(problem),
     )
     return start, moves, warnings
 

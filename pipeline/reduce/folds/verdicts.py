@@ -14,6 +14,8 @@ _REMEDIES = {
     "folds": "which folds were used. Raise estimation.folds_used, or set estimation.tolerance",
     "chains": "the chains' noise. Raise estimation.folds_used, or set estimation.tolerance",
 }
+# In standard errors. It is less than between settled fits, since a true model is seldom given up.
+_APART_FROM_ATTEMPT = 2.0
 
 
 def by_pseudolikelihood(drawn: Draws, found: Pseudolikelihood) -> Fit:
@@ -47,19 +49,33 @@ def composite(drawn: Draws, fit: Fit, *reasons: str) -> Fit:
         f"Report it as a composite likelihood estimate ({folds}), not as maximum likelihood: it "
         "best explains the ties in each random fold of the pairs, given all the other ties."
     )
+    of_pairing = _of_pairing(drawn, fit, found) if is_paired else []
+    fit = replace(
+        fit.judged("composite", sentence, *of_pairing, *reasons),
+        by_folds=(*by_pairs, fit),
+        differs_by_arc=_differs_by_arc(drawn, found),
+    )
+    return _with_moving(drawn, fit, moving)
+
+
+def beside_attempt(drawn: Draws, fit: Fit, attempt: Fit) -> Fit:
+    """Keep with a fit the estimate at which the whole network was given up, if there was one."""
+    if attempt.window is None or not np.isfinite(attempt.covariance).all():
+        return fit
+    fit = replace(fit, by_folds=(*fit.by_folds[:-1], attempt, *fit.by_folds[-1:]))
+    if fit.verdict == "not_converged":
+        return fit
+    moving = fit.differs_from(attempt, _APART_FROM_ATTEMPT)
+    return _with_moving(drawn, fit, moving if fit.moving is None else moving | fit.moving)
+
+
+def _with_moving(drawn: Draws, fit: Fit, moving: np.ndarray) -> Fit:
     warning = (
         f"The estimates of {drawn.named(moving)} change with the number of folds by more "
         "than their errors allow. In these respects the model does not describe the network, "
         "so say so, and compare them only with fits on as many folds."
     )
-    of_pairing = _of_pairing(drawn, fit, found) if is_paired else []
-    return replace(
-        fit.judged("composite", sentence, *of_pairing, *reasons),
-        by_folds=(*by_pairs, fit),
-        moving=moving,
-        differs_by_arc=_differs_by_arc(drawn, found),
-        warnings=(warning,) * bool(moving.any()),
-    )
+    return replace(fit, moving=moving, warnings=(warning,) * bool(moving.any()))
 
 
 def _of_pairing(drawn: Draws, fit: Fit, found: Pseudolikelihood) -> list[str]:

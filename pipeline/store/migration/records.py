@@ -148,6 +148,7 @@ def _result(root: Path, result: Keys) -> Keys:
         "by_folds": [whole | {"comparison_se": errors}] * (result["verdict"] != "not_converged"),
         "moving_terms": [],
         "by_arc_terms": [],
+        "degree_test": None,
         "criteria": None,
         "errors": None,
         "paired": False,
@@ -157,4 +158,5 @@ def _result(root: Path, result: Keys) -> Keys:
         result = result | {"criteria": {"clic": None, "relative": False} | result["criteria"]}
     if result["se_method"] != "tapered":  # the routes for large networks were given one in error
         result = result | {"taper": None}
-    return result | {key: value for key, value in added.items() if key not in result}
+    result = result | {key: value for key, value in added.items() if key not in result}
+    return result | {"by_folds": [{"settled": True} | fit for fit in result["by_folds"]]}

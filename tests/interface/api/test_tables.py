@@ -37,7 +37,8 @@ def made(tmp_path):
         result = {"verdict": verdict, "reasons": [], "se_method": se_method, "network": network}
         result |= {"terms": list(rows), "estimates": estimates}
         result |= {"format_version": FORMAT_VERSION, "finished": True, "folds": 1, "criteria": None}
-        result |= {"moving_terms": [], "by_arc_terms": []} | more
+        result |= {"moving_terms": [], "by_arc_terms": [], "by_folds": [], "degree_test": None}
+        result |= more
         result["covariance"] = np.diag([(se or 0) ** 2 for _, se, _ in rows.values()])
         write_json(folder.root / "result.json", result)
         return pipeline.load(folder.root)

@@ -1,0 +1,15 @@
+"""`table`: print fits side by side."""
+
+from argparse import Namespace
+
+from pipeline.interface.api.result import Result
+from pipeline.interface.api.tables import table
+
+
+def main(options: Namespace) -> int:
+    names = [folder.resolve().name for folder in options.folders]
+    if len(set(names)) < len(names):
+        names = list(map(str, options.folders))
+    fits = dict(zip(names, map(Result, options.folders), strict=True))
+    print(table(fits, options.format), end="")
+    return 0
