@@ -24,6 +24,7 @@ from pipeline.interface.api.calls import (
     as_theta,
     merged,
 )
+from pipeline.interface.api.display import result_in_html
 from pipeline.interface.api.pairs import as_index, numbered
 from pipeline.interface.api.statnet import in_statnet_parameters, wald_table
 from pipeline.interface.api.text import Preformatted
@@ -43,6 +44,7 @@ from pipeline.store.result import theta_of
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.figure import Figure
 
     from pipeline.workflows.probabilities import Effects
 
@@ -248,6 +250,28 @@ class Result:
         se = np.sqrt((gradient @ self.covariance.to_numpy() @ gradient.T).diagonal() + sampling)
         return wald_table(self.estimates.index[shown], effects[shown], se[shown])
 
+    def plot_estimates(self) -> "Figure":
+        """The estimates and their 95% intervals, as a matplotlib figure."""
+        from pipeline.interface.api import figures
+
+        return figures.of_estimates(self.details)
+
+    def plot_traces(self) -> "Mapping[str, Figure]":
+        """The chains' traces, as matplotlib figures named "theta", "dz" and "observed_left"."""
+        from pipeline.interface.api import figures
+
+        with api_errors():
+            self._require_unchanged()
+            return figures.of_traces(self._run, self.details)
+
+    def plot_gof(self) -> "Mapping[str, Figure]":
+        """The latest outcome of `gof`, as matplotlib figures named by summary."""
+        from pipeline.interface.api import figures
+
+        with api_errors():
+            self._require_unchanged()
+            return figures.of_gof(self._run, self.details)
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Copy the run to a new folder, for `load` and the commands to read."""
         copy = Path(folder).expanduser().resolve()
@@ -263,7 +287,7 @@ class Result:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return Preformatted(self.summary())._repr_html_()
+        return result_in_html(self.details)
 
     def _criteria(
         self, settings: Settings | None, client: Any, messages: Messages

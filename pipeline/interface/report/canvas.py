@@ -33,6 +33,7 @@ GREY = "#777777"
 COLUMN = 3.5  # inches, which is also legible on a phone
 _LETTER = 0.062  # inches, at most, in an ordinary label
 _LONGEST_LINE = 28
+_SHOWN_DPI = 130
 
 _STYLE = {
     "font.size": 7.5,
@@ -64,6 +65,22 @@ _EXCESS_DIGITS = re.compile(r"(?<=\.\d\d)\d+|\n")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
+class Sheet(Figure):
+    """A figure that keeps its style when a user saves it, and that a notebook shows by itself."""
+
+    def draw(self, renderer: Any) -> None:
+        # Ticks are made only now. How the file holds its text is left to whoever saves it.
+        style: Any = {key: value for key, value in _STYLE.items() if not key.startswith("svg.")}
+        with matplotlib.rc_context(style):
+            super().draw(renderer)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        png = io.BytesIO()
+        with drawing():
+            self.savefig(png, format="png", dpi=2 * _SHOWN_DPI)
+        return png.getvalue(), {"width": round(self.get_figwidth() * _SHOWN_DPI)}
+
+
 @contextmanager
 def drawing() -> Iterator[None]:
     """Make and save figures inside this, so that the user's own settings play no part."""
@@ -89,7 +106,7 @@ def new_axes(
     """Makes a figure with one Axes. Sizes are in inches, and `height` is the Axes' own."""
     whole = height + top + bottom
     box = (left / width, bottom / whole, 1 - (left + 0.15) / width, height / whole)
-    return Figure((width, whole)).add_axes(box)
+    return Sheet((width, whole), _SHOWN_DPI).add_axes(box)
 
 
 def labelled_rows(labels: Sequence[str], top: float = 0.3) -> Axes:

@@ -37,7 +37,7 @@ def envelope_plot(summary: str, rows: Rows, note: str, on_a_fold: bool = False) 
     bins = [row["bin"] for row in rows]
     named = summary == "triad_census" or summary.endswith("component_size")
     turned = named and len(bins) > 8
-    axes = new_axes(1.6, top=0.45, bottom=0.68 if turned else 0.42)
+    axes = new_axes(1.6, left=0.7 if on_a_fold else 0.6, top=0.45, bottom=0.68 if turned else 0.42)
     if named:
         x = np.arange(len(bins), dtype=float)
         axes.set_xticks(x, bins, rotation=90 * turned)

@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
+from matplotlib.figure import Figure
 from scipy.optimize import approx_fprime
 from scipy.special import expit, log_expit
 
@@ -95,3 +97,28 @@ def test_an_interrupt_among_the_criteria_leaves_the_fit(client, tmp_path, monkey
     with pytest.raises(KeyboardInterrupt):
         pipeline.fit(pd.DataFrame(ARCS), "edges", settings=settings, out=tmp_path, client=client)
     assert pipeline.load(tmp_path).verdict == "mple"
+
+
+def test_a_notebook_gets_a_table_and_figures(mutual, client, tmp_path):
+    estimates, page = mutual.estimates, BeautifulSoup(mutual._repr_html_(), "html.parser")
+    cells = [[cell.text for cell in row.select("td")] for row in page.select("tbody tr")]
+    assert [row[0] for row in cells] == list(estimates.index)
+    assert [float(row[2]) for row in cells] == pytest.approx(list(estimates.se), abs=0.001)
+    assert page.strong.text == "Verdict: converged."
+
+    figure = mutual.plot_estimates()
+    assert isinstance(figure, Figure)
+    ends = figure.axes[0].lines[1].get_xdata().reshape(-1, 3)[:, :2]
+    assert ends == pytest.approx(estimates[["lower", "upper"]].to_numpy())
+    figure.savefig(tmp_path / "estimates.pdf")
+    assert {label.get_size() for label in figure.axes[0].get_xticklabels()} == {7}
+    traces = mutual.plot_traces()
+    assert list(traces) == ["theta", "dz", "observed_left"]
+    assert traces._repr_html_().count("base64,iVBOR") == 3
+
+    with pytest.raises(pipeline.InputError, match=r"Call gof\(\) first"):
+        mutual.plot_gof()
+    mutual.gof(settings={"gof": {"networks": 8}}, client=client, quiet=True)
+    lines = {line.get_label(): line for line in mutual.plot_gof()["out_degree"].axes[0].lines}
+    drawn = np.r_[lines["observed"].get_xydata(), lines["outside"].get_xydata()]
+    assert {x: y for x, y in drawn if y} == pd.Series(X.sum(axis=1)).value_counts().to_dict()
