@@ -55,6 +55,7 @@ nav:
       - goodness-of-fit.md
       - comparing.md
       - frozen-pairs.md
+      - targets.md
       - simulation.md
       - python.md
       - clusters.md

@@ -59,6 +59,7 @@ class Runner:
         chain: int,
     ) -> "Runner":
         state = new_chain(prepared.start.theta, random_state(seed, chain))
+        state.terms["dz"] = state.terms["dz_before"] = prepared.start.first_dz
         return Runner(prepared, paper, observed, observed(), state)
 
     def __post_init__(self) -> None:
@@ -148,7 +149,7 @@ class Runner:
         terms, start = self.chain.terms, self.prepared.start
         if stage.restart:
             self.graph = self.observed()
-            terms["dz"] = 0.0
+            terms["dz"] = start.first_dz
         if stage.theta is not None:
             terms["theta"] = terms["centre"] = self.prepared.at(stage.theta)[1]
         if len(start.curved):  # another decay makes other statistics

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, Field, ValidationError, ValidationInfo, field_validator
 
 from pipeline.config.cluster import ClusterSettings
 from pipeline.config.estimation import EstimationSettings
@@ -23,7 +23,7 @@ class Config(Section):
     preprocess: PreprocessSettings = PreprocessSettings()
     model: ModelSettings = ModelSettings()
     constraints: ConstraintSettings = ConstraintSettings()
-    estimation: EstimationSettings = EstimationSettings()
+    estimation: EstimationSettings = Field(EstimationSettings(), validate_default=True)
     cluster: ClusterSettings = ClusterSettings()
     simulate: SimulateSettings = SimulateSettings()
     study: StudySettings = StudySettings()
@@ -33,6 +33,20 @@ class Config(Section):
     @classmethod
     def _for_this_network(cls, keys: Any, info: ValidationInfo) -> Any:
         return with_formula_read(keys, "network" in info.data and info.data["network"].bipartite)
+
+    @field_validator("estimation")
+    @classmethod
+    def _whole_for_targets(
+        cls, own: EstimationSettings, info: ValidationInfo
+    ) -> EstimationSettings:
+        if "model" not in info.data or info.data["model"].target_stats is None:
+            return own
+        if own.method != "default" or (own.folds or 1) > 1:
+            raise ValueError(
+                "model.target_stats takes the default method and no folds, since there are no "
+                "observed ties to condition on"
+            )
+        return own.model_copy(update={"folds": 1})
 
 
 def load_config(path: Path, changes: Sequence[str] = ()) -> Config:

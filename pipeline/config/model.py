@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from pipeline.config.expressions import unquoted
 from pipeline.config.formula import (
@@ -26,6 +26,13 @@ class ModelSettings(Section):
     offset_coef: list[float] = Field(default_factory=list)  # for the terms within offset()
     missing_attributes: Literal["hold", "hold_anyway", "zero"] = "hold"
     fixed_decay: bool = False  # a formula's decays are fixed unless it says otherwise, as a list's
+    # In place of a network's: for the estimated terms, in their order or by their names.
+    target_stats: list[FiniteFloat] | dict[str, FiniteFloat] | None = None
+
+    @field_validator("target_stats", mode="before")
+    @classmethod
+    def _one_target_or_several(cls, values: Any) -> Any:
+        return [values] if isinstance(values, int | float) else values
 
     @field_validator("offset_coef", mode="before")
     @classmethod

@@ -69,7 +69,8 @@ def missing_criteria(criteria: Mapping[str, Any]) -> list[str]:
 def format_result(result: Mapping[str, Any]) -> str:
     network, verdict = result["network"], result["verdict"]
     tie = "arc" if network["directed"] else "tie"
-    ties = counted(network["edges"], tie)
+    has_targets = network.get("target_stats")
+    ties = "target statistics" if has_targets else counted(network["edges"], tie)
     used = [chain for chain in result["chains"] if chain["status"] == "used"]
     folds = result["folds"]
     basis = counted(len(used), "chain") if folds == 1 else f"{len(used)} of {folds or 0:,} folds"
@@ -79,7 +80,7 @@ def format_result(result: Mapping[str, Any]) -> str:
     notes = ["* p < 0.05, ** p < 0.01, *** p < 0.001. The std. error includes the MC error."]
     if used:
         notes.append(_CHECKS)
-    if used and folds == 1:
+    if used and folds == 1 and not has_targets:
         left = [chain["observed_left"] for chain in used]
         shares = ", ".join(f"{share:.0%}" for share in left)
         shares = shares if len(left) <= 8 else f"{min(left):.0%} to {max(left):.0%}"

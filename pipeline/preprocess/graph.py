@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from dask import delayed
 
-from ergm_kernels.counting.statistics import statistics
 from ergm_kernels.graphs.graph import Graph
 from ergm_kernels.terms.forms import COVARIATE
 from pipeline.config.load import Config
@@ -38,7 +37,8 @@ from pipeline.preprocess.model.terms import (
     unsaid_decays,
 )
 from pipeline.preprocess.network import Network
-from pipeline.preprocess.read import join, read_covariate, read_edges, read_nodes
+from pipeline.preprocess.read import join, read_covariate, read_edges, read_for_targets, read_nodes
+from pipeline.preprocess.targets import with_targets, with_ties_near_targets
 from pipeline.words import counted, missing_values_note
 
 # Gives the network, with the named attribute columns, in place of the model file's [network].
@@ -75,7 +75,13 @@ def problem_task(
         check_can_fit(config)
     needed = attributes_needed(terms_of(config), config.constraints)
     columns = node_columns(needed)
-    if source is None:
+    targets = config.model.target_stats if to_fit else None
+    if source is None and config.model.target_stats is not None:
+        files = config.network
+        network = task(
+            "read-nodes", lambda _: read_for_targets(files.edges, None, files, columns), after
+        )
+    elif source is None:
         edges = task("read-edges", lambda _: read_edges(config.network), after)
         nodes = task("read-nodes", lambda _: read_nodes(config.network, columns), after)
         network = task("join-on-id", lambda e, n: join(e, n, config.network, columns), edges, nodes)
@@ -112,7 +118,11 @@ def problem_task(
         )
         reading.network.update(held)
         reading.warnings.extend(filter(None, [missing_values_note(reading.network)]))
-        if to_fit:
+        if targets is not None:
+            problem, warnings = with_targets(problem, targets)
+            reading.network["target_stats"] = True
+            reading.warnings.extend(warnings)
+        elif to_fit:
             problem, warnings = without_hopeless_terms(problem)
             reading.notes.extend(unsaid_decays(final))
             reading.warnings.extend(warnings)
@@ -129,6 +139,8 @@ def preparation_task(
 ) -> Any:
     """The delayed Preparation. With `hurry`, it may lack statistics that are slow to count."""
     built = problem_task(config, source, after)
+    if config.model.target_stats is not None:
+        built, hurry = task("find-network", _near_targets, built), False
     graph = task("build-graph", lambda pair: pair[0].ties.graph(), built)
     start = task("starting-values", lambda pair, g: _start(pair[0], g), built, graph)
 
@@ -136,7 +148,7 @@ def preparation_task(
 
     def count(pair: tuple[Problem, Reading], graph: Graph, start: _Started) -> np.ndarray | None:
         can_wait = len(pair[0].ties.arcs) > slow and _is_sound(pair[0], start)
-        return None if can_wait else statistics(graph, pair[0].model)
+        return None if can_wait else pair[0].observed(graph)
 
     observed = task("observed-statistics", count, built, graph, start)
     return task("check-model", _conclude, built, graph, observed, start)
@@ -165,6 +177,16 @@ def _encode(config: Config, network: Network, attribute: Attribute) -> Encoded:
         return encode(network, *attribute)
     name, _, weight = attribute
     return encode_covariate(network, *read_covariate(name, network, config.network, weight))
+
+
+def _near_targets(built: tuple[Problem, Reading]) -> tuple[Problem, Reading]:
+    problem, reading = with_ties_near_targets(built[0]), built[1]
+    reading.network["edges"] = n_ties = len(problem.ties.arcs)
+    reading.notes.append(
+        f"The chains start from a network of {counted(n_ties, 'tie')} that was made to have about "
+        "the target statistics."
+    )
+    return problem, reading
 
 
 def _start(problem: Problem, graph: Graph) -> _Started:

@@ -59,6 +59,12 @@ UNFINISHED = Caveat(
     "!",
     "The run was cut short, and the estimates may move by more than their errors when it goes on.",
 )
+TARGETS = Caveat(
+    "target_stats",
+    "&",
+    "The fit is to given statistics. Its standard errors are those of one fully observed network "
+    "of these nodes, and leave out any error in the targets.",
+)
 
 
 def caveats_of(result: Json) -> list[Caveat]:
@@ -66,6 +72,8 @@ def caveats_of(result: Json) -> list[Caveat]:
     found = [one for one in _OF_THE_METHOD if one.name in (result["verdict"], result["se_method"])]
     if not result["finished"]:
         found.append(UNFINISHED)
+    if result["network"].get("target_stats"):
+        found.append(TARGETS)
     if moving := result["moving_terms"]:
         sentence = f"The estimates of {listing(moving)} depend on the number of folds."
         sentence += _of_attempt(result)

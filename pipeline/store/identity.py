@@ -6,6 +6,7 @@ Every setting counts unless it is listed here as harmless, by its own name or by
 import hashlib
 import json
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +63,8 @@ def settings_that_count(config: Config, harmless: Collection[str]) -> dict[str, 
 
 def model_identity(config: Config, problem: Problem) -> dict[str, Any]:
     """Give the terms as they were understood, and checksums of the data as they were read."""
+    if problem.targets is not None:  # another machine's search may find other ties
+        problem = replace(problem, ties=problem.ties.emptied(snowball=False))
     fingerprints = problem.fingerprints()
     sizes = f"{len(problem.ties.roles):,} nodes and {len(problem.ties.arcs):,} ties"
     return plain(

@@ -64,6 +64,11 @@ def marginal_effects(store: Checkpoints, theta: np.ndarray) -> Effects:
 
 def _with_free_ties(store: Checkpoints) -> Prepared:
     prepared = store.prepared()
+    if prepared.start.has_targets:
+        raise InputError(
+            "A fit to model.target_stats has no observed ties, so no tie has a probability given "
+            "the rest."
+        )
     if prepared.rules.fixed:
         raise InputError(
             "Under constraints.fixed each tie follows from the others, so it has no probability "

@@ -4,16 +4,16 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pipeline.config.load import validate
 from pipeline.errors import InputError
-from pipeline.interface.api.calls import Settings, api_errors, api_messages, merged
+from pipeline.interface.api.calls import Settings, api_errors, api_messages, as_theta, merged
 from pipeline.interface.api.result import Result
-from pipeline.preprocess.read import network_from_object
+from pipeline.preprocess.read import network_from_object, read_for_targets
 from pipeline.store.caveats import caveats_of, needs_degrees
 from pipeline.workflows.fit.driver import run_fit
 
@@ -26,6 +26,7 @@ def fit(
     directed: bool | None = None,
     constraints: str | None = None,
     offset_coef: Sequence[float] | float | None = None,
+    target_stats: Sequence[float] | Mapping[str, float] | float | None = None,
     chains: int | None = None,
     seed: int | None = None,
     settings: Settings | None = None,
@@ -39,7 +40,8 @@ def fit(
     Parameters
     ----------
     network
-        A path, a pandas edge list, a networkx or igraph graph, or a scipy sparse matrix.
+        A path, a pandas edge list, a networkx or igraph graph, or a scipy sparse matrix. With
+        `target_stats` it may be None.
     terms
         As in a model file: ``["Arc", "Reciprocity", "Matching(region)"]``; or one of
         statnet's formulas: ``'edges + mutual + nodematch("region")'``.
@@ -52,6 +54,9 @@ def fit(
         As in statnet, such as ``"~odegrees"``.
     offset_coef
         As in statnet: the values of the terms within ``offset()``.
+    target_stats
+        As in statnet: the statistics to fit in place of a network's, in the order of the
+        estimated terms or by their names.
     chains
         The number of independent simulations. By default 4, or 2 for a large network.
     seed
@@ -87,14 +92,18 @@ def fit(
         If the run folder cannot be read or written.
     """
     tables = list(nodes) if isinstance(nodes, list | tuple) else [] if nodes is None else [nodes]
-    in_files = all(isinstance(item, str | os.PathLike) for item in [network, *tables])
+    in_files = all(isinstance(item, str | os.PathLike | None) for item in [network, *tables])
     files = {"edges": network, "nodes": tables or None} if in_files else {}
     with api_errors():
         keys = merged(
             settings,
             {
                 "network": {"directed": directed, **files},
-                "model": {"terms": terms, "offset_coef": offset_coef},
+                "model": {
+                    "terms": terms,
+                    "offset_coef": offset_coef,
+                    "target_stats": as_theta(target_stats),
+                },
                 "constraints": {"formula": constraints},
                 "estimation": {"chains": chains, "seed": seed},
             },
@@ -105,7 +114,8 @@ def fit(
         if callable(getattr(type(network), "is_directed", None)) and not section.get("bipartite"):
             section.setdefault("directed", network.is_directed())
         config = validate(keys, Path.cwd(), "fit")
-        source = None if in_files else partial(network_from_object, network, tables, config.network)
+        read = network_from_object if config.model.target_stats is None else read_for_targets
+        source = None if in_files else partial(read, network, tables, config.network)
         messages = api_messages(quiet)
         run = partial(run_fit, config, reporter=messages, fresh=fresh, client=client, source=source)
         run = partial(run, ties_in_source=0 if in_files else _ties_in(network))

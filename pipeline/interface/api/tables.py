@@ -151,6 +151,8 @@ def _column(
         cells[rows[own]] = _cell(float(row["estimate"]), float(row["se"]), digits, earned, marks)
     network = result.details["network"]
     facts = {"Nodes": network["nodes"], "Ties": network["edges"]}
+    if network.get("target_stats"):
+        facts["Ties"] = "not observed"
     if held := network.get("held_nodes"):
         facts["Nodes held"] = held if network["held_exactly"] else f"{held:,} (approximate)"
     elif n_missing := sum(network["missing"].values()):

@@ -133,12 +133,15 @@ def _model(result: Mapping[str, Any]) -> str:
     network = result["network"]
     kind, tie = kind_of(network), "arc" if network["directed"] else "tie"
     removal = f", left after removing {counted(network['hubs_removed'], 'hub')},"
+    nodes = counted(network["nodes"], "node")
+    data = f"{'an' if kind == 'undirected' else 'a'} {kind} network of {nodes}"
+    if network.get("target_stats"):
+        data = f"target statistics, which took the place of observed ones, for {data},"
+    else:
+        data += f" and {counted(network['edges'], tie)}{removal if network['hubs_removed'] else ''}"
     return (
         f"An exponential random graph model with the terms {listing(result['terms'])} was fitted "
-        f"to {'an' if kind == 'undirected' else 'a'} {kind} network of "
-        f"{counted(network['nodes'], 'node')} and {counted(network['edges'], tie)}"
-        f"{removal if network['hubs_removed'] else ''} with ergm-pipeline "
-        f"{result['versions']['ergm-pipeline']}."
+        f"to {data} with ergm-pipeline {result['versions']['ergm-pipeline']}."
     )
 
 

@@ -132,7 +132,10 @@ def data_facts(result: Json, config: Json) -> Facts:
     if first := network["first_mode"]:
         facts.append(("in the two modes", f"{first:,} and {network['nodes'] - first:,}"))
     facts += [
-        ("ties, as fitted", f"{network['edges']:,}"),
+        (
+            "ties at the start" if network.get("target_stats") else "ties, as fitted",
+            f"{network['edges']:,}",
+        ),
         ("loops dropped", f"{network['loops_dropped']:,}"),
         ("repeated ties dropped", f"{network['repeats_dropped']:,}"),
     ]

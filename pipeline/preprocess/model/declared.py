@@ -56,6 +56,8 @@ def _terms(config: Config, directed: bool) -> list[ModelTerm]:
         key = "snowball" if limits.snowball else "citation"
         raise InputError(f"network.loops and constraints.{key} cannot be combined.")
     _check_constraints(config, terms, directed)
+    if model.target_stats is not None:
+        _check_targets(config, terms)
 
     def checked(term: ModelTerm) -> list[ModelTerm]:
         if term.kind.needs_loops and not network.loops:
@@ -71,6 +73,22 @@ def _terms(config: Config, directed: bool) -> list[ModelTerm]:
 
     for_each(checked, marking_terms(limits.frozen, network_kind(directed, network.bipartite)))
     return for_each(checked, terms)
+
+
+def _check_targets(config: Config, terms: list[ModelTerm]) -> None:
+    limits = config.constraints
+    needing_ties = {
+        f"constraints.{k}": getattr(limits, k) for k in ("fixed", "snowball", "citation")
+    }
+    needing_ties["preprocess.max_degree"] = config.preprocess.max_degree
+    for key in filter(needing_ties.get, needing_ties):
+        raise InputError(
+            f"{key} needs an observed network, so it cannot go with model.target_stats."
+        )
+    for label in (term.label for term in terms if term.is_curved):
+        raise InputError(
+            f"A target of {label} holds for one decay only. Give that decay, and fixed=TRUE."
+        )
 
 
 def _check_constraints(config: Config, terms: list[ModelTerm], directed: bool) -> None:

@@ -72,7 +72,7 @@ def zero_counts(problem: Problem, observed: np.ndarray) -> np.ndarray:
             i, j = arcs.T.astype(np.int64)
             own += _summed(model, arcs[(i < j) & np.isin(i << 32 | j, j << 32 | i)], True)
         counts = np.where([term.is_dyadic for term in problem.terms], own, observed)
-    return (counts == 0) & [_is_never_negative(problem, k) for k in range(len(counts))]
+    return (counts == 0) & [is_never_negative(problem, k) for k in range(len(counts))]
 
 
 def zero_is_least(problem: Problem) -> np.ndarray:
@@ -121,7 +121,7 @@ def never_changing(problem: Problem, labels: np.ndarray) -> NoEstimateError:
     )
 
 
-def _is_never_negative(problem: Problem, index: int) -> bool:
+def is_never_negative(problem: Problem, index: int) -> bool:
     model, kind = problem.model, problem.terms[index].kind
     if kind.rows != (Dyad(COVARIATE),):
         return kind.nonnegative and not problem.terms[index].is_decay
@@ -153,7 +153,8 @@ def check_joint_limits(problem: Problem, graph: Graph, pairs: np.ndarray) -> Non
             return
         against = (rows_against(part[:, terms] / scale, found) for part in parts)
         if (more := next(filter(len, against), None)) is None:
-            raise NoEstimateError(_joint_limit_message(np.array(problem.labels)[terms], found))
+            labels, has_targets = np.array(problem.labels)[terms], problem.targets is not None
+            raise NoEstimateError(_joint_limit_message(labels, found, has_targets))
         if (rows[:, None] == more[0]).all(axis=2).any():  # within the solver's own tolerance
             return
         rows = np.r_[rows, more]
@@ -189,9 +190,10 @@ def to_infinity(labels: np.ndarray, direction: np.ndarray) -> str:
     )
 
 
-def _joint_limit_message(labels: np.ndarray, direction: np.ndarray) -> str:
+def _joint_limit_message(labels: np.ndarray, direction: np.ndarray, has_targets: bool) -> str:
+    near = "The targets lie at or near the edge of what a network can have. " * has_targets
     return (
-        "No finite estimate exists: the fit keeps improving as it sends "
+        f"{near}No finite estimate exists: the fit keeps improving as it sends "
         f"{to_infinity(labels, direction)}. "
         "Some kind of tie never occurs, or always does: ties between groups, say. Remove one of "
         "these terms, or forbid the ties that never occur with a fixed term, such as\n"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ergm_kernels.counting.statistics import statistics
 from ergm_kernels.graphs.constraints import (
     DEGREES,
     EDGES,
@@ -86,6 +87,8 @@ class Problem:
     ties: Ties
     model: Model
     rules: Constraints
+    # The statistics to fit in place of the ties' own, which then only start the chains.
+    targets: np.ndarray | None = None  # NaN for a term that has none
 
     @property
     def labels(self) -> list[str]:
@@ -104,6 +107,15 @@ class Problem:
     @property
     def has_missing_ties(self) -> bool:
         return bool(len(self.rules.unobserved) or (self.ties.roles & NON_RESPONDENT).any())
+
+    def observed(self, graph: Graph) -> np.ndarray:
+        """The statistics that a fit is to reproduce. `graph` is that of the ties."""
+        counted = statistics(graph, self.model)
+        return (
+            counted
+            if self.targets is None
+            else np.where(np.isnan(self.targets), counted, self.targets)
+        )
 
     def with_decays(self, theta: np.ndarray) -> Problem:
         return replace(self, model=linearised(self.model, self.curved, theta)[0])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels.counting.changes import dyad_values
-from ergm_kernels.counting.statistics import two_paths_walked
+from ergm_kernels.counting.statistics import statistics, two_paths_walked
 from ergm_kernels.graphs.constraints import DEGREES, Constraints
 from ergm_kernels.graphs.folds import Fold
 from ergm_kernels.graphs.graph import IN, NON_RESPONDENT, OUT, Graph, arcs_of, sample_of_arcs
@@ -71,6 +71,15 @@ class Start(NamedTuple):
     n_forced: int = 0  # arcs that every network with these degrees has
     degree_p: float = np.nan  # of the test of whether degrees vary more than the model allows
     is_closure: np.ndarray = np.zeros(0, bool)  # by term: those that it bears on
+    off_target: np.ndarray = np.zeros(0)  # the first graph's dz, if targets are fitted
+
+    @property
+    def has_targets(self) -> bool:
+        return len(self.off_target) > 0
+
+    @property
+    def first_dz(self) -> np.ndarray | float:
+        return self.off_target if self.has_targets else 0.0
 
     @property
     def sweep(self) -> int:
@@ -154,7 +163,8 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         "the run does not converge, remove or fix one of these terms."
     ] * bool(doubtful.any())
 
-    degree_p = degree_test(problem, graph, regressed, regression.theta)
+    is_real = problem.targets is None  # a network that was made has no degrees to test
+    degree_p = degree_test(problem, graph, regressed, regression.theta) if is_real else np.nan
 
     sample.changes[:, ~linear] *= theta[np.flatnonzero(~linear) - 1]
     n_arcs = int(graph.header["arcs"][0] - graph.header["fixed"][0])
@@ -195,6 +205,8 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         degree_p=degree_p,
         is_closure=closure_terms(problem),
     )
+    if problem.targets is not None:
+        start = start._replace(off_target=statistics(graph, model) - problem.observed(graph))
     return start, moves, warnings
 
 

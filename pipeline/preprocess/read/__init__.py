@@ -31,6 +31,7 @@ __all__ = [
     "network_from_object",
     "read_covariate",
     "read_edges",
+    "read_for_targets",
     "read_network",
     "read_nodes",
     "read_without_ties",
@@ -41,7 +42,7 @@ def read_edges(settings: NetworkSettings) -> EdgeTable:
     """The ties in the file `settings.edges`."""
     if settings.edges is None:
         raise InputError("network.edges must name the file of ties.")
-    return _edges_of(settings.edges, settings)
+    return _as_ties(_rows_of(settings.edges, settings), settings)
 
 
 def read_nodes(settings: NetworkSettings, columns: Sequence[str]) -> NodeTable | None:
@@ -65,7 +66,30 @@ def read_without_ties(
     settings: NetworkSettings, columns: Sequence[str], n_first_mode: int = 0
 ) -> Network:
     """The nodes of `settings.nodes` alone, for a simulation to tie."""
-    nodes = read_node_table(settings.node_files, settings, columns)
+    return _untied(_node_table(None, settings, columns), settings, columns, n_first_mode)
+
+
+def read_for_targets(
+    obj: Any, nodes: Any, settings: NetworkSettings, columns: Sequence[str]
+) -> Network:
+    """As `network_from_object`, but the network may have no ties, or be None."""
+    table = _node_table(nodes, settings, columns)
+    if obj is not None:
+        rows = _rows_of(_as_path(obj), settings)
+        return join(_as_ties(rows, settings) if len(rows.ends) else rows, table, settings, columns)
+    if not table.files:
+        raise InputError("model.target_stats needs a table of the nodes: set network.nodes.")
+    if settings.directed is None:
+        raise InputError(
+            "With no network to tell by, say whether ties have a direction: set network.directed "
+            "to true or false."
+        )
+    return _untied(table, settings, columns)
+
+
+def _untied(
+    nodes: NodeTable, settings: NetworkSettings, columns: Sequence[str], n_first_mode: int = 0
+) -> Network:
     first = nodes.files[0]
     named = settings.id is not False and bool(first.id_columns)
     ids = pd.unique(first.id_columns[0].ids) if named else np.arange(1, first.n_rows + 1)
@@ -81,21 +105,25 @@ def network_from_object(
 
     `nodes` is a path, a DataFrame, a list of these, or None for `settings.nodes`.
     """
+    table = _node_table(nodes, settings, columns)
+    return join(_as_ties(_rows_of(_as_path(obj), settings), settings), table, settings, columns)
+
+
+def _node_table(nodes: Any, settings: NetworkSettings, columns: Sequence[str]) -> NodeTable:
     sources = settings.node_files if nodes is None else nodes
     sources = [_as_path(item) for item in (sources if isinstance(sources, list) else [sources])]
     for source in sources:
         if not isinstance(source, Path | pd.DataFrame):
             raise InputError(f"nodes must be a path or a DataFrame, not {type(source).__name__}.")
-    table = read_node_table(sources, settings, columns)
-    return join(_edges_of(_as_path(obj), settings), table, settings, columns)
+    return read_node_table(sources, settings, columns)
 
 
 def _as_path(obj: Any) -> Any:
     return Path(obj).expanduser() if isinstance(obj, str | os.PathLike) else obj
 
 
-def _edges_of(obj: Any, settings: NetworkSettings) -> EdgeTable:
-    edges = _with_ties(_rows_of(obj, settings))
+def _as_ties(rows: EdgeTable, settings: NetworkSettings) -> EdgeTable:
+    edges = _with_ties(rows)
     edges = _with_ties(read_tie_column(drop_gaps(select_rows(edges, settings), settings), settings))
     confirm_relation(edges, settings)
     question_columns(edges, settings)

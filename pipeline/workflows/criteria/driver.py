@@ -38,6 +38,8 @@ def criteria_of(
     criteria: dict[str, Any] = dict.fromkeys((*_KEYS, "held_out", "clic"))
     if result["verdict"] == "not_converged":
         return criteria | {"reason": "The fit did not converge."}
+    if record.network.get("target_stats"):
+        return criteria | {"reason": "The fit is to given statistics, and not to a network."}
     reporter.say("Working out the criteria for comparing models.")
     theta = theta_of(result)
     own = RunFolder(folder.work / "criteria" / hashlib.sha256(theta.tobytes()).hexdigest()[:8])

@@ -53,6 +53,11 @@ def assess_fit(
     folder = RunFolder(Path(root))
     # Before the lock, which would write in a folder that is not a run's.
     config = changed_config(folder.require_record().config, changes)
+    if folder.require_record().network.get("target_stats"):
+        raise InputError(
+            "A fit to model.target_stats has no observed network to compare with. To see the "
+            "statistics of its networks, use `simulate`."
+        )
     with folder.locked([*GOF, *folder.report_files(with_gof=True)]):
         result, record = folder.read_result(), folder.require_record()
         files = FolderStore(folder, record).checkpoints

@@ -124,8 +124,8 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
     most = _max_arcs(config, ties)
     if is_fitted and not (settings.allow_far or settings.max_mean_degree):
         most = most_arcs(int(observed.ties))
-    is_emptied = settings.start == "empty" and taper.any()
-    parameters = Parameters(theta, taper, most, counts if is_emptied else np.zeros(0))
+    is_off_centre = (settings.start == "empty" or start.has_targets) and taper.any()
+    parameters = Parameters(theta, taper, most, counts if is_off_centre else np.zeros(0))
     identity = record.identity | {"the estimates": prepared.at(estimates)[1].tolist()}
     first = _first_graph(ties, prepared.rules, settings.start, observed_by_default=True)
     design = Design(model, prepared.rules, first, parameters)

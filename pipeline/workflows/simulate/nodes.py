@@ -1,6 +1,7 @@
 """The node table beside simulated networks, with which the model can be fitted to them."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ from pipeline.preprocess.hubs import remove_hubs
 from pipeline.preprocess.model.declared import terms_of
 from pipeline.preprocess.model.problem import Ties, attributes_needed, node_columns
 from pipeline.preprocess.network import Network
-from pipeline.preprocess.read import read_network
+from pipeline.preprocess.read import read_for_targets, read_network
 from pipeline.preprocess.read.values import spell
+from pipeline.preprocess.targets import with_targets
 from pipeline.store.csv_files import csv_text
 from pipeline.store.identity import model_identity
 from pipeline.store.records import RunRecord
@@ -36,10 +38,14 @@ def attributes_of(network: Network, config: Config) -> pd.DataFrame:
 def attributes_of_run(config: Config, record: RunRecord) -> tuple[pd.DataFrame | None, list[str]]:
     """Read a run's attributes again, since it keeps them only as numbers; or else warn."""
     columns = node_columns(attributes_needed(terms_of(config), config.constraints))
-    if not columns or not config.network.edges:  # a fit from Python may have had no files
+    files = config.network
+    has_targets = config.model.target_stats is not None
+    # A fit from Python may have had no files.
+    if not columns or not (files.edges or (has_targets and files.nodes)):
         return None, []
     try:
-        network = read_network(config.network, columns)
+        read = partial(read_for_targets, files.edges, None) if has_targets else read_network
+        network = read(files, columns)
         if _is_the_fitted_one(network, config, record):
             return attributes_of(network, config), []
         reason = "the files have changed since the fit."
@@ -53,6 +59,8 @@ def _is_the_fitted_one(network: Network, config: Config, record: RunRecord) -> b
         return network
 
     problem, _ = problem_task(config, source, to_fit=False).compute(scheduler="sync")
+    if config.model.target_stats is not None:
+        problem, _ = with_targets(problem, config.model.target_stats)
     identity = model_identity(config, problem)
     return all(identity[key] == record.identity.get(key) for key in _CHECKED)
 
