@@ -114,6 +114,8 @@ def _comparable(first: Result, second: Result) -> tuple[Result, Result]:
     for name, fit in zip(_SIDES, (first, second), strict=True):
         if fit.verdict == "not_converged":
             raise InputError(f"The {name} fit did not converge, so it cannot be compared.")
+        if fit.details["network"].get("target_stats"):
+            raise InputError(f"The {name} fit is to given statistics, so it explains no ties.")
     if differing := first._other_data(second):
         raise InputError(
             f"These fits do not explain the same ties: they differ in {listing(differing)}. "

@@ -36,6 +36,8 @@ _REFERENCES = {
     "doi:10.1371/journal.pone.0227804.",
     "Strauss and Ikeda 1990": "Strauss D, Ikeda M (1990). Pseudolikelihood estimation for social "
     "networks. Journal of the American Statistical Association 85(409), 204–212.",
+    "Varin and Vidoni 2005": "Varin C, Vidoni P (2005). A note on composite likelihood inference "
+    "and model selection. Biometrika 92(3), 519–528.",
 }
 _EE = "Equilibrium Expectation (Byshkin et al. 2018; Stivala et al. 2020)"
 _FIXED = {"edges": "number of ties", "degrees": "degree of every node"}
@@ -106,8 +108,7 @@ def methods_paragraph(
     sentences += [] if result["verdict"] == "mple" else [_outcome(result)]
     told = (result["verdict"], result["se_method"])
     sentences += [caveat.sentence for caveat in caveats_of(result) if caveat.name not in told]
-    if (result["criteria"] or {}).get("mc_se"):
-        sentences.append("The log-likelihood was found by bridge sampling (Gelman and Meng 1998).")
+    sentences += _criteria(result["criteria"]) if result["criteria"] else []
     if gof and gof["judged"]:
         model = "tapered model" if gof["basis"] == "tapered_model" else "fitted model"
         sentences.append(
@@ -171,6 +172,20 @@ def _conditions(result: Mapping[str, Any], constraints: Mapping[str, Any]) -> li
         "each, so that the likelihood is that of the observed pairs (Handcock and Gile 2010)."
     ] * ("non_respondents" in result["network"])
     return [f"The model is conditional on {listing(limits)}."] * bool(limits) + fixed + missing
+
+
+def _criteria(criteria: Mapping[str, Any]) -> list[str]:
+    if criteria["log_likelihood"] is not None:
+        bridged = "The log-likelihood was found by bridge sampling (Gelman and Meng 1998)."
+        relative = "It is relative to that of the model with no terms."
+        return [bridged, *[relative] * bool(criteria["relative"])] * bool(criteria["mc_se"])
+    if not (clic := criteria["clic"]) or clic["reason"]:
+        return []
+    return [
+        "The composite likelihood information criterion (CLIC; Varin and Vidoni 2005) is that of "
+        f"the pseudo-likelihood over {clic['over']}, with a penalty of {clic['penalty']:,.1f} "
+        "effective parameters."
+    ]
 
 
 def _published_method(paper: PaperSettings, result: Mapping[str, Any]) -> list[str]:

@@ -93,6 +93,7 @@ def test_the_clic_has_the_sandwichs_penalty(fitted, large, client):
         penalty = np.maximum(ratios, 1).sum()
         assert fit.criteria(client=client).clic == pytest.approx(2 * (penalty - value), abs=0.01)
         assert "CLIC over arcs" in str(fit)
+    assert "Varin and Vidoni 2005" in (large.folder / "report.html").read_text()
 
 
 def test_the_difference_of_two_aucs_and_its_error(small, large, client, capsys):
