@@ -18,18 +18,17 @@ from ergm_kernels.graphs.graph import IN, MAX_NODES, OUT, Graph
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
 from pipeline.preprocess.model.dyad_scores import log_chances_of
 from pipeline.preprocess.model.start import Prepared
-from pipeline.reduce.pseudolikelihood.passes import Regression
+from pipeline.reduce.pseudolikelihood.passes import DEPENDENT_ROWS, Regression
 from pipeline.reduce.records import Purpose
 
 _ALL_BUT_FORBIDDING = -30.0  # no bridge could span the way from 0 to an offset such as -9999
 _MOST_DYADS = 100_000_000
-_DEPENDENT_ROWS = ("degree_rows", "pair_rows", "tie_rows", "special_rows")
 
 
 def baseline(prepared: Prepared, graph: Graph, theta: np.ndarray) -> dict[str, Any]:
     """Give the simple model's `theta`, `log_likelihood` and `pairs`, or else a `reason`."""
     model, moves, rules, start = prepared
-    rows = {name: getattr(model, name) for name in _DEPENDENT_ROWS}
+    rows = {name: getattr(model, name) for name in DEPENDENT_ROWS}
     dependent = np.isin(np.arange(len(theta)), [t for own in rows.values() for t in own["term"]])
     dependent |= bool(rules.fixed)
     is_bounded = min(rules.max_sent, rules.max_received) < MAX_NODES

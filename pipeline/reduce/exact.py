@@ -16,7 +16,7 @@ from pipeline.reduce import settling
 from pipeline.reduce.draws import Decision, Draws, Fit
 from pipeline.reduce.equilibrium import controller_stage, mean_theta
 from pipeline.reduce.newton import Newton, escaped_terms, frozen_terms, read_step
-from pipeline.reduce.running_off import decay_out_of_range, why_no_estimate
+from pipeline.reduce.running_off import decay_out_of_range, decays_beyond_limits, why_no_estimate
 from pipeline.reduce.settling import Limits
 from pipeline.words import FEWER_HUBS
 
@@ -79,7 +79,9 @@ def decide(drawn: Draws) -> Decision:
         return _fall_back(drawn, f"ran away from the observed {drawn.named(escaped)}")
     if (newton := read_step(drawn, index)) is None:
         return _after_singular(drawn)
-    if (beyond := _decays_beyond_limits(drawn, newton)).any():
+    beyond = decays_beyond_limits(drawn, newton.stage, newton.fit, newton.pooled.error)
+    is_clear = newton.effective >= _effective_for_step(drawn) / 2 and newton.distance < _LEFT_AT
+    if is_clear and beyond.any():
         return Decision(newton.fit.judged("not_converged", decay_out_of_range(drawn, beyond)))
     faults = _faults(drawn, newton)
     ends = {"free": _end_of_free, "held": _end_of_held, "tapered": _end_of_tapered}
@@ -90,15 +92,6 @@ def decide(drawn: Draws) -> Decision:
     needed = newton.stage.draws * _effective_wanted(drawn) / max(newton.effective, 1)
     further = max(min(needed, budget(drawn)) - schedule.stages[-1].draws, 0)
     return replace(_within_budget(drawn, newton.fit, faults, schedule), further_draws=further)
-
-
-def _decays_beyond_limits(drawn: Draws, newton: Newton) -> np.ndarray:
-    """The decays that are at a limit, and that the step would clearly take further."""
-    start, estimate = drawn.start, newton.fit.estimate
-    is_at_limit = start.is_decay[start.estimated] & np.isin(newton.theta, DECAY_LIMITS)
-    is_clear = newton.effective >= _effective_for_step(drawn) / 2 and newton.distance < _LEFT_AT
-    excess = abs(estimate - estimate.clip(*DECAY_LIMITS))
-    return is_at_limit & is_clear & (excess > 3 * newton.pooled.error)
 
 
 def _end_of_free(drawn: Draws, newton: Newton, faults: list[str]) -> Decision | None:

@@ -31,6 +31,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 7, 25  # from one sample to the next
 _WORK_A_TASK, _MOST_TASKS = 8e6, 512
 _MOST_REPEATS = 8  # of the last pass
 _USUAL_ERROR = 0.1  # from sampling, as a share of the standard error, where chains add their own
+DEPENDENT_ROWS = ("degree_rows", "pair_rows", "tie_rows", "special_rows")  # of a `Model`
 
 
 @dataclass(frozen=True)
@@ -99,9 +100,7 @@ class Regression:
 
     @property
     def _is_dependent(self) -> bool:
-        model = self.prepared.model
-        rows = (model.degree_rows, model.pair_rows, model.tie_rows, model.special_rows)
-        return any(map(len, rows))
+        return any(len(getattr(self.prepared.model, name)) for name in DEPENDENT_ROWS)
 
     def _at(self, theta: np.ndarray) -> tuple[Model, np.ndarray]:
         start = self.prepared.start
