@@ -54,6 +54,7 @@ nav:
       - input-files.md
       - goodness-of-fit.md
       - comparing.md
+      - own-terms.md
       - frozen-pairs.md
       - targets.md
       - simulation.md

@@ -14,13 +14,16 @@ from benchmarks import (
     comparing,
     covariate,
     coverage,
+    earlier,
     hubs,
     incomplete,
     million,
     panel,
     pokec,
+    published,
     small,
     statnet,
+    statnet_help,
     waiting,
 )
 from benchmarks.measure import Row, run_pipeline
@@ -32,9 +35,13 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="default: all that have their peer")
     parser.add_argument("--estimnet", type=_absolute, help="an EstimNetDirected binary")
     parser.add_argument("--ergmx", type=_absolute, help="a Python with ergmx, networkx and pandas")
-    parser.add_argument("--models", type=_absolute, nargs="+", help="model files, for ergmx")
+    parser.add_argument(
+        "--models", type=_absolute, nargs="+", help="model files, for ergmx or earlier"
+    )
     parser.add_argument("--networks", type=_absolute, help="a folder of public networks, for panel")
     parser.add_argument("--rscript", type=_absolute, help="an Rscript with ergm and jsonlite")
+    parser.add_argument("--published", type=_absolute, help="a folder of two papers' data")
+    parser.add_argument("--earlier", type=_absolute, help="a clone of another version")
     parser.add_argument("--out", type=_absolute, default=_absolute("results/benchmarks"))
     options = parser.parse_args()
     benchmarks: dict[str, Callable[[Path], Iterator[Row]]] = {
@@ -60,6 +67,12 @@ def main() -> None:
         benchmarks["paper"] = lambda folder: small.paper_models(folder, options.estimnet)
     if options.rscript:
         benchmarks["statnet"] = lambda folder: statnet.beside_statnet(folder, options.rscript)
+        benchmarks["statnet-help"] = lambda f: statnet_help.formulas_that_run(f, options.rscript)
+    if options.published:
+        benchmarks["published"] = lambda folder: published.reproduced(folder, options.published)
+    if options.earlier:
+        models = options.models or [small.SCHOOL, small.KARATE]
+        benchmarks["earlier"] = lambda _: earlier.beside_clone(options.earlier, models)
     if options.networks:
         benchmarks["panel"] = lambda folder: panel.fitted(folder, options.networks)
         benchmarks["panel-degrees"] = lambda folder: panel.given_degrees(folder, options.networks)

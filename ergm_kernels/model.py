@@ -27,6 +27,10 @@ MINUS_TWO, AT_DISTANCE = range(20, 22)  # the latter is [|u − v| = u′]
 FACTORED = 22
 CONSTANT, TABLED, WITHIN = range(23, 26)  # x; tables[x + u + v′]; [|u − v| ≤ x]
 EXCESS_POWER, SHORTFALL_POWER = range(26, 28)  # (u − v)ˣ and (v − u)ˣ, where those are positive
+# These are no factors. PLUS begins another product, to be added; TURNED exchanges the two ends.
+PLUS, TURNED = range(28, 30)
+# TEST plus some of these bits ends a sum. Unless that is so placed beside x, the whole row is 0.
+TEST, BELOW, AT, ABOVE = 32, 1, 2, 4
 _READS = [(name, "u4") for name in ("term", "op", "column", "second", "third")]
 DYAD_ROW = np.dtype([*_READS, ("mutual_only", "u4")])
 FACTOR_ROW = np.dtype([*_READS, ("number", "f8")])
@@ -72,11 +76,12 @@ TIE_ROW = np.dtype(
 LOOP_TIES, THREE_PATHS, LONE_TIES, CYCLE_POWER, MIXED_TRIADS, MIXED_TIES = range(6)
 LONE_MARK, LONE_MARK_PATHS, PATH_SUM, PATH_POWER, TIE_POWER = range(6, 11)
 TRIADS, CYCLES, WEIGHTED_PATH_SUM = range(11, 14)
-# Those of ergm_kernels.counting.neighbourhoods.
-WEIGHTED_TRIANGLES, NEIGHBOUR_RANGE, WEIGHTED_DEGREE, LIKE_NEIGHBOURS = range(14, 18)
+# Those of ergm_kernels.counting.neighbourhoods and ergm_kernels.counting.filtered.
+WEIGHTED_TRIANGLES, NEIGHBOUR_RANGE, WEIGHTED_DEGREE = range(14, 17)
+FILTERED_PARTNERS, LIKE_NEIGHBOURS = range(17, 19)
 # From here on, the change depends on the reverse arc.
-LIKE_NEIGHBOURS_EITHER_WAY = 18
-MUTUAL_PARTNERS_OF_ARCS, MUTUAL_PARTNERS_OF_PAIRS, MUTUAL_PARTNERS_OF_MUTUALS = range(19, 22)
+LIKE_NEIGHBOURS_EITHER_WAY, FILTERED_DEGREE = range(19, 21)
+MUTUAL_PARTNERS_OF_ARCS, MUTUAL_PARTNERS_OF_PAIRS, MUTUAL_PARTNERS_OF_MUTUALS = range(21, 24)
 TRANSITIVE, CYCLIC = 1, 2  # the bits of the number of WEIGHTED_TRIANGLES
 # `modes` has OUT for the first mode's nodes, and IN for the second's.
 SPECIAL_ROW = np.dtype([*_READS, ("kind", "u2"), ("modes", "u2"), ("number", "f8")])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ergm_kernels import model as ops
-from ergm_kernels.compiling.jit import inline, inner
+from ergm_kernels.compiling.jit import inline, inner, int64
 from ergm_kernels.model import Model
 
 EARTH_RADIUS = 6371.0  # km
@@ -16,7 +16,7 @@ def dyad_value(model: Model, row: np.void, i: int, j: int) -> float:
         return 1.0
     if op > ops.DISTANCE:
         if op == ops.FACTORED:
-            return _product(model, row["column"], row["second"], i, j)
+            return _product(model, row["column"], row["second"], int64(i), int64(j))
         value = _rarer_value(model.attributes, model.list_starts, model.list_items, row, i, j)
         return 0.0 if np.isnan(value) else value
     return _common_value(model, row, i, j)
@@ -43,11 +43,21 @@ def _common_value(model: Model, row: np.void, i: int, j: int) -> float:
 
 @inner
 def _product(model: Model, first: int, count: int, i: int, j: int) -> float:
-    total = 1.0
+    total, earlier = 1.0, 0.0
     for place in range(first, first + count):
-        total *= _factor_value(model, model.factor_rows[place], i, j)
-        if not abs(total) > 0:
-            return 0.0
+        row = model.factor_rows[place]
+        if row.op < ops.PLUS:
+            total = total * _factor_value(model, row, i, j) if total else 0.0
+            total = 0.0 if np.isnan(total) else total
+        elif row.op == ops.PLUS:
+            total, earlier = 1.0, earlier + total
+        elif row.op == ops.TURNED:
+            i, j = j, i
+        else:
+            gap = earlier + total - row.number
+            if not row.op & (ops.BELOW if gap < 0 else ops.ABOVE if gap > 0 else ops.AT):
+                return 0.0
+            total, earlier = 1.0, 0.0
     return total
 
 

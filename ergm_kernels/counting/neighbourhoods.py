@@ -9,6 +9,7 @@ import numpy as np
 from ergm_kernels import model as rows
 from ergm_kernels.compiling.jit import inline, inner, int64
 from ergm_kernels.counting.dyads import dyad_value
+from ergm_kernels.counting.filtered import filtered_degree
 from ergm_kernels.counting.partners import look_up
 from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
 from ergm_kernels.model import Model
@@ -52,7 +53,9 @@ def neighbour_range(graph: Graph, model: Model, row: np.void, node: int, new: in
 
 @inner
 def tabled_change(graph: Graph, model: Model, row: np.void, i: int, j: int, tie: int) -> float:
-    """The change in a row that looks up its table by like neighbours or by mutual partners."""
+    """The change in a row that looks up its table by some of the neighbours or partners."""
+    if row["kind"] == rows.FILTERED_DEGREE:
+        return filtered_degree(graph, model, row, i, j, tie)
     tables = model.special_tables[int64(row["number"])]
     if row["kind"] >= rows.MUTUAL_PARTNERS_OF_ARCS:
         return _mutual_partners(graph, model, row["kind"], tables, i, j, tie)

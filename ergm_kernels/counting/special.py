@@ -9,6 +9,7 @@ import numpy as np
 from ergm_kernels import model as rows
 from ergm_kernels.compiling.jit import inline, inner, int64
 from ergm_kernels.counting.dyads import dyad_value
+from ergm_kernels.counting.filtered import filtered_partners
 from ergm_kernels.counting.neighbourhoods import (
     cycles_closed,
     neighbour_range,
@@ -48,6 +49,8 @@ def add_special_changes(
             value = triads_gained(graph, int64(row.number), i, j, tie)
         elif kind >= rows.LIKE_NEIGHBOURS:
             value = tabled_change(graph, model, row, i, j, tie)
+        elif kind == rows.FILTERED_PARTNERS:
+            value = filtered_partners(graph, model, row, scratch[0], i, j)
         elif kind == rows.CYCLES:
             value = cycles_closed(graph, scratch, int64(row.number), i, j)
         elif kind == rows.WEIGHTED_TRIANGLES:

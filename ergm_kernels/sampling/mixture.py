@@ -177,8 +177,8 @@ def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, rules: Constraint
     )
 
     def columns(*ops: int) -> list[np.ndarray]:
-        rows = model.dyad_rows[np.isin(model.dyad_rows["op"], ops)]
-        return [model.attributes[:, column] for column in np.unique(rows["column"])]
+        read = [r["column"][np.isin(r["op"], ops)] for r in (model.dyad_rows, model.factor_rows)]
+        return [model.attributes[:, column] for column in np.unique(np.concatenate(read))]
 
     binary = [v for v in columns(SENDER, RECEIVER, PRODUCT, SUM) if ((v == 0) | (v == 1)).all()]
     categories = columns(MATCH, BOTH_MATCH)

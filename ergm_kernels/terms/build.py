@@ -14,6 +14,8 @@ from ergm_kernels.model import (
     DYAD_ROW,
     FACTOR_ROW,
     FACTORED,
+    FILTERED_DEGREE,
+    FILTERED_PARTNERS,
     IN,
     LIST_ITEM,
     OUT,
@@ -28,7 +30,7 @@ from ergm_kernels.model import (
     TIE_ROW,
     Model,
 )
-from ergm_kernels.terms.forms import COUNT, DECAY, RANGE, Degree, Dyad, Pairs, Special, Term
+from ergm_kernels.terms.forms import DECAY, Degree, Dyad, Filtered, Pairs, Special, Term, Ties
 
 # For each kind of triangle, the parts that a common neighbour k of i→j can play, as
 # (part, i's direction to k, j's direction to k). In a family, k is one end of the tie that gains.
@@ -57,55 +59,64 @@ def build_model(
 ) -> Model:
     """Turn terms into rows. A column of `attributes` that has `lists` only marks the missing."""
     counts = np.arange(len(attributes) + 1, dtype=np.float64)
-    tables = [np.zeros(1)]
+    tables, sizes = [np.zeros(1)], (len(attributes), n_first_mode, directed)
+
+    def append(table: np.ndarray) -> int:
+        tables.append(table)
+        return sum(map(len, tables[:-1]))
 
     def store(table: np.ndarray) -> tuple[int, int]:
         varying = np.flatnonzero(table != table[-1])
-        first = sum(map(len, tables))
-        tables.append(table[: varying[-1] + 2 if len(varying) else 1].copy())
+        first = append(table[: varying[-1] + 2 if len(varying) else 1].copy())
         return first, first + len(tables[-1]) - 1
 
     def reads(row: Dyad | Special, term: Term) -> tuple[int, ...]:
         """The row's operation and its three columns."""
         columns = [term.columns[k] for k in row.reads] or term.columns or [0]
-        unordered = row.op == CROSS and not (directed or n_first_mode or term.is_two_mode)
+        unordered = row.op == CROSS and not (directed or n_first_mode)
         return CROSS_EITHER_WAY if unordered else row.op, *(columns * 3)[:3]
 
     dyads, degrees, pairs, ties, specials = [], [], [], [], []
     factors: list[tuple[float, ...]] = []
     special_tables: list[tuple[object, ...]] = []
+
+    def factored(row: Dyad, index: int) -> tuple[int, int, int]:
+        first = len(factors)
+        for one in row.factors:
+            number = one.number if one.table is None else append(one.table)
+            factors.append((index, *reads(one, terms[index]), number))
+        return FACTORED, first, len(row.factors)
+
+    def tabled(step: np.ndarray, index: int) -> int:
+        special_tables.append((index, store(step), store(np.r_[0.0, np.cumsum(step)])))
+        return len(special_tables) - 1
+
     for index, term in enumerate(terms):
         number = math.exp(term.number) if term.kind.number == DECAY else term.number
-        has_direction = directed and not term.is_two_mode
-        for row in (not has_direction and term.kind.undirected_rows) or term.kind.rows:
+        for row in term.kind.rows_for(directed):
             if isinstance(row, Dyad):
-                own = (
-                    (FACTORED, len(factors), len(row.factors), 0)
-                    if row.factors
-                    else reads(row, term)
-                )
+                own = (*factored(row, index), 0) if row.factors else reads(row, term)
                 dyads.append((index, *own, row.mutual_only))
-                for one in row.factors:
-                    factors.append((index, *reads(one, term), _stored(one, tables)))
-                continue
-            if isinstance(row, Special):
-                value = row.number(number, has_direction) if row.number else number
-                if row.step:
-                    value, step = len(special_tables), row.step(counts, number)
-                    special_tables.append((index, store(step), store(np.r_[0.0, np.cumsum(step)])))
+            elif isinstance(row, Special):
+                value = row.number(number, directed) if row.number else number
+                value = tabled(row.step(counts, number), index) if row.step else value
                 specials.append((index, *reads(row, term), row.kind, row.modes, value))
-                continue
-            step = row.step(counts, number)
-            if isinstance(row, Degree):
-                degrees.append((index, row.at_receiver, row.gate, store(step)))
+            elif isinstance(row, Filtered):
+                if isinstance(seen := row.row, Degree):
+                    kernel = seen.gate, FILTERED_DEGREE, IN if seen.at_receiver else OUT
+                else:
+                    kernel = append(_weights(seen, row.two_mode).ravel()), FILTERED_PARTNERS, BOTH
+                place = tabled(seen.step(counts, number), index)
+                specials.append((index, *factored(row.only, index), *kernel, place))
+            elif isinstance(row, Degree):
+                degrees.append((index, row.at_receiver, row.gate, store(row.step(counts, number))))
             elif isinstance(row, Pairs):
-                # A tie's first-mode end has neighbours of the second mode, and so on.
-                to_j, from_i = (row.paths * bool(row.modes & mode) for mode in (IN, OUT))
-                weights = (to_j, row.senders, from_i, row.receivers)
-                pairs.append((index, store(step), step.min(), step.max(), weights))
-            elif has_direction or not row.directed_only:
+                step = row.step(counts, number)
+                pairs.append((index, store(step), step.min(), step.max(), _weights(row)[-1, :OWN]))
+            else:
+                step = row.step(counts, number)
                 places = store(step), store(np.r_[0.0, np.cumsum(step)])
-                ties.append((index, *places, step.min(), step.max(), _triangle_weights(row.kind)))
+                ties.append((index, *places, step.min(), step.max(), _weights(row)))
     return Model(
         np.array(dyads, DYAD_ROW),
         np.array(degrees, DEGREE_ROW),
@@ -114,20 +125,10 @@ def build_model(
         np.array(specials, SPECIAL_ROW),
         np.concatenate(tables),
         *_with_lists(np.ascontiguousarray(attributes, dtype=np.float64), lists or {}),
-        np.array(
-            [_when_empty(term, len(attributes), n_first_mode, directed) for term in terms], float
-        ),
+        np.array([term.kind.when_empty(term.number, *sizes) for term in terms], float),
         factor_rows=np.array(factors, FACTOR_ROW),
         special_tables=np.array(special_tables, SPECIAL_TABLES),
     )
-
-
-def _stored(factor: Dyad, tables: list[np.ndarray]) -> float:
-    """A factor's number, which for one with a table is where that starts."""
-    if factor.table is None:
-        return factor.number
-    tables.append(factor.table)
-    return sum(map(len, tables[:-1]))
 
 
 def _with_lists(
@@ -145,19 +146,17 @@ def _with_lists(
     return attributes, np.concatenate(starts), np.concatenate(items)
 
 
-def _when_empty(term: Term, n_nodes: int, n_first_mode: int, directed: bool) -> float:
-    if term.kind.number in (COUNT, RANGE) and np.min(term.number) != 0:
-        return 0
-    if term.kind.count_if_empty:
-        return term.kind.count_if_empty(n_nodes, n_first_mode, directed)
-    return {0: 0, OUT: n_first_mode, IN: n_nodes - n_first_mode, BOTH: n_nodes}[
-        term.kind.counts_isolates
-    ]
-
-
-def _triangle_weights(kind: str) -> np.ndarray:
+def _weights(row: Pairs | Ties, as_arcs: bool = False) -> np.ndarray:
+    """By a neighbour's direction bits, then by family. `as_arcs` go from one mode to the other."""
     weights, bits = np.zeros((16, 5)), np.arange(16)
-    for part, from_i, from_j in _TRIANGLE_PARTS[kind]:
-        needed = from_i << 2 | from_j
-        weights[:, part] += bits & needed == needed
+    if isinstance(row, Ties):
+        for part, from_i, from_j in _TRIANGLE_PARTS[row.kind]:
+            needed = from_i << 2 | from_j
+            weights[:, part] += bits & needed == needed
+        return weights
+    # A tie's first-mode end has neighbours of the second mode, and so on.
+    to_second, from_first = (row.paths * bool(row.modes & mode) for mode in (IN, OUT))
+    own = (to_second, row.senders, from_first, row.receivers)
+    own = (0, to_second, 0, from_first) if as_arcs else own
+    weights[:, :OWN] = own * (bits[:, None] & [IN << 2, OUT << 2, OUT, IN] > 0)
     return weights

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ergm_kernels.model import ALWAYS, BOTH, FACTORED, ONE
+from ergm_kernels.model import ALWAYS, BOTH, FACTORED, IN, ONE, OUT
 
 DIRECTED, UNDIRECTED, BIPARTITE = "directed", "undirected", "bipartite"
 ANY_NETWORK = (DIRECTED, UNDIRECTED, BIPARTITE)
@@ -90,7 +90,16 @@ class Special:
     reads: tuple[int, ...] = ()
 
 
-Row = Dyad | Degree | Pairs | Ties | Special
+@dataclass(frozen=True)
+class Filtered:
+    """A row that sees only the ties on which the product `only` is not 0."""
+
+    row: Degree | Pairs | Ties
+    only: Dyad
+    two_mode: bool  # those ties all run from one set of nodes to another
+
+
+Row = Dyad | Degree | Pairs | Ties | Special | Filtered
 
 
 @dataclass(frozen=True)
@@ -124,17 +133,36 @@ class TermKind:
     def variant(self) -> str:
         return self.name[len(self.stem) + 1 :]
 
+    def rows_for(self, directed: bool) -> tuple[Row, ...]:
+        rows = (not directed and self.undirected_rows) or self.rows
+        return tuple(r for r in rows if directed or not (isinstance(r, Ties) and r.directed_only))
+
+    def when_empty(self, number: Number, n_nodes: int, n_first_mode: int, directed: bool) -> float:
+        """The statistic of the network with no ties."""
+        if self.number in (COUNT, RANGE) and np.min(number) != 0:
+            return 0
+        if self.count_if_empty:
+            return self.count_if_empty(n_nodes, n_first_mode, directed)
+        isolates = {0: 0, OUT: n_first_mode, IN: n_nodes - n_first_mode, BOTH: n_nodes}
+        return isolates[self.counts_isolates]
+
 
 @dataclass(frozen=True)
 class Term:
     kind: TermKind
     number: Number = 2.0
     columns: tuple[int, ...] = ()  # of the attribute matrix
-    is_two_mode: bool = False  # it is counted on a two-mode layer, whatever the network
 
 
 def product(*rows: Dyad) -> Dyad:
     return Dyad(FACTORED, factors=tuple(one for row in rows for one in row.factors or (row,)))
+
+
+def shifted(row: Dyad, by: int, n_attributes: int) -> Dyad:
+    """The row of a term with so many attributes, once they come after `by` others."""
+    reads = tuple(by + k for k in row.reads or range(n_attributes))
+    factors = tuple(shifted(one, by, n_attributes) for one in row.factors)
+    return replace(row, reads=reads, factors=factors)
 
 
 def step_of(values: Callable[[np.ndarray], np.ndarray]) -> Step:

@@ -59,7 +59,7 @@ def _as(name: str, ours: str, **changes: Any) -> TermKind:
 
 def _by_node(name: str, ours: str, does: str) -> TermKind:
     meaning = f"A node {does}: one term for each node but the first."
-    networks = (UNDIRECTED,) if ours == "Activity" else (DIRECTED,)
+    networks = NO_DIRECTION if ours == "Activity" else (DIRECTED,)
     return _as(name, ours, per_level=NODES_BUT_FIRST, meaning=meaning, networks=networks)
 
 
@@ -126,6 +126,7 @@ def _degree_terms(prefix: str, which: str, symbol: str, network: str, ends: int)
             f"Some nodes have {which} above the rest: milder than two-stars.",
             f"Σ {symbol}^1.5",
             step_of(lambda k: k**1.5),
+            aliases=(f"{prefix}degreepopularity",),
         ),
     ]
 
@@ -146,7 +147,7 @@ TERMS = (
         at_both_ends(lambda k, _: 1.0 * (k > 0)),
         networks=NO_DIRECTION,
     ),
-    _as("altkstar", "AltStars", number=LAMBDA),
+    _as("altkstar", "AltStars", number=LAMBDA, networks=NO_DIRECTION),
     _by_node("sender.nodes", "Sender", "sends more"),
     _by_node("receiver.nodes", "Receiver", "receives more"),
     _by_node("sociality", "Activity", "has more ties"),

@@ -55,7 +55,7 @@ def _pairs(n_nodes: int, _: int, directed: bool) -> int:
 
 def _partner_terms(variant: str) -> Iterator[TermKind]:
     kind, weights, count = _PARTNERS[variant]
-    networks = (DIRECTED,) if variant else ONE_MODE
+    networks = (DIRECTED,) if variant else ANY_NETWORK
     of_pairs = Pairs(exactly, **weights)
     on_ties = (Ties(exactly, kind), Degree(_each_tie_if_zero, False))
     off_ties = (of_pairs, *(replace(row, step=_negated(row.step)) for row in on_ties))
@@ -69,7 +69,7 @@ def _partner_terms(variant: str) -> Iterator[TermKind]:
             f"{who} have exactly k shared partners.",
             f"Σ {weight}[{count} = k]",
             rows,
-            networks=networks,
+            networks=ONE_MODE if stem == "esp" and not variant else networks,
             number=COUNT,
             aliases=(f"d{stem}",) * (not variant),
             count_if_empty=None if stem == "esp" else _pairs,

@@ -229,6 +229,19 @@ def _collapsed(x: Vector, n: Vector, into: Vector) -> Vector:
     return _ifelse(_among(x, Vector(rare)), into, x)
 
 
+def _cut(
+    x: Vector, breaks: Vector, *, right: Vector = _ONE, include_lowest: Vector = _NO
+) -> Vector:
+    """Number the intervals from 1, as statnet sees them."""
+    ends, is_right = np.unique(breaks.numbers), right.numbers.item()
+    if len(ends) < 2:
+        raise ExpressionError("cut() needs the ends of its intervals")
+    codes = np.searchsorted(ends, x.numbers, "left" if is_right else "right")
+    if include_lowest.numbers.item():
+        codes = np.where(np.isin(x.numbers, ends[[0, -1]]), codes.clip(1, len(ends) - 1), codes)
+    return Vector(np.where((codes > 0) & (codes < len(ends)), codes, np.nan))
+
+
 def _as_numbers(x: Vector) -> Vector:
     return Vector(np.where(x.missing, np.nan, x.array).astype(float))
 
@@ -280,6 +293,7 @@ FUNCTIONS: dict[str, Callable[..., Vector]] = {
     "log": lambda x, base=_E: Vector(np.log(x.numbers) / np.log(base.numbers)),
     "round": lambda x, digits=_NO: Vector(x.numbers.round(int(digits.numbers.item()))),
     "scale": _scale,
+    "cut": _cut,
     "ifelse": _ifelse,
     "is.na": lambda x: _truth(x.missing),
     "paste": _paste,

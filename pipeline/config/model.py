@@ -13,6 +13,7 @@ from pipeline.config.formula import (
     split_arguments,
     terms_in,
 )
+from pipeline.config.own_terms import OwnTerm, TermName, Variable
 from pipeline.config.section import Section
 from pipeline.errors import InputError, did_you_mean
 
@@ -26,6 +27,8 @@ class ModelSettings(Section):
     offset_coef: list[float] = Field(default_factory=list)  # for the terms within offset()
     missing_attributes: Literal["hold", "hold_anyway", "zero"] = "hold"
     fixed_decay: bool = False  # a formula's decays are fixed unless it says otherwise, as a list's
+    own_terms: dict[TermName, OwnTerm] = Field(default_factory=dict)
+    variables: dict[str, Variable] = Field(default_factory=dict)  # the values of names in a formula
     # In place of a network's: for the estimated terms, in their order or by their names.
     target_stats: list[FiniteFloat] | dict[str, FiniteFloat] | None = None
 

@@ -70,9 +70,9 @@ def _variable(network: Network, name: str, warnings: list[str]) -> Vector:
     """A column as R would hold it. It passes the checks that any attribute must."""
     category = encode(network, name, "categorical")
     warnings += category.warnings
-    if network.attributes[name].dtype == float or all(map(is_number, category.levels)):
-        return as_vector(encode(network, name, "continuous").values)
     codes = np.nan_to_num(category.values, nan=-1).astype(int)
     if set(truths := [level.upper() for level in category.levels]) <= {"TRUE", "FALSE"}:
         return Vector(np.r_[np.array(truths) == "TRUE", np.nan][codes], is_logical=True)
+    if network.attributes[name].dtype == float or all(map(is_number, category.levels)):
+        return as_vector(encode(network, name, "continuous").values)
     return Vector(np.array([*category.levels, None], object)[codes])

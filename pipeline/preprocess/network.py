@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ergm_kernels.model import IN, OUT
 from pipeline.config.network import NetworkSettings
 
 if TYPE_CHECKING:  # workers import this module, and start sooner without pandas
@@ -46,6 +47,13 @@ class Network:
     @property
     def n_nodes(self) -> int:
         return len(self.ids)
+
+    def of_modes(self, modes: int) -> np.ndarray:
+        """Mark the nodes of the first mode (OUT), of the second (IN) or of both."""
+        return np.where(np.arange(self.n_nodes) < self.n_first_mode, OUT, IN) & modes > 0
+
+    def lacks(self, column: str) -> np.ndarray:
+        return self.attributes[column].isna().to_numpy(copy=True)
 
     @property
     def vertex_places(self) -> np.ndarray:

@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 from ergm_kernels.counting.changes import change_statistics, states_of_dyads
 from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.counting.statistics import statistics
-from ergm_kernels.graphs.constraints import Constraints, inspect_pairs
-from pipeline.config.load import load_config
+from pipeline.config.load import load_config, validate
 from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.graph import problem_task
@@ -77,7 +76,7 @@ def check_changes(problem, rng):
         pair, back = pairs[:1], pairs[:1, ::-1]
         rest = ties.arcs[~np.isin(ties.arcs, pair).all(axis=1)]
         none, *states = (count(np.vstack([rest, *more])) for more in ([], pair, back, [pair, back]))
-        found = states_of_dyads(graph, model, pair, inspect_pairs(graph, Constraints(), pair)[0])
+        found = states_of_dyads(graph, model, pair)
         assert np.vstack(found) == pytest.approx(states - none, abs=1e-7)
 
 
@@ -116,11 +115,13 @@ def test_names_statistics_and_changes_are_statnets(tmp_path, name):
         ("edgs + cycle(1) + ostar(x)", "(?s)3 faults.*'edges'.*from 2 to 12.*whole number"),
         ("edgecov(a) + edgecov(b)", "(?s)2 faults.*no such covariate"),
         ('nodefactor("team", levels="y") + mm("team", levels=9)', "(?s)2 faults.*'y'.*only 3"),
-        ('F(~edges, ~nodematch("team"))', "term F is not supported"),
+        ("Symmetrize(~edges)", "term Symmetrize is not supported"),
         ('nodemix("team", levels2=c("a.b", "b.c"))', "no text"),
         ("triadcensus(-1)", "chooses no type"),
         ("triadcensus(16)", "only 16 to choose from.$"),
         ('nodemix("team", lev=1)', "no argument lev"),
+        ("edgs + nodecov(agee) + edgecov(a) + b(", "Cannot read the term"),
+        ("edgs + nodecov(agee) + absdiff(tem)", "(?s)3 faults.*'edges'.*'age'.*'team'"),
         ("cycle(13)", "lengths are from 2 to 12"),
         ("odegrange(3, 2)", "larger one"),
         ("odegrange(3, x)", "larger one"),
@@ -201,6 +202,36 @@ def test_an_ordered_category_keeps_its_order(tmp_path, source):
         scheduler="sync"
     )
     assert problem.labels == ["nodefactor.band.mid", "nodefactor.band.high"]
+
+
+def from_r_file(relation, terms):
+    network = {"edges": "kept.RData", "relation": relation, "bipartite": relation == "clubs"}
+    config = validate({"network": network, "model": {"terms": terms}}, STATNET, "model")
+    problem, _ = problem_task(config).compute(scheduler="sync")
+    return dict(zip(problem.labels, statistics(problem.ties.graph(), problem.model), strict=True))
+
+
+def test_rs_truth_values_and_its_text_of_digits_are_levels_as_they_are_there():
+    terms = 'nodefactor("senior") + nodefactor("grade") + nodeofactor(c("senior", "grade"))'
+    assert from_r_file("first", terms) == {
+        "nodefactor.senior.TRUE": 1,
+        "nodefactor.grade.9": 2,
+        "nodeofactor.senior.grade.FALSE.9": 0,
+        "nodeofactor.senior.grade.TRUE.9": 1,
+    }
+
+
+def test_a_covariate_may_be_kept_in_the_r_file_of_the_ties():
+    def counts(relation, terms):
+        return list(from_r_file(relation, terms).values())
+
+    terms = 'edgecov("km") + edgecov(second %n% "km") + edgecov("kin") + edgecov("kin", "years")'
+    # The ties are cy→al and al→bo.
+    assert counts("first", f"{terms} + edgecov(loose)") == [4 + 8, 120, 1, 7, 2 + 6]
+    assert counts("second", 'edgecov("km")') == [120]
+    assert counts("clubs", 'edgecov("fee")') == [1 + 5 + 4 + 8]
+    with pytest.raises(InputError, match=r"no matrix or network called kms\. Did you mean 'km'"):
+        counts("first", "edgecov(kms)")
 
 
 @pytest.mark.parametrize("base", ['"b"', "2", 'I("b")', "c(FALSE, TRUE, FALSE)"])

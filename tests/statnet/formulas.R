@@ -47,6 +47,7 @@ expressions <- c(
   'nodecov(function(nw) nw %v% "score") + nodefactor(~ifelse(score < -1 | flag, "x y", team))',
   'nodefactor((~team) |> COLLAPSE_SMALLEST(2, "rest")) + nodefactor(I(1:5))',
   'nodefactor(~round(score), levels=-SMALLEST(2)) + nodefactor(~score > 1, levels=I(TRUE))',
+  'nodefactor(~cut(score, c(-Inf, 0, 1, Inf))) + nodecov(~cut(flag, 0:2, right=FALSE))',
   'nodematch("team", keep=NULL, levels=2) + nodefactor("team", levels=3)'
 )
 pairs <- c(
@@ -82,6 +83,22 @@ one_mode <- c(
   'triangle("flag") + triangle("team", diff=TRUE, levels=-1) + localtriangle(even)',
   'triangle("team", levels=1:2)'
 )
+operators <- function(terms, across) c(
+  gsub("@", terms, c(
+    'F(~@, ~!nodematch("flag"))', 'F(~@, ~absdiff("score") <= 1.5) + F(~edges, ~edgecov("near") > 1)',
+    'S(~@, ~team != "b") + S(~F(~@, ~nodecov("score") > -1), ~score < 1)'
+  )),
+  'F(~edges + density + nodemix("flag"), ~nodecov("score"):nodematch("team") != 0)',
+  'NodematchFilter(~edges + isolates, "flag") + offset(F(~edges, ~nodefactor("flag") == 1))',
+  'S(~edges + density + nodefactor("team") + nodemix("flag") + nodecov(~score^2), ~team != "a")',
+  if (across) c(
+    'S(~edges + isolates + b1degree(0:1) + gwb2degree(0.5, TRUE) + cycle(4), (flag == 1) ~ (flag == 0))',
+    'S(~b1dsp(0:1) + gwb2dsp(0.5, TRUE) + b1factor("team") + nodemix("team"), (score > 0) ~ (score < 0))',
+    'S(~F(~b2star(2) + b1cov("score"), ~b2factor("flag")), (team == "a") ~ (team != "a"))',
+    "S(~edges, ~-(1:9)) + S(~edges + isolates, ~c(3:40)) + S(~meandeg + b2degree(0), 31:60 ~ 1:20)",
+    'transitiveties("flag") + cyclicalties("flag") + transitiveties("team", levels=1)'
+  )
+)
 formulas <- list(
   directed = c(
     anywhere, one_mode, 'mutual + asymmetric + mutual("flag") + mutual(same="team", levels=1:2)',
@@ -101,13 +118,18 @@ formulas <- list(
     'ttriple("flag") + ctriple("flag") + ttriad("team", TRUE) + ctriple("flag", diff=TRUE)',
     'ttriple("team", levels=1:2) + ctriple("team", levels=1:2)',
     'nodeicovrange("score") + nodeocovrange("score") + nodeifactordistinct("team")',
-    'nodeofactordistinct("team", levels=-1) + nodeocov("score"):nodeicov("score")'
+    'nodeofactordistinct("team", levels=-1) + nodeocov("score"):nodeicov("score")',
+    operators(paste(
+      "edges + mutual + asymmetric + isolates + idegree(0:1) + ostar(2) + twopath + triangle +",
+      'gwesp(0.5, TRUE) + esp(0:1, "ISP") + gwdsp(0.5, TRUE, type="OSP") + nsp(0:1, "ITP")'
+    ), TRUE)
   ),
   undirected = c(
     anywhere, one_mode, "degree(0:3) + kstar(1:3) + concurrent + concurrentties + threetrail",
     "degrange(0:1, 2:3) + degrange(3) + gwdegree(0.5, fixed=TRUE) + altkstar(2, fixed=TRUE)",
     "sociality", "sociality(nodes=3:4) + isolatededges", expressions, pairs, by_level(""),
-    'degree1.5 + opentriad + concurrent("team") + concurrentties("flag") + sociality("flag", nodes=1:9)'
+    'degree1.5 + opentriad + concurrent("team") + concurrentties("flag") + sociality("flag", nodes=1:9)',
+    operators("edges + isolates + degree(0:1) + triangle + gwesp(0.5, TRUE) + dsp(0:1) + cycle(4)", TRUE)
   ),
   `two-mode` = c(
     anywhere[c(1:2, 10:14, 16)], "b1degree(0:1) + b2degree(3) + b1star(2) + b2star(2:3) + cycle(4)",
@@ -115,6 +137,7 @@ formulas <- list(
     "gwb1degree(0.5, TRUE) + gwb2degree(0.5, TRUE) + gwb1dsp(0.5, TRUE) + gwb2dsp(0.5, TRUE)",
     'b1factor("team") + b2factor("team", levels=1:2) + b1cov("score") + b2cov("score")',
     expressions[1:3], pairs, by_level("b1"), by_level("b2"), "cycle(6) + opentriad + degree1.5",
+    "dsp(0:1) + nsp(0:2) + gwnsp(0.5, TRUE) + altkstar(2, TRUE) + sociality(nodes=c(2, 50))",
     'b1mindegree(0:2) + b2mindegree(3) + b1concurrent("flag") + b2concurrent("team", levels=1:2)',
     'b1sociality + b2sociality(nodes=c(1, 3)) + nodemix("team", b1levels=1:2, b2levels=-1)',
     'b1nodematch("team") + b2nodematch("team", diff=TRUE) + b1nodematch("flag", keep=1)',
@@ -124,12 +147,13 @@ formulas <- list(
     'b1starmix(2, "team") + b2starmix(2, "flag", base=1) + b2starmix(3, "team", diff=FALSE)',
     'b1starmix(2, "flag", diff=FALSE, base=1) + b2starmix(1, "team")',
     'b1twostar("flag", "team") + b2twostar("flag") + b2twostar("team", "flag", b1levels=2:3, levels2=-1)',
-    'b1covrange("score") + b2covrange("score") + b1factordistinct("team") + b2factordistinct("team")'
+    'b1covrange("score") + b2covrange("score") + b1factordistinct("team") + b2factordistinct("team")',
+    operators('edges + isolates + b1degree(0:1) + b2star(2) + b1dsp(0:1) + gwb2dsp(0.5, TRUE)', FALSE)
   )
 )
 curved <- list(
   directed = 'gwesp(0.5) + gwdsp(fixed=F, type="OSP") + gwidegree() + gwnsp(type="RTP")',
-  undirected = "gwesp(0.5, fixed=FALSE) + gwnsp(fixed=FALSE) + gwdegree(fixed=FALSE)",
+  undirected = "gwesp(0.5, fixed=FALSE) + gwnsp(fixed=FALSE) + gwdegree(fixed=FALSE) + F(~gwesp, ~edges)",
   `two-mode` = "gwb1degree(fixed=FALSE) + gwb2dsp(fixed=FALSE)"
 )
 
@@ -154,3 +178,18 @@ jsonlite::write_json(sort(levels), "tests/statnet/level_order.json")
 
 band <- factor(rep(c("high", "low", "mid"), 20), c("low", "mid", "high"), ordered = TRUE)
 saveRDS(data.frame(id = 0:59, band = band), "tests/statnet/ordered.rds")
+
+kin <- first <- network.initialize(3)
+network.vertex.names(first) <- network.vertex.names(kin) <- c("cy", "al", "bo")
+first[cbind(1:2, 2:3)] <- 1
+kin[2, 3, names.eval = "years", add.edges = TRUE] <- 7
+first %n% "km" <- matrix(1:9, 3)
+first %n% "kin" <- kin
+first %v% "senior" <- c(TRUE, FALSE, FALSE)
+first %v% "grade" <- c("9", "10", "9")
+second <- first
+second %n% "km" <- 10 * matrix(1:9, 3)
+loose <- t(matrix(1:9, 3))
+clubs <- network(rbind(c(1, 0, 1, 0), c(0, 1, 0, 1)), bipartite = 2, directed = FALSE)
+clubs %n% "fee" <- matrix(1:8, 2)
+save(first, second, loose, clubs, file = "tests/statnet/kept.RData")

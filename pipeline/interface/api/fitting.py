@@ -27,6 +27,7 @@ def fit(
     constraints: str | None = None,
     offset_coef: Sequence[float] | float | None = None,
     target_stats: Sequence[float] | Mapping[str, float] | float | None = None,
+    own_terms: Mapping[str, Mapping[str, Any]] | None = None,
     chains: int | None = None,
     seed: int | None = None,
     settings: Settings | None = None,
@@ -57,6 +58,8 @@ def fit(
     target_stats
         As in statnet: the statistics to fit in place of a network's, in the order of the
         estimated terms or by their names.
+    own_terms
+        Terms of your own, by name: ``{"root": {"of": "odegree", "value": math.sqrt}}``.
     chains
         The number of independent simulations. By default 4, or 2 for a large network.
     seed
@@ -101,6 +104,7 @@ def fit(
                 "network": {"directed": directed, **files},
                 "model": {
                     "terms": terms,
+                    "own_terms": own_terms,
                     "offset_coef": offset_coef,
                     "target_stats": as_theta(target_stats),
                 },

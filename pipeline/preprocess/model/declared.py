@@ -5,11 +5,16 @@ from math import inf
 
 from ergm_kernels.terms.forms import COVARIATE
 from pipeline.config.load import Config
-from pipeline.config.network import FORBIDDEN
-from pipeline.errors import InputError, did_you_mean, for_each
+from pipeline.config.network import FORBIDDEN, NetworkSettings
+from pipeline.errors import InputError, SeveralFaultsError, did_you_mean, for_each
 from pipeline.preprocess.model.freezing import marking_terms
+from pipeline.preprocess.model.problem import node_columns
+from pipeline.preprocess.model.spelling import Attribute
 from pipeline.preprocess.model.terms import ModelTerm, network_kind, parse_model
 from pipeline.preprocess.network import Network
+
+_SOON_READ = 20_000_000  # bytes
+_OF_R = (".rds", ".rdata", ".rda")  # such a file may keep covariates under their own names
 
 
 def terms_of(config: Config, network: Network | None = None) -> list[ModelTerm]:
@@ -18,14 +23,41 @@ def terms_of(config: Config, network: Network | None = None) -> list[ModelTerm]:
     Where the file is to say whether ties have a direction, terms of either kind pass until the
     `network` has been read.
     """
-    if config.network.directed is not None:
-        return _terms(config, config.network.directed)
+    read: list[Attribute] = []
     try:
-        return _terms(config, network is None or network.directed)
+        return _terms_either_way(config, network, read)
+    except InputError as error:
+        faults = [] if network else _faults_of_files(config.network, node_columns(read))
+        if faults:
+            raise SeveralFaultsError(*error.args, *faults) from None
+        raise
+
+
+def _faults_of_files(files: NetworkSettings, columns: list[str]) -> list[str]:
+    """What else the user would hear of next, such as a mistyped column, if that is soon known."""
+    with suppress(OSError):
+        size = sum(path.stat().st_size for path in files.data_files)
+        if columns and files.edges and size < _SOON_READ:
+            from pipeline.preprocess.read import read_network
+
+            try:
+                read_network(files, columns)
+            except InputError as error:
+                return list(error.args)
+    return []
+
+
+def _terms_either_way(
+    config: Config, network: Network | None, read: list[Attribute]
+) -> list[ModelTerm]:
+    if config.network.directed is not None:
+        return _terms(config, config.network.directed, read)
+    try:
+        return _terms(config, network is None or network.directed, read)
     except InputError as error:
         if network is None:
             with suppress(InputError):
-                return _terms(config, False)
+                return _terms(config, False, read)
             raise
         if network.directed:
             raise
@@ -45,25 +77,21 @@ def check_can_fit(config: Config) -> None:
         )
 
 
-def _terms(config: Config, directed: bool) -> list[ModelTerm]:
+def _terms(config: Config, directed: bool, read: list[Attribute]) -> list[ModelTerm]:
+    """The attributes of each term that can be read join `read`."""
     network, limits, model = config.network, config.constraints, config.model
     covariates = [*network.covariates]
     if network.forbidden_codes:
         covariates.append(FORBIDDEN)
         model = model.model_copy(update={"fixed": model.fixed | {f"edgecov({FORBIDDEN})": -inf}})
-    terms = parse_model(model, network_kind(directed, network.bipartite))
-    if network.loops and (limits.snowball or limits.citation):
-        key = "snowball" if limits.snowball else "citation"
-        raise InputError(f"network.loops and constraints.{key} cannot be combined.")
-    _check_constraints(config, terms, directed)
-    if model.target_stats is not None:
-        _check_targets(config, terms)
+    is_of_r = network.edges and network.edges.suffix.lower() in _OF_R
 
     def checked(term: ModelTerm) -> list[ModelTerm]:
+        read.extend(term.attributes)
         if term.kind.needs_loops and not network.loops:
             raise InputError(f"{term.label} needs loops = true in [network].")
         for name, kind, _ in term.attributes:
-            if kind == COVARIATE and name not in covariates:
+            if kind == COVARIATE and name not in covariates and not is_of_r:
                 raise InputError(
                     f"{term.label}: there is no such covariate."
                     f"{did_you_mean(name, network.covariates)} Name its file in [network], as in\n"
@@ -71,8 +99,15 @@ def _terms(config: Config, directed: bool) -> list[ModelTerm]:
                 )
         return [term]
 
+    terms = parse_model(model, network_kind(directed, network.bipartite), checked)
+    if network.loops and (limits.snowball or limits.citation):
+        key = "snowball" if limits.snowball else "citation"
+        raise InputError(f"network.loops and constraints.{key} cannot be combined.")
+    _check_constraints(config, terms, directed)
+    if model.target_stats is not None:
+        _check_targets(config, terms)
     for_each(checked, marking_terms(limits.frozen, network_kind(directed, network.bipartite)))
-    return for_each(checked, terms)
+    return terms
 
 
 def _check_targets(config: Config, terms: list[ModelTerm]) -> None:

@@ -68,7 +68,9 @@ class Gains:
         nodes, is_each_kind_twice = self._nodes_by_kind(direction)
         if len(nodes) == len(self.graph.nodes):
             return self.of(_pairs_among(nodes), direction)
-        if not is_each_kind_twice:
+        factors = self.problem.model.factor_rows
+        is_filtered = (factors["op"][direction[factors["term"]] != 0] == COVARIATE).any()
+        if is_filtered or not is_each_kind_twice:  # pairs of one kind may then differ
             return None
         parts = [self.of(pairs, direction) for pairs in self._marked_pairs()]
         parts.append(replace(self, untied=True).of(_pairs_among(nodes), direction))

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ergm_kernels import model as ops
-from ergm_kernels.graphs.graph import IN, INCOMPLETE, NON_RESPONDENT, OUT
-from ergm_kernels.terms.forms import BINARY, COVARIATE, Special
+from ergm_kernels.graphs.graph import INCOMPLETE, NON_RESPONDENT
+from ergm_kernels.terms.forms import Special
 from pipeline.errors import InputError
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.terms import ModelTerm
@@ -28,7 +28,7 @@ def with_incomplete_nodes_held(
     by_column: dict[str, np.ndarray] = {}
     misread = []  # the terms that would read a missing value at a third node
     for term in problem.terms:
-        for column, lacking in _lacking(term, network):
+        for column, lacking in term.lacking_in(network):
             by_column[column] = by_column.get(column, False) | lacking
             if _reads_third_nodes(term) and lacking.any() and lacking[network.arcs].any():
                 misread.append(term.label)
@@ -70,22 +70,6 @@ def with_incomplete_nodes_held(
         "held_edges": int(held[network.arcs].any(axis=1).sum()),
         "held_exactly": not doubt,
     }
-
-
-def _lacking(term: ModelTerm, network: Network) -> list[tuple[str, np.ndarray]]:
-    """Each column that a term reads, with the nodes at which it is read and missing."""
-    found = []
-    for place, (column, kind, _) in enumerate(term.attributes):
-        if kind == COVARIATE or not column:
-            continue
-        lacking = network.attributes[column].isna().to_numpy(copy=True)
-        modes = np.split(lacking, [network.n_first_mode]) if network.n_first_mode else []
-        for mode, of_mode in zip((OUT, IN), modes, strict=False):
-            # No node is at a level of an attribute that its mode does not have.
-            if not term.modes_read(place) & mode or (kind == BINARY and of_mode.all()):
-                of_mode[:] = False
-        found.append((column, lacking))
-    return found
 
 
 def _reads_third_nodes(term: ModelTerm) -> bool:

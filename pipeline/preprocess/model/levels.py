@@ -24,6 +24,7 @@ from pipeline.preprocess.model.products import products
 from pipeline.preprocess.model.selection import Cell, selected, selected_cells
 from pipeline.preprocess.model.spelling import Attribute
 from pipeline.preprocess.model.statnet_names import with_statnet_names
+from pipeline.preprocess.model.subgraphs import within_operator
 from pipeline.preprocess.model.vocabulary.building import Given, Part
 from pipeline.preprocess.model.vocabulary.categories import (
     Column,
@@ -51,6 +52,8 @@ def expand_levels(
         return tuple(column.attribute for column in columns)
 
     def final(term: ModelTerm) -> list[ModelTerm]:
+        if term.within:
+            return within_operator(term, known, network, expand_levels)
         if not term.stands_for_levels:
             return [term]
         one = replace(term, stands_for_levels=False, selection=(), order=None, factors=())

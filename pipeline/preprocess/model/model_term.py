@@ -2,15 +2,43 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from ergm_kernels import model as ops
 from ergm_kernels.model import BOTH, IN, OUT
-from ergm_kernels.terms.forms import Dyad, Number, Special, TermKind
+from ergm_kernels.terms.forms import BINARY, COVARIATE, Dyad, Number, Special, TermKind
 from pipeline.config.formula import MAX_TERMS
 from pipeline.errors import InputError
 from pipeline.preprocess.model.spelling import Attribute
 from pipeline.preprocess.model.vocabulary.builders import Order
-from pipeline.preprocess.model.within import Operator
+from pipeline.preprocess.network import Network
+
+
+class Filter(NamedTuple):
+    """`F()`: a tie counts if what it adds to `term` is on one of the `sides` of the bound."""
+
+    label: str  # goes before the names of the terms within it
+    term: "ModelTerm"
+    sides: int
+    bound: float
+
+    @property
+    def attributes(self) -> tuple[Attribute, ...]:
+        return self.term.attributes
+
+
+class Subgraph(NamedTuple):
+    """`S()`: a tie counts if it runs from one side to the other. The two may be the same."""
+
+    label: str
+    sides: tuple[Attribute | tuple[int, ...], ...]  # a binary attribute, or the nodes' numbers
+    is_two_mode: bool
+
+    @property
+    def attributes(self) -> tuple[Attribute, ...]:
+        return tuple(side for side in self.sides if isinstance(side, Attribute))
 
 
 @dataclass(frozen=True)
@@ -29,7 +57,8 @@ class ModelTerm:
     is_decay: bool = False  # of the term before it
     says_fixed: bool = False
     cycle: int = 0  # the length, if it was typed as a cycle
-    within: tuple[Operator, ...] = ()  # the outermost first
+    # The outermost first. Their attributes come before the term's own, until it is final.
+    within: tuple[Filter | Subgraph, ...] = ()
     # What a term that stands for others is to be built from, or the two sides of a product.
     order: Order | None = field(default=None, repr=False)
     factors: tuple[tuple["ModelTerm", ...], ...] = ()
@@ -37,6 +66,7 @@ class ModelTerm:
     name: str = ""
     built_as: str = ""
     modes: tuple[int, ...] = ()
+    lacking: tuple[tuple[str, np.ndarray], ...] | None = field(default=None, compare=False)
 
     @property
     def is_dyadic(self) -> bool:
@@ -52,7 +82,7 @@ class ModelTerm:
         arguments += map("=".join, self.selection)
         name = f"{self.kind.name}({', '.join(arguments)})" if arguments else self.kind.name
         name += ".decay" * self.is_decay
-        return self.built_as or "".join(f"{one.spelled}~" for one in self.within) + name
+        return self.built_as or "".join(f"{one.label}~" for one in self.within) + name
 
     def modes_read(self, place: int) -> int:
         """The modes whose nodes need one of its attributes: OUT is the first, IN the second."""
@@ -64,6 +94,23 @@ class ModelTerm:
             return BOTH - row.modes if of_neighbours else row.modes
         ends = {ops.SENDER: OUT, ops.RECEIVER: IN, ops.CROSS: IN if place else OUT}
         return ends.get(row.op, BOTH) if isinstance(row, Dyad) else BOTH
+
+    def lacking_in(self, network: Network) -> list[tuple[str, np.ndarray]]:
+        """Each column that it reads, with the nodes at which that is read and missing."""
+        if self.lacking is not None:
+            return list(self.lacking)
+        found = []
+        for place, (column, kind, _) in enumerate(self.attributes):
+            if kind == COVARIATE or not column:
+                continue
+            lacking = network.lacks(column)
+            modes = np.split(lacking, [network.n_first_mode]) if network.n_first_mode else []
+            for mode, of_mode in zip((OUT, IN), modes, strict=False):
+                # No node is at a level of an attribute that its mode does not have.
+                if not self.modes_read(place) & mode or (kind == BINARY and of_mode.all()):
+                    of_mode[:] = False
+            found.append((column, lacking))
+        return found
 
 
 def without_twins(terms: Iterable[ModelTerm]) -> list[ModelTerm]:

@@ -1,12 +1,11 @@
 """Products of terms, as in `nodecov("age"):nodematch("sex")`. Each tie adds their product."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ergm_kernels import model as ops
-from ergm_kernels.terms.forms import ANY_NETWORK, COVARIATE, Dyad, TermKind, product
+from ergm_kernels.terms.forms import ANY_NETWORK, COVARIATE, Dyad, TermKind, product, shifted
 from pipeline.errors import InputError
 from pipeline.preprocess.model.model_term import ModelTerm
 from pipeline.preprocess.model.vocabulary.building import Given, Part
@@ -21,7 +20,7 @@ def declared_product(text: str, left: list[ModelTerm], right: list[ModelTerm]) -
     for term in (*left, *right):
         if term.is_offset or term.within:
             raise InputError(f"{text}: put the whole product within the operator or offset().")
-        _check_factor(text, term)
+        single_tie_rows(text, term)
     return ModelTerm(
         text,
         PRODUCT,
@@ -41,8 +40,8 @@ def products(given: Given, left: Sequence[ModelTerm], right: Sequence[ModelTerm]
             for term in pair
             for place, attribute in enumerate(term.attributes)
         ]
-        first = _rows(given.text, pair[0], 0)
-        second = _rows(given.text, pair[1], len(pair[0].attributes))
+        first = single_tie_rows(given.text, pair[0])
+        second = single_tie_rows(given.text, pair[1], len(pair[0].attributes))
         if len(first) * len(second) > _MOST_ROWS:
             raise given.fault("the product has too many factors")
         part = Part(
@@ -58,24 +57,16 @@ def products(given: Given, left: Sequence[ModelTerm], right: Sequence[ModelTerm]
         yield _with_one_covariate(given, part) if has_covariate else part
 
 
-def _check_factor(text: str, term: ModelTerm) -> None:
+def single_tie_rows(text: str, term: ModelTerm, shift: int = 0) -> list[Dyad]:
+    """A term's rows, for a product in which its attributes come after `shift` others."""
     if not all(isinstance(row, Dyad) and not row.mutual_only for row in term.kind.rows):
         raise InputError(
-            f"{text}: as in statnet, a product takes only terms of single ties, and {term.label} "
-            "depends on other ties. To count a pattern within groups, use F() or the term's own "
-            'attribute, as in mutual(same="group").'
+            f"{text}: as in statnet, a product or a filter takes only terms of single ties, and "
+            f"{term.label} depends on other ties. To count a pattern within groups, write as in "
+            'F(~mutual, ~nodematch("group")).'
         )
-
-
-def _rows(text: str, term: ModelTerm, shift: int) -> list[Dyad]:
-    """A term's rows, for a product in which its attributes come after `shift` others."""
-    _check_factor(text, term)
-
-    def moved(row: Dyad) -> Dyad:
-        reads = tuple(shift + k for k in row.reads or range(len(term.attributes)))
-        return replace(row, reads=reads, factors=tuple(map(moved, row.factors)))
-
-    return [moved(row) for row in term.kind.rows if isinstance(row, Dyad)]
+    rows = (row for row in term.kind.rows if isinstance(row, Dyad))
+    return [shifted(row, shift, len(term.attributes)) for row in rows]
 
 
 def _with_one_covariate(given: Given, part: Part) -> Part:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ergm_kernels import model as kinds
-from ergm_kernels.terms.forms import DECAY, LAMBDA, Degree, Pairs, Row, Special, Ties
+from ergm_kernels.terms.forms import DECAY, LAMBDA, Degree, Filtered, Pairs, Row, Special, Ties
 from pipeline.preprocess.model.terms import ModelTerm
 from pipeline.words import listing
 
@@ -31,8 +31,10 @@ def weighted_forms(terms: Sequence[ModelTerm], directed: bool, two_mode: bool) -
             return ""
         if term.kind.number in (LAMBDA, DECAY):
             return _WEIGHTED
-        rows = (not directed and term.kind.undirected_rows) or term.kind.rows
-        return _form_of_row(rows[0], term, directed, two_mode)
+        row = term.kind.rows_for(directed)[0]
+        if isinstance(row, Filtered):
+            return _form_of_row(row.row, term, directed, row.two_mode)
+        return _form_of_row(row, term, directed, two_mode)
 
     return np.array(list(map(form, terms)))
 

@@ -23,13 +23,16 @@ def with_statnet_names(terms: Sequence[ModelTerm], directed: bool) -> list[Model
     """Label a formula's terms as statnet does. The others keep their labels."""
     named: dict[str, ModelTerm] = {}
     for term in terms:
-        label = term.name or (_name(term, directed) if term.in_formula else term.label)
-        label = "".join(f"{one.label}~" for one in term.within if one.label) + label
+        label = statnet_name(term, directed)
         label = f"offset({label})" if term.is_offset else label
         while label in named:
             label += "'"
         named[label] = replace(term, label=label)
     return list(named.values())
+
+
+def statnet_name(term: ModelTerm, directed: bool) -> str:
+    return term.name or (_name(term, directed) if term.in_formula else term.label)
 
 
 def _name(term: ModelTerm, directed: bool) -> str:

@@ -1,7 +1,7 @@
 """Terms as users write them: `AltInStars`, `AT-T(1.5)`, `Sender(sex=F)`, or statnet's formulas."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -23,9 +23,10 @@ from ergm_kernels.terms.forms import (
 from ergm_kernels.triad_types import TYPES
 from pipeline.config import formula
 from pipeline.config.arithmetic import vector_of
-from pipeline.config.expressions import ExpressionError
+from pipeline.config.expressions import ExpressionError, substituted
 from pipeline.config.formula import MAX_TERMS, is_formula, keyword_of, nodes_of, terms_in
 from pipeline.config.model import ModelSettings
+from pipeline.config.own_terms import as_in_r
 from pipeline.errors import InputError, did_you_mean, for_each
 from pipeline.preprocess.model.columns import columns_of
 from pipeline.preprocess.model.model_term import ModelTerm as ModelTerm
@@ -36,12 +37,14 @@ from pipeline.preprocess.model.selection import chosen
 from pipeline.preprocess.model.spelling import Attribute, attribute_of, numbers_of, usage
 from pipeline.preprocess.model.statnet_calls import NEAREST, Call, read_call, with_statnets_decay
 from pipeline.preprocess.model.vocabulary.builders import Order
+from pipeline.preprocess.model.vocabulary.own import own_order
 from pipeline.words import counted
 
 _BY_NAME = {name: kind for kind in TERM_KINDS.values() for name in (kind.name, *kind.aliases)}
 _BY_FOLDED_NAME = {name.casefold(): kind for name, kind in reversed(_BY_NAME.items())}
 STATNET_NAMES = {kind.name for kind in STATNET_KINDS}
 _DEEPEST, _LONGEST_CYCLE = 10, 12
+_DEFAULTS = ModelSettings()
 _SHORT_CYCLES = {(2, DIRECTED): "mutual", (3, DIRECTED): "ctriple", (3, UNDIRECTED): "triangle"}
 
 
@@ -49,12 +52,24 @@ def network_kind(directed: bool, bipartite: bool) -> str:
     return BIPARTITE if bipartite else DIRECTED if directed else UNDIRECTED
 
 
-def parse_model(settings: ModelSettings, network: str) -> list[ModelTerm]:
-    """The model's terms, for a network of the given kind. Fixed terms not listed come last."""
+def parse_model(
+    settings: ModelSettings,
+    network: str,
+    checked: Callable[[ModelTerm], list[ModelTerm]] = lambda term: [term],
+) -> list[ModelTerm]:
+    """The model's terms, for a network of the given kind. Fixed terms not listed come last.
+
+    What `checked` finds in a term is reported together with the other terms' faults.
+    """
     if not settings.terms:
         raise InputError('model.terms is missing or empty. Try terms = ["Arc", "Reciprocity"].')
     is_one = isinstance(settings.terms, str)
     counts: list[int] = []
+    variables = {name: as_in_r(value) for name, value in settings.variables.items()}
+    if taken := [
+        n for n in settings.own_terms if n.casefold() in _BY_FOLDED_NAME or n in OPERATORS
+    ]:
+        raise InputError(f"model.own_terms: there is a term {taken[0]} already. Rename yours.")
 
     def of_item(item: str) -> list[ModelTerm]:
         in_formula = is_one or is_formula(item)
@@ -63,9 +78,10 @@ def parse_model(settings: ModelSettings, network: str) -> list[ModelTerm]:
     def of_text(in_formula: bool, text: str) -> list[ModelTerm]:
         if sum(counts) > MAX_TERMS:
             return []
-        found = parse_terms(text, network, in_formula, settings.fixed_decay)
+        (text,) = terms_in(substituted(text, variables)) if variables else [text]
+        found = parse_terms(text, network, in_formula, settings)
         counts.append(len(found))
-        return found
+        return for_each(checked, found)
 
     terms = for_each(
         of_item, [settings.terms] if isinstance(settings.terms, str) else settings.terms
@@ -74,21 +90,26 @@ def parse_model(settings: ModelSettings, network: str) -> list[ModelTerm]:
     curved = {replace(term, is_curved=False).canonical for term in terms if term.is_curved}
     check_count(len(settings.fixed))
     for text, value in settings.fixed.items():
-        terms += [replace(term, fixed=value, listed=False) for term in parse_terms(text, network)]
+        named = for_each(checked, parse_terms(text, network, False, settings))
+        terms += [replace(term, fixed=value, listed=False) for term in named]
         if terms[-1].canonical in curved:
             raise InputError(f"{text} is in model.fixed, so write it with fixed=TRUE in the terms.")
     return without_twins(terms)
 
 
 def parse_terms(
-    text: str, network: str, in_formula: bool = False, fixed_decay: bool = False, depth: int = 0
+    text: str,
+    network: str,
+    in_formula: bool = False,
+    settings: ModelSettings = _DEFAULTS,
+    depth: int = 0,
 ) -> list[ModelTerm]:
     """One term; or several, for counts such as `degree(0:2)`, or for a decay that is estimated."""
     if depth > _DEEPEST:
         raise InputError(f"The formula has more than {_DEEPEST} operators within each other.")
 
     def within(formula: str, network: str | None = None, outer: str = network) -> list[ModelTerm]:
-        context = network or outer, in_formula or is_formula(formula), fixed_decay, depth + 1
+        context = network or outer, in_formula or is_formula(formula), settings, depth + 1
         return for_each(lambda part: parse_terms(part, *context), terms_in(formula))
 
     def of_node(node: formula.Node, in_formula: bool) -> list[ModelTerm]:
@@ -97,7 +118,11 @@ def parse_terms(
             return [declared_product(node.text, *sides)]
         if node.name in OPERATORS:
             return OPERATORS[node.name](node, within, network)
-        return _plain_terms(node, network, in_formula, fixed_decay)
+        if node.name in settings.own_terms:
+            kind, order = own_order(node, settings.own_terms[node.name])
+            _check_network(kind, network)
+            return [replace(_to_be_built(node.text, kind, order), in_formula=in_formula)]
+        return _plain_terms(node, network, in_formula, settings)
 
     def of_nodes(nodes: list[formula.Node], in_formula: bool) -> list[ModelTerm]:
         terms = for_each(lambda node: of_node(node, in_formula), nodes)
@@ -108,10 +133,10 @@ def parse_terms(
 
 
 def _plain_terms(
-    node: formula.Call, network: str, in_formula: bool, fixed_decay: bool
+    node: formula.Call, network: str, in_formula: bool, settings: ModelSettings
 ) -> list[ModelTerm]:
-    (text, name, inside), arguments = node, node.arguments
-    kind = _kind_named(name, arguments, network, in_formula)
+    (text, name, inside), arguments, fixed_decay = node, node.arguments, settings.fixed_decay
+    kind = _kind_named(name, arguments, network, in_formula, settings.own_terms)
     if name == "Sum" and re.match(r"(\w+\s*=\s*)?list\(|.*~.*,", inside):
         raise InputError(f"{text}: statnet's operator Sum is not supported. Give the terms apart.")
     if kind.name in STATNET_NAMES:
@@ -262,7 +287,9 @@ def _names_for(network: str) -> Mapping[str, TermKind]:
     return {name: kind for name, kind in _BY_NAME.items() if network in kind.networks}
 
 
-def _kind_named(name: str, arguments: list[str], network: str, in_formula: bool) -> TermKind:
+def _kind_named(
+    name: str, arguments: list[str], network: str, in_formula: bool, own: Iterable[str]
+) -> TermKind:
     by_node = not arguments or keyword_of(arguments[0])[0] in ("nodes", "base")
     by_node = by_node or (in_formula and arguments[0].isdigit())
     if name in ("sender", "receiver") and by_node:  # with an attribute, they are EstimNetDirected's
@@ -275,8 +302,8 @@ def _kind_named(name: str, arguments: list[str], network: str, in_formula: bool)
     if kind:
         return kind
     raise InputError(
-        f"Unknown term {name!r}.{did_you_mean(name, _names_for(network))} "
-        "The command `terms` lists them all."
+        f"Unknown term {name!r}.{did_you_mean(name, [*_names_for(network), *own])} "
+        "The command `terms` lists them all, and model.own_terms adds your own."
     )
 
 
@@ -290,7 +317,8 @@ def _check_network(kind: TermKind, network: str) -> None:
     ]
     alike = [name for name in like if (name in STATNET_NAMES) == (kind.name in STATNET_NAMES)]
     advice = f"Use {' or '.join(alike or like)}." if like else "It has no counterpart there."
-    advice += " The nearest is gwdsp." * (kind.name == "threetrail" and not like)
+    if kind.name == "threetrail":
+        advice = "Its directed form is not supported. The nearest is gwdsp."
     raise InputError(
         f"{kind.name} is for {' or '.join(kind.networks)} networks, and this one is {network}. "
         + advice

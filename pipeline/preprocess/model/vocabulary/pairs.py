@@ -26,11 +26,9 @@ def constant(value: float) -> Dyad:
     return product(Dyad(ops.CONSTANT, number=value))
 
 
-def tabled(name: str, rows: Levels, columns: Levels, table: np.ndarray) -> Part:
-    """A value for each level of the sender and each level of the receiver."""
-    row = product(Dyad(ops.TABLED, table=table.ravel()))
-    places = [rows.places(len(columns)), columns.places()]
-    return Part(name, [row], places, nonnegative=bool((table >= 0).all()))
+def tabled_row(table: np.ndarray) -> Dyad:
+    """Look a tie up by its term's first two columns: where a row starts, and a place in it."""
+    return product(Dyad(ops.TABLED, table=table.ravel()))
 
 
 def _density(given: Given) -> Iterator[Part]:
@@ -96,7 +94,8 @@ def _attrcov(given: Given) -> Iterator[Part]:
         raise given.fault(f"mat must hold numbers, and be {len(rows)} by {len(columns)}")
     if given.is_symmetric and (table != table.T).any():
         raise given.fault("mat must be symmetric, since the ties have no direction")
-    yield tabled(f"attrcov.{given.name('attr')}", rows, columns, table)
+    name, places = f"attrcov.{given.name('attr')}", [rows.places(len(columns)), columns.places()]
+    yield Part(name, [tabled_row(table)], places, nonnegative=bool((table >= 0).all()))
 
 
 def _mm(given: Given) -> Iterator[Part]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ergm_kernels import model as ops
 from ergm_kernels.model import BOTH, IN, OUT
+from ergm_kernels.terms.filters import condition, filtered
 from ergm_kernels.terms.forms import (
     CATEGORICAL,
     CONTINUOUS,
@@ -15,6 +16,7 @@ from ergm_kernels.terms.forms import (
     DECAY,
     RANGE,
     Degree,
+    Dyad,
     Number,
     Special,
     Step,
@@ -192,6 +194,14 @@ def _triangles(given: Given) -> Iterator[Part]:
         yield Part(f"{stem}.{given.name('attr')}{level}", [row], [column], shapes)
 
 
+def _closing_ties(given: Given) -> Iterator[Part]:
+    """Count only ties within a category. As in statnet, the levels left out form one more."""
+    alike = condition([Dyad(ops.MATCH)], ops.ABOVE)
+    rows = [new for row in given.kind.rows for new in filtered(row, alike, False, False)]
+    column = given.levels("attr", keys="levels").column(others=-1)
+    yield Part(f"{given.kind.name}.{given.name('attr')}", rows, [column])
+
+
 _CATEGORY = {"attr": CATEGORICAL}
 BUILDERS = {
     "(i|o|b1|b2)?(degree|degrange|concurrent)|concurrentties": Builder(
@@ -207,6 +217,9 @@ BUILDERS = {
         _twostar, dict.fromkeys(("b1attr", "b2attr"), CATEGORICAL), needs="b1attr"
     ),
     "triangle|[tc]triple": Builder(_triangles, _CATEGORY, when="attr levels", needs="attr"),
+    "(transitive|cyclical)ties": Builder(
+        _closing_ties, _CATEGORY, when="attr levels", needs="attr"
+    ),
     "localtriangle": Builder(_triangles, {"x": COVARIATE}, needs="x"),
     r"\w+covrange": Builder(_diversity, {"attr": CONTINUOUS}, needs="attr"),
     r"\w+factordistinct": Builder(_diversity, _CATEGORY, needs="attr"),

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pipeline.config.expressions import unquoted
 from pipeline.config.network import NetworkSettings
-from pipeline.errors import InputError
+from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.read.formats.graphs import Graph, by_name, from_graph
 from pipeline.preprocess.read.formats.r_objects import RObject, saved_objects
 from pipeline.preprocess.read.formats.sheets import choose_table, frame_table
@@ -18,7 +19,7 @@ from pipeline.preprocess.read.ids import as_ids, check_declared_size
 from pipeline.preprocess.read.meaning.relations import choose_relation, refuse_times
 from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable
 from pipeline.preprocess.read.table import Expected, Table, fold
-from pipeline.preprocess.read.values import spell
+from pipeline.preprocess.read.values import as_number, is_number, spell
 
 _SPARSE = {f"{values}{shape}{order}Matrix" for values in "dln" for shape in "gst" for order in "CT"}
 
@@ -26,7 +27,7 @@ _SPARSE = {f"{values}{shape}{order}Matrix" for values in "dln" for shape in "gst
 def read_r_network(path: Path, settings: NetworkSettings) -> EdgeTable | None:
     """Read a network, or return None for a data frame or a dense matrix, which are tables."""
     with _reading(path):
-        objects = dict(_objects(saved_objects(path)))
+        objects = dict(_objects(_saved(path, settings)))
         tables = {fold(title) for title, obj in objects.items() if _is_table(obj)}
         networks = {title: obj for title, obj in objects.items() if not _is_table(obj)}
         if not networks or fold(str(settings.relation)) in tables:
@@ -46,7 +47,7 @@ def read_r_network(path: Path, settings: NetworkSettings) -> EdgeTable | None:
 
 def r_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
     with _reading(path):
-        saved = saved_objects(path)
+        saved = saved_objects(path) if expected.of_nodes else _saved(path, settings)
         objects = {title: obj for title, obj in _objects(saved) if _is_table(obj)}
         # Beside the matrices of its ties, a data set may keep each attribute as a vector.
         if expected.of_nodes and not any("data.frame" in obj.classes for obj in objects.values()):
@@ -62,6 +63,27 @@ def r_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
     heads = {title: [table.header or []] for title, table in tables.items()}
     title, relation = choose_table(path, heads, "tables", settings, expected)
     return replace(tables[title], relation=relation)
+
+
+def _saved(path: Path, settings: NetworkSettings) -> dict[str, RObject]:
+    """A file's objects. For a relation `net %n% name`, only what that network keeps as `name`.
+
+    If it keeps no such thing, an object of that name will do.
+    """
+    saved, (title, mark, name) = saved_objects(path), str(settings.relation).partition("%n%")
+    if not mark:
+        return saved
+    objects, name = dict(_objects(saved)), unquoted(name)
+    if networks := [key for key, obj in objects.items() if not _is_table(obj)]:
+        own = settings.model_copy(update={"relation": title.strip() or None})
+        owner = objects[networks[choose_relation(path, networks, own) if networks[1:] else 0]]
+        objects |= _objects(owner.named()["gal"].named()) if "network" in owner.classes else {}
+    if name not in objects:
+        raise InputError(
+            f"{path} holds no matrix or network called {name}.{did_you_mean(name, objects)} Save "
+            "it there, or name its file in network.covariates."
+        )
+    return {str(settings.relation): objects[name]}
 
 
 @contextmanager
@@ -99,21 +121,36 @@ def _statnet(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
     if "networkDynamic" in obj.classes:
         refuse_times(name, settings)
     ties = [tie.named() for tie in parts["mel"].items() if tie.kind == "VEC"]  # not deleted ones
-    of_nodes = by_name([_record(node) for node in parts["val"].items()])
+    nodes = parts["val"].items()
+    of_nodes = by_name(list(map(_record, nodes)))
     of_ties = by_name([_record(tie["atl"]) for tie in ties])
     of_nodes.pop("na", None)
     missing = np.array([value == 1 for value in of_ties.pop("na", [])], bool)
-    size = len(parts["val"].items())
+    size = len(nodes)
     ends = _positions([(tie["outl"].value(), tie["inl"].value()) for tie in ties], 1, size)
     graph = Graph(
         name, list(range(1, size + 1)), ends, bool(about["directed"]), of_nodes, of_ties, True
     )
     n_first_mode = int(about.get("bipartite") or 0)
-    edges = replace(from_graph(graph, settings), n_first_mode=n_first_mode, of_statnet=True)
+    # A missing value is a truth value too, so take each attribute's type from one that is known.
+    known = {k: v for node in nodes for k, v in node.named().items() if spell(v.value())}
+    edges = replace(
+        from_graph(graph, settings),
+        n_first_mode=n_first_mode,
+        of_statnet=True,
+        value_labels={key: one.value_labels() for key, one in known.items()},
+        level_orders={key: _order_of_digits(values) for key, values in of_nodes.items()},
+    )
     if not missing.any():
         return edges
     weights = 1 if edges.weights is None else edges.weights
     return replace(edges, weights=np.where(missing, UNOBSERVED, weights))
+
+
+def _order_of_digits(values: list) -> list[str]:
+    """The levels of text that spells numbers, which R sorts as text: 10 comes before 9."""
+    texts = {value for value in values if isinstance(value, str) and value.strip()}
+    return [spell(as_number(text)) for text in sorted(texts)] if all(map(is_number, texts)) else []
 
 
 def _record(obj: RObject) -> dict[str, object]:
@@ -174,11 +211,13 @@ def _table(obj: RObject, name: str) -> Table:
     index = None if not columns else range(1, size + 1) if counted else labels
     frame = pd.DataFrame({key: values for key, (_, values) in columns.items()}, index, dtype=object)
     table = frame_table(frame, name)
-    for column, (part, _) in enumerate(columns.values(), 1):
+    for column, (part, values) in enumerate(columns.values(), 1):
         if value_labels := part.value_labels():
             table.value_labels[column] = value_labels
         if "ordered" in part.classes:
             table.level_orders[column] = list(map(spell, part.attribute("levels")))
+        elif part.kind == "STR" and (order := _order_of_digits(values)):
+            table.level_orders[column] = order
     return table
 
 

@@ -73,7 +73,9 @@ class RObject:
         return values if len(values) > 1 else values[0] if values else None
 
     def value_labels(self) -> dict[str, str]:
-        """The labels that haven keeps from Stata or SPSS."""
+        """The labels that haven keeps from Stata or SPSS, or R's words for truth values."""
+        if self.kind == "LGL":
+            return {"0": "FALSE", "1": "TRUE"}
         if (labels := self.attributes.get("labels")) is None:
             return {}
         return dict(zip(map(spell, labels.values()), labels.attribute("names"), strict=False))

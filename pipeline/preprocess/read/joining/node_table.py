@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline.config.network import NetworkSettings
-from pipeline.errors import InputError, did_you_mean
+from pipeline.errors import InputError, did_you_mean, for_each
 from pipeline.preprocess.read.formats.detect import open_table
 from pipeline.preprocess.read.ids import as_ids, compact, number_ids
 from pipeline.preprocess.read.records import IdColumn, NodeFile, NodeTable
@@ -39,9 +39,9 @@ def columns_to_read(settings: NetworkSettings, columns: Sequence[str]) -> list[s
 
 
 def require_columns(columns: Sequence[str], files: Sequence[NodeFile]) -> None:
-    for column in columns:
+    def found(column: str) -> list[str]:
         if any(column in file.attributes for file in files):
-            continue
+            return [column]
         if not files:
             raise InputError(
                 f"The model reads the attribute {column!r}, but there is no node table. "
@@ -55,6 +55,8 @@ def require_columns(columns: Sequence[str], files: Sequence[NodeFile]) -> None:
             hint = " There is no header: name the columns in network.node_columns."
         where = " or ".join(file.places.name for file in files)
         raise InputError(f"There is no column {column!r} in {where}.{hint}")
+
+    for_each(found, columns)
 
 
 def goes_by_order(settings: NetworkSettings) -> bool:

@@ -2,13 +2,14 @@
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pipeline.config.network import FORBIDDEN, NetworkSettings
+from pipeline.config.network import FORBIDDEN, Covariate, NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read.doubts import no_answer_codes, refuse_unless, toml_key
@@ -35,10 +36,14 @@ _REMOVED, _UNKNOWN = -1, -2
 def read_covariate(
     name: str, network: Network, settings: NetworkSettings, weight: str | None = None
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """The pairs and the values of one of `settings.covariates`, and any warnings."""
+    """The pairs and the values of a covariate, and any warnings.
+
+    One that is not among `settings.covariates` is looked for in the R file of the ties.
+    """
     if name == FORBIDDEN and settings.forbidden_codes:
         return network.forbidden, np.ones(len(network.forbidden)), []
-    covariate = settings.covariates[name]
+    kept_in_r = name if "%n%" in name else f"{settings.relation or ''} %n% {name}".strip()
+    covariate = settings.covariates.get(name) or Covariate(relation=kept_in_r)
     if (path := covariate.file or settings.edges) is None:
         raise InputError(
             f"network.covariates: {name} needs a file, since the ties do not come from one."
@@ -163,7 +168,8 @@ def read_pairs(
 
 def _rows(path: Path, network: Network, settings: NetworkSettings, valued: bool) -> EdgeTable:
     settings = settings.model_copy(update={"directed": network.directed})
-    rows = select_rows(read_rows(path, settings, valued), settings)
+    rows = _as_incidence_matrix(path, network, settings) or read_rows(path, settings, valued)
+    rows = select_rows(rows, settings)
     if rows.weights is None or settings.relation is not None:
         rows = read_tie_column(rows, settings)
     confirm_relation(rows, settings)
@@ -173,6 +179,21 @@ def _rows(path: Path, network: Network, settings: NetworkSettings, valued: bool)
     known = [network.ids]
     rows = settle_header(drop_gaps(rows, settings), known)
     return apply_direction(settle_nobody(rows, known, settings), settings)
+
+
+def _as_incidence_matrix(
+    path: Path, network: Network, settings: NetworkSettings
+) -> EdgeTable | None:
+    """A table with a row for each node of the first mode and a column for each of the second.
+
+    Whatever its values, it is then no list of pairs.
+    """
+    sizes = network.n_first_mode, network.n_nodes
+    if network.n_first_mode and sizes[1] - sizes[0] > 3 and not settings.layout:
+        with suppress(InputError):
+            rows = read_rows(path, settings.model_copy(update={"layout": "matrix"}))
+            return rows if (rows.n_first_mode, len(rows.ids)) == sizes else None
+    return None
 
 
 def _between_nodes(
