@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pipeline.interface.api.comparing import compare, compare_effects
     from pipeline.interface.api.fitting import fit
     from pipeline.interface.api.result import Result, load
+    from pipeline.interface.api.summarising import summary
     from pipeline.interface.api.tables import table
 
 __all__ = [
@@ -26,11 +27,12 @@ __all__ = [
     "compare_effects",
     "fit",
     "load",
+    "summary",
     "table",
 ]
 
 _MODULES = {"fit": "fitting", "load": "result", "Result": "result", "table": "tables"}
-_MODULES |= dict.fromkeys(("compare", "compare_effects"), "comparing")
+_MODULES |= dict.fromkeys(("compare", "compare_effects"), "comparing") | {"summary": "summarising"}
 
 if not TYPE_CHECKING:  # or a type checker would accept any name
 

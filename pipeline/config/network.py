@@ -1,5 +1,6 @@
 """The [network] and [preprocess] sections of the model file."""
 
+from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -26,10 +27,21 @@ FORBIDDEN = "forbidden"  # the covariate that marks the pairs with one of forbid
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
+@dataclass(frozen=True, eq=False)
+class Given:
+    """One of Python's objects in the place of a file. A run's record keeps only its name."""
+
+    name: str
+    data: Annotated[Any, Field(exclude=True)] = None
+
+    def __str__(self) -> str:
+        return self.name
+
+
 class Covariate(Section):
     """Where the values on pairs are. A path alone stands for `file`."""
 
-    file: FilePath | None = None  # None: the file of ties
+    file: FilePath | Given | None = None  # None: the file of ties
     relation: Relation | None = None
     where: Where = Field(default_factory=dict)
     weight: Column | None = None
@@ -49,7 +61,7 @@ class Covariate(Section):
     @model_serializer(mode="wrap")
     def _as_path(self, dump: SerializerFunctionWrapHandler) -> Any:
         keys = {key: value for key, value in dump(self).items() if value not in (None, {})}
-        return keys["file"] if list(keys) == ["file"] else keys
+        return keys["file"] if list(keys) == ["file"] and isinstance(self.file, Path) else keys
 
     @property
     def chooses(self) -> bool:
@@ -72,7 +84,7 @@ class NetworkSettings(Section):
     min_weight: float | None = Field(default=None, allow_inf_nan=False)
     relation: Relation | None = None
     where: Where = Field(default_factory=dict)
-    unobserved: FilePath | None = None  # a file of pairs
+    unobserved: FilePath | Given | None = None  # a file of pairs
     non_respondents: str | None = None  # a column of the nodes
     unobserved_codes: MissingValues = Field(default_factory=list)
     no_tie_codes: MissingValues = Field(default_factory=list)
@@ -103,9 +115,16 @@ class NetworkSettings(Section):
 
     @property
     def data_files(self) -> list[Path]:
-        covariates = (covariate.file for covariate in self.covariates.values())
-        paths = [self.edges, *self.node_files, *covariates, self.unobserved]
-        return list(dict.fromkeys(filter(None, paths)))
+        sources = [self.edges, *self.node_files, *self._of_pairs]
+        return list(dict.fromkeys(path for path in sources if isinstance(path, Path)))
+
+    @property
+    def has_objects(self) -> bool:
+        return any(isinstance(source, Given) for source in self._of_pairs)
+
+    @property
+    def _of_pairs(self) -> list[Path | Given | None]:
+        return [*(covariate.file for covariate in self.covariates.values()), self.unobserved]
 
     @property
     def targets(self) -> list[int | str]:

@@ -40,6 +40,7 @@ class Network:
     non_respondents: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
     # The ids in the order of the file of ties, if that declares its nodes.
     declared_ids: np.ndarray | None = None
+    table_ids: np.ndarray | None = None  # those of the node tables' rows
     # By attribute, the labels that Stata or SPSS gives to its codes.
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
     level_orders: dict[str, list[str]] = field(default_factory=dict)  # of the ordered categories

@@ -9,11 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pipeline.config.load import validate
 from pipeline.errors import InputError
-from pipeline.interface.api.calls import Settings, api_errors, api_messages, as_theta, merged
+from pipeline.interface.api.calls import Settings, api_errors, api_messages, as_theta
+from pipeline.interface.api.inputs import Data, configured
 from pipeline.interface.api.result import Result
-from pipeline.preprocess.read import network_from_object, read_for_targets
 from pipeline.store.caveats import caveats_of, needs_degrees
 from pipeline.workflows.fit.driver import run_fit
 
@@ -24,6 +23,8 @@ def fit(
     *,
     nodes: Any = None,
     directed: bool | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    unobserved: Any = None,
     constraints: str | None = None,
     offset_coef: Sequence[float] | float | None = None,
     target_stats: Sequence[float] | Mapping[str, float] | float | None = None,
@@ -51,6 +52,12 @@ def fit(
         attributes are read too.
     directed
         By default what the graph or the file says, and otherwise true.
+    covariates
+        Values on pairs, by the name that ``edgecov`` gives: each a path, an array, a sparse matrix,
+        a DataFrame, a graph or a list of pairs. An array is in the order of the network's nodes,
+        or for an edge list in that of the node table.
+    unobserved
+        The pairs of which it is not known whether they are tied, in any of those forms.
     constraints
         As in statnet, such as ``"~odegrees"``.
     offset_coef
@@ -94,35 +101,22 @@ def fit(
     StorageError
         If the run folder cannot be read or written.
     """
-    tables = list(nodes) if isinstance(nodes, list | tuple) else [] if nodes is None else [nodes]
-    in_files = all(isinstance(item, str | os.PathLike | None) for item in [network, *tables])
-    files = {"edges": network, "nodes": tables or None} if in_files else {}
+    data = Data(network, nodes, directed, covariates, unobserved)
     with api_errors():
-        keys = merged(
-            settings,
-            {
-                "network": {"directed": directed, **files},
-                "model": {
-                    "terms": terms,
-                    "own_terms": own_terms,
-                    "offset_coef": offset_coef,
-                    "target_stats": as_theta(target_stats),
-                },
-                "constraints": {"formula": constraints},
-                "estimation": {"chains": chains, "seed": seed},
+        arguments: Settings = {
+            "model": {
+                "terms": terms,
+                "own_terms": own_terms,
+                "offset_coef": offset_coef,
+                "target_stats": as_theta(target_stats),
             },
-        )
-        section = keys.setdefault("network", {})
-        if not in_files and section.keys() & {"edges", "nodes"}:
-            raise InputError("Give the network and its nodes as arguments, not in settings.")
-        if callable(getattr(type(network), "is_directed", None)) and not section.get("bipartite"):
-            section.setdefault("directed", network.is_directed())
-        config = validate(keys, Path.cwd(), "fit")
-        read = network_from_object if config.model.target_stats is None else read_for_targets
-        source = None if in_files else partial(read, network, tables, config.network)
+            "constraints": {"formula": constraints},
+            "estimation": {"chains": chains, "seed": seed},
+        }
+        config, source = configured("fit", data, settings, arguments)
         messages = api_messages(quiet)
         run = partial(run_fit, config, reporter=messages, fresh=fresh, client=client, source=source)
-        run = partial(run, ties_in_source=0 if in_files else _ties_in(network))
+        run = partial(run, ties_in_source=0 if config.network.edges else _ties_in(network))
         if out is not None:
             run(Path(out).expanduser())
             result = Result(out)

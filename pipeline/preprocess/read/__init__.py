@@ -12,8 +12,8 @@ import pandas as pd
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.network import Network
-from pipeline.preprocess.read.formats import graphs, sparse
-from pipeline.preprocess.read.formats.detect import may_hold_attributes, read_rows
+from pipeline.preprocess.read.formats.detect import may_hold_attributes
+from pipeline.preprocess.read.formats.objects import rows_of
 from pipeline.preprocess.read.joining.assemble import join
 from pipeline.preprocess.read.joining.node_table import read_node_table, require_columns
 from pipeline.preprocess.read.joining.pair_files import read_covariate
@@ -29,6 +29,7 @@ __all__ = [
     "NodeTable",
     "join",
     "network_from_object",
+    "node_table_of",
     "read_covariate",
     "read_edges",
     "read_for_targets",
@@ -38,11 +39,11 @@ __all__ = [
 ]
 
 
-def read_edges(settings: NetworkSettings) -> EdgeTable:
-    """The ties in the file `settings.edges`."""
-    if settings.edges is None:
+def read_edges(settings: NetworkSettings, obj: Any = None) -> EdgeTable:
+    """The ties in a path or an object, or else in the file `settings.edges`."""
+    if (source := settings.edges if obj is None else _as_path(obj)) is None:
         raise InputError("network.edges must name the file of ties.")
-    return _as_ties(_rows_of(settings.edges, settings), settings)
+    return _as_ties(rows_of(source, settings), settings)
 
 
 def read_nodes(settings: NetworkSettings, columns: Sequence[str]) -> NodeTable | None:
@@ -66,16 +67,16 @@ def read_without_ties(
     settings: NetworkSettings, columns: Sequence[str], n_first_mode: int = 0
 ) -> Network:
     """The nodes of `settings.nodes` alone, for a simulation to tie."""
-    return _untied(_node_table(None, settings, columns), settings, columns, n_first_mode)
+    return _untied(node_table_of(None, settings, columns), settings, columns, n_first_mode)
 
 
 def read_for_targets(
     obj: Any, nodes: Any, settings: NetworkSettings, columns: Sequence[str]
 ) -> Network:
     """As `network_from_object`, but the network may have no ties, or be None."""
-    table = _node_table(nodes, settings, columns)
+    table = node_table_of(nodes, settings, columns)
     if obj is not None:
-        rows = _rows_of(_as_path(obj), settings)
+        rows = rows_of(_as_path(obj), settings)
         return join(_as_ties(rows, settings) if len(rows.ends) else rows, table, settings, columns)
     if not table.files:
         raise InputError("model.target_stats needs a table of the nodes: set network.nodes.")
@@ -105,11 +106,11 @@ def network_from_object(
 
     `nodes` is a path, a DataFrame, a list of these, or None for `settings.nodes`.
     """
-    table = _node_table(nodes, settings, columns)
-    return join(_as_ties(_rows_of(_as_path(obj), settings), settings), table, settings, columns)
+    table = node_table_of(nodes, settings, columns)
+    return join(read_edges(settings, obj), table, settings, columns)
 
 
-def _node_table(nodes: Any, settings: NetworkSettings, columns: Sequence[str]) -> NodeTable:
+def node_table_of(nodes: Any, settings: NetworkSettings, columns: Sequence[str]) -> NodeTable:
     sources = settings.node_files if nodes is None else nodes
     sources = [_as_path(item) for item in (sources if isinstance(sources, list) else [sources])]
     for source in sources:
@@ -138,20 +139,3 @@ def _with_ties(edges: EdgeTable) -> EdgeTable:
         which = f" of the relation {edges.relation!r}" if edges.relation else ""
         raise InputError(f"{edges.places.name} holds no ties{which}.")
     return edges
-
-
-def _rows_of(obj: Any, settings: NetworkSettings) -> EdgeTable:
-    if isinstance(obj, Path | pd.DataFrame):
-        return read_rows(obj, settings)
-    # By the class's modules, so that no library is imported just to ask.
-    libraries = {cls.__module__.partition(".")[0] for cls in type(obj).__mro__}
-    if "networkx" in libraries and hasattr(obj, "is_directed"):
-        return graphs.from_networkx(obj, settings, "The graph", numbered=False)
-    if "igraph" in libraries and hasattr(obj, "get_edgelist"):
-        return graphs.from_igraph(obj, settings)
-    if hasattr(obj, "tocoo") or isinstance(obj, np.ndarray):
-        return sparse.from_sparse(obj, settings, "The matrix", first_id=0)
-    raise InputError(
-        "The network must be a path, a pandas edge list, a networkx or igraph graph, or a scipy "
-        f"sparse matrix, not {type(obj).__name__}."
-    )

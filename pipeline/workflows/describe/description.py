@@ -16,15 +16,20 @@ from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
 from pipeline.preprocess.model.declared import terms_of
 from pipeline.preprocess.model.problem import attributes_needed, node_columns
 from pipeline.preprocess.network import Network
-from pipeline.preprocess.read import join, read_edges, read_network, read_nodes
+from pipeline.preprocess.read import join, node_table_of, read_edges, read_network
 from pipeline.store.records import FORMAT_VERSION
 from pipeline.words import counted
 from pipeline.workflows.describe.attributes import all_columns, summarise_attributes
 from pipeline.workflows.reporter import Reporter
 
 
-def describe(config: Config, reporter: Reporter) -> dict[str, Any]:
-    """Describe the network as it would be fitted, and beside that as it was with its hubs."""
+def describe(
+    config: Config, reporter: Reporter, ties: Any = None, tables: Any = None
+) -> dict[str, Any]:
+    """Describe the network as it would be fitted, and beside that as it was with its hubs.
+
+    Without a model, `ties` and `tables` may take the place of the files.
+    """
     files, seed = config.network, config.estimation.seed
     terms = terms_of(config) if config.model.terms else []
     needed = attributes_needed(terms, config.constraints)
@@ -32,7 +37,7 @@ def describe(config: Config, reporter: Reporter) -> dict[str, Any]:
     if columns := node_columns(needed):
         whole = read_network(files, columns)
     else:
-        whole = _with_all_attributes(files, reporter)
+        whole = _with_all_attributes(files, reporter, ties, tables)
     for note in whole.notes:
         reporter.say(note)
     for warning in whole.warnings:
@@ -58,11 +63,13 @@ def describe(config: Config, reporter: Reporter) -> dict[str, Any]:
     )
 
 
-def _with_all_attributes(files: NetworkSettings, reporter: Reporter) -> Network:
-    nodes, edges = read_nodes(files, []), read_edges(files)
+def _with_all_attributes(
+    files: NetworkSettings, reporter: Reporter, ties: Any, tables: Any
+) -> Network:
+    nodes, edges = node_table_of(tables, files, []), read_edges(files, ties)
     if columns := all_columns(edges, nodes):
         try:
-            return join(edges, read_nodes(files, columns), files, columns)
+            return join(edges, node_table_of(tables, files, columns), files, columns)
         except InputError as error:
             network = join(edges, nodes, files, [])  # this raises, unless a column was at fault
             reporter.warn(f"The attributes are not described. {error}")

@@ -129,6 +129,7 @@ def join(
         edges.warnings,
         settings,
         declared_ids=everyone[edge_codes] if edges.declared else None,
+        table_ids=everyone[np.concatenate(row_codes[: len(nodes.files)])] if nodes.files else None,
         value_labels=labels,
         level_orders={c: order for file in files for c, order in file.level_orders.items()},
     )

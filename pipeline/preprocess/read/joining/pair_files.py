@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.config.network import FORBIDDEN, Covariate, NetworkSettings
+from pipeline.config.network import FORBIDDEN, Covariate, Given, NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read.doubts import no_answer_codes, refuse_unless, toml_key
 from pipeline.preprocess.read.formats.detect import read_rows
 from pipeline.preprocess.read.ids import unify, whole_number
+from pipeline.preprocess.read.joining.pair_objects import rows_of_given
 from pipeline.preprocess.read.layouts.edge_list import settle_header
 from pipeline.preprocess.read.meaning.direction import apply_direction, listed_once
 from pipeline.preprocess.read.meaning.distinct_ties import count_nodes, pair_keys
@@ -86,7 +87,7 @@ def _first_of_each(pairs: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, l
 
 
 def _is_symmetric(
-    name: str, path: Path, pairs: np.ndarray, values: np.ndarray, network: Network
+    name: str, path: Path | Given, pairs: np.ndarray, values: np.ndarray, network: Network
 ) -> bool:
     """Whether a file gives each pair once, as one of distances does. If it nearly does, refuse."""
     between = pairs[:, 0] != pairs[:, 1]
@@ -103,6 +104,8 @@ def _is_symmetric(
         return False
     file = json.dumps(str(path), ensure_ascii=False)
     line = f"network.covariates.{toml_key(name)} = {{ file = {file}, symmetric = true }}"
+    if isinstance(path, Given):
+        line = f"covariates={{{name!r}: {{'file': ..., 'symmetric': True}}}}"
     raise InputError(
         f"Covariate {name}: {path} lists no pair both ways, but the network is directed. If each "
         f"value holds both ways, set {line}. If the other way has 0, write symmetric = false."
@@ -110,7 +113,7 @@ def _is_symmetric(
 
 
 def _pair_values(
-    path: Path, network: Network, settings: NetworkSettings, choices: dict[str, Any]
+    path: Path | Given, network: Network, settings: NetworkSettings, choices: dict[str, Any]
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """The pairs, sorted like arcs, the value of each, and whether the file says they are arcs.
 
@@ -119,7 +122,7 @@ def _pair_values(
     chooses = any(choice not in (None, {}) for choice in choices.values())
     of_ties = chooses and path == settings.edges
     settings = settings.model_copy(update=_CHOICES | choices | ({} if of_ties else _LAYOUT))
-    rows = _rows(Path(path), network, settings, valued=not of_ties and not choices.get("relation"))
+    rows = _rows(path, network, settings, valued=not of_ties and not choices.get("relation"))
     weights = rows.weights
     if weights is None and rows.unread and not (chooses or rows.declared or rows.respondents):
         raise InputError(f"{path} has several columns beside the ids. Name one in network.weight.")
@@ -155,7 +158,7 @@ def _pair_values(
 
 
 def read_pairs(
-    path: Path, network: Network, settings: NetworkSettings
+    path: Path | Given, network: Network, settings: NetworkSettings
 ) -> tuple[np.ndarray, Places]:
     """The pairs that a list holds or a matrix marks, in the file's order, and where each is."""
     settings = settings.model_copy(update=_CHOICES | _LAYOUT)
@@ -166,9 +169,14 @@ def read_pairs(
     return pairs[kept], rows.places.only(np.isin(np.arange(len(pairs)), kept))
 
 
-def _rows(path: Path, network: Network, settings: NetworkSettings, valued: bool) -> EdgeTable:
+def _rows(
+    path: Path | Given, network: Network, settings: NetworkSettings, valued: bool
+) -> EdgeTable:
     settings = settings.model_copy(update={"directed": network.directed})
-    rows = _as_incidence_matrix(path, network, settings) or read_rows(path, settings, valued)
+    if isinstance(path, Given):
+        rows = rows_of_given(path, network, settings, valued)
+    else:
+        rows = _as_incidence_matrix(path, network, settings) or read_rows(path, settings, valued)
     rows = select_rows(rows, settings)
     if rows.weights is None or settings.relation is not None:
         rows = read_tie_column(rows, settings)
