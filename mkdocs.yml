@@ -49,6 +49,7 @@ nav:
   - Home: index.md
   - Tutorials:
       - From data to a table: tutorial.md
+      - Closure or hubs?: tutorial-hubs.md
       - From a laptop to SLURM: tutorial-slurm.md
   - How-to:
       - input-files.md

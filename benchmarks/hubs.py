@@ -23,7 +23,6 @@ from pipeline.workflows.fit.rounds import fit_in_memory
 from pipeline.workflows.simulate.design import from_config
 from pipeline.workflows.simulate.draw import Lengths, Simulator
 
-_BURN_IN = 2000  # proposals a node, which is some hundreds of sweeps
 _LEVEL = 0.05
 _ROUGH = {"tolerance": 0.2, "max_t_ratio": 0.3, "chains": 2}  # the errors include the noise
 
@@ -34,6 +33,7 @@ class Truth(NamedTuple):
     density: float
     theta: dict[str, float]
     spread: float = 0.9  # of the nodes' effects, in log-odds
+    burn_in: int = 2000  # proposals a node; a sweep takes about 4
 
     @property
     def effects(self) -> list[str]:
@@ -56,7 +56,7 @@ SMALL = {
     "directed": Truth(True, 200, -5.6, _ARCS),
 }
 _CLUSTERED = Truth(False, 200, -6.0, {"AltKTriangles": 1.1, "Matching(group)": 1.5}, spread=0.6)
-LARGE = Truth(False, 25_000, -9.2, {"AltKTriangles": 0.5, "Matching(group)": 1.0})
+LARGE = Truth(False, 25_000, -8.96, {"AltKTriangles": 0.5, "Matching(group)": 1.0}, 0.7, 400)
 
 
 def given_degrees(folder: Path, networks: int = 200) -> Iterator[Row]:
@@ -97,7 +97,7 @@ def draw(truth: Truth, seed: int) -> Network:
     attributes = {"a": {"sd": 1}, "b": {"sd": 1}, "group": {"levels": 3}}
     keys = {"nodes": truth.nodes, "theta": [*theta.values()], "attributes": attributes}
     source, _ = from_config(_config(truth, [*theta], simulate=keys | {"seed": seed}))
-    moments = Simulator.fresh(source.design, Lengths(_BURN_IN * truth.nodes), seed).run()
+    moments = Simulator.fresh(source.design, Lengths(truth.burn_in * truth.nodes), seed).run()
     arcs = next(filter(None, moments)).arcs
     assert source.attributes is not None
     return Network(np.arange(truth.nodes), arcs, source.attributes, truth.directed, 0)
@@ -110,7 +110,8 @@ def _problem(config: Config, network: Network) -> Problem:
 
 def _fitted(truth: Truth, number: int) -> dict[str, Any]:
     network, began = draw(truth, number), time.process_time()
-    sections = {"constraints": "~degrees", "estimation": _ROUGH | {"seed": number}}
+    effort = {} if truth == LARGE else _ROUGH
+    sections = {"constraints": "~degrees", "estimation": effort | {"seed": number}}
     config = _config(truth, [*truth.theta], **sections)
     fit = fit_in_memory(_problem(config, network), config.estimation)[0]
     return {

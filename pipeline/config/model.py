@@ -100,7 +100,8 @@ def with_formula_read(keys: Any, has_two_modes: bool) -> Any:
         own = _keys_of_constraint(text)
         if has_two_modes and "max_out_degree" in own:  # statnet's maxout then bounds both
             own.setdefault("max_in_degree", own["max_out_degree"])
-        if {own.get("fixed"), keys.get("fixed")} == {"odegrees", "idegrees"}:
+        both = {own.get("fixed"), str(keys.get("fixed"))} & _FIXED.keys()
+        if len(both) == 2 and ("degrees" in both or "edges" not in both):
             own["fixed"] = "degrees"
             del keys["fixed"]
         if "frozen" in own and isinstance(keys.get("frozen"), list):

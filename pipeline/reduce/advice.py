@@ -23,6 +23,8 @@ def with_advice(drawn: Draws, fit: Fit) -> Fit:
             f"wider than the whole range from {low:g} to {high:g}. Give a decay, and fixed=TRUE."
         )
         return fit.judged("not_converged", reason)
+    if drawn.start.given_degrees:
+        fit = replace(fit, reasons=("It is conditional on every node's degree.", *fit.reasons))
     inflation = variance_inflation(drawn, fit)
     if not (inflated := inflation > _MOST_INFLATION).any():
         return fit

@@ -77,6 +77,7 @@ def test_the_printed_refit_clears_false_closure_and_survives_a_kill(tmp_path):
     second, refitted = command(*refit), tmp_path / "the usual-degrees"
     assert (second.returncode, result_in(refitted)["verdict"]) == (0, "converged")
     assert abs(result_in(refitted)["estimates"][2]["z"]) < 2
+    assert "It is conditional on every node's degree." in result_in(refitted)["reasons"]
     assert "hubs" not in second.stdout + second.stderr
 
     cells = (line.split("|")[1:-1] for line in command(*table).stdout.splitlines())

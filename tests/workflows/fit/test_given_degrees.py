@@ -62,7 +62,7 @@ def test_terms_that_the_degrees_determine_are_fixed_at_zero(tmp_path, directed, 
     assert [term.fixed for term in problem.terms] == [0] * (held.count("+") + 1) + [None]
 
 
-@pytest.mark.parametrize("formula", ["~idegrees + odegrees"])
+@pytest.mark.parametrize("formula", ["~idegrees + odegrees", "~degrees + edges"])
 def test_all_the_degrees_include_what_else_is_fixed(tmp_path, formula):
     _, config = problem_of(write_model(tmp_path), f"constraints.formula={formula}")
     assert config.constraints.fixed == "degrees"
