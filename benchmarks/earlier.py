@@ -16,16 +16,19 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:  # as a script, this file imports only what any release has
     from benchmarks.measure import Row
 
-_TURNS, _DRAWS = 61, 50
+_TURNS, _DRAWS = 31, 50
+_PAIRS = 5  # of processes, since now and then one is a tenth slower throughout
 
 
 def beside_clone(clone: Path, models: Sequence[Path]) -> Iterator["Row"]:
     from benchmarks.measure import ROOT, Row
 
     for model in models:
-        with ExitStack() as stack:
-            chains = [stack.enter_context(_started(root, model)) for root in (ROOT, clone)]
-            turns = [list(map(_turn, chains)) for _ in range(_TURNS)][1:]
+        turns: list[list[float]] = []
+        for _ in range(_PAIRS):
+            with ExitStack() as stack:
+                chains = [stack.enter_context(_started(root, model)) for root in (ROOT, clone)]
+                turns += [list(map(_turn, chains)) for _ in range(_TURNS)][1:]
         ratio = statistics.median(ours / theirs for ours, theirs in turns)
         theirs = statistics.median(theirs for _, theirs in turns)
         yield Row(f"{model.parent.name}/{model.stem}: a proposal", ratio * theirs, theirs, "ns")
@@ -41,7 +44,9 @@ def _turn(chain: "subprocess.Popen[str]") -> float:
     assert chain.stdin
     assert chain.stdout
     print(file=chain.stdin, flush=True)
-    return float(chain.stdout.readline())
+    if not (line := chain.stdout.readline()):
+        raise SystemExit(chain.wait())
+    return float(line)
 
 
 def _serve(model: Path) -> None:
@@ -62,7 +67,9 @@ def _serve(model: Path) -> None:
     )
     for _ in sys.stdin:
         began = time.process_time_ns()
-        rows, _ = runner.advance([stage], _DRAWS)
+        rows, divergence = runner.advance([stage], _DRAWS)
+        if divergence:
+            raise SystemExit(f"{model} is too unstable to time: {divergence.what}.")
         print((time.process_time_ns() - began) / (len(rows) * stage.interval), flush=True)
 
 

@@ -32,43 +32,44 @@ LAWYERS = [
     Printed('match("Gender")', 0.73767, 0.24362),
     Printed('match("Office")', 1.16439, 0.18753),
 ]
-# The model of Cranmer, Leifeld, McClurg and Rolfe (2017), as printed by Minhas, Hoff and Ward.
+# The model of Cranmer, Leifeld, McClurg and Rolfe (2017). Minhas, Hoff and Ward print two decimals;
+# these are of the fit in their archive.
 CLIMATE = [
-    Printed("edges", -12.17, 1.40),
-    Printed("edgecov(collab.t)", 0.81, 0.25),
-    Printed('nodeifactor("orgtype", base = -1)', 1.04, 0.34),
-    Printed('nodeofactor("orgtype", base = -2)', 0.79, 0.17),
-    Printed('nodematch("orgtype")', 0.99, 0.23),
-    Printed("edgecov(priv.ngo)", -1.11, 0.51),
-    Printed("edgecov(forum)", 0.90, 0.28),
-    Printed("edgecov(infrep)", 1.00, 0.21),
-    Printed('nodeicov("influence")', 0.21, 0.04),
-    Printed('absdiff("influence")', -0.05, 0.01),
-    Printed("edgecov(prefdist)", -0.44, 0.39),
-    Printed("edgecov(allopp)", 1.22, 0.20),
-    Printed("odegreepopularity", 0.95, 0.09),
-    Printed("twopath", -0.04, 0.02),
-    Printed("gwidegree(2, fixed = TRUE)", 3.42, 1.47),
-    Printed("gwesp(1, fixed = TRUE)", 0.58, 0.16),
-    Printed("gwodegree(0.5, fixed = TRUE)", 8.42, 2.11),
+    Printed("edges", -12.1689, 1.4022),
+    Printed("edgecov(collab.t)", 0.8120, 0.2492),
+    Printed('nodeifactor("orgtype", base = -1)', 1.0374, 0.3396),
+    Printed('nodeofactor("orgtype", base = -2)', 0.7861, 0.1693),
+    Printed('nodematch("orgtype")', 0.9911, 0.2321),
+    Printed("edgecov(priv.ngo)", -1.1134, 0.5105),
+    Printed("edgecov(forum)", 0.8981, 0.2791),
+    Printed("edgecov(infrep)", 0.9957, 0.2101),
+    Printed('nodeicov("influence")', 0.2070, 0.0414),
+    Printed('absdiff("influence")', -0.0538, 0.0147),
+    Printed("edgecov(prefdist)", -0.4432, 0.3913),
+    Printed("edgecov(allopp)", 1.2185, 0.1951),
+    Printed("odegreepopularity", 0.9548, 0.0932),
+    Printed("twopath", -0.0449, 0.0208),
+    Printed("gwidegree(2, fixed = TRUE)", 3.4196, 1.4738),
+    Printed("gwesp(1, fixed = TRUE)", 0.5772, 0.1623),
+    Printed("gwodegree(0.5, fixed = TRUE)", 8.4207, 2.1129),
 ]
 
 
 def reproduced(folder: Path, data: Path) -> Iterator[Row]:
-    """A gap is in the printed standard errors. Two decimals may be the cause of some of it."""
-    for name, printed, network, rounding in (
-        ("lawyers", LAWYERS, {"edges": str(data / "lazega.rda")}, 0.0),
-        ("climate", CLIMATE, _climate_network(folder, data), 0.005),
+    for name, printed, network in (
+        ("lawyers", LAWYERS, {"edges": str(data / "lazega.rda")}),
+        ("climate", CLIMATE, _climate_network(folder, data)),
     ):
         terms, estimates, errors = zip(*printed, strict=True)
         keys = {"network": network, "model": {"terms": " + ".join(terms)}}
         (model := folder / f"{name}.toml").write_text(tomli_w.dumps(keys))
         run_pipeline("run", model, folder / name)
         result = pipeline.load(folder / name)
-        gaps = abs(result.estimates["estimate"] - estimates)
-        for how, own in (("", gaps), (" beyond rounding", gaps - rounding))[: 1 + bool(rounding)]:
-            work = f"{name} ({result.verdict}): largest gap{how}, of {(own / errors).idxmax()}"
-            yield Row(work, (own / errors).max(), unit="se")
+        ours = result.estimates
+        gap = (abs(ours["estimate"] - estimates) / errors).max()
+        yield Row(f"{name} ({result.verdict}): largest gap of an estimate", gap, unit="se")
+        gap = abs(ours["se"] / errors - 1).max()
+        yield Row(f"{name}: largest gap of a standard error", 100 * gap, unit="%")
 
 
 def _climate_network(folder: Path, data: Path) -> dict[str, Any]:
