@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ergm_kernels.terms import SECTIONS
 from ergm_kernels.terms.forms import ANY_NETWORK, TermKind
-from pipeline.preprocess.model.spelling import usage
+from pipeline.preprocess.formula.spelling import usage
 
 PAGE = Path(__file__).with_name("term-list.md")
 MARK = "<!-- Everything below is written by write_terms.py. -->\n"

@@ -1,6 +1,7 @@
 """statnet's terms whose rows depend on their arguments and on the data.
 
-Only their names and documentation are here. `pipeline.preprocess.model.vocabulary` makes the rows.
+Only their names and documentation are here. `pipeline.preprocess.formula.vocabulary` makes the
+rows.
 """
 
 from ergm_kernels.terms.forms import ANY_NETWORK, BIPARTITE, DIRECTED, ONE_MODE, TermKind

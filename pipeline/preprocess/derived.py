@@ -11,8 +11,8 @@ from pipeline.config.arithmetic import Vector, as_vector, value_of
 from pipeline.config.expressions import ExpressionError, parse_expression
 from pipeline.errors import InputError, for_each
 from pipeline.preprocess.encode import encode
-from pipeline.preprocess.model.columns import columns_read, name_of
-from pipeline.preprocess.model.vocabulary.categories import as_r_sorts
+from pipeline.preprocess.formula.columns import columns_read, name_of
+from pipeline.preprocess.formula.vocabulary.categories import as_r_sorts
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read.values import examples, is_number
 

@@ -15,12 +15,12 @@ from ergm_kernels.model import MATCH, Model
 from ergm_kernels.terms.forms import CELLS_BUT_FIRST, COVARIATE, Dyad
 from pipeline.errors import InputError
 from pipeline.preprocess.encode import Encoded
-from pipeline.preprocess.model.freezing import Freezing, check_dyadic, freezings
-from pipeline.preprocess.model.levels import expand_levels, mixing_cells
-from pipeline.preprocess.model.model_term import ModelTerm
+from pipeline.preprocess.formula.freezing import Freezing, check_dyadic, freezings
+from pipeline.preprocess.formula.levels import expand_levels, mixing_cells
+from pipeline.preprocess.formula.model_term import ModelTerm
+from pipeline.preprocess.formula.spelling import Attribute
+from pipeline.preprocess.formula.terms import network_kind
 from pipeline.preprocess.model.problem import Problem, Ties, matrix_columns, model_of
-from pipeline.preprocess.model.spelling import Attribute
-from pipeline.preprocess.model.terms import network_kind
 from pipeline.preprocess.network import Network, in_slices
 from pipeline.words import counted
 

@@ -14,28 +14,28 @@ from pipeline.config.load import Config
 from pipeline.errors import InputError, NoEstimateError, for_each
 from pipeline.preprocess.derived import with_derived_columns
 from pipeline.preprocess.encode import Encoded, encode, encode_covariate
+from pipeline.preprocess.formula.levels import expand_levels
+from pipeline.preprocess.formula.spelling import Attribute
+from pipeline.preprocess.formula.statnet_names import with_statnet_names
+from pipeline.preprocess.formula.terms import (
+    ModelTerm,
+    missing_main_effects,
+    network_kind,
+    unsaid_decays,
+)
 from pipeline.preprocess.frozen_pairs import with_frozen_pairs
 from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
 from pipeline.preprocess.model.declared import check_can_fit, terms_of
 from pipeline.preprocess.model.existence import check_has_ties, check_limits
 from pipeline.preprocess.model.fixed_terms import with_offsets, without_hopeless_terms
 from pipeline.preprocess.model.incomplete import with_incomplete_nodes_held
-from pipeline.preprocess.model.levels import expand_levels
 from pipeline.preprocess.model.problem import (
     Problem,
     attributes_needed,
     build_problem,
     node_columns,
 )
-from pipeline.preprocess.model.spelling import Attribute
 from pipeline.preprocess.model.start import Prepared, Start, find_start
-from pipeline.preprocess.model.statnet_names import with_statnet_names
-from pipeline.preprocess.model.terms import (
-    ModelTerm,
-    missing_main_effects,
-    network_kind,
-    unsaid_decays,
-)
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import join, read_covariate, read_edges, read_for_targets, read_nodes
 from pipeline.preprocess.targets import with_targets, with_ties_near_targets

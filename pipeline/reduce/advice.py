@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ergm_kernels.terms.curved import DECAY_LIMITS
-from pipeline.preprocess.model.remedies import remedy, weighted_instead
+from pipeline.preprocess.formula.remedies import remedy, weighted_instead
 from pipeline.reduce.draws import Draws, Fit
 
 _MOST_INFLATION = 100

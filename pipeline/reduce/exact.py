@@ -10,7 +10,7 @@ import numpy as np
 
 from ergm_kernels.terms.curved import DECAY_LIMITS
 from pipeline.chains.schedule import Phase, Schedule, Stage, sweep
-from pipeline.preprocess.model.remedies import remedy
+from pipeline.preprocess.formula.remedies import remedy
 from pipeline.reduce import batch_means as stats
 from pipeline.reduce import settling
 from pipeline.reduce.draws import Decision, Draws, Fit

@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline.chains.schedule import Schedule, SideRun, Stage, sweep
 from pipeline.matrices import degenerate_terms, inverse
-from pipeline.preprocess.model.remedies import remedy
+from pipeline.preprocess.formula.remedies import remedy
 from pipeline.reduce import settling
 from pipeline.reduce.draws import Decision, Draws, Fit
 from pipeline.reduce.equilibrium import (

@@ -12,7 +12,7 @@ from pipeline.config.estimnet.translate import read_estimnet_config, translate
 from pipeline.errors import InputError
 from pipeline.interface.commands import convert
 from pipeline.interface.commands.options import config_of
-from pipeline.preprocess.model.terms import parse_terms
+from pipeline.preprocess.formula.terms import parse_terms
 from tests.references import ROOT
 
 BASE = "arclistFile = net.txt\nstructParams = {Arc, Reciprocity}\n"

@@ -16,8 +16,8 @@ from ergm_kernels.counting.statistics import statistics
 from pipeline.config.load import load_config, validate
 from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError
+from pipeline.preprocess.formula.terms import parse_model
 from pipeline.preprocess.graph import problem_task
-from pipeline.preprocess.model.terms import parse_model
 from pipeline.preprocess.read import network_from_object, read_network
 from tests.fits import reference_model
 from tests.networks import write_model

@@ -31,10 +31,10 @@ from pipeline.interface.api.text import Preformatted
 from pipeline.interface.api.wald import JointTest, joint_test
 from pipeline.interface.console import Messages
 from pipeline.interface.table import format_result, missing_criteria
+from pipeline.preprocess.formula.products import PRODUCT
+from pipeline.preprocess.formula.terms import STATNET_NAMES, ModelTerm, network_kind, parse_terms
 from pipeline.preprocess.model.problem import Ties
-from pipeline.preprocess.model.products import PRODUCT
 from pipeline.preprocess.model.start import Start
-from pipeline.preprocess.model.terms import STATNET_NAMES, ModelTerm, network_kind, parse_terms
 from pipeline.store.caveats import caveats_of
 from pipeline.store.folder import RunFolder
 from pipeline.store.identity import other_data

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ergm_kernels.terms.forms import LAMBDA
-from pipeline.preprocess.model.terms import ModelTerm
+from pipeline.preprocess.formula.terms import ModelTerm
 from pipeline.store.result import Z_95
 
 _SAME = {

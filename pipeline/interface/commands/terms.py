@@ -5,7 +5,7 @@ from argparse import Namespace
 from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.forms import ANY_NETWORK
 from pipeline.interface.table import columns
-from pipeline.preprocess.model.spelling import usage
+from pipeline.preprocess.formula.spelling import usage
 
 
 def main(options: Namespace) -> int:

@@ -7,10 +7,10 @@ from ergm_kernels.terms.forms import COVARIATE
 from pipeline.config.load import Config
 from pipeline.config.network import FORBIDDEN, NetworkSettings
 from pipeline.errors import InputError, SeveralFaultsError, did_you_mean, for_each
-from pipeline.preprocess.model.freezing import marking_terms
+from pipeline.preprocess.formula.freezing import marking_terms
+from pipeline.preprocess.formula.spelling import Attribute
+from pipeline.preprocess.formula.terms import ModelTerm, network_kind, parse_model
 from pipeline.preprocess.model.problem import node_columns
-from pipeline.preprocess.model.spelling import Attribute
-from pipeline.preprocess.model.terms import ModelTerm, network_kind, parse_model
 from pipeline.preprocess.network import Network
 
 _SOON_READ = 20_000_000  # bytes

@@ -10,9 +10,9 @@ from ergm_kernels.graphs.constraints import DEGREES, EDGES, IN_DEGREES, OUT_DEGR
 from ergm_kernels.model import ALWAYS, CONSTANT, IN, ONE, RECEIVER, SENDER, SUM, WEIGHTED_DEGREE
 from ergm_kernels.terms.forms import Degree, Dyad, Pairs, Row, Special
 from pipeline.errors import InputError
+from pipeline.preprocess.formula.terms import ModelTerm
 from pipeline.preprocess.model.existence import out_of_sight, zero_counts, zero_is_least
 from pipeline.preprocess.model.problem import Problem
-from pipeline.preprocess.model.terms import ModelTerm
 from pipeline.words import counted, listing
 
 _MOST_ARCS_COUNTED = 1_000_000  # beyond them, a count of zero is refused as in a list of terms

@@ -13,8 +13,8 @@ from ergm_kernels import model as ops
 from ergm_kernels.graphs.graph import INCOMPLETE, NON_RESPONDENT
 from ergm_kernels.terms.forms import Special
 from pipeline.errors import InputError
+from pipeline.preprocess.formula.terms import ModelTerm
 from pipeline.preprocess.model.problem import Problem
-from pipeline.preprocess.model.terms import ModelTerm
 from pipeline.preprocess.network import Network
 from pipeline.words import counted, listing
 

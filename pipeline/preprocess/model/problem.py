@@ -26,11 +26,11 @@ from ergm_kernels.terms.curved import linearised
 from ergm_kernels.terms.forms import CATEGORICAL, COVARIATE, Term
 from pipeline.config.model import ConstraintSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.model.columns import columns_read
-from pipeline.preprocess.model.freezing import attributes_that_freeze
-from pipeline.preprocess.model.spelling import Attribute
-from pipeline.preprocess.model.terms import ModelTerm
-from pipeline.preprocess.model.vocabulary.building import as_matrix
+from pipeline.preprocess.formula.columns import columns_read
+from pipeline.preprocess.formula.freezing import attributes_that_freeze
+from pipeline.preprocess.formula.spelling import Attribute
+from pipeline.preprocess.formula.terms import ModelTerm
+from pipeline.preprocess.formula.vocabulary.building import as_matrix
 from pipeline.preprocess.network import Network
 
 if TYPE_CHECKING:  # workers import this module, and start sooner without the readers

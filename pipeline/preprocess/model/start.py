@@ -17,6 +17,7 @@ from ergm_kernels.sampling.moves import Moves
 from ergm_kernels.sampling.swap_survey import forced_arcs
 from ergm_kernels.terms.curved import linearised
 from ergm_kernels.terms.forms import Dyad
+from pipeline.preprocess.formula.remedies import weighted_forms
 from pipeline.preprocess.model import existence
 from pipeline.preprocess.model.degree_test import closure_terms, degree_test
 from pipeline.preprocess.model.dependence import unseen_changes
@@ -31,7 +32,6 @@ from pipeline.preprocess.model.regression import (
     typical_size,
     with_intercept,
 )
-from pipeline.preprocess.model.remedies import weighted_forms
 from pipeline.preprocess.model.swap_sample import swap_sample, weights_and_pace
 from pipeline.preprocess.network import in_slices
 from pipeline.words import listing

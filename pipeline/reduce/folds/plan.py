@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.chains.schedule import Folds, Schedule, chain_name
-from pipeline.preprocess.model.remedies import remedy
+from pipeline.preprocess.formula.remedies import remedy
 from pipeline.reduce import exact
 from pipeline.reduce.draws import Decision, Draws, Fit
 from pipeline.reduce.folds import paired

@@ -18,7 +18,7 @@ from pipeline.chains.segment import Fork, Segment
 from pipeline.chains.trace import Trace
 from pipeline.cluster.work import Executor, Once, Task
 from pipeline.errors import StorageError
-from pipeline.preprocess.model.remedies import remedy
+from pipeline.preprocess.formula.remedies import remedy
 from pipeline.preprocess.model.start import Start
 from pipeline.store.folder import RunFolder
 from pipeline.store.records import RunRecord

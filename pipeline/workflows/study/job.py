@@ -12,10 +12,10 @@ import pandas as pd
 from pipeline.config.estimation import EstimationSettings
 from pipeline.config.load import Config
 from pipeline.errors import InputError
+from pipeline.preprocess.formula.terms import network_kind, position_of
 from pipeline.preprocess.model.declared import check_can_fit
 from pipeline.preprocess.model.dyad_scores import FORBIDDING
 from pipeline.preprocess.model.problem import Problem
-from pipeline.preprocess.model.terms import network_kind, position_of
 from pipeline.store.csv_files import csv_text
 from pipeline.store.identity import study_identity
 from pipeline.store.layout import STUDY

@@ -9,8 +9,8 @@ import numpy as np
 
 from pipeline.config.estimation import EstimationSettings
 from pipeline.errors import NoEstimateError
+from pipeline.preprocess.formula.terms import ModelTerm
 from pipeline.preprocess.model.problem import Problem
-from pipeline.preprocess.model.terms import ModelTerm
 from pipeline.workflows.fit.rounds import fit_in_memory
 from pipeline.workflows.simulate.draw import Design, ExplosionError, draw_network
 

@@ -11,7 +11,7 @@ import tomllib
 import pytest
 
 from pipeline.config.load import validate
-from pipeline.preprocess.model.terms import network_kind, parse_model
+from pipeline.preprocess.formula.terms import network_kind, parse_model
 from tests.networks import command, write_model
 from tests.references import ROOT
 

@@ -4,8 +4,8 @@ import pytest
 from ergm_kernels.terms.forms import TermKind
 from pipeline.config.model import ModelSettings
 from pipeline.interface.api.statnet import in_statnet_parameters, statnet_weights
-from pipeline.preprocess.model.spelling import Attribute
-from pipeline.preprocess.model.terms import ModelTerm, parse_model
+from pipeline.preprocess.formula.spelling import Attribute
+from pipeline.preprocess.formula.terms import ModelTerm, parse_model
 from tests.references import OWN, reference
 
 

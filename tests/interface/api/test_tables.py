@@ -10,7 +10,7 @@ from markdown_it import MarkdownIt
 
 import pipeline
 from pipeline.files import write_json
-from pipeline.preprocess.model.terms import parse_terms
+from pipeline.preprocess.formula.terms import parse_terms
 from pipeline.store.folder import RunFolder
 from pipeline.store.records import FORMAT_VERSION, RunRecord
 

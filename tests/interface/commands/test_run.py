@@ -12,8 +12,8 @@ from scipy import stats
 from ergm_kernels.terms import TERM_KINDS
 from pipeline.config.load import load_config
 from pipeline.errors import InputError
+from pipeline.preprocess.formula.spelling import usage
 from pipeline.preprocess.model.declared import terms_of
-from pipeline.preprocess.model.spelling import usage
 from tests.fits import fit
 from tests.networks import TERMS, command, random_arcs, result_in, write_model
 from tests.recount import matrix, recount

@@ -9,9 +9,9 @@ import pytest
 from pipeline.chains.schedule import Schedule
 from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError, NoEstimateError
-from pipeline.preprocess.model.remedies import remedy, weighted_forms
+from pipeline.preprocess.formula.remedies import remedy, weighted_forms
+from pipeline.preprocess.formula.terms import missing_main_effects, parse_model
 from pipeline.preprocess.model.start import find_start
-from pipeline.preprocess.model.terms import missing_main_effects, parse_model
 from pipeline.reduce.advice import with_advice
 from pipeline.reduce.draws import Draws, Fit
 from tests.fits import fit, problem_of

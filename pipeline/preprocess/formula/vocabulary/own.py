@@ -27,11 +27,11 @@ from pipeline.config.expressions import ExpressionError, parse_expression, unquo
 from pipeline.config.formula import Call, keyword_of
 from pipeline.config.own_terms import OwnTerm
 from pipeline.errors import InputError
-from pipeline.preprocess.model.spelling import Attribute, attribute_of
-from pipeline.preprocess.model.vocabulary.builders import Order
-from pipeline.preprocess.model.vocabulary.building import Builder, Given, Part
-from pipeline.preprocess.model.vocabulary.categories import Column
-from pipeline.preprocess.model.vocabulary.pairs import tabled_row
+from pipeline.preprocess.formula.spelling import Attribute, attribute_of
+from pipeline.preprocess.formula.vocabulary.builders import Order
+from pipeline.preprocess.formula.vocabulary.building import Builder, Given, Part
+from pipeline.preprocess.formula.vocabulary.categories import Column
+from pipeline.preprocess.formula.vocabulary.pairs import tabled_row
 
 _MOST_KINDS = 2000  # of node, that a function of a pair may tell apart
 

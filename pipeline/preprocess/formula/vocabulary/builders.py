@@ -7,10 +7,10 @@ from typing import NamedTuple
 from ergm_kernels.terms.forms import COVARIATE
 from pipeline.config.formula import sides_of
 from pipeline.errors import InputError
-from pipeline.preprocess.model.columns import column_of_tree, is_expression, tree_of
-from pipeline.preprocess.model.spelling import Attribute, attribute_of
-from pipeline.preprocess.model.vocabulary import pairs, stars
-from pipeline.preprocess.model.vocabulary.building import Builder
+from pipeline.preprocess.formula.columns import column_of_tree, is_expression, tree_of
+from pipeline.preprocess.formula.spelling import Attribute, attribute_of
+from pipeline.preprocess.formula.vocabulary import pairs, stars
+from pipeline.preprocess.formula.vocabulary.building import Builder
 
 
 class Order(NamedTuple):

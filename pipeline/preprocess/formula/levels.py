@@ -19,14 +19,14 @@ from ergm_kernels.terms.forms import (
 from pipeline.config.formula import MAX_TERMS
 from pipeline.errors import InputError, for_each
 from pipeline.preprocess.encode import Encoded
-from pipeline.preprocess.model.model_term import ModelTerm, check_count, without_twins
-from pipeline.preprocess.model.products import products
-from pipeline.preprocess.model.selection import Cell, selected, selected_cells
-from pipeline.preprocess.model.spelling import Attribute
-from pipeline.preprocess.model.statnet_names import with_statnet_names
-from pipeline.preprocess.model.subgraphs import within_operator
-from pipeline.preprocess.model.vocabulary.building import Given, Part
-from pipeline.preprocess.model.vocabulary.categories import (
+from pipeline.preprocess.formula.model_term import ModelTerm, check_count, without_twins
+from pipeline.preprocess.formula.products import products
+from pipeline.preprocess.formula.selection import Cell, selected, selected_cells
+from pipeline.preprocess.formula.spelling import Attribute
+from pipeline.preprocess.formula.statnet_names import with_statnet_names
+from pipeline.preprocess.formula.subgraphs import within_operator
+from pipeline.preprocess.formula.vocabulary.building import Given, Part
+from pipeline.preprocess.formula.vocabulary.categories import (
     Column,
     Levels,
     check_size,

@@ -17,8 +17,8 @@ from pipeline.config.arithmetic import vector_of
 from pipeline.config.expressions import ExpressionError, unquoted
 from pipeline.config.formula import match_arguments
 from pipeline.errors import InputError
-from pipeline.preprocess.model.spelling import attribute_of, truth_of, usage
-from pipeline.preprocess.model.vocabulary.builders import Order, order_for
+from pipeline.preprocess.formula.spelling import attribute_of, truth_of, usage
+from pipeline.preprocess.formula.vocabulary.builders import Order, order_for
 from pipeline.words import listing
 
 # In statnet's order. Those with ! are refused, unless they have the value in _DEFAULTS.

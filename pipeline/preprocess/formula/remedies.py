@@ -6,7 +6,7 @@ import numpy as np
 
 from ergm_kernels import model as kinds
 from ergm_kernels.terms.forms import DECAY, LAMBDA, Degree, Filtered, Pairs, Row, Special, Ties
-from pipeline.preprocess.model.terms import ModelTerm
+from pipeline.preprocess.formula.terms import ModelTerm
 from pipeline.words import listing
 
 _WEIGHTED = "weighted"

@@ -28,16 +28,16 @@ from pipeline.config.formula import MAX_TERMS, is_formula, keyword_of, nodes_of,
 from pipeline.config.model import ModelSettings
 from pipeline.config.own_terms import as_in_r
 from pipeline.errors import InputError, did_you_mean, for_each
-from pipeline.preprocess.model.columns import columns_of
-from pipeline.preprocess.model.model_term import ModelTerm as ModelTerm
-from pipeline.preprocess.model.model_term import check_count, without_twins
-from pipeline.preprocess.model.operators import OPERATORS
-from pipeline.preprocess.model.products import declared_product
-from pipeline.preprocess.model.selection import chosen
-from pipeline.preprocess.model.spelling import Attribute, attribute_of, numbers_of, usage
-from pipeline.preprocess.model.statnet_calls import NEAREST, Call, read_call, with_statnets_decay
-from pipeline.preprocess.model.vocabulary.builders import Order
-from pipeline.preprocess.model.vocabulary.own import own_order
+from pipeline.preprocess.formula.columns import columns_of
+from pipeline.preprocess.formula.model_term import ModelTerm as ModelTerm
+from pipeline.preprocess.formula.model_term import check_count, without_twins
+from pipeline.preprocess.formula.operators import OPERATORS
+from pipeline.preprocess.formula.products import declared_product
+from pipeline.preprocess.formula.selection import chosen
+from pipeline.preprocess.formula.spelling import Attribute, attribute_of, numbers_of, usage
+from pipeline.preprocess.formula.statnet_calls import NEAREST, Call, read_call, with_statnets_decay
+from pipeline.preprocess.formula.vocabulary.builders import Order
+from pipeline.preprocess.formula.vocabulary.own import own_order
 from pipeline.words import counted
 
 _BY_NAME = {name: kind for kind in TERM_KINDS.values() for name in (kind.name, *kind.aliases)}

@@ -14,7 +14,7 @@ from ergm_kernels.terms.forms import (
     RANGE,
 )
 from ergm_kernels.triad_types import TYPES
-from pipeline.preprocess.model.model_term import ModelTerm
+from pipeline.preprocess.formula.model_term import ModelTerm
 
 _SHORT = {"Isolates": "isolates", "nodemix": "mix", "absdiffcat": "absdiff"}
 

@@ -11,8 +11,8 @@ from ergm_kernels.model import BOTH, IN, OUT
 from ergm_kernels.terms.forms import BINARY, COVARIATE, Dyad, Number, Special, TermKind
 from pipeline.config.formula import MAX_TERMS
 from pipeline.errors import InputError
-from pipeline.preprocess.model.spelling import Attribute
-from pipeline.preprocess.model.vocabulary.builders import Order
+from pipeline.preprocess.formula.spelling import Attribute
+from pipeline.preprocess.formula.vocabulary.builders import Order
 from pipeline.preprocess.network import Network
 
 

@@ -23,11 +23,11 @@ from ergm_kernels.terms.forms import (
     stars_of,
 )
 from pipeline.config.expressions import as_text
-from pipeline.preprocess.model.selection import selected
-from pipeline.preprocess.model.spelling import numbers_of
-from pipeline.preprocess.model.vocabulary.building import Builder, Given, Part
-from pipeline.preprocess.model.vocabulary.categories import Column, Levels, grid_of
-from pipeline.preprocess.model.vocabulary.pairs import pairs_of
+from pipeline.preprocess.formula.selection import selected
+from pipeline.preprocess.formula.spelling import numbers_of
+from pipeline.preprocess.formula.vocabulary.building import Builder, Given, Part
+from pipeline.preprocess.formula.vocabulary.categories import Column, Levels, grid_of
+from pipeline.preprocess.formula.vocabulary.pairs import pairs_of
 
 
 def _numbers(given: Given) -> list[Number]:

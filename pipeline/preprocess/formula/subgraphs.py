@@ -11,11 +11,11 @@ from ergm_kernels.terms.filters import condition, filtered
 from ergm_kernels.terms.forms import BINARY, COVARIATE, Dyad, Special, product, shifted
 from pipeline.errors import InputError
 from pipeline.preprocess.encode import Encoded, encode_covariate
-from pipeline.preprocess.model.model_term import Filter, ModelTerm, Subgraph
-from pipeline.preprocess.model.products import single_tie_rows
-from pipeline.preprocess.model.spelling import Attribute
-from pipeline.preprocess.model.statnet_names import statnet_name
-from pipeline.preprocess.model.vocabulary.pairs import pairs_of
+from pipeline.preprocess.formula.model_term import Filter, ModelTerm, Subgraph
+from pipeline.preprocess.formula.products import single_tie_rows
+from pipeline.preprocess.formula.spelling import Attribute
+from pipeline.preprocess.formula.statnet_names import statnet_name
+from pipeline.preprocess.formula.vocabulary.pairs import pairs_of
 from pipeline.preprocess.network import Network
 
 Known = dict[Attribute, Encoded]

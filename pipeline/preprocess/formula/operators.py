@@ -25,10 +25,10 @@ from pipeline.config.expressions import (
 )
 from pipeline.config.formula import MAX_TERMS, Call, keyword_of, sides_of
 from pipeline.errors import InputError
-from pipeline.preprocess.model.columns import column_of_tree, name_of, tree_of
-from pipeline.preprocess.model.model_term import Filter, ModelTerm, Subgraph, check_count
-from pipeline.preprocess.model.products import single_tie_rows
-from pipeline.preprocess.model.spelling import Attribute
+from pipeline.preprocess.formula.columns import column_of_tree, name_of, tree_of
+from pipeline.preprocess.formula.model_term import Filter, ModelTerm, Subgraph, check_count
+from pipeline.preprocess.formula.products import single_tie_rows
+from pipeline.preprocess.formula.spelling import Attribute
 
 _SIDES = {"!": AT, "==": AT, "!=": BELOW | ABOVE, "<": BELOW, ">": ABOVE}
 _SIDES |= {"<=": BELOW | AT, ">=": ABOVE | AT}

@@ -12,8 +12,8 @@ from ergm_kernels.terms.forms import CONTINUOUS, Number, Row, Term, TermKind
 from pipeline.config.arithmetic import Vector, vector_of
 from pipeline.config.expressions import ExpressionError, unquoted
 from pipeline.errors import InputError
-from pipeline.preprocess.model.spelling import Attribute, truth_of
-from pipeline.preprocess.model.vocabulary.categories import Column, Levels, levels_of
+from pipeline.preprocess.formula.spelling import Attribute, truth_of
+from pipeline.preprocess.formula.vocabulary.categories import Column, Levels, levels_of
 from pipeline.preprocess.network import Network
 from pipeline.words import listing
 

@@ -10,8 +10,8 @@ import numpy as np
 from ergm_kernels.model import BOTH, IN
 from ergm_kernels.terms.forms import BINARY, CATEGORICAL
 from pipeline.errors import InputError
-from pipeline.preprocess.model.selection import Grid, selected
-from pipeline.preprocess.model.spelling import Attribute
+from pipeline.preprocess.formula.selection import Grid, selected
+from pipeline.preprocess.formula.spelling import Attribute
 from pipeline.preprocess.network import Network
 
 if TYPE_CHECKING:  # workers import this module, and start sooner without the readers

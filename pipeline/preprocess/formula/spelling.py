@@ -22,7 +22,7 @@ from pipeline.config.arithmetic import vector_of
 from pipeline.config.expressions import QUOTED, ExpressionError, unquoted
 from pipeline.config.formula import MAX_TERMS, split_arguments
 from pipeline.errors import InputError
-from pipeline.preprocess.model.columns import column_of, is_expression, name_of
+from pipeline.preprocess.formula.columns import column_of, is_expression, name_of
 
 DEFAULTS = {LAMBDA: 2.0, DECAY: math.log(2)}
 _LARGEST_COUNT = 1000

@@ -7,10 +7,10 @@ import numpy as np
 from ergm_kernels import model as ops
 from ergm_kernels.terms.forms import ANY_NETWORK, COVARIATE, Dyad, TermKind, product, shifted
 from pipeline.errors import InputError
-from pipeline.preprocess.model.model_term import ModelTerm
-from pipeline.preprocess.model.vocabulary.building import Given, Part
-from pipeline.preprocess.model.vocabulary.categories import Column
-from pipeline.preprocess.model.vocabulary.pairs import covariate_column, pairs_of
+from pipeline.preprocess.formula.model_term import ModelTerm
+from pipeline.preprocess.formula.vocabulary.building import Given, Part
+from pipeline.preprocess.formula.vocabulary.categories import Column
+from pipeline.preprocess.formula.vocabulary.pairs import covariate_column, pairs_of
 
 PRODUCT = TermKind("product", "", "", (), networks=ANY_NETWORK)
 _MOST_ROWS = 64

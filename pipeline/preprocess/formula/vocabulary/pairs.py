@@ -11,10 +11,10 @@ from ergm_kernels.model import BOTH, IN, OUT
 from ergm_kernels.terms.forms import BINARY, CATEGORICAL, CONTINUOUS, COVARIATE, Dyad, product
 from pipeline.config.expressions import as_text
 from pipeline.config.formula import sides_of
-from pipeline.preprocess.model.selection import selected, selected_cells
-from pipeline.preprocess.model.spelling import Attribute
-from pipeline.preprocess.model.vocabulary.building import Builder, Given, Part
-from pipeline.preprocess.model.vocabulary.categories import Column, Levels, grid_of
+from pipeline.preprocess.formula.selection import selected, selected_cells
+from pipeline.preprocess.formula.spelling import Attribute
+from pipeline.preprocess.formula.vocabulary.building import Builder, Given, Part
+from pipeline.preprocess.formula.vocabulary.categories import Column, Levels, grid_of
 
 if TYPE_CHECKING:
     from pipeline.preprocess.encode import Encoded

@@ -9,9 +9,9 @@ from ergm_kernels.terms.forms import BINARY, BIPARTITE, DIRECTED, UNDIRECTED
 from pipeline.config.expressions import unquoted
 from pipeline.config.formula import Call, name_and_inside, terms_in
 from pipeline.errors import InputError
-from pipeline.preprocess.model.model_term import ModelTerm
-from pipeline.preprocess.model.spelling import Attribute, attribute_of
-from pipeline.preprocess.model.terms import parse_terms
+from pipeline.preprocess.formula.model_term import ModelTerm
+from pipeline.preprocess.formula.spelling import Attribute, attribute_of
+from pipeline.preprocess.formula.terms import parse_terms
 
 
 class Freezing(NamedTuple):
