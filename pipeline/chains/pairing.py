@@ -17,7 +17,7 @@ from ergm_kernels.graphs.graph import Graph, arcs_of
 from ergm_kernels.model import Model
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample
 from pipeline.preprocess.model.dyad_scores import scores_of
-from pipeline.preprocess.read.meaning.distinct_ties import distinct_keys
+from pipeline.preprocess.network import distinct_keys
 
 # For each of the fold's arcs: draws from all its dyads, and dyads that close one of its two-paths.
 _DRAWN, _CLOSING = 2, 1

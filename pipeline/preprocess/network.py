@@ -70,3 +70,14 @@ class Network:
 def in_slices(length: int, size: int = 1 << 18) -> Iterator[slice]:
     """Slices that cover a long array, so that numpy's temporaries stay small."""
     return (slice(start, start + size) for start in range(0, length, size))
+
+
+def pair_keys(pairs: np.ndarray) -> np.ndarray:
+    """One integer for each pair, which sorts as the pairs do."""
+    return pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1]
+
+
+def distinct_keys(pairs: np.ndarray) -> np.ndarray:
+    """Give the sorted keys, each once. `np.unique` would hash them, which takes far longer."""
+    keys = np.sort(pair_keys(pairs))
+    return keys[np.diff(keys, prepend=-1) != 0]

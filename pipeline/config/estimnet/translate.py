@@ -66,8 +66,9 @@ def _supported(effect: Effect, keys: Keys) -> Effect:
     """The effect under its usual spelling."""
     from ergm_kernels.terms import TERM_KINDS  # slow to import, and a model file has no need
 
-    kind = {name.casefold(): kind for name, kind in TERM_KINDS.items()}.get(effect.name.casefold())
-    if kind is None:
+    # Its Diff comes before statnet's diff.
+    alike = (kind for name, kind in TERM_KINDS.items() if name.casefold() == effect.name.casefold())
+    if (kind := next(alike, None)) is None:
         raise keys.fault(
             effect.group,
             f"the effect {effect.name} in {effect.group} is not supported."

@@ -165,7 +165,7 @@ def test_statnets_spellings(tmp_path, theirs, ours):
         ("Loop", {}, "needs loops = true"),
         ("edgecov(near)", {}, "no such covariate"),
         ("gwesp(0.5, fixed=maybe)", {}, "TRUE or FALSE"),
-        ("gwesp(0.5, type='RTP')", {}, "type=ITP"),
+        ("gwesp(0.5, type='XTP')", {}, "type=ITP"),
         ("gwesp(-1)", {}, "decay"),
         ("idegree", {}, "whole number"),
         ("idegree(0:500)", {}, "limit is 200"),

@@ -7,9 +7,8 @@ import pandas as pd
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.network import Network
+from pipeline.preprocess.network import Network, pair_keys
 from pipeline.preprocess.read.joining.pair_files import read_pairs
-from pipeline.preprocess.read.meaning.distinct_ties import pair_keys
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.table import ValueLabels
 from pipeline.preprocess.read.values import examples, spell, truths

@@ -11,8 +11,8 @@ import pandas as pd
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
+from pipeline.preprocess.network import distinct_keys
 from pipeline.preprocess.read.joining.match import RowIds
-from pipeline.preprocess.read.meaning.distinct_ties import distinct_keys
 from pipeline.preprocess.read.records import EdgeTable, NodeFile
 from pipeline.preprocess.read.table import fold
 from pipeline.preprocess.read.values import MISSING, examples, is_word

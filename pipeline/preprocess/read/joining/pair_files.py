@@ -11,14 +11,14 @@ import numpy as np
 
 from pipeline.config.network import FORBIDDEN, Covariate, Given, NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.network import Network
+from pipeline.preprocess.network import Network, pair_keys
 from pipeline.preprocess.read.doubts import no_answer_codes, refuse_unless, toml_key
 from pipeline.preprocess.read.formats.detect import read_rows
 from pipeline.preprocess.read.ids import unify, whole_number
 from pipeline.preprocess.read.joining.pair_objects import rows_of_given
 from pipeline.preprocess.read.layouts.edge_list import settle_header
 from pipeline.preprocess.read.meaning.direction import apply_direction, listed_once
-from pipeline.preprocess.read.meaning.distinct_ties import count_nodes, pair_keys
+from pipeline.preprocess.read.meaning.distinct_ties import count_nodes
 from pipeline.preprocess.read.meaning.no_alter import drop_gaps, settle_nobody
 from pipeline.preprocess.read.meaning.other_columns import question_columns
 from pipeline.preprocess.read.meaning.relations import confirm_relation, select_rows

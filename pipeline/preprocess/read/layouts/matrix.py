@@ -7,12 +7,12 @@ import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
+from pipeline.preprocess.network import pair_keys
 from pipeline.preprocess.read.headers import names_both_ends
 from pipeline.preprocess.read.ids import as_ids, whole_number
 from pipeline.preprocess.read.layouts.edge_list import ends_lead
 from pipeline.preprocess.read.layouts.grid import MARKS, Grid, is_binary, is_value, read_grid
 from pipeline.preprocess.read.meaning.direction import shows_direction, stated_kind
-from pipeline.preprocess.read.meaning.distinct_ties import pair_keys
 from pipeline.preprocess.read.meaning.weights import (
     CODE_ADVICE,
     survey_codes,

@@ -8,8 +8,8 @@ import numpy as np
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.network import Network, in_slices
-from pipeline.preprocess.read.meaning.distinct_ties import count_nodes, pair_keys
+from pipeline.preprocess.network import Network, in_slices, pair_keys
+from pipeline.preprocess.read.meaning.distinct_ties import count_nodes
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.table import fold
 

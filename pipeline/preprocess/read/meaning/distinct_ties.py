@@ -8,17 +8,6 @@ from pipeline.config.network import NetworkSettings
 from pipeline.preprocess.network import in_slices
 
 
-def pair_keys(pairs: np.ndarray) -> np.ndarray:
-    """One integer for each pair, which sorts as the pairs do."""
-    return pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1]
-
-
-def distinct_keys(pairs: np.ndarray) -> np.ndarray:
-    """Give the sorted keys, each once. `np.unique` would hash them, which takes far longer."""
-    keys = np.sort(pair_keys(pairs))
-    return keys[np.diff(keys, prepend=-1) != 0]
-
-
 def count_nodes(ends: np.ndarray) -> int:
     return int(np.count_nonzero(np.bincount(ends.ravel())))
 

@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
+from pipeline.preprocess.network import distinct_keys
 from pipeline.preprocess.read.doubts import NEGATIVE_CODES, no_answer_codes, refuse_unless
 from pipeline.preprocess.read.ids import as_ids, whole_number
-from pipeline.preprocess.read.meaning.distinct_ties import distinct_keys
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.values import (
     MISSING,

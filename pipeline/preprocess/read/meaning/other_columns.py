@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
+from pipeline.preprocess.network import distinct_keys
 from pipeline.preprocess.read.doubts import refuse_unless, toml_key
 from pipeline.preprocess.read.headers import (
     may_be_weight,
@@ -13,7 +14,6 @@ from pipeline.preprocess.read.headers import (
     names_a_wave,
     only_describes,
 )
-from pipeline.preprocess.read.meaning.distinct_ties import distinct_keys
 from pipeline.preprocess.read.meaning.relations import MOST_KINDS
 from pipeline.preprocess.read.records import EdgeTable, TieColumn
 from pipeline.preprocess.read.table import fold

@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
+from pipeline.preprocess.network import distinct_keys
 from pipeline.preprocess.read.headers import names_a_relation, only_describes
 from pipeline.preprocess.read.meaning.direction import says_undirected
-from pipeline.preprocess.read.meaning.distinct_ties import count_nodes, distinct_keys
+from pipeline.preprocess.read.meaning.distinct_ties import count_nodes
 from pipeline.preprocess.read.meaning.relations import choose_relation
 from pipeline.preprocess.read.meaning.weights import CODE_ADVICE, survey_codes, tie_values
 from pipeline.preprocess.read.records import UNOBSERVED, EdgeTable, TieColumn
