@@ -30,6 +30,7 @@ _FIRST_SIZE = 60_000
 _LEAST_GROWTH, _MOST_GROWTH = 7, 25  # from one sample to the next
 _WORK_A_TASK, _MOST_TASKS = 8e6, 512
 _MOST_REPEATS = 8  # of the last pass
+_LEAST_NOISE = 0.008  # standard errors, for a pass that takes every dyad
 _USUAL_ERROR = 0.1  # from sampling, as a share of the standard error, where chains add their own
 DEPENDENT_ROWS = ("degree_rows", "pair_rows", "tie_rows", "special_rows")  # of a `Model`
 
@@ -135,9 +136,11 @@ class Regression:
             wanted = min(self._size_for_precision(record), self._n_dyads)
         if record.size >= wanted:
             return self._finished(record) if is_settled else record.changed(next_size=record.size)
-        # What one Newton step leaves undone grows with this ratio, and falls as this root.
-        root = math.sqrt(self.prepared.start.events.min())
-        growth = min(max(root / 12, _LEAST_GROWTH), _MOST_GROWTH)
+        # What one Newton step leaves undone grows with this ratio and with the samples' noise.
+        noise = _noise(np.array(record.information), np.array(record.sampling))
+        noise = np.maximum(noise * math.sqrt(record.size / wanted), 1)
+        safe = (np.sqrt(self.prepared.start.events) / noise).min() / 12
+        growth = float(np.clip(safe, _LEAST_GROWTH, _MOST_GROWTH))
         while wanted > 2 * growth * record.size:
             wanted /= growth
         return record.changed(next_size=wanted)
@@ -207,13 +210,24 @@ def count_tasks(last: Pseudolikelihood, start: Start) -> int:
 
 
 def _is_last_step(step: np.ndarray, sums: Sums, start: Start) -> bool:
-    """Whether what a step leaves undone is small beside the sample's own error."""
-    sizes = np.sqrt(sums.information.diagonal())
-    root = np.linalg.cholesky(sums.information / np.outer(sizes, sizes)).T * sizes
+    """Whether what a step leaves undone is small beside the sample's error in each direction."""
+    bread, length = inverse(sums.information), _root(sums.information) @ step
+    noise = np.maximum(_noise(sums.information, bread @ sums.sampling @ bread), _LEAST_NOISE)
     # In standard errors, it grows with the shift in the log-odds of the ties concerned.
-    undone = np.linalg.norm((root @ step) ** 2 / np.sqrt(start.events)) / 2
+    undone = np.linalg.norm(length**2 / np.sqrt(start.events) / noise) / 2
     if len(start.curved):
-        undone += np.linalg.norm(root @ step) / 4
-    noise = np.sqrt(np.trace(inverse(sums.information) @ sums.sampling) / len(step))
+        undone += np.linalg.norm(length / noise) / 4
     is_short = abs(step * start.scale[start.estimated]).max() < 0.3
-    return bool(is_short and undone < max(noise / 4, 0.002))
+    return bool(is_short and undone < 1 / 4)
+
+
+def _root(information: np.ndarray) -> np.ndarray:
+    """The matrix that takes a step to standard errors, in independent directions."""
+    sizes = np.sqrt(information.diagonal())
+    return np.linalg.cholesky(information / np.outer(sizes, sizes)).T * sizes
+
+
+def _noise(information: np.ndarray, sampling: np.ndarray) -> np.ndarray:
+    """An estimate's error from sampling the dyads, in standard errors, in each such direction."""
+    root = _root(information)
+    return np.sqrt((root @ sampling @ root.T).diagonal().clip(0))
