@@ -103,6 +103,8 @@ def whole_fit(folder: Path) -> Iterator[Row]:
     yield Row("accepted, and all proposals", *sampling_rates(result)[::-1], unit="/s")
     for term in result["estimates"]:
         yield Row(f"{term['term']}: estimate, and its se", term["estimate"], term["se"])
+    by_arcs = run_pipeline("run", MODEL, folder / "mple", *files, "estimation.method=mple")
+    yield Row("the same by the pseudo-likelihood", by_arcs.seconds, run.seconds, "s")
     others = {verb: run_on_folder(verb, out) for verb in ("gof", "report")}
     others["describe"] = run_pipeline("describe", MODEL, out, *files, fresh=False)
     for verb, other in others.items():
