@@ -1,12 +1,17 @@
 """The pseudo-likelihood's tasks, as a run that is stopped and damaged meets them."""
 
+from types import SimpleNamespace
+
+import numpy as np
 import pytest
 
 from pipeline.arrays import save_records
 from pipeline.chains.checkpoints import Checkpoint, InFiles
 from pipeline.cluster.work import InProcess
+from pipeline.preprocess.model.dyad_scores import Sums
 from pipeline.preprocess.model.start import Prepared, find_start
 from pipeline.reduce.pseudolikelihood import passes, tie_deletion
+from pipeline.reduce.pseudolikelihood.passes import _is_last_step
 from pipeline.reduce.records import Purpose
 from pipeline.store.fit_state import FitState
 from pipeline.store.stores import Store
@@ -40,3 +45,15 @@ def test_parts_in_any_order_and_made_again_give_the_same_bits(tmp_path, monkeypa
     assert names.count("pairs2") == names.count("pairs1") + damaged
     assert found == regression(problem)
     assert not state.saved.chains
+
+
+@pytest.mark.parametrize(("moved", "is_last"), [(0, True), (1, False)])
+def test_a_step_is_judged_by_the_samples_error_in_its_own_direction(moved, is_last):
+    """Ten standard errors, on 2,500 events, leave one undone; the sample adds 20 and 1."""
+    information = 1e4 * np.eye(2)
+    sampling = information * np.diag([20.0, 1.0]) ** 2
+    sums = Sums.empty(2, 1)._replace(information=information, sampling=sampling)
+    start = SimpleNamespace(
+        events=np.full(2, 2500), scale=np.ones(2), estimated=np.ones(2, bool), curved=()
+    )
+    assert _is_last_step(0.1 * np.eye(2)[moved], sums, start) == is_last
