@@ -14,6 +14,19 @@ if TYPE_CHECKING:  # workers import this module, and start sooner without pandas
 
 
 @dataclass(frozen=True)
+class Stack:
+    """Several networks side by side as one, which has a node for each person in each of them."""
+
+    names: list[str]  # of the networks, or of the waves in order of time
+    network_of: np.ndarray  # (nodes,) int32 places in `names`
+    person_of: np.ndarray  # (nodes,) int32. Only in a series do several nodes share a person
+    attributes: "pd.DataFrame"  # a row per network, in the form of a network's attributes
+    # Of a series: the ties of one wave before, of two before and so on, in the form of `arcs`.
+    # They join the nodes of the wave that follows them. A sample has none.
+    earlier: tuple[np.ndarray, ...] = ()
+
+
+@dataclass(frozen=True)
 class Network:
     """Nodes are numbered from 0, those of the first mode first when there are two modes."""
 
@@ -44,6 +57,7 @@ class Network:
     # By attribute, the labels that Stata or SPSS gives to its codes.
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
     level_orders: dict[str, list[str]] = field(default_factory=dict)  # of the ordered categories
+    stack: Stack | None = None  # None for one network
 
     @property
     def n_nodes(self) -> int:
