@@ -35,6 +35,7 @@ class Adjacency(NamedTuple):
     original: np.ndarray  # each node's number in the arcs given
     loops: int
     directed: bool
+    network: np.ndarray  # of each node. No pair or triad counts that spans two of them
 
     @property
     def n_nodes(self) -> int:
@@ -45,8 +46,14 @@ class Adjacency(NamedTuple):
         """How many ordered pairs stand for one of this network's pairs."""
         return 1 if self.directed else 2
 
+    def count_pairs(self, nodes: np.ndarray | slice = slice(None)) -> int:
+        sizes = np.bincount(self.network[nodes])
+        return int(sizes @ (sizes - 1)) // self.orders
 
-def build_adjacency(n_nodes: int, arcs: np.ndarray, directed: bool) -> Adjacency:
+
+def build_adjacency(
+    n_nodes: int, arcs: np.ndarray, directed: bool, network_of: np.ndarray
+) -> Adjacency:
     # numba would compile once more for a read-only array, so every array is passed as one.
     arcs = np.ascontiguousarray(arcs, np.int32).view()
     arcs.flags.writeable = False
@@ -75,7 +82,10 @@ def build_adjacency(n_nodes: int, arcs: np.ndarray, directed: bool) -> Adjacency
         successors, predecessors = (
             _one_way(neighbours, direction, way, n_arcs) for way in (OUT, IN)
         )
-    return Adjacency(neighbours, direction, successors, predecessors, original, loops, directed)
+    network = network_of[original] if len(network_of) else np.zeros(n_nodes, np.int32)
+    return Adjacency(
+        neighbours, direction, successors, predecessors, original, loops, directed, network
+    )
 
 
 def _starts(lengths: np.ndarray) -> np.ndarray:

@@ -40,8 +40,7 @@ def geodesic_distances(
     fewest_sources: int | None,
 ) -> tuple[Distribution, dict[Bin, Uncertainty]]:
     """Count the pairs at each distance. `component` numbers each node's weak component."""
-    n, out_degree = graph.n_nodes, graph.successors.lengths
-    pairs = n * (n - 1) // graph.orders
+    pairs, out_degree = graph.count_pairs(), graph.successors.lengths
     n_arcs = len(graph.successors.nodes)
     senders = np.flatnonzero(out_degree)
     steps = np.bincount(component, out_degree)[component[senders]].sum()

@@ -19,7 +19,7 @@ def dyadwise_shared_partners(
     draws: int | None,
 ) -> tuple[Distribution, dict[Bin, Uncertainty]]:
     """Count the pairs of `ends` by their shared partners, all of which are among `middles`."""
-    pairs = len(ends) * (len(ends) - 1) // graph.orders
+    pairs = graph.count_pairs(ends)
     paths_through = (graph.predecessors.lengths * graph.successors.lengths)[middles]
     paths = int(paths_through.sum())
     if paths == 0 or (draws is None and paths <= EXACT_TWO_PATHS):

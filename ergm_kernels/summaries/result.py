@@ -36,6 +36,7 @@ class Summaries:
     numbers: dict[str, int | float] = field(default_factory=dict)
     distributions: dict[str, Distribution] = field(default_factory=dict)
     sampled: dict[str, dict[Bin, Uncertainty]] = field(default_factory=dict)
+    by_network: dict[str, list[int]] = field(default_factory=dict)  # some counts, of several
 
     def rows(self) -> list[Row]:
         rows = [Row(name, None, value, 0.0, False) for name, value in self.numbers.items()]

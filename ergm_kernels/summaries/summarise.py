@@ -12,6 +12,8 @@ from ergm_kernels.summaries.partners import dyadwise_shared_partners
 from ergm_kernels.summaries.result import Summaries, occupied_bins
 from ergm_kernels.summaries.triads import triad_census
 
+ONE_NETWORK = np.zeros(0, np.int32)
+
 
 def summarise(
     n_nodes: int,
@@ -21,14 +23,18 @@ def summarise(
     n_first_mode: int = 0,
     seed: int = 0,
     draws: int | None = None,
+    network_of: np.ndarray = ONE_NETWORK,
 ) -> Summaries:
     """Summarise a network. docs/summaries.md defines each summary and says when it is sampled.
 
     `arcs` is (L, 2), in any order, without repeats, an undirected tie standing once. Loops are
     counted and otherwise ignored. The nodes below `n_first_mode` are a two-mode network's first.
-    `draws` forces sampling, with that many two-paths and that many sources.
+    `draws` forces sampling, with that many two-paths and that many sources. If these are several
+    networks side by side, `network_of` numbers each node's own from 0.
     """
-    return summarise_made(n_nodes, lambda: arcs, directed, n_first_mode, seed, draws)
+    return summarise_made(
+        n_nodes, lambda: arcs, directed, n_first_mode, seed, draws, network_of=network_of
+    )
 
 
 def summarise_made(
@@ -39,16 +45,30 @@ def summarise_made(
     seed: int,
     draws: int | None = None,
     fewest_sources: int | None = None,
+    network_of: np.ndarray = ONE_NETWORK,
 ) -> Summaries:
     """Summarise the arcs that `arcs()` makes, whose memory is then freed for the counting."""
     graph = build_adjacency(
-        int(n_nodes), _checked(n_nodes, arcs(), directed, n_first_mode, draws), bool(directed)
+        int(n_nodes),
+        _checked(n_nodes, arcs(), directed, n_first_mode, draws),
+        bool(directed),
+        network_of,
     )
     rng = np.random.default_rng(seed)
     found = Summaries()
     n_arcs = len(graph.successors.nodes)
     found.numbers.update(nodes=graph.n_nodes, edges=n_arcs // graph.orders, loops=graph.loops)
+
+    def add_by_network(name: str, by_node: np.ndarray, repeats: int = 1) -> None:
+        if len(network_of):
+            sums = np.bincount(graph.network, by_node).astype(np.int64)
+            found.by_network[name] = (sums // repeats).tolist()
+
+    add_by_network("edges", graph.successors.lengths, graph.orders)
+    add_by_network("isolates", graph.neighbours.lengths == 0)
     if directed:
+        ends = graph.successors.lengths + graph.predecessors.lengths
+        add_by_network("mutual_pairs", ends - graph.neighbours.lengths, 2)
         returned = 2 * n_arcs - len(graph.neighbours.nodes)
         found.numbers["reciprocity"] = returned / n_arcs if n_arcs else 0.0
 
@@ -61,8 +81,10 @@ def summarise_made(
     lists = {"in_": graph.predecessors, "out_": graph.successors}
     for mode, (nodes, _) in modes.items():
         for way, tied in (lists if directed else {"": graph.neighbours}).items():
-            degrees = np.bincount(tied.lengths[nodes])
-            found.distributions[f"{mode}{way}degree"] = occupied_bins(degrees)
+            degrees = np.zeros(graph.n_nodes, np.int64)
+            degrees[nodes] = tied.lengths[nodes]
+            found.distributions[f"{mode}{way}degree"] = occupied_bins(np.bincount(degrees[nodes]))
+            add_by_network(f"{mode}{way}two_stars", degrees * (degrees - 1), 2)
 
     component = _add_components(found, "component", weak_components(graph))
     if directed:
@@ -72,7 +94,7 @@ def summarise_made(
         found.numbers["four_cycle_closure"] = four_cycle_closure(graph)
         found.distributions["triad_census"] = triad_census(graph, np.zeros((4, 4, 4)))
     else:
-        _add_triangles(found, graph)
+        add_by_network("triangles", _add_triangles(found, graph), 3)
 
     costly = {
         f"{mode}dyadwise_shared_partners": dyadwise_shared_partners(graph, *nodes, rng, draws)
@@ -115,7 +137,8 @@ def _add_components(found: Summaries, name: str, component: np.ndarray) -> np.nd
     return component
 
 
-def _add_triangles(found: Summaries, graph: Adjacency) -> None:
+def _add_triangles(found: Summaries, graph: Adjacency) -> np.ndarray:
+    """Add the summaries that come of the triangles, and give their number at each node."""
     triangles = count_triangles(graph)
     degree = graph.neighbours.lengths
     two_paths = degree * (degree - 1) // 2
@@ -125,3 +148,4 @@ def _add_triangles(found: Summaries, graph: Adjacency) -> None:
     found.distributions["triad_census"] = triad_census(graph, triangles.by_directions)
     edgewise = triangles.arcs_by_partners // graph.orders
     found.distributions["edgewise_shared_partners"] = occupied_bins(edgewise)
+    return triangles.by_node

@@ -45,7 +45,7 @@ _UNDIRECTED = {"0": "003", "1": "102", "2": "201", "3": "300"}
 
 
 def triad_census(graph: Adjacency, triangles_by_directions: np.ndarray) -> Distribution:
-    n, degree = graph.n_nodes, graph.neighbours.lengths
+    sizes, degree = np.bincount(graph.network), graph.neighbours.lengths
     only_out = degree - graph.predecessors.lengths
     only_in = degree - graph.successors.lengths
     mutual = degree - only_out - only_in
@@ -53,8 +53,8 @@ def triad_census(graph: Adjacency, triangles_by_directions: np.ndarray) -> Distr
 
     # First count as if no two-path were closed. Each sum is below 2 × arcs × nodes.
     census = dict.fromkeys(_DIRECTED, 0) | {
-        "012": n * int(only_out.sum()) - int(single @ degree),
-        "102": n * (int(mutual.sum()) // 2) - int(mutual @ degree),
+        "012": int(sizes[graph.network] @ only_out) - int(single @ degree),
+        "102": int(sizes[graph.network] @ mutual) // 2 - int(mutual @ degree),
         "021D": int(only_out @ (only_out - 1)) // 2,
         "021U": int(only_in @ (only_in - 1)) // 2,
         "021C": int(only_out @ only_in),
@@ -70,7 +70,7 @@ def triad_census(graph: Adjacency, triangles_by_directions: np.ndarray) -> Distr
             census[_CLASSES[two_ties]] -= count
         for tie in (ij, ik, jk):
             census[_CLASSES[tie, 0, 0]] += count
-    census["003"] = comb(n, 3) - sum(census.values())
+    census["003"] = sum(comb(n, 3) for n in sizes.tolist()) - sum(census.values())
 
     if graph.directed:
         return {name: census[name] for name in _DIRECTED}

@@ -245,3 +245,33 @@ def test_statnet_census_and_shared_partners(name):
         counts = found.distributions[f"{summary}_shared_partners"]
         weighted = sum(2 * (1 - 0.5**partners) * count for partners, count in counts.items())
         assert weighted == pytest.approx(statnet[f"{term}.fixed.0.693147180559945"], rel=1e-10)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_several_networks_have_the_sums_of_their_own_distributions(kind):
+    rng, directed, two_mode = np.random.default_rng(3), kind == "directed", kind == "two-mode"
+    network_of = np.r_[rng.permutation(18) % 3, rng.integers(3, size=9)]
+    arcs, sums, own = [], {}, []
+    for network, density in enumerate([0.1, 0.3, 0.7]):
+        nodes = np.flatnonzero(network_of == network)
+        first = int((nodes < 18).sum()) * two_mode
+        ties = possible_ties(kind, len(nodes), first)
+        ties = ties[rng.random(len(ties)) < density]
+        arcs.append(nodes[ties])
+        for name, counts in recount(len(nodes), ties, directed, first)[1].items():
+            sums.setdefault(name, Counter()).update(counts)
+        graph = nx.empty_graph(len(nodes), nx.DiGraph if directed else nx.Graph)
+        graph.add_edges_from(ties.tolist())
+        counts = {"edges": len(ties), "isolates": nx.number_of_isolates(graph)}
+        for name in (name for name in sums if name.endswith("degree")):
+            degrees = recount(len(nodes), ties, directed, first)[1][name]
+            counts[name[:-6] + "two_stars"] = sum(comb(d, 2) * n for d, n in degrees.items())
+        if directed:
+            counts["mutual_pairs"] = graph.to_undirected(reciprocal=True).number_of_edges()
+        if not two_mode:
+            counts["triangles"] = sum(nx.triangles(graph.to_undirected()).values()) // 3
+        own.append(counts)
+    options = {"directed": directed, "n_first_mode": 18 * two_mode, "network_of": network_of}
+    found = summarise(27, np.vstack(arcs), **options)
+    assert found.distributions == sums
+    assert found.by_network == {name: [counts[name] for counts in own] for name in own[0]}
