@@ -53,6 +53,7 @@ nav:
       - From a laptop to SLURM: tutorial-slurm.md
   - How-to:
       - input-files.md
+      - several-networks.md
       - goodness-of-fit.md
       - comparing.md
       - own-terms.md

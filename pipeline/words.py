@@ -17,6 +17,14 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def nodes_in(network: Mapping[str, Any]) -> str:
+    """Count the nodes of result.json's `network`. A person counts once in all the waves."""
+    if "networks" not in network:
+        return counted(network["nodes"], "node")
+    several = counted(network["networks"], "wave" if network["series"] else "network")
+    return f"{counted(network['people'], 'node')} in {several}"
+
+
 def missing_values_note(network: Mapping[str, Any]) -> str:
     """What became of the nodes that lack a value, from result.json's `network`; or nothing."""
     counts = {name: n for name, n in network["missing"].items() if n}

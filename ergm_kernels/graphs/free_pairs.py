@@ -8,8 +8,6 @@ on attributes all take memory in proportion to their own size.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ergm_kernels.model import IN, OUT
 
@@ -86,6 +84,9 @@ class FreePairs(NamedTuple):
         """
         if not len(self.levels):
             return groups, groups
+        from scipy.sparse import coo_array  # slow to import, and the readers need only the keys
+        from scipy.sparse.csgraph import connected_components
+
         size, table = len(self.open_levels), self.open_levels
         senders, receivers = np.nonzero(table if directed else table | table.T)
         links = (np.ones(len(senders)), (senders, receivers + size * directed))

@@ -1,5 +1,6 @@
 """The [network] and [preprocess] sections of the model file."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
@@ -38,10 +39,23 @@ class Given:
         return self.name
 
 
+Paths = FilePath | list[FilePath] | dict[str, FilePath]  # one, or one for each network
+Tables = FilePath | list[FilePath]
+
+
+def flattened(sources: Any) -> list[Any]:
+    """What stands in lists and dicts, however they are nested."""
+    if isinstance(sources, Mapping):
+        sources = list(sources.values())
+    if isinstance(sources, list | tuple):
+        return [source for item in sources for source in flattened(item)]
+    return [] if sources is None else [sources]
+
+
 class Covariate(Section):
     """Where the values on pairs are. A path alone stands for `file`."""
 
-    file: FilePath | Given | None = None  # None: the file of ties
+    file: Paths | Given | None = None  # None: the file of ties
     relation: Relation | None = None
     where: Where = Field(default_factory=dict)
     weight: Column | None = None
@@ -50,7 +64,7 @@ class Covariate(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_path(cls, keys: Any) -> Any:
-        return {"file": keys} if isinstance(keys, str | Path) else keys
+        return {"file": keys} if isinstance(keys, str | Path | list) else keys
 
     @model_validator(mode="after")
     def _is_not_the_ties(self) -> Self:
@@ -71,8 +85,10 @@ class Covariate(Section):
 class NetworkSettings(Section):
     """Where the network is. The keys from `source` on settle what a file leaves open."""
 
-    edges: FilePath | None = None
-    nodes: FilePath | list[FilePath] | None = None
+    edges: Paths | None = None
+    nodes: FilePath | list[Tables] | dict[str, Tables] | None = None
+    by: str | None = None  # the column that names the wave or the network of each row
+    network_attributes: FilePath | Given | None = None  # a table with a row for each network
     directed: bool | None = None  # None: as the file says, or else directed
     bipartite: bool = False
     loops: bool = False
@@ -84,7 +100,7 @@ class NetworkSettings(Section):
     min_weight: float | None = Field(default=None, allow_inf_nan=False)
     relation: Relation | None = None
     where: Where = Field(default_factory=dict)
-    unobserved: FilePath | Given | None = None  # a file of pairs
+    unobserved: Paths | Given | None = None  # a file of pairs
     non_respondents: str | None = None  # a column of the nodes
     unobserved_codes: MissingValues = Field(default_factory=list)
     no_tie_codes: MissingValues = Field(default_factory=list)
@@ -109,22 +125,25 @@ class NetworkSettings(Section):
 
     @property
     def node_files(self) -> list[Path]:
-        if self.nodes is None:
-            return []
-        return self.nodes if isinstance(self.nodes, list) else [self.nodes]
+        return flattened(self.nodes)
+
+    @property
+    def edge_files(self) -> list[Path]:
+        return flattened(self.edges)
 
     @property
     def data_files(self) -> list[Path]:
-        sources = [self.edges, *self.node_files, *self._of_pairs]
+        sources = [*self.edge_files, *self.node_files, *self._others]
         return list(dict.fromkeys(path for path in sources if isinstance(path, Path)))
 
     @property
     def has_objects(self) -> bool:
-        return any(isinstance(source, Given) for source in self._of_pairs)
+        return any(isinstance(source, Given) for source in self._others)
 
     @property
-    def _of_pairs(self) -> list[Path | Given | None]:
-        return [*(covariate.file for covariate in self.covariates.values()), self.unobserved]
+    def _others(self) -> list[Path | Given]:
+        covariates = [covariate.file for covariate in self.covariates.values()]
+        return flattened([covariates, self.unobserved, self.network_attributes])
 
     @property
     def targets(self) -> list[int | str]:
@@ -152,8 +171,8 @@ class NetworkSettings(Section):
                 raise ValueError(f"{both.pop()!r} is in both {one} and {other}")
         if self.forbidden_codes and FORBIDDEN in self.covariates:
             raise ValueError(f"forbidden_codes needs the name {FORBIDDEN}: rename that covariate")
-        if self.edges_url and self.edges is None:
-            raise ValueError("edges_url needs edges, the file to save it as")
+        if self.edges_url and len(self.edge_files) != 1:
+            raise ValueError("edges_url needs edges, the one file to save it as")
         if self.nodes_url and len(self.node_files) != 1:
             raise ValueError("nodes_url needs nodes, the one file to save it as")
         return self

@@ -17,9 +17,9 @@ _UNPACKERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.op
 
 def fetch_missing(settings: NetworkSettings, progress: bool) -> None:
     """Download each absent file. It appears under its name only once it is known to be whole."""
-    pairs = [(settings.edges, settings.edges_url)]
+    pairs = [(path, settings.edges_url) for path in settings.edge_files]
     pairs += [(path, settings.nodes_url) for path in settings.node_files]
-    absent = [(path, url) for path, url in pairs if path and url and not path.exists()]
+    absent = [(path, url) for path, url in pairs if url and not path.exists()]
     for index, (path, url) in enumerate(absent):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -25,7 +25,12 @@ from pipeline.preprocess.formula.terms import (
 )
 from pipeline.preprocess.frozen_pairs import with_frozen_pairs
 from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
-from pipeline.preprocess.model.declared import check_can_fit, terms_of
+from pipeline.preprocess.model.declared import (
+    check_can_fit,
+    check_fits_several,
+    is_series,
+    terms_of,
+)
 from pipeline.preprocess.model.existence import check_has_ties, check_limits
 from pipeline.preprocess.model.fixed_terms import with_offsets, without_hopeless_terms
 from pipeline.preprocess.model.incomplete import with_incomplete_nodes_held
@@ -39,7 +44,7 @@ from pipeline.preprocess.model.start import Prepared, Start, find_start
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import join, read_covariate, read_edges, read_for_targets, read_nodes
 from pipeline.preprocess.targets import with_targets, with_ties_near_targets
-from pipeline.words import counted, missing_values_note
+from pipeline.words import counted, missing_values_note, nodes_in
 
 # Gives the network, with the named attribute columns, in place of the model file's [network].
 NetworkSource = Callable[[Sequence[str]], Network]
@@ -74,7 +79,7 @@ def problem_task(
     if to_fit:
         check_can_fit(config)
     needed = attributes_needed(terms_of(config), config.constraints)
-    columns = node_columns(needed)
+    columns, series = node_columns(needed), is_series(config)
     targets = config.model.target_stats if to_fit else None
     if source is None and config.model.target_stats is not None:
         files = config.network
@@ -82,13 +87,15 @@ def problem_task(
             "read-nodes", lambda _: read_for_targets(files.edges, None, files, columns), after
         )
     elif source is None:
-        edges = task("read-edges", lambda _: read_edges(config.network), after)
+        edges = task("read-edges", lambda _: read_edges(config.network, None, series), after)
         nodes = task("read-nodes", lambda _: read_nodes(config.network, columns), after)
         network = task("join-on-id", lambda e, n: join(e, n, config.network, columns), edges, nodes)
     else:
         network = task("read-network", lambda: source(columns))
 
     def prune(network: Network) -> tuple[Network, RemovedHubs]:
+        if network.stack:
+            check_fits_several(config)
         network = with_derived_columns(network, (attribute.column for attribute in needed))
         return remove_hubs(network, config.preprocess.max_degree)
 
@@ -231,7 +238,7 @@ def _reading(
     terms: list[ModelTerm],
     bound: int | None,
 ) -> Reading:
-    tie = "arc" if network.directed else "tie"
+    tie, counts = "arc" if network.directed else "tie", network.counts()
     notes = [
         *network.notes,
         f"Dropped {counted(network.loops_dropped, 'loop')} and "
@@ -242,7 +249,7 @@ def _reading(
             f"Removed {counted(len(hubs.ids), 'hub')} and {counted(hubs.arcs_removed, tie)} with "
             "them" + (f"; the model bounds degrees at {bound:,}." if bound else ".")
         )
-    notes.append(f"Network: {counted(network.n_nodes, 'node')}, {counted(len(network.arcs), tie)}.")
+    notes.append(f"Network: {nodes_in(counts)}, {counted(len(network.arcs), tie)}.")
     warnings = [*network.warnings, *(w for values in encoded.values() for w in values.warnings)]
     for attribute, values in encoded.items():
         if attribute.kind == COVARIATE:
@@ -257,7 +264,7 @@ def _reading(
         terms, network_kind(network.directed, network.n_first_mode > 0)
     )
     summary = {
-        "nodes": network.n_nodes,
+        **counts,
         "edges": len(network.arcs),
         "directed": network.directed,
         "first_mode": network.n_first_mode,

@@ -1,11 +1,13 @@
 """A network as it was read: what the readers give and preprocessing takes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ergm_kernels.graphs.free_pairs import keys_of
 from ergm_kernels.model import IN, OUT
 from pipeline.config.network import NetworkSettings
 
@@ -24,6 +26,25 @@ class Stack:
     # Of a series: the ties of one wave before, of two before and so on, in the form of `arcs`.
     # They join the nodes of the wave that follows them. A sample has none.
     earlier: tuple[np.ndarray, ...] = ()
+    series: bool = False  # the networks are waves, and not a sample
+    # By name, each network as it was read, less its ties and attributes. Covariates refer to it.
+    as_read: dict[str, "Network"] = field(default_factory=dict)
+
+    @property
+    def noun(self) -> str:
+        return "wave" if self.series else "network"
+
+    def of_nodes(self, nodes: np.ndarray) -> "Stack":
+        """Keep these nodes and the networks that they are in, but no earlier ties."""
+        left, network_of = np.unique(self.network_of[nodes], return_inverse=True)
+        return replace(
+            self,
+            names=[self.names[k] for k in left],
+            network_of=network_of.astype(np.int32),
+            person_of=np.unique(self.person_of[nodes], return_inverse=True)[1].astype(np.int32),
+            attributes=self.attributes.iloc[left].reset_index(drop=True),
+            earlier=(),
+        )
 
 
 @dataclass(frozen=True)
@@ -70,15 +91,76 @@ class Network:
     def lacks(self, column: str) -> np.ndarray:
         return self.attributes[column].isna().to_numpy(copy=True)
 
-    @property
+    def counts(self) -> dict[str, int]:
+        """Count the nodes, and of several networks also those and their people."""
+        if (stack := self.stack) is None:
+            return {"nodes": self.n_nodes}
+        return {
+            "nodes": self.n_nodes,
+            "networks": len(stack.as_read or stack.names),
+            "series": stack.series,
+            "people": int(stack.person_of.max()) + 1,
+        }
+
+    def name_of(self, node: int | np.integer) -> str:
+        """A node as a message names it."""
+        stack = self.stack
+        where = f" (in {stack.noun} {stack.names[stack.network_of[node]]})" if stack else ""
+        return f"{self.ids[node]}{where}"
+
+    @cached_property
     def vertex_places(self) -> np.ndarray:
         """Each node's place from 0, in the order that the file of ties declares, and else by id."""
-        if self.declared_ids is None:
+        parts, network_of = [self], np.zeros(self.n_nodes, int)
+        if self.stack and self.stack.as_read:
+            parts = [self.stack.as_read[name] for name in self.stack.names]
+            network_of = self.stack.network_of
+        declared = [
+            {} if p.declared_ids is None else {i: k for k, i in enumerate(p.declared_ids.tolist())}
+            for p in parts
+        ]
+        if not any(declared):
             return np.arange(self.n_nodes)
-        declared = {node: k for k, node in enumerate(self.declared_ids.tolist())}
-        order = [declared.get(node, len(declared)) for node in self.ids.tolist()]
+        nodes = zip(network_of.tolist(), self.ids.tolist(), strict=True)
+        order = [declared[k].get(node, self.n_nodes + len(declared[k])) for k, node in nodes]
         in_second_mode = np.arange(self.n_nodes) >= self.n_first_mode
-        return np.argsort(np.lexsort((np.array(order), in_second_mode)))
+        return np.argsort(np.lexsort((np.array(order), network_of, in_second_mode)))
+
+    def only(self, kept: np.ndarray) -> "Network":
+        """Drop the nodes that are not marked, with their ties."""
+        # Renumbering keeps the nodes' order, so the arcs stay sorted.
+        numbers = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
+        in_first = np.arange(self.n_nodes) < (self.n_first_mode or self.n_nodes)
+        (first, second), silent = self.removed_ids, numbers[self.non_respondents]
+        if stack := self.stack:
+            earlier = tuple(_renumbered(ties, numbers) for ties in stack.earlier)
+            stack = replace(stack.of_nodes(kept), earlier=earlier)
+        return replace(
+            self,
+            ids=self.ids[kept],
+            arcs=_renumbered(self.arcs, numbers),
+            unobserved=_renumbered(self.unobserved, numbers),
+            forbidden=_renumbered(self.forbidden, numbers),
+            non_respondents=silent[silent >= 0],
+            attributes=self.attributes[kept].reset_index(drop=True),
+            n_first_mode=int(np.count_nonzero(kept[: self.n_first_mode])),
+            removed_ids=(
+                (*first, *self.ids[~kept & in_first].tolist()),
+                (*second, *self.ids[~kept & ~in_first].tolist()),
+            ),
+            stack=stack,
+        )
+
+
+def _renumbered(pairs: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """The pairs under new numbers, less those with a node whose number is -1."""
+    result, filled = np.empty_like(pairs), 0
+    for part in in_slices(len(pairs)):
+        renumbered = numbers.take(pairs[part], mode="clip")
+        kept = renumbered.compress((renumbered[:, 0] | renumbered[:, 1]) >= 0, axis=0)
+        result[filled : filled + len(kept)] = kept
+        filled += len(kept)
+    return result[:filled]
 
 
 def in_slices(length: int, size: int = 1 << 18) -> Iterator[slice]:
@@ -86,12 +168,7 @@ def in_slices(length: int, size: int = 1 << 18) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, length, size))
 
 
-def pair_keys(pairs: np.ndarray) -> np.ndarray:
-    """One integer for each pair, which sorts as the pairs do."""
-    return pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1]
-
-
 def distinct_keys(pairs: np.ndarray) -> np.ndarray:
     """Give the sorted keys, each once. `np.unique` would hash them, which takes far longer."""
-    keys = np.sort(pair_keys(pairs))
+    keys = np.sort(keys_of(pairs))
     return keys[np.diff(keys, prepend=-1) != 0]

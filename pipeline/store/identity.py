@@ -34,7 +34,7 @@ COUNTED_BY_THEIR_EFFECT = {
     *_keys("network", "missing strict min_weight unobserved non_respondents unlisted"),
     *_keys("network", "unobserved_codes no_tie_codes forbidden_codes lookalikes accept"),
     *_keys("network", "source target weight header layout id first_id mode node_columns"),
-    *_keys("network", "encoding delimiter decimal comments"),
+    *_keys("network", "encoding delimiter decimal comments by network_attributes"),
     "constraints.frozen",
 }
 _ALWAYS = COUNTED_BY_THEIR_EFFECT | {"cluster", "estimation.max_time", "estimation.criteria"}

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pipeline.config.network import flattened
 from pipeline.errors import InputError
 from pipeline.interface.api.calls import Settings, api_errors, api_messages, as_theta
 from pipeline.interface.api.inputs import Data, configured
@@ -25,6 +26,8 @@ def fit(
     directed: bool | None = None,
     covariates: Mapping[str, Any] | None = None,
     unobserved: Any = None,
+    by: str | None = None,
+    network_attributes: Any = None,
     constraints: str | None = None,
     offset_coef: Sequence[float] | float | None = None,
     target_stats: Sequence[float] | Mapping[str, float] | float | None = None,
@@ -43,13 +46,14 @@ def fit(
     ----------
     network
         A path, a pandas edge list, a networkx or igraph graph, or a scipy sparse matrix. With
-        `target_stats` it may be None.
+        `target_stats` it may be None. A list of these, or a dict by name, is a series of waves if
+        a term is temporal, and otherwise a sample of networks.
     terms
         As in a model file: ``["Arc", "Reciprocity", "Matching(region)"]``; or one of
         statnet's formulas: ``'edges + mutual + nodematch("region")'``.
     nodes
         Attributes and isolates: a path, a DataFrame, or a list of these. A graph's own
-        attributes are read too.
+        attributes are read too. Several networks may share a table, or have one each.
     directed
         By default what the graph or the file says, and otherwise true.
     covariates
@@ -58,6 +62,11 @@ def fit(
         or for an edge list in that of the node table.
     unobserved
         The pairs of which it is not known whether they are tied, in any of those forms.
+    by
+        The column that names the wave or the network of each row, in any of the tables. With it,
+        one long table of ties is several networks.
+    network_attributes
+        A path or a DataFrame with a row for each network. A graph's own attributes are read too.
     constraints
         As in statnet, such as ``"~odegrees"``.
     offset_coef
@@ -101,7 +110,7 @@ def fit(
     StorageError
         If the run folder cannot be read or written.
     """
-    data = Data(network, nodes, directed, covariates, unobserved)
+    data = Data(network, nodes, directed, covariates, unobserved, by, network_attributes)
     with api_errors():
         arguments: Settings = {
             "model": {
@@ -135,6 +144,8 @@ def fit(
 
 def _ties_in(network: Any) -> int:
     """Guesses the number of ties in a network object before it is read."""
+    if isinstance(network, list | tuple | Mapping):
+        return sum(map(_ties_in, flattened(network)))
     for method in ("number_of_edges", "ecount", "count_nonzero", "__len__"):
         if callable(getattr(type(network), method, None)):
             return int(getattr(network, method)())

@@ -33,6 +33,8 @@ def summary(
     directed: bool | None = None,
     covariates: Mapping[str, Any] | None = None,
     unobserved: Any = None,
+    by: str | None = None,
+    network_attributes: Any = None,
     own_terms: Mapping[str, Mapping[str, Any]] | None = None,
     offset_coef: Sequence[float] | float | None = None,
     settings: Settings | None = None,
@@ -44,12 +46,13 @@ def summary(
     term. Without, it gives a dict of the network's summaries and attributes, which prints as the
     command `describe` does. Unobserved pairs count as having no tie.
     """
-    data, messages = Data(network, nodes, directed, covariates, unobserved), api_messages(quiet)
+    data = Data(network, nodes, directed, covariates, unobserved, by, network_attributes)
+    messages = api_messages(quiet)
     with api_errors():
         model = {"terms": terms, "own_terms": own_terms, "offset_coef": offset_coef}
         config, source = configured("summary", data, settings, {"model": model})
         if not config.model.terms:
-            return Description(describe(config, messages, network, data.tables or None))
+            return Description(describe(config, messages, network, data.tables))
         # No node need be held for a count, so none that lacks a value is a reason to refuse.
         counting = config.model.model_copy(update={"missing_attributes": "zero"})
         config = config.model_copy(update={"model": counting})

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.config.load import Config
 from pipeline.preprocess.hubs import remove_hubs
-from pipeline.preprocess.read import join, read_edges
+from pipeline.preprocess.read import EdgeTable, join, read_edges
 from pipeline.preprocess.read.joining.node_table import read_node_table
 from pipeline.store import network_files
 from pipeline.store.own_files import OwnFiles
@@ -32,6 +32,7 @@ def vertices_of(config: Config) -> Vertices:
         update={"id": False, "missing": [], "non_respondents": None}
     )
     edges = read_edges(settings)
+    assert isinstance(edges, EdgeTable)  # such a config names one network
     numbers = pd.DataFrame({"vertex": np.arange(1, len(edges.ids) + 1)})
     network = join(edges, read_node_table([numbers], settings, ["vertex"]), settings, ["vertex"])
     kept, _ = remove_hubs(network, config.preprocess.max_degree)

@@ -144,6 +144,7 @@ def _subnetwork(
         attributes=network.attributes.iloc[nodes],
         directed=network.directed and not own.is_two_mode,
         n_first_mode=len(first) * own.is_two_mode,
+        stack=network.stack and network.stack.of_nodes(nodes),
     )
 
 

@@ -5,7 +5,7 @@ from math import inf
 
 from ergm_kernels.terms.forms import COVARIATE
 from pipeline.config.load import Config
-from pipeline.config.network import FORBIDDEN, NetworkSettings
+from pipeline.config.network import FORBIDDEN
 from pipeline.errors import InputError, SeveralFaultsError, did_you_mean, for_each
 from pipeline.preprocess.formula.freezing import marking_terms
 from pipeline.preprocess.formula.spelling import Attribute
@@ -27,21 +27,38 @@ def terms_of(config: Config, network: Network | None = None) -> list[ModelTerm]:
     try:
         return _terms_either_way(config, network, read)
     except InputError as error:
-        faults = [] if network else _faults_of_files(config.network, node_columns(read))
+        faults = [] if network else _faults_of_files(config, node_columns(read))
         if faults:
             raise SeveralFaultsError(*error.args, *faults) from None
         raise
 
 
-def _faults_of_files(files: NetworkSettings, columns: list[str]) -> list[str]:
+def is_series(config: Config) -> bool:
+    """Whether several networks are waves in time, as a temporal term says, and not a sample."""
+    return False
+
+
+def check_fits_several(config: Config) -> None:
+    """Refuse the settings that only a single network can have."""
+    single = {
+        "constraints.snowball": config.constraints.snowball,
+        "model.target_stats": config.model.target_stats is not None,
+        'method = "paper"': config.estimation.method == "paper",
+    }
+    for key in filter(single.get, single):
+        raise InputError(f"{key} is for one network, and several were given. Fit each by itself.")
+
+
+def _faults_of_files(config: Config, columns: list[str]) -> list[str]:
     """What else the user would hear of next, such as a mistyped column, if that is soon known."""
+    files = config.network
     with suppress(OSError):
         size = sum(path.stat().st_size for path in files.data_files)
         if columns and files.edges and size < _SOON_READ:
             from pipeline.preprocess.read import read_network
 
             try:
-                read_network(files, columns)
+                read_network(files, columns, is_series(config))
             except InputError as error:
                 return list(error.args)
     return []
@@ -84,7 +101,7 @@ def _terms(config: Config, directed: bool, read: list[Attribute]) -> list[ModelT
     if network.forbidden_codes:
         covariates.append(FORBIDDEN)
         model = model.model_copy(update={"fixed": model.fixed | {f"edgecov({FORBIDDEN})": -inf}})
-    is_of_r = network.edges and network.edges.suffix.lower() in _OF_R
+    is_of_r = any(path.suffix.lower() in _OF_R for path in network.edge_files)
 
     def checked(term: ModelTerm) -> list[ModelTerm]:
         read.extend(term.attributes)

@@ -18,7 +18,7 @@ from ergm_kernels.graphs.constraints import (
     Constraints,
     are_unobserved,
 )
-from ergm_kernels.graphs.free_pairs import FreePairs, pairs_of
+from ergm_kernels.graphs.free_pairs import FreePairs, keys_of, pairs_of
 from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, NON_RESPONDENT, OUT, Graph, build_graph
 from ergm_kernels.model import Model
 from ergm_kernels.terms.build import build_model
@@ -45,12 +45,16 @@ class Ties(NamedTuple):
     ids: np.ndarray  # the user's: integers or text
     arcs: np.ndarray
     roles: np.ndarray  # uint8 by node: see ergm_kernels.graphs.graph.NODE
-    waves: np.ndarray  # int32 by node
+    waves: np.ndarray  # int32 by node: its snowball wave, or the group that its ties stay within
     directed: bool
     n_first_mode: int
     levels: np.ndarray = FreePairs().levels
     open_levels: np.ndarray = FreePairs().open_levels
     exceptions: np.ndarray = FreePairs().exceptions
+    # As in `Stack`. For one network they are empty.
+    network_of: np.ndarray = np.zeros(0, np.int32)
+    person_of: np.ndarray = np.zeros(0, np.int32)
+    network_names: np.ndarray = np.zeros(0, str)
 
     @property
     def free(self) -> FreePairs:
@@ -135,8 +139,9 @@ class Problem:
     def fingerprints(self) -> dict[str, str]:
         """Hashes of the data as the model sees them, whatever the files looked like."""
         ties = self.ties
+        design = ties.arcs, ties.roles, ties.waves, self.rules.unobserved
         parts = {
-            "ties": (ties.arcs, ties.roles, ties.waves, self.rules.unobserved, *ties.free),
+            "ties": (*design, *ties.free, ties.network_of, ties.person_of),
             "attributes": (self.model.attributes, self.model.list_starts, self.model.list_items),
         }
         digests = {name: hashlib.sha256() for name in parts}
@@ -194,6 +199,12 @@ def build_problem(
     roles, waves = _roles_and_waves(network, encoded, limits)
     ids = network.ids.astype(str) if network.ids.dtype == object else network.ids
     ties = Ties(ids, network.arcs, roles, waves, network.directed, network.n_first_mode)
+    if stack := network.stack:
+        ties = ties._replace(
+            network_of=stack.network_of,
+            person_of=stack.person_of,
+            network_names=np.array(stack.names),
+        )
     problem = Problem(terms, ties, model, _rules(network, limits, max_degree)._replace(loops=loops))
     if problem.has_missing_ties and (limits.snowball or limits.citation or limits.fixed):
         key = "snowball" if limits.snowball else "citation" if limits.citation else "fixed"
@@ -212,7 +223,7 @@ def _rules(network: Network, limits: ConstraintSettings, max_degree: int | None)
             degrees = np.bincount(ends)
             if degrees.max() > bound:
                 raise InputError(
-                    f"constraints.{key} is {bound}, but node {network.ids[degrees.argmax()]} "
+                    f"constraints.{key} is {bound}, but node {network.name_of(degrees.argmax())} "
                     f"has degree {degrees.max()}."
                 )
     if not limits.mutual:
@@ -226,7 +237,7 @@ def _rules(network: Network, limits: ConstraintSettings, max_degree: int | None)
         MAX_NODES if fixed == IN_DEGREES else min(received, cap),
         not limits.mutual,
         bool(limits.snowball),
-        block_diagonal=bool(limits.blocks),
+        block_diagonal=bool(limits.blocks or network.stack),
         fixed=fixed,
         unobserved=np.sort(unobserved[:, 0] << 32 | unobserved[:, 1]),
         either_end=len(network.non_respondents) > 0
@@ -240,7 +251,7 @@ def _check_no_mutual(network: Network) -> None:
     sender, receiver = network.arcs.T.astype(np.int64)
     returned = np.isin(sender << 32 | receiver, receiver << 32 | sender) & (sender != receiver)
     if returned.any():
-        i, j = network.ids[network.arcs[returned.argmax()]]
+        i, j = map(network.name_of, network.arcs[returned.argmax()])
         raise InputError(f"constraints.mutual is false, but nodes {i} and {j} send to each other.")
 
 
@@ -267,17 +278,20 @@ def _roles_and_waves(
         waves = _groups(
             limits.blocks, network, encoded[Attribute(limits.blocks, CATEGORICAL)].values
         )
+    if network.stack:
+        groups = keys_of(np.c_[network.stack.network_of, waves])
+        waves = np.unique(groups, return_inverse=True)[1].astype(np.int32)
     roles[network.non_respondents] |= NON_RESPONDENT
     return roles, waves
 
 
 def _groups(column: str, network: Network, values: np.ndarray) -> np.ndarray:
     if np.isnan(values).any():
-        node = network.ids[np.isnan(values).argmax()]
+        node = network.name_of(np.isnan(values).argmax())
         raise InputError(f"constraints.blocks: node {node} has no value in column {column!r}.")
     across = values[network.arcs[:, 0]] != values[network.arcs[:, 1]]
     if across.any():
-        i, j = network.ids[network.arcs[across.argmax()]]
+        i, j = map(network.name_of, network.arcs[across.argmax()])
         raise InputError(
             f"constraints.blocks: nodes {i} and {j} are tied, but differ in {column!r}. Ties "
             f"between blocks: {across.sum():,}. Remove them, or use Matching({column}) instead."
@@ -290,7 +304,7 @@ def _stages(
 ) -> np.ndarray:
     values = encoded[Attribute(column, "continuous")].values
     if np.isnan(values).any():
-        node = network.ids[np.isnan(values).argmax()]
+        node = network.name_of(np.isnan(values).argmax())
         raise InputError(f"constraints.{key}: node {node} has no value in column {column!r}.")
     if values.min() == values.max():
         raise InputError(f"constraints.{key}: column {column!r} needs two values or more.")

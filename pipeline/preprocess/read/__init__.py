@@ -1,32 +1,31 @@
 """Reading a network and its attributes, however they were saved."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from pipeline.config.network import NetworkSettings
+from pipeline.config.network import NetworkSettings, flattened
 from pipeline.errors import InputError
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read.formats.detect import may_hold_attributes
 from pipeline.preprocess.read.formats.objects import rows_of
-from pipeline.preprocess.read.joining.assemble import join
-from pipeline.preprocess.read.joining.node_table import read_node_table, require_columns
-from pipeline.preprocess.read.joining.pair_files import read_covariate
-from pipeline.preprocess.read.meaning.no_alter import drop_gaps
-from pipeline.preprocess.read.meaning.other_columns import question_columns
-from pipeline.preprocess.read.meaning.relations import confirm_relation, select_rows
-from pipeline.preprocess.read.meaning.weights import apply_weights
-from pipeline.preprocess.read.meaning.yes_no_column import read_tie_column
+from pipeline.preprocess.read.joining import assemble
+from pipeline.preprocess.read.joining.node_table import read_node_table, require_columns, untied
+from pipeline.preprocess.read.meaning.ties import as_ties
 from pipeline.preprocess.read.records import EdgeTable, NodeTable
+from pipeline.preprocess.read.several.covariates import read_covariate
+from pipeline.preprocess.read.several.joining import join_each
+from pipeline.preprocess.read.several.sources import as_path, is_collection, members_of, opened
+from pipeline.preprocess.read.several.ties import Several, of_long_file, of_members
+from pipeline.preprocess.read.values import spell
 
 __all__ = [
     "EdgeTable",
     "NodeTable",
+    "Several",
     "join",
     "network_from_object",
     "node_table_of",
@@ -39,28 +38,55 @@ __all__ = [
 ]
 
 
-def read_edges(settings: NetworkSettings, obj: Any = None) -> EdgeTable:
-    """The ties in a path or an object, or else in the file `settings.edges`."""
-    if (source := settings.edges if obj is None else _as_path(obj)) is None:
+def read_edges(
+    settings: NetworkSettings, obj: Any = None, series: bool = False
+) -> EdgeTable | Several:
+    """The ties in a path or an object, or else in `settings.edges`. Several may be a `series`."""
+    if (source := settings.edges if obj is None else obj) is None:
         raise InputError("network.edges must name the file of ties.")
-    return _as_ties(rows_of(source, settings), settings)
+    source = opened(source, settings)
+    if (members := members_of(source, settings.relation)) is not None:
+        return of_members(members, source, settings, series)
+    edges = as_ties(rows_of(source, settings), settings)
+    return edges if settings.by is None else of_long_file(edges, settings, series)
 
 
 def read_nodes(settings: NetworkSettings, columns: Sequence[str]) -> NodeTable | None:
     """The ids and the named attributes in the files `settings.nodes`; None if there are none."""
     if not settings.node_files:
         return None
-    nodes = read_node_table(settings.node_files, settings, columns)
+    nodes = node_table_of(None, settings, columns)
     # A mistyped name need not wait for a long list of ties to be read.
     lacking = not all(any(c in file.attributes for file in nodes.files) for c in columns)
-    if lacking and settings.edges and not may_hold_attributes(settings.edges, settings):
+    ties = settings.edge_files
+    if lacking and ties and not may_hold_attributes(ties[0], settings):
         require_columns(columns, nodes.files)
     return nodes
 
 
-def read_network(settings: NetworkSettings, columns: Sequence[str]) -> Network:
+def join(
+    edges: EdgeTable | Several,
+    nodes: NodeTable | None,
+    settings: NetworkSettings,
+    columns: Sequence[str],
+) -> Network:
+    """The network, or several as one, with the attributes named in `columns`."""
+    if isinstance(edges, Several):
+        return join_each(edges, nodes or NodeTable([]), settings, columns)
+    of_several = {
+        "network.network_attributes": settings.network_attributes,
+        "A dict of node tables": nodes and any(isinstance(file.key, str) for file in nodes.files),
+    }
+    for what in filter(of_several.get, of_several):
+        raise InputError(f"{what} is for several networks, but {edges.places.name} is one.")
+    return assemble.join(edges, nodes, settings, columns)
+
+
+def read_network(
+    settings: NetworkSettings, columns: Sequence[str], series: bool = False
+) -> Network:
     nodes = read_nodes(settings, columns)
-    return join(read_edges(settings), nodes, settings, columns)
+    return join(read_edges(settings, None, series), nodes, settings, columns)
 
 
 def read_without_ties(
@@ -74,10 +100,12 @@ def read_for_targets(
     obj: Any, nodes: Any, settings: NetworkSettings, columns: Sequence[str]
 ) -> Network:
     """As `network_from_object`, but the network may have no ties, or be None."""
+    if is_collection(obj) or settings.by:
+        raise InputError("model.target_stats is for one network, and several were given.")
     table = node_table_of(nodes, settings, columns)
     if obj is not None:
-        rows = rows_of(_as_path(obj), settings)
-        return join(_as_ties(rows, settings) if len(rows.ends) else rows, table, settings, columns)
+        rows = rows_of(as_path(obj), settings)
+        return join(as_ties(rows, settings) if len(rows.ends) else rows, table, settings, columns)
     if not table.files:
         raise InputError("model.target_stats needs a table of the nodes: set network.nodes.")
     if settings.directed is None:
@@ -91,51 +119,31 @@ def read_for_targets(
 def _untied(
     nodes: NodeTable, settings: NetworkSettings, columns: Sequence[str], n_first_mode: int = 0
 ) -> Network:
-    first = nodes.files[0]
-    named = settings.id is not False and bool(first.id_columns)
-    ids = pd.unique(first.id_columns[0].ids) if named else np.arange(1, first.n_rows + 1)
-    no_ties = np.zeros((0, 2), np.int32)
-    edges = EdgeTable(first.places, ids, no_ties, declared=True, n_first_mode=n_first_mode)
-    return join(edges, nodes, settings, columns)
+    if settings.by:
+        raise InputError("network.by needs network.edges, though its networks may have no ties.")
+    return join(untied(nodes.files[0], settings, n_first_mode), nodes, settings, columns)
 
 
 def network_from_object(
-    obj: Any, nodes: Any, settings: NetworkSettings, columns: Sequence[str]
+    obj: Any, nodes: Any, settings: NetworkSettings, columns: Sequence[str], series: bool = False
 ) -> Network:
-    """A network from a path, a pandas edge list, a networkx or igraph graph, or a matrix.
+    """A network from a path, a pandas edge list, a graph or a matrix, or a list or dict of these.
 
-    `nodes` is a path, a DataFrame, a list of these, or None for `settings.nodes`.
+    `nodes` is a path, a DataFrame, a list or dict of these, or None for `settings.nodes`.
     """
     table = node_table_of(nodes, settings, columns)
-    return join(read_edges(settings, obj), table, settings, columns)
+    return join(read_edges(settings, obj, series), table, settings, columns)
 
 
 def node_table_of(nodes: Any, settings: NetworkSettings, columns: Sequence[str]) -> NodeTable:
-    sources = settings.node_files if nodes is None else nodes
-    sources = [_as_path(item) for item in (sources if isinstance(sources, list) else [sources])]
-    for source in sources:
+    given: Any = settings.nodes if nodes is None else nodes
+    items: dict[Any, Any] = dict(enumerate(given if is_collection(given) else [given]))
+    if isinstance(given, Mapping):
+        items = {spell(name): item for name, item in given.items()}
+    keyed = [(key, as_path(source)) for key, item in items.items() for source in flattened(item)]
+    for _, source in keyed:
         if not isinstance(source, Path | pd.DataFrame):
             raise InputError(f"nodes must be a path or a DataFrame, not {type(source).__name__}.")
-    return read_node_table(sources, settings, columns)
-
-
-def _as_path(obj: Any) -> Any:
-    return Path(obj).expanduser() if isinstance(obj, str | os.PathLike) else obj
-
-
-def _as_ties(rows: EdgeTable, settings: NetworkSettings) -> EdgeTable:
-    edges = _with_ties(rows)
-    edges = _with_ties(read_tie_column(drop_gaps(select_rows(edges, settings), settings), settings))
-    confirm_relation(edges, settings)
-    question_columns(edges, settings)
-    edges = apply_weights(edges, settings)
-    if not len(edges.ends):
-        raise InputError(f"{edges.places.name} holds no observed ties.")
-    return replace(edges, tie_columns=())
-
-
-def _with_ties(edges: EdgeTable) -> EdgeTable:
-    if not len(edges.ends):
-        which = f" of the relation {edges.relation!r}" if edges.relation else ""
-        raise InputError(f"{edges.places.name} holds no ties{which}.")
-    return edges
+    table = read_node_table([source for _, source in keyed], settings, columns)
+    files = [replace(file, key=key) for file, (key, _) in zip(table.files, keyed, strict=True)]
+    return replace(table, files=files)

@@ -112,7 +112,7 @@ def heads_a_survey(names: list[str]) -> bool:
 
 
 def expected_header(settings: NetworkSettings) -> Expected:
-    keys = (settings.source, *settings.targets, settings.weight, *settings.where)
+    keys = (settings.source, *settings.targets, settings.weight, settings.by, *settings.where)
     named = {fold(key) for key in keys if isinstance(key, str) and not key.isdecimal()}
 
     def score(names: list[str]) -> int:

@@ -22,6 +22,24 @@ class IdColumn:
 
 
 @dataclass(frozen=True)
+class Networks:
+    """What the column `network.by` of a file says: the network that each row or id is in."""
+
+    names: list[str]
+    codes: np.ndarray  # into `names`; -1 for a network that `network.where` leaves out
+    in_order: bool  # the order of the names is one that waves can have
+
+    def take(self, rows: np.ndarray) -> "Networks":
+        return replace(self, codes=self.codes[rows])
+
+    def split(self) -> dict[str, np.ndarray]:
+        """The rows of each network, in order."""
+        order = np.argsort(self.codes, kind="stable")
+        starts = np.searchsorted(self.codes[order], np.arange(len(self.names)))
+        return dict(zip(self.names, np.split(order, starts)[1:], strict=True))
+
+
+@dataclass(frozen=True)
 class NodeFile:
     places: Places
     n_rows: int
@@ -32,6 +50,19 @@ class NodeFile:
     mode_is_certain: bool = False
     value_labels: dict[str, ValueLabels] = field(default_factory=dict)  # as `attributes`
     level_orders: dict[str, list[str]] = field(default_factory=dict)  # likewise
+    networks: Networks | None = None  # by row
+    key: int | str = 0  # its place in network.nodes, or its name there
+
+    def take(self, rows: np.ndarray) -> "NodeFile":
+        return replace(
+            self,
+            places=self.places.take(rows),
+            n_rows=len(rows),
+            id_columns=[replace(column, ids=column.ids[rows]) for column in self.id_columns],
+            attributes={name: cells.take(rows) for name, cells in self.attributes.items()},
+            mode=self.mode and self.mode.take(rows),
+            networks=None,
+        )
 
     def first(self, rows: int) -> "NodeFile":
         attributes = {name: cells[:rows] for name, cells in self.attributes.items()}
@@ -70,6 +101,7 @@ class Respondents:
     places: Places
     ids: np.ndarray
     answered: np.ndarray | bool = True  # False for a row that network.where did not choose
+    networks: Networks | None = None  # by row
 
 
 @dataclass(frozen=True)
@@ -102,6 +134,8 @@ class EdgeTable:
     value_labels: dict[str, ValueLabels] = field(default_factory=dict)  # as `attributes`
     level_orders: dict[str, list[str]] = field(default_factory=dict)  # likewise
     respondents: Respondents | None = None
+    networks: Networks | None = None  # by id, in a long file, where an id has a place in each
+    about: dict[str, str] = field(default_factory=dict)  # the attributes of a graph itself
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -139,6 +173,7 @@ class EdgeTable:
             rest.with_marks(lambda pairs: position[pairs[~gone[pairs].any(axis=1)]]),
             ids=self.ids[~gone],
             other_ids=None if self.other_ids is None else self.other_ids[~gone],
+            networks=self.networks and self.networks.take(~gone),
             ends=position[rest.ends],
             left_out=position[rest.left_out],
         )

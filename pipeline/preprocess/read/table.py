@@ -106,6 +106,11 @@ class Table:
             raise InputError(f"{self.name} has {len(found)} columns named {name!r}. Rename one.")
         return found[0] if found else None
 
+    def titled(self, name: str | None) -> int | None:
+        """The column that has this title, if there is one."""
+        titles = [fold(self.title(column)) for column in range(self.width)]
+        return titles.index(fold(name)) if name and fold(name) in titles else None
+
     def find(self, column: str | int, key: str) -> int:
         """The column that a key of [network] gives by name or position."""
         if isinstance(column, int):
@@ -302,7 +307,13 @@ class Places:
 
     @property
     def lines(self) -> np.ndarray:
-        return np.concatenate([np.zeros(0, int), *self.chunks])
+        parts = (np.arange(c.start, c.stop) if isinstance(c, range) else c for c in self.chunks)
+        return np.concatenate([np.zeros(0, int), *parts])
+
+    def take(self, rows: np.ndarray) -> "Places":
+        if len(self.chunks) != 1 or isinstance(self.chunks[0], range):
+            self.chunks = [self.lines]  # once, and not for each network of a long file
+        return Places(self.name, self.unit, [np.asarray(self.chunks[0])[rows]])
 
     def only(self, kept: np.ndarray) -> "Places":
         parts = np.split(kept, np.cumsum([len(lines) for lines in self.chunks]))

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pipeline.preprocess.network import Network
-from pipeline.preprocess.read import EdgeTable, NodeTable
+from pipeline.preprocess.read import EdgeTable, NodeTable, Several
 from pipeline.preprocess.read.table import fold
 from pipeline.preprocess.read.values import spell
 
 _LEVELS_SHOWN = 10
 
 
-def all_columns(edges: EdgeTable, nodes: NodeTable | None) -> list[str]:
+def all_columns(edges: EdgeTable | Several, nodes: NodeTable | None) -> list[str]:
     """Every named column that is not an id."""
     names = []
     for file in nodes.files if nodes else []:
@@ -25,7 +25,8 @@ def all_columns(edges: EdgeTable, nodes: NodeTable | None) -> list[str]:
         names += [
             name for name in file.names if fold(name) not in ids and file.names.count(name) == 1
         ]
-    return [name for name in dict.fromkeys([*names, *edges.attributes]) if name.strip()]
+    first = next(iter(edges.ties.values())) if isinstance(edges, Several) else edges
+    return [name for name in dict.fromkeys([*names, *first.attributes]) if name.strip()]
 
 
 def summarise_attributes(network: Network, categorical: Collection[str]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from pipeline.errors import InputError
 from pipeline.files import plain
 from pipeline.preprocess.download import fetch_missing
 from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
-from pipeline.preprocess.model.declared import terms_of
+from pipeline.preprocess.model.declared import is_series, terms_of
 from pipeline.preprocess.model.problem import attributes_needed, node_columns
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import join, node_table_of, read_edges, read_network
@@ -33,11 +33,12 @@ def describe(
     files, seed = config.network, config.estimation.seed
     terms = terms_of(config) if config.model.terms else []
     needed = attributes_needed(terms, config.constraints)
+    series = bool(terms) and is_series(config)
     fetch_missing(files, progress=not reporter.quiet)
     if columns := node_columns(needed):
-        whole = read_network(files, columns)
+        whole = read_network(files, columns, series)
     else:
-        whole = _with_all_attributes(files, reporter, ties, tables)
+        whole = _with_all_attributes(files, series, reporter, ties, tables)
     for note in whole.notes:
         reporter.say(note)
     for warning in whole.warnings:
@@ -64,9 +65,9 @@ def describe(
 
 
 def _with_all_attributes(
-    files: NetworkSettings, reporter: Reporter, ties: Any, tables: Any
+    files: NetworkSettings, series: bool, reporter: Reporter, ties: Any, tables: Any
 ) -> Network:
-    nodes, edges = node_table_of(tables, files, []), read_edges(files, ties)
+    nodes, edges = node_table_of(tables, files, []), read_edges(files, ties, series)
     if columns := all_columns(edges, nodes):
         try:
             return join(edges, node_table_of(tables, files, columns), files, columns)

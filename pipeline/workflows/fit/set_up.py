@@ -185,7 +185,8 @@ def _ready_for_reading(config: Config, cluster: Cluster) -> int:
         path.stat().st_size * (_PACKING if path.suffix.lower() in _PACKED else 1)
         for path in _data_files(config)
     )
-    if text < _SMALL_BYTES or not (config.network.edges and config.network.edges.is_file()):
+    ties = config.network.edge_files
+    if text < _SMALL_BYTES or not (ties and all(map(Path.is_file, ties))):
         # So that a mistake is named now, and not after hours in the queue.
         problem, _ = graph.problem_task(config).compute(scheduler="sync")
         cluster.expect(planner.chain_count(config.estimation, len(problem.ties.arcs)))

@@ -18,6 +18,7 @@ from pipeline.config.simulate import GeneratedAttribute
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.frozen_pairs import unobserved_pairs
 from pipeline.preprocess.graph import problem_task
+from pipeline.preprocess.model.declared import is_series
 from pipeline.preprocess.model.problem import Problem, Ties
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import read_network, read_without_ties
@@ -202,7 +203,7 @@ def _nodes(config: Config, columns: Sequence[str]) -> Network:
     silent = made.get((files.non_respondents or "").casefold())
     files = files.model_copy(update={"non_respondents": None}) if silent else files
     if files.edges:
-        network = read_network(files, read)
+        network = read_network(files, read, is_series(config))
     elif files.node_files:
         network = read_without_ties(files, read, settings.first_mode or 0)
     else:

@@ -1,7 +1,6 @@
 """The node table beside simulated networks, with which the model can be fitted to them."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from pipeline.config.load import Config
 from pipeline.errors import InputError
 from pipeline.preprocess.graph import problem_task
 from pipeline.preprocess.hubs import remove_hubs
-from pipeline.preprocess.model.declared import terms_of
+from pipeline.preprocess.model.declared import is_series, terms_of
 from pipeline.preprocess.model.problem import Ties, attributes_needed, node_columns
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import read_for_targets, read_network
@@ -44,8 +43,10 @@ def attributes_of_run(config: Config, record: RunRecord) -> tuple[pd.DataFrame |
     if not columns or not (files.edges or (has_targets and files.nodes)):
         return None, []
     try:
-        read = partial(read_for_targets, files.edges, None) if has_targets else read_network
-        network = read(files, columns)
+        if has_targets:
+            network = read_for_targets(files.edges, None, files, columns)
+        else:
+            network = read_network(files, columns, is_series(config))
         if _is_the_fitted_one(network, config, record):
             return attributes_of(network, config), []
         reason = "the files have changed since the fit."

@@ -15,8 +15,7 @@ from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.encode import encode
 from pipeline.preprocess.graph import problem_task
-from pipeline.preprocess.read import network_from_object
-from pipeline.preprocess.read.joining.pair_files import read_covariate
+from pipeline.preprocess.read import network_from_object, read_covariate
 from tests.preprocess.read.files import lines, pairs, read, save, unobserved
 
 ARCS = [(1, 2), (1, 3), (2, 1), (3, 4), (4, 2), (5, 1)]

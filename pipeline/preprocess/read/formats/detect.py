@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -22,6 +23,7 @@ from pipeline.preprocess.read.formats import (
     ucinet,
 )
 from pipeline.preprocess.read.formats.adjacency_list import read_adjacency_list
+from pipeline.preprocess.read.formats.r_objects import RFile
 from pipeline.preprocess.read.formats.sif import read_sif
 from pipeline.preprocess.read.formats.stata_spss import labelled_table
 from pipeline.preprocess.read.headers import expected_header
@@ -32,6 +34,8 @@ from pipeline.preprocess.read.layouts.survey import read_survey
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.source import byte_chunks, head_of, text_head
 from pipeline.preprocess.read.table import Expected, Table
+
+Source: TypeAlias = Path | pd.DataFrame | RFile
 
 
 @dataclass(frozen=True)
@@ -94,19 +98,21 @@ def _starting(head: bytes, path: Path) -> Format | None:
     return next((kind for kind in FORMATS if re.match(kind.start, head)), None)
 
 
-def open_table(source: Path | pd.DataFrame, settings: NetworkSettings, expected: Expected) -> Table:
+def open_table(source: Source, settings: NetworkSettings, expected: Expected) -> Table:
     if isinstance(source, pd.DataFrame):
         return sheets.frame_table(source)
+    if isinstance(source, RFile):
+        return r_data.r_table(source, settings, expected)
     kind = file_format(source, settings.encoding)
     if kind.table is None:
         raise InputError(f"{source} holds a network ({kind.name}), where a table was expected.")
     return kind.table(source, settings, expected)
 
 
-def read_rows(
-    source: Path | pd.DataFrame, settings: NetworkSettings, valued: bool = False
-) -> EdgeTable:
+def read_rows(source: Source, settings: NetworkSettings, valued: bool = False) -> EdgeTable:
     """Every row or cell that may be a tie. With `valued`, a third column holds their weights."""
+    if isinstance(source, RFile) and (edges := r_data.read_r_network(source, settings)):
+        return edges
     if isinstance(source, Path):
         kind = file_format(source, settings.encoding)
         if kind.network and (edges := kind.network(source, settings)):
@@ -114,8 +120,10 @@ def read_rows(
     table = open_table(source, settings, expected_header(settings))
     if settings.layout == "sif":
         raise InputError('network.layout = "sif" is for text without network.source or target.')
-    edges = None if valued else read_survey(table, settings) or read_roster(table, settings)
-    edges = edges or read_matrix(table, settings) or read_edge_list(table, settings, valued)
+    edges = None if valued else read_survey(table, settings)
+    if not edges and table.titled(settings.by) is None:  # a matrix holds one network
+        edges = (None if valued else read_roster(table, settings)) or read_matrix(table, settings)
+    edges = edges or read_edge_list(table, settings, valued)
     return replace(edges, relation=edges.relation or table.relation)
 
 

@@ -16,7 +16,7 @@ from pipeline.preprocess.read.meaning.relations import MOST_KINDS, tie_column
 from pipeline.preprocess.read.meaning.weights import na_is_unobserved, tie_values
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.table import Places, fold
-from pipeline.preprocess.read.values import as_texts, examples, is_word
+from pipeline.preprocess.read.values import as_texts, examples, is_word, spell
 
 _NAMES = ("vertex.names", "name", "_nx_name", "label", "id")
 
@@ -37,6 +37,11 @@ def by_name(records: list[dict]) -> dict[str, list]:
     return {str(key): [record.get(key) for record in records] for key in keys}
 
 
+def single_values(attributes: dict) -> dict[str, str]:
+    """Those of a graph's own attributes that are one number or one text."""
+    return {str(key): spell(value) for key, value in attributes.items() if np.isscalar(value)}
+
+
 def from_networkx(graph: Any, settings: NetworkSettings, name: str, numbered: bool) -> EdgeTable:
     position = {node: index for index, node in enumerate(graph)}
     ties = list(graph.edges(data=True))
@@ -52,7 +57,7 @@ def from_networkx(graph: Any, settings: NetworkSettings, name: str, numbered: bo
         by_name([values for *_, values in ties]),
         numbered,
     )
-    return from_graph(parts, settings)
+    return replace(from_graph(parts, settings), about=single_values(graph.graph))
 
 
 def from_igraph(graph: Any, settings: NetworkSettings) -> EdgeTable:
@@ -65,7 +70,8 @@ def from_igraph(graph: Any, settings: NetworkSettings) -> EdgeTable:
         {key: graph.es[key] for key in graph.es.attributes()},
         numbered=True,
     )
-    return from_graph(parts, settings)
+    about = single_values({key: graph[key] for key in graph.attributes()})
+    return replace(from_graph(parts, settings), about=about)
 
 
 def from_graph(graph: Graph, settings: NetworkSettings) -> EdgeTable:

@@ -1,20 +1,18 @@
 """Ties in a file or in one of Python's objects."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.formats import graphs, sparse
-from pipeline.preprocess.read.formats.detect import read_rows
+from pipeline.preprocess.read.formats.detect import Source, read_rows
 from pipeline.preprocess.read.records import EdgeTable
 
 
 def rows_of(obj: Any, settings: NetworkSettings, valued: bool = False) -> EdgeTable:
-    if isinstance(obj, Path | pd.DataFrame):
+    if isinstance(obj, Source):
         return read_rows(obj, settings, valued)
     if _is_of(obj, "networkx", "is_directed"):
         return graphs.from_networkx(obj, settings, "The graph", numbered=False)

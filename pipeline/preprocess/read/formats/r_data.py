@@ -11,8 +11,8 @@ import pandas as pd
 from pipeline.config.expressions import unquoted
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError, did_you_mean
-from pipeline.preprocess.read.formats.graphs import Graph, by_name, from_graph
-from pipeline.preprocess.read.formats.r_objects import RObject, saved_objects
+from pipeline.preprocess.read.formats.graphs import Graph, by_name, from_graph, single_values
+from pipeline.preprocess.read.formats.r_objects import RFile, RObject, saved_objects
 from pipeline.preprocess.read.formats.sheets import choose_table, frame_table
 from pipeline.preprocess.read.formats.sparse import from_sparse
 from pipeline.preprocess.read.ids import as_ids, check_declared_size
@@ -22,9 +22,10 @@ from pipeline.preprocess.read.table import Expected, Table, fold
 from pipeline.preprocess.read.values import as_number, is_number, spell
 
 _SPARSE = {f"{values}{shape}{order}Matrix" for values in "dln" for shape in "gst" for order in "CT"}
+_STATNET_OWN = ("n", "mnext", "directed", "hyper", "loops", "multiple", "bipartite")
 
 
-def read_r_network(path: Path, settings: NetworkSettings) -> EdgeTable | None:
+def read_r_network(path: Path | RFile, settings: NetworkSettings) -> EdgeTable | None:
     """Read a network, or return None for a data frame or a dense matrix, which are tables."""
     with _reading(path):
         objects = dict(_objects(_saved(path, settings)))
@@ -45,7 +46,25 @@ def read_r_network(path: Path, settings: NetworkSettings) -> EdgeTable | None:
         return replace(edges, relation=title or None)
 
 
-def r_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
+def r_list(file: RFile, relation: object) -> list[tuple[str, RFile]] | None:
+    """The named networks of the list that is all the file holds, or that `relation` names."""
+    with _reading(file):
+        held = {title: obj for title, obj in file.objects.items() if any(_objects({title: obj}))}
+        if relation is not None and list(held) != [""]:
+            held = {title: obj for title, obj in held.items() if fold(title) == fold(str(relation))}
+        elif relation is not None:  # it chooses an element
+            return None
+        if len(held) != 1 or _holds_ties(whole := next(iter(held.values()))):
+            return None
+        items, is_frame = whole.items(), lambda obj: "data.frame" in obj.classes
+        # A data set may be a list of its ties and a data frame of its nodes.
+        if not all(map(_holds_ties, items)) or len(set(map(is_frame, items))) > 1:
+            return None
+        names = whole.attribute("names") or [""] * len(items)
+        return [(n, RFile(file.name, {"": obj})) for n, obj in zip(names, items, strict=True)]
+
+
+def r_table(path: Path | RFile, settings: NetworkSettings, expected: Expected) -> Table:
     with _reading(path):
         saved = saved_objects(path) if expected.of_nodes else _saved(path, settings)
         objects = {title: obj for title, obj in _objects(saved) if _is_table(obj)}
@@ -65,7 +84,7 @@ def r_table(path: Path, settings: NetworkSettings, expected: Expected) -> Table:
     return replace(tables[title], relation=relation)
 
 
-def _saved(path: Path, settings: NetworkSettings) -> dict[str, RObject]:
+def _saved(path: Path | RFile, settings: NetworkSettings) -> dict[str, RObject]:
     """A file's objects. For a relation `net %n% name`, only what that network keeps as `name`.
 
     If it keeps no such thing, an object of that name will do.
@@ -87,7 +106,7 @@ def _saved(path: Path, settings: NetworkSettings) -> dict[str, RObject]:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def _reading(path: Path | RFile) -> Iterator[None]:
     try:
         yield
     except (LookupError, ValueError, TypeError, AttributeError, OverflowError) as error:
@@ -101,10 +120,14 @@ def _is_table(obj: RObject) -> bool:
     return "data.frame" in obj.classes or (obj.kind != "VEC" and len(obj.attribute("dim")) == 2)
 
 
+def _holds_ties(obj: RObject) -> bool:
+    return _is_table(obj) or bool({"network", "igraph", *_SPARSE} & set(obj.classes))
+
+
 def _objects(objects: dict[str, RObject], depth: int = 0) -> Iterator[tuple[str, RObject]]:
     """Yield the objects that can hold ties or nodes. Waves and relations often come in a list."""
     for title, obj in objects.items():
-        if _is_table(obj) or {"network", "igraph", *_SPARSE} & set(obj.classes):
+        if _holds_ties(obj):
             yield title, obj
         elif depth < 2 and obj.classes in ([], ["list"], ["network.list"]):
             names = obj.attribute("names") or [""] * len(obj.items())
@@ -138,6 +161,7 @@ def _statnet(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
         from_graph(graph, settings),
         n_first_mode=n_first_mode,
         of_statnet=True,
+        about=single_values({k: v for k, v in about.items() if k not in _STATNET_OWN}),
         value_labels={key: one.value_labels() for key, one in known.items()},
         level_orders={key: _order_of_digits(values) for key, values in of_nodes.items()},
     )
@@ -174,7 +198,7 @@ def _igraph(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
     )
     nodes = list(range(1, size + 1))
     graph = Graph(name, nodes, ends, bool(directed.value()), of_nodes, of_ties, numbered=True)
-    return from_graph(graph, settings)
+    return replace(from_graph(graph, settings), about=single_values(_record(parts[8].items()[1])))
 
 
 def _sparse(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:

@@ -81,6 +81,17 @@ class RObject:
         return dict(zip(map(spell, labels.values()), labels.attribute("names"), strict=False))
 
 
+@dataclass(frozen=True, eq=False)
+class RFile:
+    """An R file that has been parsed, or one element of a list in it."""
+
+    name: str
+    objects: dict[str, RObject]
+
+    def __str__(self) -> str:
+        return self.name
+
+
 def _text(node: Any) -> str | None:
     return None if node.value is None else decode(node.value)[0]
 
@@ -93,10 +104,12 @@ def _tagged(node: Any) -> Iterator[tuple[str, RObject]]:
         node = rest
 
 
-def saved_objects(path: Path) -> dict[str, RObject]:
+def saved_objects(path: Path | RFile) -> dict[str, RObject]:
     """The objects of a file, by name. The one object of an .rds file has no name."""
     from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
 
+    if isinstance(path, RFile):
+        return path.objects
     content = whole_bytes(path)
 
     def bounded(kind: bytes, state: Any) -> Any:

@@ -151,7 +151,7 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
 
 
 def choose_table(
-    path: Path,
+    path: object,
     heads: dict[str, list[list[str]]],
     noun: str,
     settings: NetworkSettings,

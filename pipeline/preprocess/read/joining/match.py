@@ -27,7 +27,7 @@ class RowIds:
 def row_ids(file: NodeFile, edges: EdgeTable, settings: NetworkSettings) -> RowIds:
     """Find the id column by which one agrees with the ties, or else go by the rows' order."""
     name = file.places.name
-    if goes_by_order(settings):
+    if goes_by_order(settings) and not file.id_columns:
         return _by_order(file, edges, settings)
     if file.n_rows == 0:
         raise InputError(f"{name} has no rows.")

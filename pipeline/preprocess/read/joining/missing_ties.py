@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ergm_kernels.graphs.free_pairs import keys_of
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.network import Network, pair_keys
+from pipeline.preprocess.network import Network
 from pipeline.preprocess.read.joining.pair_files import read_pairs
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.table import ValueLabels
@@ -87,7 +88,7 @@ def with_missing_ties(
                 f"but it is a tie in {name}. Delete it from one of them."
             )
         pairs = np.concatenate([pairs, listed])
-    pairs = pairs[np.unique(pair_keys(pairs), return_index=True)[1]]
+    pairs = pairs[np.unique(keys_of(pairs), return_index=True)[1]]
     # What a non-respondent already stands for is not listed a second time.
     pairs = pairs[~(silent[pairs[:, 0]] if network.directed else silent[pairs].all(axis=1))]
     network.notes.append(
@@ -101,5 +102,5 @@ def with_missing_ties(
 def _are_tied(pairs: np.ndarray, arcs: np.ndarray) -> np.ndarray:
     if not len(pairs) or not len(arcs):
         return np.zeros(len(pairs), bool)
-    keys, wanted = pair_keys(arcs), pair_keys(pairs)
+    keys, wanted = keys_of(arcs), keys_of(pairs)
     return keys.take(np.searchsorted(keys, wanted), mode="clip") == wanted

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError, did_you_mean, for_each
 from pipeline.preprocess.read.formats.detect import open_table
 from pipeline.preprocess.read.ids import as_ids, compact, number_ids
-from pipeline.preprocess.read.records import IdColumn, NodeFile, NodeTable
+from pipeline.preprocess.read.meaning.networks import networks_in
+from pipeline.preprocess.read.meaning.relations import tie_column
+from pipeline.preprocess.read.records import EdgeTable, IdColumn, NodeFile, NodeTable
 from pipeline.preprocess.read.table import Expected, Table, fold
 from pipeline.preprocess.read.values import examples, is_number, is_word
 
@@ -32,6 +35,14 @@ def read_node_table(
         nodes.notes.extend(table.notes)
         nodes.warnings.extend(table.warnings)
     return nodes
+
+
+def untied(file: NodeFile, settings: NetworkSettings, n_first_mode: int = 0) -> EdgeTable:
+    """A network of a table's nodes and no ties."""
+    named = settings.id is not False and bool(file.id_columns)
+    ids = pd.unique(file.id_columns[0].ids) if named else np.arange(1, file.n_rows + 1)
+    no_ties = np.zeros((0, 2), np.int32)
+    return EdgeTable(file.places, ids, no_ties, declared=True, n_first_mode=n_first_mode)
 
 
 def columns_to_read(settings: NetworkSettings, columns: Sequence[str]) -> list[str]:
@@ -70,7 +81,7 @@ def _bare(name: str) -> str:
 
 def _open(source: Path | pd.DataFrame, settings: NetworkSettings, columns: Sequence[str]) -> Table:
     given = settings.node_columns
-    keys = (*(given or columns), settings.id, settings.mode)
+    keys = (*(given or columns), settings.id, settings.mode, settings.by)
     wanted = {fold(key) for key in keys if isinstance(key, str)}
 
     def score(names: list[str]) -> int:
@@ -122,10 +133,11 @@ def mode_column(table: Table, settings: NetworkSettings) -> int | None:
 def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> NodeFile:
     found = {name: c for name in columns if (c := table.lookup(name)) is not None}
     mode = mode_column(table, settings)
-    modes = [] if mode is None else [mode]
-    candidates = _id_columns(table, settings, {*found.values(), *modes})
+    by = table.lookup(settings.by) if settings.by else None
+    taken = [*found.values(), *(column for column in (mode, by) if column is not None)]
+    candidates = _id_columns(table, settings, set(taken))
     # Counting the rows takes at least one column.
-    used = list(dict.fromkeys([*candidates, *found.values(), *modes])) or [0]
+    used = list(dict.fromkeys([*candidates, *taken])) or [0]
     whole, places = table.whole(used)
     cells = dict(zip(used, whole, strict=True))
     id_columns = []
@@ -137,6 +149,12 @@ def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> No
         if labels := table.value_labels.get(column):
             named = as_ids(labels.get(str(code), code) for code in id_columns[-1].ids)
             id_columns.append(replace(id_columns[-1], ids=named))
+    networks = None
+    if by is not None:
+        of_rows = tie_column(
+            table.title(by), cells[by].combine_chunks(), table.value_labels.get(by)
+        )
+        networks = networks_in(of_rows, places, table.level_orders.get(by), {}, settings)
     return NodeFile(
         places,
         sum(map(len, places.chunks)),
@@ -147,4 +165,5 @@ def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> No
         mode is not None and (settings.mode is not None or table.names[mode] != _MODE_NAMES[-1]),
         {name: table.value_labels[c] for name, c in found.items() if c in table.value_labels},
         {name: table.level_orders[c] for name, c in found.items() if c in table.level_orders},
+        networks,
     )

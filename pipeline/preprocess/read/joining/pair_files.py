@@ -2,16 +2,18 @@
 
 import json
 import re
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pipeline.config.network import FORBIDDEN, Covariate, Given, NetworkSettings
+from ergm_kernels.graphs.free_pairs import keys_of
+from pipeline.config.network import Covariate, Given, NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.network import Network, pair_keys
+from pipeline.preprocess.network import Network
 from pipeline.preprocess.read.doubts import no_answer_codes, refuse_unless, toml_key
 from pipeline.preprocess.read.formats.detect import read_rows
 from pipeline.preprocess.read.ids import unify, whole_number
@@ -34,15 +36,24 @@ _LAYOUT |= {"unobserved_codes": [], "no_tie_codes": [], "forbidden_codes": []}
 _REMOVED, _UNKNOWN = -1, -2
 
 
-def read_covariate(
-    name: str, network: Network, settings: NetworkSettings, weight: str | None = None
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """The pairs and the values of a covariate, and any warnings.
+@dataclass(frozen=True)
+class PairSource:
+    """Where a covariate is, and how it is to be read."""
 
-    One that is not among `settings.covariates` is looked for in the R file of the ties.
-    """
-    if name == FORBIDDEN and settings.forbidden_codes:
-        return network.forbidden, np.ones(len(network.forbidden)), []
+    name: str
+    path: Any  # a path, what Python gave, an element of an R file, or one of these for each network
+    settings: NetworkSettings  # with the covariate's own choices
+    chooses: bool
+    in_ties: bool  # it is in the file of ties
+    symmetric: bool | None
+
+    @property
+    def valued(self) -> bool:
+        return not (self.chooses and self.in_ties) and not self.settings.relation
+
+
+def pair_source(name: str, settings: NetworkSettings, weight: str | None) -> PairSource:
+    """Find a covariate. One that `settings` do not list is looked for in the R file of the ties."""
     kept_in_r = name if "%n%" in name else f"{settings.relation or ''} %n% {name}".strip()
     covariate = settings.covariates.get(name) or Covariate(relation=kept_in_r)
     if (path := covariate.file or settings.edges) is None:
@@ -50,21 +61,38 @@ def read_covariate(
             f"network.covariates: {name} needs a file, since the ties do not come from one."
         )
     choices = {key: getattr(covariate, key) for key in ("relation", "where", "weight")}
-    if path == settings.edges and settings.relation is not None and not covariate.chooses:
+    in_ties = path == settings.edges
+    if in_ties and settings.relation is not None and not covariate.chooses:
         choices["relation"] = name
     choices["weight"] = weight or covariate.weight
+    chooses = any(choice not in (None, {}) for choice in choices.values())
+    own = settings.model_copy(update=_CHOICES | choices | ({} if chooses and in_ties else _LAYOUT))
+    return PairSource(name, path, own, chooses, in_ties, covariate.symmetric)
+
+
+@contextmanager
+def reading_covariate(name: str) -> Iterator[None]:
     try:
-        pairs, values, directed = _pair_values(path, network, settings, choices)
+        yield
     except InputError as error:
         # These keys are the covariate's own.
         own = f"network.covariates.{name}."
         problem = re.sub(r"network\.(relation|where|weight)\b", lambda m: own + m[1], str(error))
         raise InputError(f"Covariate {name}: {problem}") from None
-    if not network.directed or covariate.symmetric is False:
+
+
+def values_on_pairs(
+    source: PairSource, network: Network
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The pairs and the values of a covariate of one network, and any warnings."""
+    name, path = source.name, source.path
+    with reading_covariate(name):
+        pairs, values, directed = _pair_values(source, network)
+    if not network.directed or source.symmetric is False:
         return pairs, values, []
     warnings = []
-    if not covariate.symmetric:
-        are_arcs = directed or path == settings.edges
+    if not source.symmetric:
+        are_arcs = directed or source.in_ties
         if are_arcs or not _is_symmetric(name, path, pairs, values, network):
             return pairs, values, []
         warnings.append(
@@ -81,7 +109,7 @@ def read_covariate(
 
 def _first_of_each(pairs: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, list[int]]:
     """Give each pair's first row, sorted like arcs, and two rows that disagree, if any do."""
-    _, firsts, which = np.unique(pair_keys(pairs), return_index=True, return_inverse=True)
+    _, firsts, which = np.unique(keys_of(pairs), return_index=True, return_inverse=True)
     differing = np.flatnonzero(values != values[firsts][which])
     return firsts, [firsts[which[differing[0]]], differing[0]] if len(differing) else []
 
@@ -95,7 +123,7 @@ def _is_symmetric(
     n_nodes = count_nodes(pairs)
     share = len(pairs) / max(n_nodes * (n_nodes - 1) // 2, 1)
     if share >= 0.5 and len(pairs) > 5:
-        if np.isin(pair_keys(pairs), pair_keys(pairs[:, ::-1])).any():
+        if np.isin(keys_of(pairs), keys_of(pairs[:, ::-1])).any():
             return False
         # Differences change sign, and who beat whom is all ones.
         if share == 1 and 0 <= values.min() < values.max():
@@ -112,23 +140,19 @@ def _is_symmetric(
     )
 
 
-def _pair_values(
-    path: Path | Given, network: Network, settings: NetworkSettings, choices: dict[str, Any]
-) -> tuple[np.ndarray, np.ndarray, bool]:
+def _pair_values(source: PairSource, network: Network) -> tuple[np.ndarray, np.ndarray, bool]:
     """The pairs, sorted like arcs, the value of each, and whether the file says they are arcs.
 
     Pairs with a node that preprocessing removed are left out. An unknown id is an error.
     """
-    chooses = any(choice not in (None, {}) for choice in choices.values())
-    of_ties = chooses and path == settings.edges
-    settings = settings.model_copy(update=_CHOICES | choices | ({} if of_ties else _LAYOUT))
-    rows = _rows(path, network, settings, valued=not of_ties and not choices.get("relation"))
+    path, settings, chooses = source.path, source.settings, source.chooses
+    rows = _rows(path, network, settings, source.valued)
     weights = rows.weights
     if weights is None and rows.unread and not (chooses or rows.declared or rows.respondents):
         raise InputError(f"{path} has several columns beside the ids. Name one in network.weight.")
     if not len(rows.ids):
         raise InputError(f"{path} has no rows.")
-    if weights is None or of_ties:
+    if weights is None or (chooses and source.in_ties):
         question_columns(rows, settings)
     weights = np.ones(len(rows.ends)) if weights is None else weights
     if rows.of_statnet and settings.weight is None and "weights" not in settings.accept:
@@ -157,11 +181,14 @@ def _pair_values(
     return pairs[kept[firsts]], weights[kept[firsts]], bool(rows.directed)
 
 
-def read_pairs(
-    path: Path | Given, network: Network, settings: NetworkSettings
-) -> tuple[np.ndarray, Places]:
+def of_pairs(settings: NetworkSettings) -> NetworkSettings:
+    """The settings less those that are about the file of ties."""
+    return settings.model_copy(update=_CHOICES | _LAYOUT)
+
+
+def read_pairs(path: Any, network: Network, settings: NetworkSettings) -> tuple[np.ndarray, Places]:
     """The pairs that a list holds or a matrix marks, in the file's order, and where each is."""
-    settings = settings.model_copy(update=_CHOICES | _LAYOUT)
+    settings = of_pairs(settings)
     rows = _rows(path, network, settings, valued=False)
     if rows.weights is not None:
         rows = rows.only(rows.weights != 0)
@@ -173,6 +200,8 @@ def _rows(
     path: Path | Given, network: Network, settings: NetworkSettings, valued: bool
 ) -> EdgeTable:
     settings = settings.model_copy(update={"directed": network.directed})
+    if isinstance(path, list | dict):
+        raise InputError("A file for each of several networks was given, but there is one network.")
     if isinstance(path, Given):
         rows = rows_of_given(path, network, settings, valued)
     else:

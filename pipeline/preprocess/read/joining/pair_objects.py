@@ -21,6 +21,8 @@ def rows_of_given(
     given: Given, network: Network, settings: NetworkSettings, valued: bool
 ) -> EdgeTable:
     """Any warning about the order of an array's rows joins the network's."""
+    if isinstance(given.data, EdgeTable):  # one network's rows of a long file
+        return given.data
     data, name, modes = given.data, given.name, _modes(network)
     shape = len(modes[0]), len(modes[-1])
     if isinstance(data, pd.Series) and data.index.nlevels == 2:

@@ -11,6 +11,7 @@ from pipeline.errors import InputError
 from pipeline.preprocess.read.headers import may_be_weight, named_ends, names_both_ends
 from pipeline.preprocess.read.ids import as_ids, compact, number_ids, refuse_rounded
 from pipeline.preprocess.read.meaning.direction import read_type_column, stated_kind
+from pipeline.preprocess.read.meaning.networks import networks_in, set_apart
 from pipeline.preprocess.read.meaning.other_columns import as_signs
 from pipeline.preprocess.read.meaning.relations import MOST_KINDS
 from pipeline.preprocess.read.meaning.weights import na_is_unobserved, tie_values
@@ -24,7 +25,9 @@ _WEIGHTS = ("weight", "weights", "value", "strength", "count", "freq", "tie", "w
 def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False) -> EdgeTable:
     """Read a tie from each row. With `valued`, a third column is the weight whatever its name."""
     chosen_by = [c for c in range(table.width) if fold(table.title(c)) in map(fold, settings.where)]
-    columns = [c for c in _data_columns(table) if c not in chosen_by]
+    by = table.titled(settings.by)
+    sorting = chosen_by if by is None else [*chosen_by, by]
+    columns = [c for c in _data_columns(table) if c not in sorting]
     weight: int | None
     keyed = names_both_ends(table, settings) or settings.weight
     if valued and len(columns) == 3 and not keyed:
@@ -39,7 +42,7 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
     few = [c for c in (*unread, *weighed) if len({row[c] for row in table.head}) <= MOST_KINDS]
     numeric = [c for c in unread if not any(is_word(row[c]) for row in table.head)]
     counts = [c for c in numeric if weight is None and may_be_weight(fold(table.title(c)))]
-    kinds: dict[int, list[pa.Array]] = {c: [] for c in (*chosen_by, *few, *counts)}
+    kinds: dict[int, list[pa.Array]] = {c: [] for c in (*sorting, *few, *counts)}
     many = set()
     wanted = list(dict.fromkeys([source, target, *weighed, *kinds]))
     places = Places(table.name, table.unit)
@@ -57,7 +60,7 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
             weights.append(_weights(table, weight, cells[weight], settings))
         for column in list(kinds):
             kinds[column].append(encoded := cells[column].dictionary_encode())
-            if len(encoded.dictionary) > MOST_KINDS and column not in chosen_by:
+            if len(encoded.dictionary) > MOST_KINDS and column not in sorting:
                 many.add(column)
                 if column in counts:
                     kinds[column][-1] = as_signs(encoded)
@@ -65,6 +68,14 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
                     del kinds[column]
     ids, codes = number_ids(ends)
     refuse_rounded(ids, table.name)
+    found = {c: _gathered(table, c, kinds[c], c == weight, c in many) for c in kinds}
+    networks = None
+    if by is not None and len(codes):
+        named_by = found[by] if by in chosen_by else found.pop(by)
+        of_rows = networks_in(
+            named_by, places, table.level_orders.get(by), settings.where, settings
+        )
+        ids, codes, networks = set_apart(ids, codes, of_rows)
     kind, labels = stated_kind(table.preamble), table.value_labels.get(source, {})
     labels = labels | table.value_labels.get(target, {})
     edges = EdgeTable(
@@ -75,7 +86,8 @@ def read_edge_list(table: Table, settings: NetworkSettings, valued: bool = False
         other_ids=as_ids(labels.get(str(i), i) for i in ids) if labels and not named else None,
         two_modes=kind == "bipartite",
         directed={"directed": True, "undirected": False}.get(kind or ""),
-        tie_columns=tuple(_gathered(table, c, kinds[c], c == weight, c in many) for c in kinds),
+        tie_columns=tuple(found.values()),
+        networks=networks,
         column_names=(table.names[source], table.names[target]) if table.header else (),
         unread=tuple(map(table.title, unread)),
         notes=table.notes,

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from ergm_kernels.graphs.free_pairs import keys_of
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.network import pair_keys
 from pipeline.preprocess.read.headers import names_both_ends
 from pipeline.preprocess.read.ids import as_ids, whole_number
 from pipeline.preprocess.read.layouts.edge_list import ends_lead
@@ -205,7 +205,7 @@ def from_cells(
     ends, values, unknown = ends[kept], values[kept], unknown[kept]
     answered = ends[~unknown]
     if unknown.any():
-        answered = answered[~np.isin(pair_keys(answered), pair_keys(ends[unknown, ::-1]))]
+        answered = answered[~np.isin(keys_of(answered), keys_of(ends[unknown, ::-1]))]
     lines: list[range | np.ndarray] = [np.asarray(chunk)[ends[:, 0]] for chunk in rows.chunks]
     return EdgeTable(
         Places(rows.name, rows.unit, lines),

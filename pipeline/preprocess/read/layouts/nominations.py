@@ -98,7 +98,8 @@ def _candidates(
     yield from ((title, columns, False) for title, columns in found.items())
     if said and not found:
         ego = 0 if settings.source is None else table.find(settings.source, "source")
-        if others := [column for column in range(table.width) if column != ego]:
+        taken = ego, table.titled(settings.by)
+        if others := [column for column in range(table.width) if column not in taken]:
             yield fold(table.title(others[0])), others, True
 
 

@@ -12,9 +12,10 @@ from pipeline.preprocess.read.doubts import refuse_unless
 from pipeline.preprocess.read.ids import as_ids, refuse_rounded
 from pipeline.preprocess.read.layouts.lists import from_lists
 from pipeline.preprocess.read.layouts.nominations import Question, find_questions, might_nominate
+from pipeline.preprocess.read.meaning.networks import networks_in
 from pipeline.preprocess.read.meaning.no_alter import is_nobody
 from pipeline.preprocess.read.meaning.relations import choose_relation, rows_where, tie_column
-from pipeline.preprocess.read.records import EdgeTable, Respondents
+from pipeline.preprocess.read.records import EdgeTable, Networks, Respondents
 from pipeline.preprocess.read.table import Places, Table, fold
 from pipeline.preprocess.read.values import SPREADSHEET_ERROR, examples, is_among, is_total, is_word
 from pipeline.words import counted
@@ -72,11 +73,15 @@ def _ties(survey: _Survey, question: Question, settings: NetworkSettings) -> Edg
             raise InputError(f"{places[int(row)]}: {table.label(question.ego)} has no id.")
     present = egos != ""
     rows = np.flatnonzero(present)
-    edges = from_lists(places.only(present), egos[rows].tolist(), [alters[row] for row in rows])
+    networks = _networks(survey, present, settings)
+    edges = from_lists(
+        places.only(present), egos[rows].tolist(), [alters[row] for row in rows], networks
+    )
     edges = edges.only(np.repeat(chosen[rows], [len(alters[row]) for row in rows]))
     # Somebody with no chosen row stays a node, and is described by another.
-    answered = set(egos[present & chosen])
-    others = {egos[row]: row for row in rows[::-1] if egos[row] not in answered}
+    who = {row: (egos[row], networks and networks.codes[k]) for k, row in enumerate(rows)}
+    answered = {who[row] for row in rows if chosen[row]}
+    others = {who[row]: row for row in rows[::-1] if who[row] not in answered}
     described = present & (chosen | np.isin(np.arange(len(egos)), list(others.values())))
     ids = as_ids(egos[described])
     refuse_rounded(ids, table.name)
@@ -101,9 +106,10 @@ def _ties(survey: _Survey, question: Question, settings: NetworkSettings) -> Edg
         return replace(edges, unread=tuple(columns))
     if nameless := len(egos) - len(rows):
         table.notes.append(f"{table.name}: skipped {counted(nameless, 'row')} with no id.")
-    _question_repeats(table, [(egos[row], alters[row]) for row in rows if chosen[row]], settings)
+    _question_repeats(table, [(who[row], alters[row]) for row in rows if chosen[row]], settings)
     cells = {c: pa.chunked_array([survey.cells[c].filter(described)]) for c in columns.values()}
-    respondents = Respondents(places.only(described), ids, chosen[described])
+    networks = networks and networks.take(described[present])
+    respondents = Respondents(places.only(described), ids, chosen[described], networks)
     return edges.with_respondents(respondents, table, cells)
 
 
@@ -117,6 +123,15 @@ def _alters(question: Question, egos: set[str], settings: NetworkSettings) -> li
         if is_code or (is_nobody(alter) and not SPREADSHEET_ERROR.fullmatch(alter))
     }
     return [[alter for alter in row if alter not in nobody] for row in question.alters]
+
+
+def _networks(survey: _Survey, rows: np.ndarray, settings: NetworkSettings) -> Networks | None:
+    table = survey.table
+    if (by := table.titled(settings.by)) is None:
+        return None
+    column = tie_column(table.title(by), survey.cells[by].filter(rows), table.value_labels.get(by))
+    places = Places(table.name, table.unit, [survey.lines[rows]])
+    return networks_in(column, places, table.level_orders.get(by), settings.where, settings)
 
 
 def _chosen_rows(survey: _Survey, settings: NetworkSettings) -> np.ndarray:
@@ -133,14 +148,16 @@ def _chosen_rows(survey: _Survey, settings: NetworkSettings) -> np.ndarray:
 
 
 def _question_repeats(
-    table: Table, rows: list[tuple[str, list[str]]], settings: NetworkSettings
+    table: Table, rows: list[tuple[tuple[str, object], list[str]]], settings: NetworkSettings
 ) -> None:
+    """Each row has its respondent's id and network, and the alters."""
     answers = Counter(ego for ego, _ in {(ego, frozenset(alters)) for ego, alters in rows})
-    if repeated := sorted(ego for ego, count in answers.items() if count > 1):
+    if repeated := sorted(ego for (ego, _), count in answers.items() if count > 1):
         refuse_unless(
             "merged",
             settings,
             f"{table.name} has several rows for {examples(repeated, 3)}, which name different "
-            "people. To fit one wave, choose it by its column, as in network.where = { wave = 1 }.",
+            "people. To fit one wave, choose it by its column, as in network.where = { wave = 1 }. "
+            "To fit all the waves or groups, name their column in network.by.",
             "If all the rows make one network",
         )

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ergm_kernels.graphs.free_pairs import keys_of
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.network import Network, in_slices, pair_keys
+from pipeline.preprocess.network import Network, in_slices
 from pipeline.preprocess.read.meaning.distinct_ties import count_nodes
 from pipeline.preprocess.read.records import EdgeTable
 from pipeline.preprocess.read.table import fold
@@ -104,12 +105,12 @@ def question_direction(edges: EdgeTable, network: Network, orders: list[np.ndarr
         return
     arcs = network.arcs
     if len(network.unobserved) or len(network.non_respondents):  # these might have been returned
-        unknown = np.isin(pair_keys(arcs[:, ::-1]), pair_keys(network.unobserved))
+        unknown = np.isin(keys_of(arcs[:, ::-1]), keys_of(network.unobserved))
         arcs = arcs[~unknown & ~np.isin(arcs[:, 1], network.non_respondents)]
     returned, sign = _sample_returned(arcs), None
     # SNAP calls a network directed when it lists each undirected tie both ways.
     if returned.all() and len(returned) >= 2 * _FEWEST_TELLING:
-        if np.array_equal(pair_keys(arcs), np.sort(pair_keys(arcs[:, ::-1]))):
+        if np.array_equal(keys_of(arcs), np.sort(keys_of(arcs[:, ::-1]))):
             sign = "every arc is mutual"
     elif not (edges.directed or returned.any()):
         sign = listed_once(arcs, network.ids, orders) or _down_the_file(edges)
@@ -178,5 +179,5 @@ def _sample_returned(arcs: np.ndarray) -> np.ndarray:
 def shows_direction(ends: np.ndarray) -> bool | None:
     """Return True if a matrix is neither symmetric nor one triangle, and None if it is either."""
     up, down = ends[ends[:, 0] < ends[:, 1]], ends[ends[:, 0] > ends[:, 1], ::-1]
-    mirrored = np.array_equal(np.sort(pair_keys(up)), np.sort(pair_keys(down)))
+    mirrored = np.array_equal(np.sort(keys_of(up)), np.sort(keys_of(down)))
     return True if len(up) and len(down) and not mirrored else None

@@ -49,7 +49,8 @@ def question_columns(edges: EdgeTable, settings: NetworkSettings) -> None:
                 "merged",
                 settings,
                 f"{name} holds ties of more than one {column.name!r} ({examples(levels, 8)}). To "
-                f"fit one, set network.where = {{ {toml_key(column.name)} = {value} }}.",
+                f"fit one, set network.where = {{ {toml_key(column.name)} = {value} }}. To fit "
+                "them all as waves or as a sample, name the column in network.by.",
                 "If all the rows make one network",
             )
         elif edges.weights is None and (row := _first_untied(column, edges)) is not None:

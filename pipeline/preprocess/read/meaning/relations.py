@@ -78,13 +78,13 @@ def rows_where(
             hint = f"{did_you_mean(key, names)} It has {examples(names, 12)}." if names else ""
             raise InputError(f"network.where: {name} has no column {key!r} to choose by.{hint}")
         values = wanted if isinstance(wanted, list) else [wanted]
-        kept.append(np.isin(column.codes, [c for v in values for c in _codes_of(column, v, name)]))
+        kept.append(np.isin(column.codes, [c for v in values for c in codes_of(column, v, name)]))
     if not (rows := np.logical_and.reduce(kept)).any():
         raise InputError(f"network.where: no row of {name} has all of these values.")
     return rows
 
 
-def _codes_of(column: TieColumn, value: object, name: str) -> list[int]:
+def codes_of(column: TieColumn, value: object, name: str) -> list[int]:
     wanted = _meaning(spell(value), isinstance(value, bool))
     shown = [column.value_labels.get(level, level) for level in column.levels]
     for levels in (shown, column.levels):

@@ -64,7 +64,7 @@ def survey_codes(values: np.ndarray) -> list[float]:
     return distinct[nines].tolist() if np.abs(distinct[~nines]).max(initial=0) <= 10 else []
 
 
-def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
+def apply_weights(edges: EdgeTable, settings: NetworkSettings, may_be_empty: bool) -> EdgeTable:
     """Keep the rows that count as ties. Nodes stay even if all their rows go."""
     least, name = settings.min_weight, edges.places.name
     if edges.weights is None:
@@ -107,7 +107,7 @@ def apply_weights(edges: EdgeTable, settings: NetworkSettings) -> EdgeTable:
             f"{edges.places[int(unknown.argmax())]}: the weight is not a number. {CODE_ADVICE}"
         )
     kept = weights >= least
-    if not kept.any():
+    if not (kept.any() or may_be_empty):
         raise InputError(f"No weight in {name} reaches network.min_weight = {least:g}.")
     edges.notes.append(f"{name}: left out {(~kept).sum():,} rows with a weight below {least:g}.")
     return replace(edges.only(kept), weights=None)

@@ -274,8 +274,8 @@ def test_paths_and_other_objects(tmp_path):
     edges = str(save(tmp_path, "edges.csv", EDGES.to_csv()))
     nodes = save(tmp_path, "nodes.csv", NODES.to_csv())
     assert_attributes(network_from_object(edges, nodes, NetworkSettings(), COLUMNS))
-    with pytest.raises(InputError, match="not dict"):
-        network_from_object({}, None, NetworkSettings(), [])
+    with pytest.raises(InputError, match="not set"):
+        network_from_object({1}, None, NetworkSettings(), [])
 
 
 def test_a_two_mode_graph():

@@ -6,8 +6,7 @@ import pytest
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
-from pipeline.preprocess.read import read_network
-from pipeline.preprocess.read.joining.pair_files import read_covariate
+from pipeline.preprocess.read import read_covariate, read_network
 from tests.preprocess.read.files import lines, pairs, read, save, workbook
 
 LIKES, HATES = [("a", "b"), ("c", "a")], [("b", "a"), ("d", "c")]

@@ -1,0 +1,1 @@
+"""Several networks, each of which the reader of one reads."""
