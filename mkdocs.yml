@@ -54,6 +54,7 @@ nav:
   - How-to:
       - input-files.md
       - several-networks.md
+      - waves.md
       - goodness-of-fit.md
       - comparing.md
       - own-terms.md

@@ -40,6 +40,33 @@ def missing_values_note(network: Mapping[str, Any]) -> str:
     return f"Where a term needs a missing value of {lacking}, it counts 0." * bool(counts)
 
 
+def unknown_past_note(network: Mapping[str, Any]) -> str:
+    """What became of the pairs of a series whose past is not known; or nothing."""
+    past = network.get("past", {})
+    kinds = {
+        "joiners_held": "the ties of {} in the wave of joining",
+        "non_respondents": "the ties of {} in the wave after",
+        "unobserved_pairs": "{} unobserved in the wave before",
+    }
+    nouns = ("joiner", "non-respondent", "pair")
+    held = [
+        words.format(counted(past[key], noun))
+        for (key, words), noun in zip(kinds.items(), nouns, strict=True)
+        if past.get(key)
+    ]
+    sentences = [
+        f"Since their past is not known, {listing(held)} are held as observed, and the other pairs "
+        "are modelled given them."
+    ] * bool(held)
+    if held and not past["exact"]:
+        sentences.append(
+            "That is approximate: for other pairs, an unobserved one counts as untied."
+        )
+    if dropped := past.get("joiners_dropped"):
+        sentences.append(f"The wave of joining is left out for {counted(dropped, 'joiner')}.")
+    return " ".join(sentences)
+
+
 def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"

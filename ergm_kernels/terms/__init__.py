@@ -19,6 +19,12 @@ SECTIONS: dict[str, tuple[TermKind, ...]] = {
     "statnet's names": statnet.TERMS,
     "statnet's counts of partners and triads": statnet_counts.TERMS,
     "statnet's further terms of attributes": statnet_built.TERMS,
+    "btergm's terms for a series": statnet_built.OVER_TIME,
 }
 TERM_KINDS: dict[str, TermKind] = {kind.name: kind for kinds in SECTIONS.values() for kind in kinds}
-STATNET_KINDS = (*statnet.TERMS, *statnet_counts.TERMS, *statnet_built.TERMS)
+STATNET_KINDS = (
+    *statnet.TERMS,
+    *statnet_counts.TERMS,
+    *statnet_built.TERMS,
+    *statnet_built.OVER_TIME,
+)

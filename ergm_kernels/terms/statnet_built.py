@@ -97,3 +97,21 @@ TERMS = (
     *_of_mode("b1", "A"),
     *_of_mode("b2", "B"),
 )
+OVER_TIME = (
+    _term(
+        "memory(type, lag)",
+        "Pairs stay as they were, with y the wave before. There are three other types.",
+        "Σ x_ij (2 y_ij − 1)",
+    ),
+    _term(
+        "delrecip(mutuality, lag)",
+        "Arcs of the wave before are returned.",
+        "Σ x_ij y_ji",
+        DIRECTED,
+    ),
+    _term(
+        "timecov(covariate, minimum, maximum, transform)",
+        "Ties, or those with high values of a covariate, become more common from wave to wave.",
+        "Σ x_ij w_ij f(t)",
+    ),
+)

@@ -26,6 +26,7 @@ class ModelSettings(Section):
     fixed: dict[str, float] = Field(default_factory=dict)  # by term; -inf forbids its ties
     offset_coef: list[float] = Field(default_factory=list)  # for the terms within offset()
     missing_attributes: Literal["hold", "hold_anyway", "zero"] = "hold"
+    joiners: Literal["hold", "drop"] = "hold"  # of a series, in the wave in which they join
     fixed_decay: bool = False  # a formula's decays are fixed unless it says otherwise, as a list's
     own_terms: dict[TermName, OwnTerm] = Field(default_factory=dict)
     variables: dict[str, Variable] = Field(default_factory=dict)  # the values of names in a formula

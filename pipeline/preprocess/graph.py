@@ -15,7 +15,7 @@ from pipeline.errors import InputError, NoEstimateError, for_each
 from pipeline.preprocess.derived import with_derived_columns
 from pipeline.preprocess.encode import Encoded, encode, encode_covariate
 from pipeline.preprocess.formula.levels import expand_levels
-from pipeline.preprocess.formula.spelling import Attribute
+from pipeline.preprocess.formula.spelling import LAGS, Attribute
 from pipeline.preprocess.formula.statnet_names import with_statnet_names
 from pipeline.preprocess.formula.terms import (
     ModelTerm,
@@ -28,7 +28,7 @@ from pipeline.preprocess.hubs import RemovedHubs, remove_hubs
 from pipeline.preprocess.model.declared import (
     check_can_fit,
     check_fits_several,
-    is_series,
+    lags_of,
     terms_of,
 )
 from pipeline.preprocess.model.existence import check_has_ties, check_limits
@@ -44,11 +44,18 @@ from pipeline.preprocess.model.start import Prepared, Start, find_start
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import join, read_covariate, read_edges, read_for_targets, read_nodes
 from pipeline.preprocess.targets import with_targets, with_ties_near_targets
-from pipeline.words import counted, missing_values_note, nodes_in
+from pipeline.preprocess.transitions import (
+    UnknownPast,
+    as_transitions,
+    encode_past,
+    with_unknown_past_held,
+)
+from pipeline.words import counted, missing_values_note, nodes_in, unknown_past_note
 
 # Gives the network, with the named attribute columns, in place of the model file's [network].
 NetworkSource = Callable[[Sequence[str]], Network]
 _Started = tuple[Prepared | NoEstimateError, list[str]]  # with its warnings
+_Pruned = tuple[Network, RemovedHubs, UnknownPast | None]
 _ARCS_SLOW_TO_COUNT = 1_000_000
 _ARCS_SHARED, _MOST_ARCS_IN_OVERLAY = 8_000_000, 32_000  # of the network, and of a default fold
 
@@ -79,7 +86,7 @@ def problem_task(
     if to_fit:
         check_can_fit(config)
     needed = attributes_needed(terms_of(config), config.constraints)
-    columns, series = node_columns(needed), is_series(config)
+    columns, lags = node_columns(needed), lags_of(config)
     targets = config.model.target_stats if to_fit else None
     if source is None and config.model.target_stats is not None:
         files = config.network
@@ -87,25 +94,27 @@ def problem_task(
             "read-nodes", lambda _: read_for_targets(files.edges, None, files, columns), after
         )
     elif source is None:
-        edges = task("read-edges", lambda _: read_edges(config.network, None, series), after)
+        edges = task("read-edges", lambda _: read_edges(config.network, None, bool(lags)), after)
         nodes = task("read-nodes", lambda _: read_nodes(config.network, columns), after)
         network = task("join-on-id", lambda e, n: join(e, n, config.network, columns), edges, nodes)
     else:
         network = task("read-network", lambda: source(columns))
 
-    def prune(network: Network) -> tuple[Network, RemovedHubs]:
+    def prune(network: Network) -> _Pruned:
         if network.stack:
             check_fits_several(config)
         network = with_derived_columns(network, (attribute.column for attribute in needed))
-        return remove_hubs(network, config.preprocess.max_degree)
+        network, hubs = remove_hubs(network, config.preprocess.max_degree)
+        if not lags:
+            return network, hubs, None
+        network, past = as_transitions(network, lags, config.model.joiners)
+        return network, hubs, past
 
-    def encode_all(pair: tuple[Network, RemovedHubs]) -> list[Encoded]:
-        return for_each(lambda attribute: [_encode(config, pair[0], attribute)], needed)
+    def encode_all(pruned: _Pruned) -> list[Encoded]:
+        return for_each(lambda attribute: [_encode(config, pruned[0], attribute)], needed)
 
-    def assemble(
-        pair: tuple[Network, RemovedHubs], values: list[Encoded]
-    ) -> tuple[Problem, Reading]:
-        network, hubs = pair
+    def assemble(pruned: _Pruned, values: list[Encoded]) -> tuple[Problem, Reading]:
+        network, hubs, past = pruned
         by_attribute = dict(zip(needed, values, strict=True))
         # Without this bound the hubs would grow back. The published method has none.
         bounded = len(hubs.ids) > 0 and config.estimation.method == "default"
@@ -116,6 +125,9 @@ def problem_task(
             network, final, with_levels, config.constraints, bound, config.network.loops
         )
         reading = _reading(network, hubs, by_attribute, final, bound)
+        if past:
+            problem, reading.network["past"] = with_unknown_past_held(problem, past)
+            reading.warnings.extend(filter(None, [unknown_past_note(reading.network)]))
         if frozen := config.constraints.frozen:
             problem, note, warnings = with_frozen_pairs(problem, frozen, network, by_attribute)
             reading.notes.append(note)
@@ -180,6 +192,8 @@ def task(name: str, function: Callable[..., Any], *inputs: Any) -> Any:
 
 
 def _encode(config: Config, network: Network, attribute: Attribute) -> Encoded:
+    if attribute in LAGS:
+        return encode_past(network, LAGS[attribute])
     if attribute.kind != COVARIATE:
         return encode(network, *attribute)
     name, _, weight = attribute
@@ -252,6 +266,8 @@ def _reading(
     notes.append(f"Network: {nodes_in(counts)}, {counted(len(network.arcs), tie)}.")
     warnings = [*network.warnings, *(w for values in encoded.values() for w in values.warnings)]
     for attribute, values in encoded.items():
+        if attribute in LAGS:
+            continue
         if attribute.kind == COVARIATE:
             listed = counted(len(values.members) // (1 if network.directed else 2), "pair")
             notes.append(f"Covariate {attribute}: {listed} listed; the others count 0.")

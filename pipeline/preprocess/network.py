@@ -133,14 +133,14 @@ class Network:
         in_first = np.arange(self.n_nodes) < (self.n_first_mode or self.n_nodes)
         (first, second), silent = self.removed_ids, numbers[self.non_respondents]
         if stack := self.stack:
-            earlier = tuple(_renumbered(ties, numbers) for ties in stack.earlier)
+            earlier = tuple(renumbered(ties, numbers) for ties in stack.earlier)
             stack = replace(stack.of_nodes(kept), earlier=earlier)
         return replace(
             self,
             ids=self.ids[kept],
-            arcs=_renumbered(self.arcs, numbers),
-            unobserved=_renumbered(self.unobserved, numbers),
-            forbidden=_renumbered(self.forbidden, numbers),
+            arcs=renumbered(self.arcs, numbers),
+            unobserved=renumbered(self.unobserved, numbers),
+            forbidden=renumbered(self.forbidden, numbers),
             non_respondents=silent[silent >= 0],
             attributes=self.attributes[kept].reset_index(drop=True),
             n_first_mode=int(np.count_nonzero(kept[: self.n_first_mode])),
@@ -152,12 +152,12 @@ class Network:
         )
 
 
-def _renumbered(pairs: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+def renumbered(pairs: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     """The pairs under new numbers, less those with a node whose number is -1."""
     result, filled = np.empty_like(pairs), 0
     for part in in_slices(len(pairs)):
-        renumbered = numbers.take(pairs[part], mode="clip")
-        kept = renumbered.compress((renumbered[:, 0] | renumbered[:, 1]) >= 0, axis=0)
+        ends = numbers.take(pairs[part], mode="clip")
+        kept = ends.compress((ends[:, 0] | ends[:, 1]) >= 0, axis=0)
         result[filled : filled + len(kept)] = kept
         filled += len(kept)
     return result[:filled]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from pipeline.words import listing, missing_values_note
+from pipeline.words import listing, missing_values_note, unknown_past_note
 
 Json = Mapping[str, Any]
 
@@ -98,6 +98,8 @@ def caveats_of(result: Json) -> list[Caveat]:
             found.append(Caveat("held_nodes", "#", note, f"{note} {advice}"))
         else:
             found.append(Caveat("missing_as_zero", "+", note))
+    if note := unknown_past_note(result["network"]):
+        found.append(Caveat("unknown_past", "=", note))
     return found
 
 

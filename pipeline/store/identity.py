@@ -30,6 +30,7 @@ def _keys(section: str, names: str) -> set[str]:
 # These act only through the terms and the data that come of them, which `model_identity` holds.
 COUNTED_BY_THEIR_EFFECT = {
     *_keys("model", "terms fixed offset_coef missing_attributes fixed_decay own_terms variables"),
+    "model.joiners",
     *_keys("network", "edges nodes edges_url nodes_url directed covariates relation where"),
     *_keys("network", "missing strict min_weight unobserved non_respondents unlisted"),
     *_keys("network", "unobserved_codes no_tie_codes forbidden_codes lookalikes accept"),

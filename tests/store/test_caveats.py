@@ -40,6 +40,7 @@ def shown(tmp_path, monkeypatch):
 
 
 HELD = {"missing": {"team": 2}, "held_nodes": 2, "held_edges": 9, "held_exactly": True}
+PAST = {"missing": {}, "past": {"joiners_held": 2, "exact": True}}
 
 
 @pytest.mark.parametrize(
@@ -63,6 +64,7 @@ HELD = {"missing": {"team": 2}, "held_nodes": 2, "held_edges": 9, "held_exactly"
         ),
         ({"se_method": "upper_bound"}, "are upper bounds", ["composite upper_bound"] * 3),
         ({"network": HELD}, "2 nodes with no value of team", ["composite held_nodes"] * 3),
+        ({"network": PAST}, "2 joiners in the wave of joining", ["composite unknown_past"] * 3),
         ({"network": {"missing": {"team": 2}}}, "it counts 0", ["composite missing_as_zero"] * 3),
     ],
 )

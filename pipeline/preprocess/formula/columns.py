@@ -78,7 +78,7 @@ def name_of(column: str) -> str:
 def columns_read(column: str) -> list[str]:
     """The columns of the node table that a column is worked out from."""
     if not column.startswith("~"):
-        return [column]
+        return [column] * bool(column)  # a series' own attributes have none
     return [name for name in names_in(parse_expression(column)) if not is_constant(name)]
 
 

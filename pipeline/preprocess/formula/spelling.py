@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ergm_kernels.terms.forms import (
     BINARY,
     CATEGORICAL,
+    CONTINUOUS,
     COUNT,
     COVARIATE,
     DECAY,
@@ -51,6 +52,16 @@ class Attribute(NamedTuple):
     def spelled(self) -> str:
         """The attribute as text that reads back as itself."""
         return "=".join(_quoted(part) for part in (self.column, self.level) if part is not None)
+
+
+def earlier_ties(lag: int) -> Attribute:
+    """The ties of so many waves before, as a covariate."""
+    return Attribute("", COVARIATE, f"lag {lag}")
+
+
+WAVE = Attribute("", CONTINUOUS, "wave")  # its number
+# The attributes that only a series has, and how many waves back each looks.
+LAGS = {WAVE: 0} | {earlier_ties(lag): lag for lag in range(1, 101)}
 
 
 def usage(kind: TermKind) -> str:

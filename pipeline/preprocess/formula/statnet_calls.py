@@ -58,6 +58,9 @@ _SIGNATURES = {
     "edgecov|dyadcov": "x attrname",
     "hamming": "x !cov !attrname !defaultweight",
     "triadcensus": "levels",
+    "memory": "type lag",
+    "delrecip": "mutuality lag",
+    "timecov": "x minimum maximum transform",
 }
 _DEFAULTS = {"pow": "1", "diff": "FALSE", "homophily": "FALSE", "semi": "FALSE"}
 _SYNONYMS = {"d": "k", "k": "d", "attr": "x", "attrname": "attr"}

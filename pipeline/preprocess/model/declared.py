@@ -8,7 +8,7 @@ from pipeline.config.load import Config
 from pipeline.config.network import FORBIDDEN
 from pipeline.errors import InputError, SeveralFaultsError, did_you_mean, for_each
 from pipeline.preprocess.formula.freezing import marking_terms
-from pipeline.preprocess.formula.spelling import Attribute
+from pipeline.preprocess.formula.spelling import LAGS, Attribute
 from pipeline.preprocess.formula.terms import ModelTerm, network_kind, parse_model
 from pipeline.preprocess.model.problem import node_columns
 from pipeline.preprocess.network import Network
@@ -35,7 +35,15 @@ def terms_of(config: Config, network: Network | None = None) -> list[ModelTerm]:
 
 def is_series(config: Config) -> bool:
     """Whether several networks are waves in time, as a temporal term says, and not a sample."""
-    return False
+    return bool(lags_of(config))
+
+
+def lags_of(config: Config) -> set[int]:
+    """How many waves back each temporal term looks."""
+    read: list[Attribute] = []
+    with suppress(InputError):  # which `terms_of` reports
+        _terms_either_way(config, None, read)
+    return {LAGS[attribute] for attribute in read if attribute in LAGS}
 
 
 def check_fits_several(config: Config) -> None:
@@ -107,7 +115,7 @@ def _terms(config: Config, directed: bool, read: list[Attribute]) -> list[ModelT
         read.extend(term.attributes)
         if term.kind.needs_loops and not network.loops:
             raise InputError(f"{term.label} needs loops = true in [network].")
-        for name, kind, _ in term.attributes:
+        for name, kind, _ in (one for one in term.attributes if one not in LAGS):
             if kind == COVARIATE and name not in covariates and not is_of_r:
                 raise InputError(
                     f"{term.label}: there is no such covariate."

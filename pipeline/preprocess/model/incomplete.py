@@ -44,8 +44,8 @@ def with_incomplete_nodes_held(
             f"{lack}, and there are no observed ties to hold them to. Fill in the values, or let "
             'a missing one count 0 by adding to [model]:\n  missing_attributes = "zero"'
         )
-    holding = _holding(problem, held)
-    before, left = (int(one.ties.movable.sum()) for one in (problem, holding))
+    rest = holding(problem, held)
+    before, left = (int(one.ties.movable.sum()) for one in (problem, rest))
     doubt = _why_not_exact(problem, held, misread)
     if rule == "hold" and doubt:
         raise InputError(
@@ -64,7 +64,7 @@ def with_incomplete_nodes_held(
             f"would be left to fit. Fill in the values, or remove the terms that need them. Or "
             f"{remedy}"
         )
-    return holding, {
+    return rest, {
         "missing": missing,
         "held_nodes": int(held.sum()),
         "held_edges": int(held[network.arcs].any(axis=1).sum()),
@@ -77,7 +77,8 @@ def _reads_third_nodes(term: ModelTerm) -> bool:
     return not (term.is_dyadic or all(by_level))
 
 
-def _holding(problem: Problem, held: np.ndarray) -> Problem:
+def holding(problem: Problem, held: np.ndarray) -> Problem:
+    """Keep all the pairs of the marked nodes as observed."""
     roles, listed = np.where(held, INCOMPLETE, problem.ties.roles), problem.rules.unobserved
     return replace(
         problem,

@@ -9,7 +9,7 @@ from pipeline.config.formula import sides_of
 from pipeline.errors import InputError
 from pipeline.preprocess.formula.columns import column_of_tree, is_expression, tree_of
 from pipeline.preprocess.formula.spelling import Attribute, attribute_of
-from pipeline.preprocess.formula.vocabulary import pairs, stars
+from pipeline.preprocess.formula.vocabulary import over_time, pairs, stars
 from pipeline.preprocess.formula.vocabulary.building import Builder
 
 
@@ -23,7 +23,7 @@ class Order(NamedTuple):
 
 def order_for(text: str, stem: str, arguments: Mapping[str, str]) -> Order | None:
     """None if the term, with these arguments, has its rows in the table of terms."""
-    builders = (pairs.BUILDERS | stars.BUILDERS).items()
+    builders = (pairs.BUILDERS | stars.BUILDERS | over_time.BUILDERS).items()
     builder = next((one for stems, one in builders if re.fullmatch(stems, stem)), None)
     if not builder or (builder.when and not arguments.keys() & builder.when.split()):
         return None
@@ -36,6 +36,8 @@ def order_for(text: str, stem: str, arguments: Mapping[str, str]) -> Order | Non
         for key, kind in builder.attributes.items()
         if key in arguments
     }
+    if stem in over_time.BUILDERS:
+        attributes["past"] = over_time.past_of(text, stem, arguments)
     if "attrname" in arguments:
         attributes["x"] = attribute_of(f"{arguments['x']}={arguments['attrname']}", COVARIATE)
     return Order(builder, arguments, attributes)
