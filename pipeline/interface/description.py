@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pipeline.interface.table import columns
-from pipeline.words import counted, listing
+from pipeline.words import counted, listing, nodes_in
 from pipeline.workflows.describe.names import amount, title_of
 
 Json = Mapping[str, Any]
@@ -22,6 +22,7 @@ _NUMBERS = (
     "four_cycle_closure",
 )
 _HUBS_SHOWN = _SIZES_SHOWN = 10
+_NETWORKS_SHOWN = 30
 _LEVELS_SHOWN, _LEVEL_WIDTH = 4, 20
 
 
@@ -30,6 +31,8 @@ def format_description(description: Json) -> str:
     if before := description["before_hub_removal"]:
         stages = {"with hubs": before, "without": description}
     parts = [_numbers(stages), _census(stages), _tails(stages), *_hubs(description)]
+    if "by_network" in description:
+        parts.insert(0, _by_network(description))
     if description["attributes"]:
         parts.append(_attributes(description["attributes"]))
     if sampled := dict.fromkeys(name for found in stages.values() for name in found["sampled"]):
@@ -38,6 +41,17 @@ def format_description(description: Json) -> str:
             f"{listing(map(title_of, sampled))}."
         )
     return "\n\n".join(parts)
+
+
+def _by_network(description: Json) -> str:
+    noun, counts = "wave" if description["series"] else "network", description["by_network"]
+    rows = [list(map(_cell, row)) for row in zip(*counts.values(), strict=True)]
+    table = columns([noun, *map(title_of, list(counts)[1:])], rows[:_NETWORKS_SHOWN])
+    more = f"\nand {len(rows) - _NETWORKS_SHOWN:,} more" * (len(rows) > _NETWORKS_SHOWN)
+    return (
+        f"{nodes_in(description)}\n\n{table}{more}\n\nThe rest is of all the {noun}s together, "
+        "with a node counted in each that it is in.\nPairs across them count nowhere."
+    )
 
 
 def _numbers(stages: Mapping[str, Json]) -> str:
@@ -93,7 +107,7 @@ def _hubs(description: Json) -> list[str]:
     if not hubs:
         return [f"No degree is above max_degree = {limit:,}."] if limit else []
     names = list(hubs[0])[1:]
-    rows = [[str(hub["id"]), *(f"{hub[n]:,}" for n in names)] for hub in hubs[:_HUBS_SHOWN]]
+    rows = [[str(hub["id"]), *(_cell(hub[n]) for n in names)] for hub in hubs[:_HUBS_SHOWN]]
     sizes = sorted(description["component_size"].items(), key=lambda pair: -int(pair[0]))
     left = [f"{count:,} of {counted(int(size), 'node')}" for size, count in sizes[:_SIZES_SHOWN]]
     if smaller := sum(count for _, count in sizes[_SIZES_SHOWN:]):
@@ -106,6 +120,10 @@ def _hubs(description: Json) -> list[str]:
     table = columns(["hub", *map(title_of, names)], rows)
     more = f"\nand {len(hubs) - len(rows):,} more" if len(hubs) > len(rows) else ""
     return [textwrap.fill(sentences, 100), table + more]
+
+
+def _cell(value: int | str) -> str:
+    return _cut(value) if isinstance(value, str) else f"{value:,}"
 
 
 def _attributes(attributes: Mapping[str, Json]) -> str:

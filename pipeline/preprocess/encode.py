@@ -76,8 +76,9 @@ class _Column:
         return [a if counts[a] == 1 else f"{a} ({b})" for a, b in zip(labels, texts, strict=True)]
 
     def holder(self, code: int) -> str:
-        node = self.network.ids[np.argmax(self.codes == code)]
-        return f"node {examples([node])} has {examples([spell(self.distinct[code])])}"
+        node = np.argmax(self.codes == code)
+        shown = examples([self.network.ids[node]]) + self.network.where_is(node)
+        return f"node {shown} has {examples([spell(self.distinct[code])])}"
 
 
 def encode(network: Network, column: str, kind: str, level: str | None = None) -> Encoded:

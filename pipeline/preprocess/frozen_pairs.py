@@ -170,7 +170,7 @@ def _check_kinds(one: FreePairs, other: FreePairs) -> None:
 def _check_as_said(one: Freezing, pairs: np.ndarray, network: Network) -> None:
     pairs = pairs if network.directed else pairs[pairs[:, 0] < pairs[:, 1]]
     if (wrong := np.isin(keys_of(pairs), keys_of(network.arcs)) != one.tied).any():
-        i, j = network.ids[pairs[wrong.argmax()]]
+        i, j = map(network.name_of, pairs[wrong.argmax()])
         said, found = ("present", "not tied") if one.tied else ("absent", "tied")
         raise InputError(
             f"The constraint {one.text} lists {counted(int(wrong.sum()), 'pair')} as {said} that "

@@ -1,6 +1,6 @@
 """Removal of the nodes of very high degree."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +16,7 @@ class RemovedHubs:
     in_degrees: np.ndarray
     out_degrees: np.ndarray
     arcs_removed: int
+    networks: list[str] = field(default_factory=list)  # of several, the one in which each is a hub
 
 
 def remove_hubs(network: Network, max_degree: int | None) -> tuple[Network, RemovedHubs]:
@@ -27,15 +28,20 @@ def remove_hubs(network: Network, max_degree: int | None) -> tuple[Network, Remo
         none = np.zeros(0, np.int64)
         return network, RemovedHubs(network.ids[:0], none, none, 0)
     in_degrees, out_degrees = _degrees(network)
-    is_hub = (in_degrees > max_degree) | (out_degrees > max_degree)
-    dropped = is_hub
+    degrees = np.maximum(in_degrees, out_degrees)
+    dropped = degrees > max_degree
+    hubs, networks = np.flatnonzero(dropped), []
     if stack := network.stack:
-        dropped = np.isin(stack.person_of, stack.person_of[is_hub])
+        dropped = np.isin(stack.person_of, stack.person_of[hubs])
+        # A person is listed once, in the wave of their highest degree.
+        hubs = hubs[np.argsort(-degrees[hubs], kind="stable")]
+        hubs = hubs[np.unique(stack.person_of[hubs], return_index=True)[1]]
+        networks = [stack.names[k] for k in stack.network_of[hubs]]
     rest = network.only(~dropped) if dropped.any() else network
     if len(network.arcs) and not len(rest.arcs):
         raise InputError(f"preprocess.max_degree = {max_degree} leaves no ties. Raise it.")
     lost = len(network.arcs) - len(rest.arcs)
-    return rest, RemovedHubs(network.ids[is_hub], in_degrees[is_hub], out_degrees[is_hub], lost)
+    return rest, RemovedHubs(network.ids[hubs], in_degrees[hubs], out_degrees[hubs], lost, networks)
 
 
 def _degrees(network: Network) -> tuple[np.ndarray, np.ndarray]:

@@ -104,9 +104,12 @@ class Network:
 
     def name_of(self, node: int | np.integer) -> str:
         """A node as a message names it."""
+        return f"{self.ids[node]}{self.where_is(node)}"
+
+    def where_is(self, node: int | np.integer) -> str:
+        """Of several networks, the words after a node's id that say which it is in."""
         stack = self.stack
-        where = f" (in {stack.noun} {stack.names[stack.network_of[node]]})" if stack else ""
-        return f"{self.ids[node]}{where}"
+        return f" (in {stack.noun} {stack.names[stack.network_of[node]]})" if stack else ""
 
     @cached_property
     def vertex_places(self) -> np.ndarray:

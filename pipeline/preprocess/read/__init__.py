@@ -47,8 +47,8 @@ def read_edges(
     source = opened(source, settings)
     if (members := members_of(source, settings.relation)) is not None:
         return of_members(members, source, settings, series)
-    edges = as_ties(rows_of(source, settings), settings)
-    return edges if settings.by is None else of_long_file(edges, settings, series)
+    rows = rows_of(source, settings)
+    return of_long_file(rows, settings, series) if settings.by else as_ties(rows, settings)
 
 
 def read_nodes(settings: NetworkSettings, columns: Sequence[str]) -> NodeTable | None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ergm_kernels.summaries import summarise
+from ergm_kernels.summaries.summarise import ONE_NETWORK
 from pipeline.config.load import Config
 from pipeline.config.network import NetworkSettings
 from pipeline.describe.tails import fit_tail
@@ -18,7 +19,7 @@ from pipeline.preprocess.model.problem import attributes_needed, node_columns
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read import join, node_table_of, read_edges, read_network
 from pipeline.store.records import FORMAT_VERSION
-from pipeline.words import counted
+from pipeline.words import counted, nodes_in
 from pipeline.workflows.describe.attributes import all_columns, summarise_attributes
 from pipeline.workflows.reporter import Reporter
 
@@ -79,22 +80,26 @@ def _with_all_attributes(
 
 
 def _structure(network: Network, seed: int, reporter: Reporter) -> dict[str, Any]:
-    reporter.say(
-        f"Summarising {counted(network.n_nodes, 'node')} and {counted(len(network.arcs), 'tie')}."
-    )
+    counts, stack = network.counts(), network.stack
+    reporter.say(f"Summarising {nodes_in(counts)} and {counted(len(network.arcs), 'tie')}.")
     found = summarise(
         network.n_nodes,
         network.arcs,
         directed=network.directed,
         n_first_mode=network.n_first_mode,
         seed=seed,
+        network_of=stack.network_of if stack else ONE_NETWORK,
     )
     tails = {
         name: _tail(counts, seed)
         for name, counts in found.distributions.items()
         if name.endswith("degree")
     }
-    return {"first_mode": network.n_first_mode, **found.as_json(), "tails": tails}
+    structure = {**counts, "first_mode": network.n_first_mode, **found.as_json(), "tails": tails}
+    if stack:
+        sizes = {"network": stack.names, "nodes": np.bincount(stack.network_of)}
+        structure["by_network"] = sizes | found.by_network
+    return structure
 
 
 def _tail(counts: Mapping[Any, Any], seed: int) -> dict[str, Any] | None:
@@ -105,6 +110,9 @@ def _tail(counts: Mapping[Any, Any], seed: int) -> dict[str, Any] | None:
 def _listed(hubs: RemovedHubs, directed: bool) -> list[dict[str, Any]]:
     """List the removed hubs, the largest first."""
     degrees = {"in_degree": hubs.in_degrees, "out_degree": hubs.out_degrees}
-    columns = {"id": hubs.ids} | (degrees if directed else {"degree": hubs.in_degrees})
+    columns: dict[str, Any] = {"id": hubs.ids} | (
+        {"network": hubs.networks} if hubs.networks else {}
+    )
+    columns |= degrees if directed else {"degree": hubs.in_degrees}
     order = np.argsort(-np.maximum(hubs.in_degrees, hubs.out_degrees), kind="stable")
     return [{name: values[k] for name, values in columns.items()} for k in order]

@@ -150,7 +150,7 @@ def _read(table: Table, settings: NetworkSettings, columns: Sequence[str]) -> No
             named = as_ids(labels.get(str(code), code) for code in id_columns[-1].ids)
             id_columns.append(replace(id_columns[-1], ids=named))
     networks = None
-    if by is not None:
+    if by is not None and len(cells[by]):
         of_rows = tie_column(
             table.title(by), cells[by].combine_chunks(), table.value_labels.get(by)
         )

@@ -11,6 +11,7 @@ from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.dates import to_days
 from pipeline.preprocess.read.doubts import lookalikes, refuse_lookalikes
+from pipeline.preprocess.read.ids import whole_number
 from pipeline.preprocess.read.meaning.relations import codes_of
 from pipeline.preprocess.read.records import Networks, TieColumn
 from pipeline.preprocess.read.table import Places, fold
@@ -28,7 +29,7 @@ def networks_in(
     gaps = [code for code, level in enumerate(column.levels) if level.lower() in MISSING]
     if (lacking := np.isin(column.codes, gaps)).any():
         raise InputError(f"{places[int(lacking.argmax())]}: column {column.name!r} has no value.")
-    levels = list(map(normalised, column.levels))
+    levels = [whole_number(level) or normalised(level) for level in column.levels]
     alike = [] if settings.lookalikes == "keep" else lookalikes(dict.fromkeys(levels))
     refuse_lookalikes(f"{places.name}: some values of {column.name!r}", alike, settings)
     spelling = {text: group[0] for group in alike for text in group}

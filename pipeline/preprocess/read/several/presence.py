@@ -63,11 +63,19 @@ def _with_untied_networks(
     ties, first = dict(several.ties), next(iter(several.ties.values()))
     if not several.is_long or fold(settings.by or "") in map(fold, settings.where):
         return ties
-    for names in (file.networks.names for file in files if file.networks):
-        if len(keys := matched(list(ties), names, numbered=False)) == len(ties):
-            own = {key: name for name, key in keys.items()}
-            none = EdgeTable(Places(first.places.name), np.zeros(0, np.int64), _NO_TIES)
-            ties = {own.get(key, key): ties[own[key]] if key in own else none for key in names}
+    for file in files:
+        names = file.networks.names if file.networks else []
+        own = {key: name for name, key in matched(list(ties), names, numbered=False).items()}
+        if not len(ties) == len(own) < len(names):
+            continue
+        if several.series:  # more likely a wave in which nobody was asked about ties
+            raise InputError(
+                f"{file.places.name} has the wave {examples(k for k in names if k not in own)}, "
+                f"but {first.places.name} has no rows of it. To leave it out, list the others in "
+                "network.where. If it had no ties, give it a row with one id."
+            )
+        none = EdgeTable(Places(first.places.name), np.zeros(0, np.int64), _NO_TIES)
+        ties = {own.get(key, key): ties[own[key]] if key in own else none for key in names}
     return ties
 
 

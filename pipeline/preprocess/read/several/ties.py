@@ -73,13 +73,13 @@ def _check_order(names: list[str], members: dict[str, Any]) -> None:
         )
 
 
-def of_long_file(whole: EdgeTable, settings: NetworkSettings, series: bool) -> Several:
-    """Split the ties by the column `network.by`."""
-    name, by = whole.places.name, settings.by or ""
-    if (networks := whole.networks) is None:
-        hint = did_you_mean(by, [*whole.unread, *whole.attributes])
+def of_long_file(rows: EdgeTable, settings: NetworkSettings, series: bool) -> Several:
+    """Split the ties by the column `network.by`, once the whole file has shown which are ties."""
+    name, by = rows.places.name, settings.by or ""
+    if (networks := rows.networks) is None:
+        hint = did_you_mean(by, [*rows.unread, *rows.attributes])
         raise InputError(
-            f"network.by: {name} is no edge list or survey with a column {by!r}.{hint}"
+            f"network.by: {name} is no edge list or survey with rows in a column {by!r}.{hint}"
         )
     if series and not networks.in_order:
         listed = json.dumps(networks.names[:12], ensure_ascii=False)
@@ -87,4 +87,5 @@ def of_long_file(whole: EdgeTable, settings: NetworkSettings, series: bool) -> S
             f"{name}: the values of {by!r} do not show which wave comes first. List them in order "
             f"of time, as in network.where = {{ {toml_key(by)} = {listed} }}."
         )
+    whole = as_ties(rows, settings)
     return Several(split(whole), series, True, whole.notes, whole.warnings)

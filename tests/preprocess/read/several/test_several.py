@@ -304,7 +304,8 @@ def test_a_hub_leaves_every_wave_but_only_its_own_network(series, second):
 
 
 @pytest.mark.parametrize(
-    ("file", "relation"), [("series.rds", None), ("series.RData", "nets"), ("series.RData", "grids")]
+    ("file", "relation"),
+    [("series.rds", None), ("series.RData", "nets"), ("series.RData", "grids")],
 )
 def test_a_list_in_an_r_file(file, relation):
     settings = NetworkSettings(edges=FIXTURES / file, relation=relation)
@@ -330,8 +331,7 @@ REFUSED = {
     "9 is undirected, but the network 2 is not": (graphs() | {"9": nx.path_graph(3)}, {}),
     "looks undirected": ([nx.to_numpy_array(nx.wheel_graph(n)) for n in (4, 9)], {}),
     "nothing says who is who": ([np.eye(3, k=1), np.eye(4, k=1)], SERIES),
-    "Did you mean 'wave'": (LONG, {"by": "waves", "accept": ["merged"]}),
-    "has no column 'waev'": (LONG, {"by": "waev"}),
+    "Did you mean 'wave'": (LONG, {"by": "waves"}),
     "name the column in network.by": (LONG, {}),
     "only network in column 'wave' is '2'": (LONG[LONG.wave == "2"], BY_WAVE),
     "row 1: column 'wave' has no value": (LONG.replace("10", None), BY_WAVE),
@@ -342,11 +342,15 @@ REFUSED = {
     "which networks 'Ann' belong to": (LONG, BY_WAVE | {"nodes": SEXES}),
     "lists some ids twice": (by_wave(LONG), SERIES | {"nodes": PEOPLE}),
     "tables are named '2', but": (graphs(), {"nodes": {2: SEXES}}),
+    "has no rows of it": (LONG[LONG.wave != "9"], BY_WAVE | SERIES | {"nodes": PEOPLE}),
     "needs a table of nodes": (by_wave(LONG[LONG.wave != "9"]), {}),
     "must say which network": (graphs(), {"unobserved": Given("u", [("Bo", "Ann")])}),
     "has 2 elements, but there are 3": (graphs(), {"unobserved": Given("u", [[], []])}),
     "no network '4'": (graphs(), {"unobserved": Given("u", {4: []})}),
-    "none or several for '10'": (LONG, BY_WAVE | {"network_attributes": Given("a", PEOPLE[3::3][:2])}),
+    "none or several for '10'": (
+        LONG,
+        BY_WAVE | {"network_attributes": Given("a", PEOPLE[3::3][:2])},
+    ),
     "is for several networks": (nx.path_graph(3), {"network_attributes": Given("a", SEXES)}),
 }
 
