@@ -25,18 +25,33 @@ def nodes_in(network: Mapping[str, Any]) -> str:
     return f"{counted(network['people'], 'node')} in {several}"
 
 
+def ties_in(network: Mapping[str, Any]) -> str:
+    """Count the ties of result.json's `network`. Of a series, only the modelled waves' count."""
+    ties = counted(network["edges"], "arc" if network["directed"] else "tie")
+    if "past" not in network:
+        return ties
+    waves = network["networks"] - network["past"]["given"]
+    return f"{ties} in the last {counted(waves, 'wave') if waves > 1 else 'wave'}"
+
+
+def node_unit(network: Mapping[str, Any]) -> str:
+    """What is counted where a person counts again in each wave."""
+    return "person-wave" if network.get("series") else "node"
+
+
 def missing_values_note(network: Mapping[str, Any]) -> str:
     """What became of the nodes that lack a value, from result.json's `network`; or nothing."""
     counts = {name: n for name, n in network["missing"].items() if n}
+    node = node_unit(network)
     if held := network.get("held_nodes"):
         ties = counted(network["held_edges"], "arc" if network["directed"] else "tie")
         return (
-            f"The ties of {counted(held, 'node')} with no value of {' or '.join(counts)} ({ties}) "
+            f"The ties of {counted(held, node)} with no value of {' or '.join(counts)} ({ties}) "
             "are held as observed, and the other pairs are modelled given them."
             + " That is approximate: what is missing of those nodes counts as 0 for other pairs."
             * (not network["held_exactly"])
         )
-    lacking = listing(f"{name} ({counted(n, 'node')})" for name, n in counts.items())
+    lacking = listing(f"{name} ({counted(n, node)})" for name, n in counts.items())
     return f"Where a term needs a missing value of {lacking}, it counts 0." * bool(counts)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from rich.cells import cell_len
 
 from pipeline.store.caveats import caveats_beyond_verdict, earns_stars
-from pipeline.words import counted, printable
+from pipeline.words import counted, nodes_in, printable, ties_in
 
 MEANINGS = {
     "converged": "Networks simulated at this estimate reproduce the observed statistics: "
@@ -70,13 +70,11 @@ def format_result(result: Mapping[str, Any]) -> str:
     network, verdict = result["network"], result["verdict"]
     tie = "arc" if network["directed"] else "tie"
     has_targets = network.get("target_stats")
-    ties = "target statistics" if has_targets else counted(network["edges"], tie)
+    ties = "target statistics" if has_targets else ties_in(network)
     used = [chain for chain in result["chains"] if chain["status"] == "used"]
     folds = result["folds"]
     basis = counted(len(used), "chain") if folds == 1 else f"{len(used)} of {folds or 0:,} folds"
-    title = (
-        f"{counted(network['nodes'], 'node')}, {ties}; {basis if folds else 'pseudo-likelihood'}"
-    )
+    title = f"{nodes_in(network)}, {ties}; {basis if folds else 'pseudo-likelihood'}"
     notes = ["* p < 0.05, ** p < 0.01, *** p < 0.001. The std. error includes the MC error."]
     if used:
         notes.append(_CHECKS)

@@ -67,6 +67,7 @@ def model_identity(config: Config, problem: Problem) -> dict[str, Any]:
     if problem.targets is not None:  # another machine's search may find other ties
         problem = replace(problem, ties=problem.ties.emptied(snowball=False))
     fingerprints = problem.fingerprints()
+    names = problem.ties.network_names
     sizes = f"{len(problem.ties.roles):,} nodes and {len(problem.ties.arcs):,} ties"
     return plain(
         {
@@ -77,6 +78,7 @@ def model_identity(config: Config, problem: Problem) -> dict[str, Any]:
             "the ids": checksum_of_ids(problem.ties.ids),
             "the node attributes": f"checksum {fingerprints['attributes']}",
         }
+        | ({"the names of the networks": checksum_of_ids(names)} if len(names) else {})
     )
 
 

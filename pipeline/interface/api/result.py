@@ -233,14 +233,15 @@ class Result:
     def predict(self, pairs: Any) -> pd.Series:
         """The probability of a tie in each (source, target) pair of ids, given all other ties.
 
+        Of several networks, a pair is (network, source, target).
         It is NaN if either node lacks an attribute that the model needs.
         """
         from pipeline.workflows.probabilities import tie_probabilities
 
         with api_errors():
-            store, index = self._prepared(), as_index(pairs)
-            numbers = numbered(index, store.shared("ties", Ties))
-            chances = tie_probabilities(store, theta_of(self.details), numbers)
+            store = self._prepared()
+            index = as_index(pairs, ties := store.shared("ties", Ties))
+            chances = tie_probabilities(store, theta_of(self.details), numbered(index, ties))
         return pd.Series(chances, index, name="probability")
 
     def marginal_effects(self) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from pipeline.interface.api.text import (
 from pipeline.interface.table import criteria_facts, figure, stars
 from pipeline.store.caveats import Caveat, caveats_of, earns_stars
 from pipeline.store.csv_files import safe_text
-from pipeline.words import listing
+from pipeline.words import listing, node_unit
 
 _LEGEND = "Standard errors in brackets. * p < 0.05, ** p < 0.01, *** p < 0.001."
 _OTHER_FOLDS = (
@@ -150,11 +150,15 @@ def _column(
         marks = "".join(caveat.mark for caveat in caveats if own in caveat.terms)
         cells[rows[own]] = _cell(float(row["estimate"]), float(row["se"]), digits, earned, marks)
     network = result.details["network"]
-    facts = {"Nodes": network["nodes"], "Ties": network["edges"]}
+    facts = {"Nodes": network.get("people", network["nodes"])}
+    if "networks" in network:
+        facts["Waves" if network["series"] else "Networks"] = network["networks"]
+    facts["Ties in modelled waves" if "past" in network else "Ties"] = network["edges"]
     if network.get("target_stats"):
         facts["Ties"] = "not observed"
     if held := network.get("held_nodes"):
-        facts["Nodes held"] = held if network["held_exactly"] else f"{held:,} (approximate)"
+        title = f"{node_unit(network).capitalize()}s held"
+        facts[title] = held if network["held_exactly"] else f"{held:,} (approximate)"
     elif n_missing := sum(network["missing"].values()):
         facts["Missing values counted 0"] = n_missing
     if fixed := result._identity.get("constraints.fixed"):

@@ -5,7 +5,7 @@ from typing import Any
 
 from pipeline.config.estimation import EstimationSettings, PaperSettings
 from pipeline.store.caveats import caveats_of
-from pipeline.words import counted, listing
+from pipeline.words import counted, listing, ties_in
 
 # By the words that cite them.
 _REFERENCES = {
@@ -132,14 +132,17 @@ def kind_of(network: Mapping[str, Any]) -> str:
 
 def _model(result: Mapping[str, Any]) -> str:
     network = result["network"]
-    kind, tie = kind_of(network), "arc" if network["directed"] else "tie"
+    kind, nodes = kind_of(network), counted(network.get("people", network["nodes"]), "node")
     removal = f", left after removing {counted(network['hubs_removed'], 'hub')},"
-    nodes = counted(network["nodes"], "node")
     data = f"{'an' if kind == 'undirected' else 'a'} {kind} network of {nodes}"
+    if network.get("series"):
+        data = f"{counted(network['networks'], 'wave')} of {data}"
+    elif "networks" in network:
+        data = f"a sample of {network['networks']:,} {kind} networks, with a total of {nodes}"
     if network.get("target_stats"):
         data = f"target statistics, which took the place of observed ones, for {data},"
     else:
-        data += f" and {counted(network['edges'], tie)}{removal if network['hubs_removed'] else ''}"
+        data += f" and {ties_in(network)}{removal if network['hubs_removed'] else ''}"
     return (
         f"An exponential random graph model with the terms {listing(result['terms'])} was fitted "
         f"to {data} with ergm-pipeline {result['versions']['ergm-pipeline']}."
@@ -171,7 +174,17 @@ def _conditions(result: Mapping[str, Any], constraints: Mapping[str, Any]) -> li
         "Unobserved pairs were taken as missing at random, and imputed by a second chain beside "
         "each, so that the likelihood is that of the observed pairs (Handcock and Gile 2010)."
     ] * ("non_respondents" in result["network"])
-    return [f"The model is conditional on {listing(limits)}."] * bool(limits) + fixed + missing
+    conditional = [f"The model is conditional on {listing(limits)}."] * bool(limits)
+    return _of_several(result["network"]) + conditional + fixed + missing
+
+
+def _of_several(network: Mapping[str, Any]) -> list[str]:
+    if "past" in network:
+        given = network["past"]["given"]
+        first = "first wave was" if given == 1 else f"first {given} waves were"
+        return [f"The {first} taken as given, and each later one was modelled given its past."]
+    apart = "The networks were taken as independent, and only the pairs within each were modelled."
+    return [apart] * ("networks" in network)
 
 
 def _criteria(criteria: Mapping[str, Any]) -> list[str]:

@@ -5,15 +5,17 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from pipeline.config.estimation import EstimationSettings
+from pipeline.config.network import flattened
 from pipeline.interface.report.fold_figures import by_falling_folds
 from pipeline.interface.report.methods import kind_of
 from pipeline.interface.table import figure, stars
 from pipeline.store.caveats import earns_stars
-from pipeline.words import duration
+from pipeline.words import duration, node_unit
 from pipeline.workflows.describe.names import MODEL_STATISTIC, amount
 
 Json = Mapping[str, Any]
 Facts = list[tuple[str, str]]
+_FILES_SHOWN = 12
 
 
 class Table(NamedTuple):
@@ -124,11 +126,17 @@ def numbers_table(labels: Sequence[str], rows: Sequence[Json]) -> Table:
 
 def data_facts(result: Json, config: Json) -> Facts:
     network, files = result["network"], config.get("network", {})
-    nodes = files.get("nodes") or []
-    paths = [files.get("edges"), *(nodes if isinstance(nodes, list) else [nodes])]
     # Names only: the report is passed around, and the folders are the author's own business.
-    facts = [("files", ", ".join(PurePath(path).name for path in paths if path))]
-    facts += [("kind", kind_of(network)), ("nodes, as fitted", f"{network['nodes']:,}")]
+    names = [PurePath(path).name for path in flattened([files.get("edges"), files.get("nodes")])]
+    more = [f"and {len(names) - _FILES_SHOWN:,} more"] * (len(names) > _FILES_SHOWN)
+    facts = [("files", ", ".join(names[:_FILES_SHOWN] + more)), ("kind", kind_of(network))]
+    node = node_unit(network)
+    if "past" in network:
+        waves = f"{network['networks']:,}, the first {network['past']['given']} taken as given"
+        facts += [("waves", waves), ("nodes, in any wave", f"{network['people']:,}")]
+    elif "networks" in network:
+        facts.append(("networks in the sample", f"{network['networks']:,}"))
+    facts.append((f"{node}s, as fitted", f"{network['nodes']:,}"))
     if first := network["first_mode"]:
         facts.append(("in the two modes", f"{first:,} and {network['nodes'] - first:,}"))
     facts += [
@@ -149,12 +157,12 @@ def data_facts(result: Json, config: Json) -> Facts:
         for title, key in (
             ("non-respondents", "non_respondents"),
             ("other unobserved pairs", "unobserved_pairs"),
-            ("nodes held for a missing attribute", "held_nodes"),
+            (f"{node}s held for a missing attribute", "held_nodes"),
             ("ties held with them", "held_edges"),
         )
         if network.get(key)
     ]
-    facts += [(f"nodes that lack “{name}”", f"{n:,}") for name, n in network["missing"].items()]
+    facts += [(f"{node}s that lack “{name}”", f"{n:,}") for name, n in network["missing"].items()]
     return [fact for fact in facts if fact[1]]
 
 

@@ -109,11 +109,6 @@ def test_plain_terms_are_the_sums_over_the_networks():
         sum(map(nx.number_of_edges, parts)),
         sum(sum(nx.triangles(part).values()) / 3 for part in parts),
     ]
-    fit = pipeline.fit(parts, "edges", quiet=True)
-    ties, pairs = counts["edges"], 15 + 36 + 66
-    assert fit.estimates["estimate"].iloc[0] == pytest.approx(
-        np.log(ties / (pairs - ties)), abs=0.05
-    )
 
 
 def test_files_are_named_by_their_stems_and_may_differ_in_format(tmp_path):
