@@ -21,8 +21,8 @@ def rows_of(obj: Any, settings: NetworkSettings, valued: bool = False) -> EdgeTa
     if is_matrix(obj):
         return sparse.from_sparse(obj, settings, "The matrix", first_id=0)
     raise InputError(
-        "The network must be a path, a pandas edge list, a networkx or igraph graph, or a scipy "
-        f"sparse matrix, not {type(obj).__name__}."
+        "The network must be a path, a pandas edge list, a networkx or igraph graph, a matrix, or "
+        f"a list or dict of these, not {type(obj).__name__}."
     )
 
 

@@ -141,6 +141,11 @@ def _statnet(obj: RObject, name: str, settings: NetworkSettings) -> EdgeTable:
     about = {key: value.value() for key, value in parts["gal"].named().items()}
     if about.get("hyper"):
         raise InputError(f"{name} holds a hypergraph, which is not read.")
+    if "combined_networks" in obj.classes:
+        raise InputError(
+            f"{name} holds networks that Networks() or NetSeries() has joined. In R, save their "
+            "list instead."
+        )
     if "networkDynamic" in obj.classes:
         refuse_times(name, settings)
     ties = [tie.named() for tie in parts["mel"].items() if tie.kind == "VEC"]  # not deleted ones

@@ -17,7 +17,7 @@ from pipeline.preprocess.network import Network
 from pipeline.preprocess.read.doubts import no_answer_codes, refuse_unless, toml_key
 from pipeline.preprocess.read.formats.detect import read_rows
 from pipeline.preprocess.read.ids import unify, whole_number
-from pipeline.preprocess.read.joining.pair_objects import rows_of_given
+from pipeline.preprocess.read.joining.pair_objects import is_for_each, rows_of_given
 from pipeline.preprocess.read.layouts.edge_list import settle_header
 from pipeline.preprocess.read.meaning.direction import apply_direction, listed_once
 from pipeline.preprocess.read.meaning.distinct_ties import count_nodes
@@ -200,8 +200,11 @@ def _rows(
     path: Path | Given, network: Network, settings: NetworkSettings, valued: bool
 ) -> EdgeTable:
     settings = settings.model_copy(update={"directed": network.directed})
-    if isinstance(path, list | dict):
-        raise InputError("A file for each of several networks was given, but there is one network.")
+    if is_for_each(path.data if isinstance(path, Given) else path):
+        raise InputError(
+            "There is one network, so give one path, array, DataFrame, graph or list of pairs, and "
+            "not a list or a dict of these."
+        )
     if isinstance(path, Given):
         rows = rows_of_given(path, network, settings, valued)
     else:

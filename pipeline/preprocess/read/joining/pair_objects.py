@@ -1,5 +1,7 @@
 """Pairs that Python gives as an array, a DataFrame or a graph."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -56,6 +58,20 @@ def rows_of_given(
         )
     rows = rows_of(data, settings, valued)
     return replace(rows, places=replace(rows.places, name=name))
+
+
+def is_for_each(data: Any) -> bool:
+    """Whether these are the pairs of each of several networks, and not pairs or a matrix's rows."""
+
+    def holds_pairs(item: Any) -> bool:
+        if isinstance(item, list | set):
+            return all(isinstance(pair, list | tuple) for pair in item)
+        if is_matrix(item) or isinstance(item, pd.DataFrame):
+            return bool(item.ndim == 2)
+        return is_graph(item) or isinstance(item, str | os.PathLike | None)
+
+    is_list = isinstance(data, list | tuple) and len(data) > 0
+    return isinstance(data, Mapping) or (is_list and all(map(holds_pairs, data)))
 
 
 def _modes(network: Network) -> list[list[Any]]:

@@ -12,7 +12,7 @@ from pipeline.preprocess.read.joining.pair_files import of_pairs
 from pipeline.preprocess.read.meaning.direction import says_undirected
 from pipeline.preprocess.read.records import EdgeTable, NodeTable
 from pipeline.preprocess.read.several.attributes import network_attributes
-from pipeline.preprocess.read.several.presence import with_tables
+from pipeline.preprocess.read.several.presence import with_nodes
 from pipeline.preprocess.read.several.sources import condensed, naming, pairs_of_each
 from pipeline.preprocess.read.several.stacking import stacked
 from pipeline.preprocess.read.several.ties import Several
@@ -26,18 +26,18 @@ def join_each(
     """Join every network by itself, and stack them."""
     notes, warnings = several.notes + nodes.notes, several.warnings + nodes.warnings
     several = replace(several, notes=notes, warnings=warnings)
-    pieces, noun = with_tables(several, nodes.files, settings), several.noun
-    several = replace(several, ties={name: edges for name, (edges, _) in pieces.items()})
+    (several, tables), noun = with_nodes(several, nodes.files, settings), several.noun
     _check_comparable(several, settings)
     directions, unobserved = _directions(several, settings), _unobserved(several, settings)
     parts = {}
-    for name, (edges, tables) in pieces.items():
+    for name, edges in several.ties.items():
         keys = {"by": None, "directed": directions[name], "unobserved": unobserved.get(name)}
         with naming(noun, name):
             if not len(edges.ids):
-                raise InputError(f"{edges.places.name} has no ties, so it needs a table of nodes.")
+                raise InputError(f"{edges.places.name} has no ties or nodes. Give it a node table.")
             own = settings.model_copy(update=keys)
-            parts[name] = join(_without_lone_loops(edges, own), NodeTable(tables), own, columns)
+            ties = _without_lone_loops(edges, own)
+            parts[name] = join(ties, NodeTable(tables[name]), own, columns)
     if empty := [name for name, part in parts.items() if not len(part.arcs)]:
         warnings.append(f"{counted(len(empty), noun)} with no ties: {examples(empty)}.")
     notes += condensed(noun, {name: part.notes for name, part in parts.items()})

@@ -9,16 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pipeline.config.network import Given, NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.read.doubts import lookalike_key
 from pipeline.preprocess.read.formats.detect import Source, file_format, open_table, read_rows
-from pipeline.preprocess.read.formats.objects import is_graph, is_matrix
 from pipeline.preprocess.read.formats.r_data import r_list
 from pipeline.preprocess.read.formats.r_objects import RFile, saved_objects
 from pipeline.preprocess.read.headers import expected_header
+from pipeline.preprocess.read.joining.pair_objects import is_for_each
 from pipeline.preprocess.read.meaning.relations import select_rows
 from pipeline.preprocess.read.records import EdgeTable, Respondents
 from pipeline.preprocess.read.table import fold
@@ -97,7 +96,7 @@ def condensed(noun: str, messages: Mapping[str, Sequence[str]]) -> list[str]:
             words = re.sub(r"^\S+|'[^']*'|s\b|[\d\W]", "", message.replace(f"{name}.", "."))
             kinds.setdefault(words, {}).setdefault(name, message)
     return [
-        f"In {noun} {name}{f' (and likewise in {len(others):,} more)' * bool(others)}: {message}"
+        f"In {noun} {name}{f' (the first of {len(others) + 1:,} such)' * bool(others)}: {message}"
         for (name, message), *others in (kind.items() for kind in kinds.values())
     ]
 
@@ -148,7 +147,7 @@ def pairs_of_each(
     A network that a dict or a long file does not name is left out.
     """
     data = source.data if isinstance(source, Given) else opened(source, settings)
-    if isinstance(data, list | tuple) and not (data and all(map(_holds_pairs, data))):
+    if is_collection(data) and not is_for_each(data):
         return None
     if (members := members_of(data, settings.relation)) is None:
         if not _is_long(data, settings):
@@ -176,14 +175,6 @@ def pairs_of_each(
         for name, key in keys.items()
         if (item := members[key]) is not None
     }
-
-
-def _holds_pairs(item: Any) -> bool:
-    """Whether an element of a list is a network's pairs, and not one pair or a matrix's row."""
-    if isinstance(item, list | tuple | set):
-        return all(isinstance(pair, list | tuple) for pair in item)
-    is_table = (is_matrix(item) or isinstance(item, pd.DataFrame)) and item.ndim == 2
-    return is_table or is_graph(item) or isinstance(item, str | os.PathLike | pd.Series | None)
 
 
 def _is_long(data: Any, settings: NetworkSettings) -> bool:

@@ -12,6 +12,7 @@ from pipeline.errors import InputError
 from pipeline.preprocess.network import Network, Stack
 from pipeline.preprocess.read.doubts import lookalikes, refuse_lookalikes
 from pipeline.preprocess.read.ids import unify
+from pipeline.preprocess.read.meaning.distinct_ties import count_nodes
 from pipeline.preprocess.read.values import examples, spell
 from pipeline.words import counted
 
@@ -155,6 +156,12 @@ def _as_series(network: Network, stack: Stack) -> str:
                 "a sample of separate networks, leave out the temporal terms."
             )
         joined, left = joined + after.sum() - stayed, left + before.sum() - stayed
+    declared = any(part.declared_ids is not None for part in stack.as_read.values())
+    if (joined or left) and declared and count_nodes(network.arcs) == network.n_nodes:
+        network.warnings.append(
+            "People join or leave, and no wave has an isolate. If the graphs were built from their "
+            "ties alone, add the isolates, which otherwise count as absent."
+        )
     return (
         f"Understood as a series of {len(waves):,} waves, in the order "
         f"{examples(stack.names, 12)}, since the model has a temporal term. They follow "

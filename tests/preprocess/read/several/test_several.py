@@ -154,11 +154,26 @@ def test_an_isolate_in_a_wave_of_an_edge_list_has_not_left(ties, keys, nodes):
     assert any("counts as present in every wave" in note for note in network.notes)
 
 
+def test_graphs_that_may_have_lost_their_isolates_are_questioned():
+    assert not read(graphs(), series=True).warnings
+    (warning,) = read(list(map(nx.DiGraph, TIES.values())), series=True).warnings
+    assert "no wave has an isolate" in warning
+
+
 @pytest.mark.parametrize("series", [False, True])
 def test_a_shared_table_adds_no_nodes_to_graphs(series):
     network = read(graphs(), SEXES, ["sex"], series)
     sexes = dict(SEXES.values)
     assert values(network, "sex") == [{name: sexes[name] for name in own} for own in AGES.values()]
+
+
+def test_two_waves_may_share_a_table_for_each_mode():
+    ties = pd.DataFrame({"year": [1, 1, 2], "from": list("abb"), "to": list("XXY")})
+    people = pd.DataFrame({"id": list("abc"), "age": [1, 2, 3]})
+    clubs = pd.DataFrame({"id": list("XY"), "fee": [8, 9]})
+    network = read(ties, [clubs, people], ["age", "fee"], True, by="year", bipartite=True)
+    assert "".join(network.ids) == "abcabcXYXY"
+    assert network.attributes.sum(axis=1).tolist() == [1, 2, 3, 1, 2, 3, 8, 9, 8, 9]
 
 
 def test_a_table_in_order_describes_matrices_without_labels():
@@ -338,7 +353,7 @@ REFUSED = {
     "lists some ids twice": (by_wave(LONG), SERIES | {"nodes": PEOPLE}),
     "tables are named '2', but": (graphs(), {"nodes": {2: SEXES}}),
     "has no rows of it": (LONG[LONG.wave != "9"], BY_WAVE | SERIES | {"nodes": PEOPLE}),
-    "needs a table of nodes": (by_wave(LONG[LONG.wave != "9"]), {}),
+    "has no ties or nodes": (by_wave(LONG[LONG.wave != "9"]), {}),
     "must say which network": (graphs(), {"unobserved": Given("u", [("Bo", "Ann")])}),
     "has 2 elements, but there are 3": (graphs(), {"unobserved": Given("u", [[], []])}),
     "no network '4'": (graphs(), {"unobserved": Given("u", {4: []})}),
@@ -346,6 +361,10 @@ REFUSED = {
         LONG,
         BY_WAVE | {"network_attributes": Given("a", PEOPLE[3::3][:2])},
     ),
+    "There is one network, so": (nx.path_graph(3), {"unobserved": Given("u", [np.eye(3)] * 2)}),
+    "has joined. In R, save their list": (FIXTURES / "combined.rds", {}),
+    "relations or networks: 'first', 'second'": (FIXTURES / "waves.rds", {}),
+    "modes share ids, so": (LONG, BY_WAVE | {"nodes": SEXES, "bipartite": True}),
     "is for several networks": (nx.path_graph(3), {"network_attributes": Given("a", SEXES)}),
 }
 
