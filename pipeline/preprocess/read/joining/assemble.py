@@ -41,9 +41,16 @@ from pipeline.words import counted
 
 
 def join(
-    edges: EdgeTable, nodes: NodeTable | None, settings: NetworkSettings, columns: Sequence[str]
+    edges: EdgeTable,
+    nodes: NodeTable | None,
+    settings: NetworkSettings,
+    columns: Sequence[str],
+    as_text: bool = False,
 ) -> Network:
-    """The network, with its nodes in order of id and the attributes named in `columns`."""
+    """The network, with its nodes in order of id and the attributes named in `columns`.
+
+    One of several keeps its attributes `as_text`, so that all can be `understood` alike.
+    """
     nodes = nodes or NodeTable([])
     edges = replace(
         edges, notes=edges.notes + nodes.notes, warnings=edges.warnings + nodes.warnings
@@ -108,11 +115,12 @@ def join(
             f"the second {len(ids) - n_first_mode:,} ({examples(ids[n_first_mode:], 3)})."
         )
     row_nodes = [numbers[listed] for listed in row_slots]
-    attributes = {c: _attribute(c, files, row_nodes, ids, settings) for c in columns}
+    attributes = {c: _attribute(c, files, row_nodes, ids, settings, as_text) for c in asked}
     labels = {c: found for c in columns if (found := _value_labels(c, files))}
     silent = unlisted[used] & (settings.unlisted == "non_respondents")
     if column := settings.non_respondents:
-        silent |= did_not_answer(attributes[column], labels.get(column, {}), ids, column)
+        marks = _attribute(column, files, row_nodes, ids, settings, as_text=False)
+        silent |= did_not_answer(marks, labels.get(column, {}), ids, column)
     elif edges.respondents and "blanks" not in settings.accept:
         asked_too = ~unlisted[used] & (np.arange(len(ids)) < (n_first_mode or len(ids)))
         silent |= without_a_row(edges, ids, asked_too, row_nodes[-1])
@@ -120,7 +128,7 @@ def join(
     network = Network(
         ids,
         ties.arcs,
-        pd.DataFrame({column: attributes[column] for column in asked}, pd.RangeIndex(len(ids))),
+        pd.DataFrame(attributes, pd.RangeIndex(len(ids))),
         bool(settings.directed),
         n_first_mode,
         ties.loops_dropped,
@@ -258,22 +266,29 @@ def _require_across(edges: EdgeTable, source_first: np.ndarray, target_first: np
         raise InputError(f"{edges.places[row]}: {pair} are tied but have the same mode.")
 
 
+def understood(
+    column: str, cells: pa.ChunkedArray, labels: ValueLabels, settings: NetworkSettings
+) -> np.ndarray | pd.Categorical:
+    """A column's text as numbers or categories, with NaN for what the user calls missing."""
+    missing = settings.missing
+    if isinstance(missing, dict):
+        missing = [v for name in missing if fold(name) == fold(column) for v in missing[name]]
+    by_label = is_among(pa.array(labels.values(), pa.string()), missing)
+    return to_attribute(cells, [*missing, *compress(labels, by_label)], settings.decimal)
+
+
 def _attribute(
     column: str,
     files: list[NodeFile],
     row_nodes: list[np.ndarray],
     ids: np.ndarray,
     settings: NetworkSettings,
+    as_text: bool,
 ) -> np.ndarray | pd.Categorical:
     holders = [index for index, file in enumerate(files) if column in file.attributes]
     chunks = [chunk for index in holders for chunk in files[index].attributes[column].chunks]
-    missing = settings.missing
-    if isinstance(missing, dict):
-        missing = [v for name in missing if fold(name) == fold(column) for v in missing[name]]
-    labels = _value_labels(column, files)
-    by_label = is_among(pa.array(labels.values(), pa.string()), missing)
-    missing = [*missing, *compress(labels, by_label)]
-    values = to_attribute(pa.chunked_array(chunks, pa.string()), missing, settings.decimal)
+    cells, labels = pa.chunked_array(chunks, pa.string()), _value_labels(column, files)
+    values = cells.to_numpy() if as_text else understood(column, cells, labels, settings)
     nodes = np.concatenate([row_nodes[index] for index in holders])
     row_of = np.full(len(ids), -1)
     rows = np.flatnonzero(nodes >= 0)  # not those of dropped nodes

@@ -37,7 +37,7 @@ def join_each(
                 raise InputError(f"{edges.places.name} has no ties or nodes. Give it a node table.")
             own = settings.model_copy(update=keys)
             ties = _without_lone_loops(edges, own)
-            parts[name] = join(ties, NodeTable(tables[name]), own, columns)
+            parts[name] = join(ties, NodeTable(tables[name]), own, columns, as_text=True)
     if empty := [name for name, part in parts.items() if not len(part.arcs)]:
         warnings.append(f"{counted(len(empty), noun)} with no ties: {examples(empty)}.")
     notes += condensed(noun, {name: part.notes for name, part in parts.items()})

@@ -6,14 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pipeline.config.network import NetworkSettings
 from pipeline.errors import InputError
 from pipeline.preprocess.network import Network, Stack
 from pipeline.preprocess.read.doubts import lookalikes, refuse_lookalikes
 from pipeline.preprocess.read.ids import unify
+from pipeline.preprocess.read.joining.assemble import understood
 from pipeline.preprocess.read.meaning.distinct_ties import count_nodes
-from pipeline.preprocess.read.values import examples, spell
+from pipeline.preprocess.read.values import as_texts, examples
 from pipeline.words import counted
 
 _NO_COLUMNS = pd.DataFrame()
@@ -54,7 +56,11 @@ def stacked(
     stack = Stack(
         list(parts), network_of, person_of.astype(np.int32), attributes, (), series, as_read
     )
-    columns = {c: _joined([p.attributes[c] for p in networks]) for c in networks[0].attributes}
+    texts, labels = pd.concat([part.attributes for part in networks]), _value_labels(networks)
+    columns = {
+        c: understood(c, pa.chunked_array([as_texts(cells)]), labels.get(c, {}), settings)
+        for c, cells in texts.items()
+    }
     network = Network(
         everyone[of_nodes],
         gathered("arcs"),
@@ -69,7 +75,7 @@ def stacked(
         unobserved=gathered("unobserved"),
         forbidden=gathered("forbidden"),
         non_respondents=np.sort(gathered("non_respondents")),
-        value_labels=_value_labels(networks),
+        value_labels=labels,
         level_orders=_level_orders(networks),
         stack=stack,
     )
@@ -94,14 +100,6 @@ def _bare(part: Network, ids: np.ndarray) -> Network:
         declared_ids=respelt(part.declared_ids),
         table_ids=respelt(part.table_ids),
     )
-
-
-def _joined(columns: list[pd.Series]) -> np.ndarray | pd.Categorical:
-    """Numbers if they are in every network, and else categories of text."""
-    if all(column.dtype == float for column in columns):
-        return np.concatenate([column.to_numpy() for column in columns])
-    codes, distinct = pd.factorize(np.concatenate([c.to_numpy(object) for c in columns]))
-    return pd.Categorical(np.array([*map(spell, distinct), None], object)[codes])
 
 
 def _value_labels(networks: Iterable[Network]) -> dict[str, dict[str, str]]:

@@ -191,10 +191,10 @@ def test_a_sample_whose_ids_differ_needs_no_column_in_the_node_table():
 
 def test_a_category_has_the_same_levels_in_every_network():
     parts = [nx.path_graph(2), nx.path_graph(3), nx.path_graph(2)]
-    for part, grades in zip(parts, ([7, 8], ["K", "K", 8], [None, None]), strict=True):
+    for part, grades in zip(parts, (["07", "08"], ["K", "K", "08"], [None, None]), strict=True):
         nx.set_node_attributes(part, dict(enumerate(grades)), "grade")
     grades = encode(read(parts, None, ["grade"]), "grade", "categorical")
-    assert grades.levels == ["7", "8", "K"]
+    assert grades.levels == ["07", "08", "K"]
     np.testing.assert_array_equal(grades.values, [0, 1, 2, 2, 1, np.nan, np.nan])
 
 
