@@ -56,12 +56,16 @@ def r_list(file: RFile, relation: object) -> list[tuple[str, RFile]] | None:
             return None
         if len(held) != 1 or _holds_ties(whole := next(iter(held.values()))):
             return None
-        items, is_frame = whole.items(), lambda obj: "data.frame" in obj.classes
-        # A data set may be a list of its ties and a data frame of its nodes.
-        if not all(map(_holds_ties, items)) or len(set(map(is_frame, items))) > 1:
+        items = whole.items()
+        if not all(map(_holds_ties, items)) or len(set(map(_form, items))) > 1:
             return None
         names = whole.attribute("names") or [""] * len(items)
         return [(n, RFile(file.name, {"": obj})) for n, obj in zip(names, items, strict=True)]
+
+
+def _form(obj: RObject) -> tuple[object, ...]:
+    """What the networks of a list share, unlike a data set's ties, nodes and covariates."""
+    return _is_table(obj), *(obj.attribute("names") if "data.frame" in obj.classes else ())
 
 
 def r_table(path: Path | RFile, settings: NetworkSettings, expected: Expected) -> Table:

@@ -328,6 +328,12 @@ def test_a_list_in_an_r_file(file, relation):
     assert each(network, pairs if relation else pairs[:, ::-1]) == list(TIES.values())
 
 
+@pytest.mark.parametrize("file", ["with_covariate.rds", "with_nodes.rds"])
+def test_a_list_of_unlike_things_in_an_r_file_is_one_network(file):
+    network = read(FIXTURES / file)
+    assert (network.stack, network.arcs.tolist()) == (None, [[0, 1], [1, 2], [2, 0]])
+
+
 def renamed(wave, name):
     return graphs() | {wave: nx.relabel_nodes(graphs()[wave], name)}
 
