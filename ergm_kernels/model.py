@@ -5,7 +5,10 @@
 - A partner row looks up a table by shared-partner counts, over all pairs or over ties.
 
 The few terms that fit none of these have a special row, which names a kernel of their own.
-`ergm_kernels.terms` builds these from named terms.
+`ergm_kernels.terms` builds these from named terms. The rows of each form are in their terms' order.
+
+A graph may hold several networks. A term may then have a weight in each, and in a series it may be
+counted on a layer, such as the union with the wave before, in place of the sampled graph.
 """
 
 from typing import NamedTuple
@@ -88,6 +91,11 @@ SPECIAL_ROW = np.dtype([*_READS, ("kind", "u2"), ("modes", "u2"), ("number", "f8
 # From WEIGHTED_DEGREE on, a row's number is its place among these.
 SPECIAL_TABLES = np.dtype([("term", "i8"), ("step", TABLE), ("value", TABLE)])
 
+# The layers. A graph keeps the lists of those from EARLIER on, as far as its model needs them.
+SAMPLED, EARLIER, UNION, INTERSECTION, DIFFERENCE = range(-1, 4)
+DEPENDENT_ROWS = ("degree_rows", "pair_rows", "tie_rows", "special_rows")
+ROWS = ("dyad_rows", *DEPENDENT_ROWS)
+
 
 class Model(NamedTuple):
     dyad_rows: np.ndarray
@@ -99,6 +107,14 @@ class Model(NamedTuple):
     attributes: np.ndarray  # (nodes, columns) float64; NaN is missing
     list_starts: np.ndarray  # int64: list k is list_items[list_starts[k] : list_starts[k + 1]]
     list_items: np.ndarray  # sorted by key within a list
-    when_empty: np.ndarray  # (terms,) the statistics of the graph with no arcs
+    when_empty: np.ndarray  # (terms,) the statistics where no layer has an arc
     factor_rows: np.ndarray = np.zeros(0, FACTOR_ROW)
     special_tables: np.ndarray = np.zeros(0, SPECIAL_TABLES)
+    # Empty for one network.
+    networks: np.ndarray = np.zeros(0, np.int32)  # by node
+    sizes: np.ndarray = np.zeros(0, np.int64)  # by network
+    each_when_empty: np.ndarray = np.zeros((0, 0))  # by network and term
+    # Empty unless some term has weights or a layer.
+    weights: np.ndarray = np.zeros((0, 0))  # by network and term
+    layers: np.ndarray = np.zeros(0, np.int64)  # by term
+    earlier: np.ndarray = np.zeros(0, np.int64)  # see `earlier_keys`

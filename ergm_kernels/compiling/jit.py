@@ -36,7 +36,8 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call (Python would crash) and that never allocates."""
-    return cast(Function, numba.njit(function, **_INNER_OPTIONS))
+    # Unless told, numba would inline it too if an `inline` function happened to call it first.
+    return cast(Function, numba.njit(function, forceinline=False, **_INNER_OPTIONS))
 
 
 def inline(function: Function) -> Function:

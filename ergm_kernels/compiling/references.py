@@ -5,6 +5,7 @@ three hundred to a call, that slows compiling. A kernel can only read its fields
 return one.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -13,6 +14,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
+    intrinsic,
     lower_getattr_generic,
     models,
     register_model,
@@ -71,3 +73,30 @@ def _put_on_stack(kind: Reference, value: Any, unboxer: Any) -> NativeValue:
     native = context.get_python_api(builder).to_native_value(kind.target, value)
     address = cgutils.alloca_once_value(builder, native.value)
     return NativeValue(builder.bitcast(address, cgutils.voidptr_t), native.is_error)
+
+
+def replacing(*names: str) -> Callable[[Any, tuple], Any]:
+    """Make a kernel's `_replace` for these fields, which takes a tuple of their values.
+
+    The copy lies on the caller's stack, so it must not be returned, even by an inline function.
+    """
+
+    @intrinsic
+    def replaced(typing_context: Any, kind: Reference, values: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            layout = context.get_value_type(kind.target)
+            copy, size = cgutils.alloca_once(builder, layout), context.get_abi_sizeof(layout)
+            cgutils.raw_memcpy(builder, copy, arguments[0], cgutils.intp_t(size), 1)
+            for k, place in enumerate(map(kind.target.fields.index, names)):
+                value = builder.extract_value(arguments[1], k)
+                value = context.cast(builder, value, values[k], kind.target[place])
+                builder.store(value, cgutils.gep_inbounds(builder, copy, 0, place))
+            # LLVM takes fields as constant. An empty instruction hides which memory this is, so
+            # that no field is read before it is written.
+            hiding = ir.FunctionType(cgutils.voidptr_t, [cgutils.voidptr_t])
+            address = builder.bitcast(copy, cgutils.voidptr_t)
+            return builder.asm(hiding, "", "=r,0,~{memory}", [address], side_effect=True)
+
+        return kind(kind, values), generate
+
+    return replaced

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ergm_kernels.compiling.jit import inline, inner, int64, kernel, prefetch
+from ergm_kernels.compiling.references import replacing
 from ergm_kernels.compiling.vectors import LANES
 from ergm_kernels.counting.dyads import dyad_value
 from ergm_kernels.counting.neighbourhoods import tabled_change
@@ -16,20 +17,38 @@ from ergm_kernels.counting.partners import (
 )
 from ergm_kernels.counting.special import add_special_changes
 from ergm_kernels.counting.triads import triads_gained
+from ergm_kernels.graphs.constraints import last_not_above
 from ergm_kernels.graphs.graph import (
     IN,
     OUT,
     Graph,
-    arcs_of,
+    earlier_tie,
     is_large,
     list_of,
-    remove_arc,
+    lists_of,
     tie_between,
     turned,
+    with_lists,
 )
-from ergm_kernels.model import ALWAYS, IF_OTHER_ZERO, LIKE_NEIGHBOURS_EITHER_WAY, TRIADS, Model
+from ergm_kernels.graphs.layers import response, tie_in
+from ergm_kernels.model import (
+    ALWAYS,
+    IF_OTHER_ZERO,
+    LIKE_NEIGHBOURS_EITHER_WAY,
+    ROWS,
+    SAMPLED,
+    TRIADS,
+    Model,
+)
 
 _FETCHED_AHEAD = 8 * LANES  # entries of each of the next pair's lists
+_with_rows = replacing(*ROWS)
+
+
+@inline
+def _clear(change: np.ndarray) -> None:
+    for term in range(len(change)):
+        change[term] = 0.0
 
 
 @inline
@@ -37,8 +56,14 @@ def set_local_changes(
     graph: Graph, model: Model, change: np.ndarray, i: int, j: int, tie: int
 ) -> None:
     """Overwrite `change` with the dyad and degree rows, which need only the two ends."""
-    for term in range(len(change)):
-        change[term] = 0.0
+    _clear(change)
+    _add_local_changes(graph, model, change, i, j, tie)
+
+
+@inline
+def _add_local_changes(
+    graph: Graph, model: Model, change: np.ndarray, i: int, j: int, tie: int
+) -> None:
     reciprocated = (tie & IN) >> 1
     for row in model.dyad_rows:
         change[row.term] += dyad_value(model, row, i, j) * (reciprocated >= row.mutual_only)
@@ -53,81 +78,137 @@ def set_local_changes(
 
 
 @inner
-def _set_all_but_partners(
+def _add_all_but_partners(
     graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int
 ) -> None:
-    set_local_changes(graph, model, work.change, i, j, tie)
+    _add_local_changes(graph, model, work.change, i, j, tie)
     add_special_changes(graph, model, work.scratch, work.change, i, j, tie)
 
 
 @inner
-def set_changes(graph: Graph, model: Model, work: Workspace, i: int, j: int) -> int:
-    """Fill `work.change` for i→j, and return the tie from i to j."""
-    tie = tie_between(graph, i, j)
-    _set_all_but_partners(graph, model, work, i, j, tie)
+def set_changes(graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int) -> None:
+    """Fill `work.change` for i→j, given the tie from i to j."""
+    _clear(work.change)
+    if len(model.layers):
+        _add_by_layer(graph, model, work, work.change, i, j, tie, False)
+    else:
+        _add_changes(graph, model, work, i, j, tie)
+
+
+@inner
+def _set_mutual_part(
+    graph: Graph, model: Model, work: Workspace, part: np.ndarray, i: int, j: int, tie: int
+) -> None:
+    """Fill `part` with what the reverse arc adds to i→j's change."""
+    _clear(part)
+    if len(model.layers):
+        _add_by_layer(graph, model, work, part, i, j, tie, True)
+    else:
+        _add_mutual_part(graph, model, part, i, j, tie)
+
+
+@inline
+def _add_by_layer(
+    graph: Graph,
+    model: Model,
+    work: Workspace,
+    change: np.ndarray,
+    i: int,
+    j: int,
+    tie: int,
+    mutual_part: bool,
+) -> None:
+    """Count each run of terms that share a layer as a plain model of it, and apply the weights."""
+    earlier, end = earlier_tie(graph, i, j), 0
+    while end < len(change):
+        first, layer = end, model.layers[end]
+        while end < len(change) and model.layers[end] == layer:
+            end += 1
+        sign = response(layer, earlier) * (response(layer, earlier >> 1) if mutual_part else 1)
+        if sign == 0:
+            continue
+        own = graph if layer == SAMPLED else with_lists(graph, lists_of(graph, layer))
+        rows = (
+            model.dyad_rows[_of_terms(model.dyad_rows, first, end)],
+            model.degree_rows[_of_terms(model.degree_rows, first, end)],
+            model.pair_rows[_of_terms(model.pair_rows, first, end)],
+            model.tie_rows[_of_terms(model.tie_rows, first, end)],
+            model.special_rows[_of_terms(model.special_rows, first, end)],
+        )
+        run = _with_rows(model, rows)
+        if mutual_part:
+            _add_mutual_part(own, run, change, i, j, tie_in(layer, earlier, tie))
+        else:
+            _add_changes(own, run, work, i, j, tie_in(layer, earlier, tie))
+        for term in range(first, end):
+            change[term] *= sign * model.weights[model.networks[i], term]
+
+
+@inline
+def _of_terms(rows: np.ndarray, first: int, end: int) -> slice:
+    low, high = 0, 0
+    for row in rows:
+        low, high = low + (row.term < first), high + (row.term < end)
+    return slice(low, high)
+
+
+@inner
+def _add_changes(graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int) -> None:
+    _add_all_but_partners(graph, model, work, i, j, tie)
     if i != j and len(model.pair_rows) + len(model.tie_rows):
         add_partner_changes(graph, model, work, i, j, tie, open_pair(graph, work, i, j))
-    return tie
 
 
 @inner
 def _add_mutual_part(
-    graph: Graph, model: Model, change: np.ndarray, i: int, j: int, sign: float
+    graph: Graph, model: Model, change: np.ndarray, i: int, j: int, tie: int
 ) -> None:
-    """Add what the reverse arc adds to i→j's change. No longer path or cycle holds both arcs."""
-    tie, sender, receiver = tie_between(graph, i, j), graph.nodes[i], graph.nodes[j]
+    """Only these rows read the reverse arc, since no longer path or cycle holds both arcs."""
+    sender, receiver = graph.nodes[i], graph.nodes[j]
     for row in model.dyad_rows:
         if row.mutual_only:
-            change[row.term] += sign * dyad_value(model, row, i, j)
+            change[row.term] += dyad_value(model, row, i, j)
     for row in model.degree_rows:
         degree = receiver.received if row.at_receiver else sender.sent
         other = receiver.sent if row.at_receiver else sender.received
         if row.gate != ALWAYS and other == tie >> 1:  # the reverse opens or shuts the gate
-            step = sign * look_up(model, row.step, degree - (tie & OUT))
+            step = look_up(model, row.step, degree - (tie & OUT))
             change[row.term] += -step if row.gate == IF_OTHER_ZERO else step
     for row in model.special_rows:
         reads_reverse = row.kind == TRIADS or row.kind >= LIKE_NEIGHBOURS_EITHER_WAY
         for back in range(2 if reads_reverse and i != j else 0):
             if row.kind == TRIADS:
-                gained = triads_gained(graph, int64(row.number), i, j, back * IN)
+                gained = triads_gained(graph, model, int64(row.number), i, j, back * IN)
             else:
                 gained = tabled_change(graph, model, row, i, j, back * IN)
-            change[row.term] += sign * (gained if back else -gained)
+            change[row.term] += gained if back else -gained
 
 
 @inner
-def set_changes_of_both_arcs(graph: Graph, model: Model, work: Workspace, i: int, j: int) -> None:
+def set_changes_of_both_arcs(
+    graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int
+) -> None:
     """Fill `work.change` for i→j and j→i together, of which the graph has both or neither."""
+    total = work.first_change
+    _set_mutual_part(graph, model, work, total, i, j, tie)
+    for term in range(len(total) if tie else 0):
+        total[term] = -total[term]
     for turn in range(2):
-        tie = set_changes(graph, model, work, j if turn else i, i if turn else j)
-        for term in range(len(work.change)):
-            work.change[term] += turn * work.first_change[term]
-            work.first_change[term] = work.change[term]
-    _add_mutual_part(graph, model, work.change, i, j, -1.0 if tie else 1.0)
+        set_changes(graph, model, work, j if turn else i, i if turn else j, tie)
+        for term in range(len(total)):
+            work.change[term] = total[term] = total[term] + work.change[term]
 
 
 @kernel
-def _changes(
-    graph: Graph, model: Model, work: Workspace, pairs: np.ndarray, removing: bool
-) -> np.ndarray:
-    changes = np.empty((len(pairs), len(work.change)))
-    for k in range(len(pairs)):
-        set_changes(graph, model, work, int64(pairs[k, 0]), int64(pairs[k, 1]))
-        for term in range(len(work.change)):
-            changes[k, term] = work.change[term]
-        if removing:
-            remove_arc(graph, graph.header[0].arcs - 1)
-    return changes
-
-
 def change_statistics(graph: Graph, model: Model, work: Workspace, pairs: np.ndarray) -> np.ndarray:
     """A row of change statistics for each (sender, receiver) of `pairs`, an int32 array."""
-    return _changes(graph, model, work, pairs, False)
-
-
-def remove_last_arcs(graph: Graph, model: Model, work: Workspace, most: int) -> np.ndarray:
-    """Take arcs off the end of the flat list. Returns the change statistics of each as it went."""
-    return _changes(graph, model, work, arcs_of(graph)[: -most - 1 : -1].copy(), True)
+    changes = np.empty((len(pairs), len(work.change)))
+    for k in range(len(pairs)):
+        i, j = int64(pairs[k, 0]), int64(pairs[k, 1])
+        set_changes(graph, model, work, i, j, tie_between(graph, i, j))
+        for term in range(len(work.change)):
+            changes[k, term] = work.change[term]
+    return changes
 
 
 def log_odds(graph: Graph, model: Model, theta: np.ndarray, pairs: np.ndarray) -> np.ndarray:
@@ -146,12 +227,28 @@ def log_odds(graph: Graph, model: Model, theta: np.ndarray, pairs: np.ndarray) -
     return np.hstack([of_part(part) for part in np.array_split(pairs, len(pairs) // 20_000 + 1)])
 
 
+@inline
+def _set_changes_both_ways(
+    graph: Graph, model: Model, work: Workspace, back: Workspace, i: int, j: int, tie: int
+) -> None:
+    if i == j or len(model.layers):
+        set_changes(graph, model, work, i, j, tie)
+        set_changes(graph, model, back, j, i, tie if i == j else turned(tie))
+        return
+    _clear(work.change)
+    _clear(back.change)
+    _add_all_but_partners(graph, model, work, i, j, tie)
+    _add_all_but_partners(graph, model, back, j, i, turned(tie))
+    if len(model.pair_rows) + len(model.tie_rows):
+        add_partner_changes_both_ways(graph, model, work, back, i, j, tie)
+
+
 @kernel
 def _both_ways(
     graph: Graph, model: Model, work: Workspace, back: Workspace, pairs: np.ndarray, as_states: bool
 ) -> np.ndarray:
     changes = np.empty((2 + as_states, len(pairs), len(work.change)))
-    mutual = work.first_change
+    mutual = np.zeros(len(work.change))
     for k in range(len(pairs)):
         i, j, last = int64(pairs[k, 0]), int64(pairs[k, 1]), len(pairs) - 1
         for side in range(2 if is_large(graph) else 0):
@@ -160,14 +257,9 @@ def _both_ways(
             for position in range(start, min(end, start + _FETCHED_AHEAD), LANES):
                 prefetch(graph.pool, position)
         tie = tie_between(graph, i, j)
-        _set_all_but_partners(graph, model, work, i, j, tie)
-        _set_all_but_partners(graph, model, back, j, i, tie if i == j else turned(tie))
-        if i != j and len(model.pair_rows) + len(model.tie_rows):
-            add_partner_changes_both_ways(graph, model, work, back, i, j, tie)
-        for term in range(len(mutual)):
-            mutual[term] = 0.0
+        _set_changes_both_ways(graph, model, work, back, i, j, tie)
         if as_states:
-            _add_mutual_part(graph, model, mutual, i, j, 1.0)
+            _set_mutual_part(graph, model, work, mutual, i, j, tie)
         for term in range(len(mutual)):
             changes[0, k, term] = work.change[term] - mutual[term] * (tie >> 1)
             changes[1, k, term] = back.change[term] - mutual[term] * (tie & OUT)
@@ -191,13 +283,33 @@ def _two_workspaces(graph: Graph, model: Model) -> tuple[Workspace, Workspace]:
     return new_workspace(*size), new_workspace(*size)
 
 
+@inline
+def times_counted(model: Model, row: np.void, i: int, earlier: int, reverse: int) -> float:
+    """How often an arc from i counts a dyad row's value, beside this `reverse`: IN or 0."""
+    if len(model.layers) == 0:
+        return np.float64(reverse >> 1 >= row["mutual_only"])
+    layer, weight = model.layers[row["term"]], model.weights[model.networks[i], row["term"]]
+    is_counted = tie_in(layer, earlier, reverse) >> 1 >= row["mutual_only"]
+    return is_counted * response(layer, earlier) * weight
+
+
+@inner
+def _was_tied(model: Model, i: int, j: int) -> bool:
+    key, earlier = i << 32 | j, model.earlier
+    return len(earlier) > 0 and earlier[last_not_above(earlier, key)] == key
+
+
 @kernel
 def dyad_values(model: Model, pairs: np.ndarray, mutual_only: bool) -> np.ndarray:
-    """For each pair, what the plain dyad rows give its arc, or the mutual-only rows the pair."""
+    """What the dyad rows give each pair's arc without its reverse, or what that adds to it."""
     values = np.zeros((len(pairs), len(model.when_empty)))
     for k in range(len(pairs)):
+        i, j = int64(pairs[k, 0]), int64(pairs[k, 1])
+        earlier = OUT * _was_tied(model, i, j) + IN * (i != j and _was_tied(model, j, i))
         for row in model.dyad_rows:
-            if row.mutual_only == mutual_only:
-                i, j = int64(pairs[k, 0]), int64(pairs[k, 1])
-                values[k, row.term] += dyad_value(model, row, i, j)
+            times = times_counted(model, row, i, earlier, int64(0))
+            if mutual_only:
+                times = times_counted(model, row, i, earlier, int64(IN)) - times
+            if times:
+                values[k, row.term] += times * dyad_value(model, row, i, j)
     return values

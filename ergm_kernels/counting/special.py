@@ -46,7 +46,7 @@ def add_special_changes(
         elif i == j:
             value = 0.0
         elif kind == rows.TRIADS:
-            value = triads_gained(graph, int64(row.number), i, j, tie)
+            value = triads_gained(graph, model, int64(row.number), i, j, tie)
         elif kind >= rows.LIKE_NEIGHBOURS:
             value = tabled_change(graph, model, row, i, j, tie)
         elif kind == rows.FILTERED_PARTNERS:

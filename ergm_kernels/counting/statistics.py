@@ -3,17 +3,30 @@
 import numpy as np
 
 from ergm_kernels.compiling.jit import int64, kernel, prefetch
-from ergm_kernels.counting.changes import remove_last_arcs
+from ergm_kernels.counting.changes import set_changes
 from ergm_kernels.counting.dyads import dyad_value
 from ergm_kernels.counting.partner_census import KINDS, MOST_NEIGHBOURS, partner_census
-from ergm_kernels.counting.partners import near_and_far, new_workspace
-from ergm_kernels.graphs.graph import BOTH, Graph, arcs_of, entry_at, list_of, private_copy
+from ergm_kernels.counting.partners import Workspace, near_and_far, new_workspace
+from ergm_kernels.graphs.folds import arcs_in
+from ergm_kernels.graphs.graph import (
+    BOTH,
+    Graph,
+    arcs_of,
+    build_graph,
+    entry_at,
+    list_of,
+    private_copy,
+    remove_arc,
+    tie_between,
+)
+from ergm_kernels.graphs.layers import arcs_of_layer
 from ergm_kernels.model import (
     IF_OTHER_POSITIVE,
     IF_OTHER_ZERO,
     OWN,
     PATHS_TO_J,
     RECEIVERS_WITH_I,
+    ROWS,
     SENDERS_WITH_J,
     Model,
 )
@@ -26,7 +39,7 @@ def statistics(graph: Graph, model: Model) -> np.ndarray:
     """Each term's statistic, in one pass over the two-paths where that is possible."""
     largest = int(graph.nodes["count"].max())
     uses_partners = len(model.pair_rows) + len(model.tie_rows) > 0
-    unusual = len(model.special_rows) > 0 or graph.nodes["looped"].any()
+    unusual = len(model.special_rows) + len(model.layers) > 0 or graph.nodes["looped"].any()
     if unusual or not graph.directed or (uses_partners and largest > MOST_NEIGHBOURS):
         return statistics_by_removal(graph, model)
     total = model.when_empty + _dyad_statistics(graph, model) + _degree_statistics(graph, model)
@@ -35,12 +48,46 @@ def statistics(graph: Graph, model: Model) -> np.ndarray:
 
 def statistics_by_removal(graph: Graph, model: Model) -> np.ndarray:
     """Sum the change statistics while taking a copy apart: right for any term, at a walk an arc."""
+    return model.when_empty + _added_by_ties(graph, model).sum(axis=0)
+
+
+def statistics_by_network(graph: Graph, model: Model) -> np.ndarray:
+    """Each network's share of each statistic, for a model of several networks."""
+    return model.each_when_empty + _added_by_ties(graph, model)
+
+
+def _added_by_ties(graph: Graph, model: Model) -> np.ndarray:
+    """By network and term. The layers are built anew, so the graph need not have them."""
+    totals = np.zeros((max(len(model.sizes), 1), len(model.when_empty)))
+    if not len(model.layers):
+        _take_apart(private_copy(graph), model, totals)
+        return totals
+    arcs, n_first_mode = arcs_in(graph), int(graph.nodes["second_mode"].argmax())
+    for layer in np.unique(model.layers):
+        own = arcs_of_layer(layer, model.earlier, arcs, graph.directed)
+        rows = {name: getattr(model, name) for name in ROWS}
+        rows = {name: every[model.layers[every["term"]] == layer] for name, every in rows.items()}
+        plain = build_graph(len(graph.nodes), own, graph.directed, n_first_mode=n_first_mode)
+        _take_apart(plain, model._replace(layers=model.layers[:0], **rows), totals)
+    return totals * model.weights
+
+
+def _take_apart(graph: Graph, model: Model, totals: np.ndarray) -> None:
     work = new_workspace(len(graph.nodes), len(model.when_empty))
-    graph, total = private_copy(graph), np.zeros(len(model.when_empty))
     while len(arcs_of(graph)):
-        changes = remove_last_arcs(graph, model, work, _ARCS_REMOVED_AT_ONCE)
-        total = np.cumsum(np.r_[[total], changes], axis=0)[-1]  # in order, whatever the parts
-    return model.when_empty + total
+        _remove_last_arcs(graph, model, work, totals)
+
+
+@kernel
+def _remove_last_arcs(graph: Graph, model: Model, work: Workspace, totals: np.ndarray) -> None:
+    """Add the change statistics of each arc, as it goes, to its network's totals."""
+    for _ in range(min(graph.header[0].arcs, _ARCS_REMOVED_AT_ONCE)):
+        last = graph.header[0].arcs - 1
+        i, j = int64(graph.arcs[last, 0]), int64(graph.arcs[last, 1])
+        set_changes(graph, model, work, i, j, tie_between(graph, i, j))
+        for term in range(len(work.change)):
+            totals[model.networks[i] if len(model.networks) else 0, term] += work.change[term]
+        remove_arc(graph, last)
 
 
 def _table(model: Model, place: np.void, length: int) -> np.ndarray:

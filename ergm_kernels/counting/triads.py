@@ -6,6 +6,7 @@ import numpy as np
 
 from ergm_kernels.compiling.jit import inner
 from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
+from ergm_kernels.model import Model
 from ergm_kernels.triad_types import TYPES, set_of
 
 
@@ -23,11 +24,12 @@ _SETS = _sets_by_ties()
 
 
 @inner
-def triads_gained(graph: Graph, types: int, i: int, j: int, tie: int) -> float:
+def triads_gained(graph: Graph, model: Model, types: int, i: int, j: int, tie: int) -> float:
     """How many more triads are in the set `types` with i→j than without. `tie` gives j→i."""
     without = tie & IN if graph.directed else 0
     added = without | OUT if graph.directed else BOTH
-    total, unlinked = 0, len(graph.nodes) - 2
+    n_nodes = model.sizes[model.networks[i]] if len(model.sizes) else len(graph.nodes)
+    total, unlinked = 0, n_nodes - 2
     for side in range(2):
         (start, end), other = list_of(graph, j if side else i), i if side else j
         for position in range(start, end):

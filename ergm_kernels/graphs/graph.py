@@ -7,6 +7,9 @@ A loop is in the flat list and in its node's degrees, but in no list of neighbou
 
 Processes may share the lists of the observed network. Such a list has no room, and is copied to the
 pool's end, the overlay, before it is changed.
+
+A series has the lists of its layers in the same pool, and they follow every toggle. They are kept
+in ascending order, so that they need no place in a fold's checkpoint.
 """
 
 from copy import deepcopy
@@ -15,10 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels.compiling.jit import inline, inner, int64, kernel, prefetch, uint64
-from ergm_kernels.compiling.references import pass_by_reference
+from ergm_kernels.compiling.references import pass_by_reference, replacing
 from ergm_kernels.compiling.vectors import LANES, VECTOR_WORDS, first_lane, lanes_equal
 from ergm_kernels.graphs.free_pairs import FreePairs
-from ergm_kernels.model import BOTH, IN, OUT
+from ergm_kernels.graphs.layers import arcs_of_layer, response
+from ergm_kernels.model import BOTH, EARLIER, IN, OUT, UNION
 
 MAX_NODES = 2**30
 NON_RESPONDENT = 4
@@ -60,6 +64,9 @@ class Graph(NamedTuple):
     open_levels: np.ndarray = FreePairs().open_levels
     exceptions: np.ndarray = FreePairs().exceptions
     exception_starts: np.ndarray = np.zeros(0, np.int64)
+    earlier: np.ndarray = np.zeros(0, np.int64)  # see `earlier_keys`
+    layer_nodes: np.ndarray = np.zeros((0, 0), NODE)  # by layer, as `nodes`
+    layer_bits: np.ndarray = np.zeros((0, 0, 0, 0), np.int64)  # by layer, as `bits`
 
     @property
     def free(self) -> FreePairs:
@@ -70,6 +77,7 @@ class Graph(NamedTuple):
 
 
 pass_by_reference(Graph)
+with_lists = replacing("nodes", "bits")  # in a kernel, gives a layer as a graph
 
 
 def build_graph(
@@ -105,10 +113,38 @@ def build_graph(
 
 
 def with_arcs(graph: Graph, arcs: np.ndarray) -> Graph:
-    """Build a graph of other arcs, on the same nodes and with the same free pairs."""
+    """Build a graph of other arcs, on the same nodes and with the same free pairs and layers."""
     nodes, n_first_mode = graph.nodes, int(graph.nodes["second_mode"].argmax())
     roles, waves = nodes["role"], nodes["wave"]
-    return build_graph(len(nodes), arcs, graph.directed, roles, waves, n_first_mode, graph.free)
+    other = build_graph(len(nodes), arcs, graph.directed, roles, waves, n_first_mode, graph.free)
+    return with_layers(other, graph.earlier, len(graph.layer_nodes))
+
+
+def with_layers(graph: Graph, earlier: np.ndarray, n_layers: int) -> Graph:
+    """Give a graph that was just built the lists of its layers."""
+    if not n_layers:
+        return graph
+    nodes, pools = np.tile(graph.nodes, (n_layers, 1)), [graph.pool]
+    bits = np.zeros((n_layers, *graph.bits.shape), np.int64)
+    for layer in range(n_layers):
+        bare = graph._replace(nodes=nodes[layer], pool=graph.pool[:0], bits=bits[layer])
+        linked = _link(bare, arcs_of_layer(layer, earlier, arcs_of(graph), graph.directed))
+        nodes["start"][layer] += sum(map(len, pools))
+        pools.append(linked.pool)
+    pool = np.concatenate(pools)
+    return repack(graph._replace(pool=pool, earlier=earlier, layer_nodes=nodes, layer_bits=bits))
+
+
+def _joined(graph: Graph) -> Graph:
+    """The graph with its layers' nodes after its own, for what concerns the whole pool."""
+    if not len(graph.layer_nodes):
+        return graph
+    return graph._replace(nodes=np.concatenate([graph.nodes, *graph.layer_nodes]))
+
+
+def _parted(joined: Graph) -> Graph:
+    nodes, layered = np.split(joined.nodes, [len(joined.nodes) - joined.layer_nodes.size])
+    return joined._replace(nodes=nodes, layer_nodes=layered.reshape(joined.layer_nodes.shape))
 
 
 def sorted_arcs(arcs: np.ndarray) -> np.ndarray:
@@ -136,7 +172,12 @@ def _new_pool(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     used, largest = int(end[-1]), int(room.max())
     graph.header["pool_used"], graph.header["largest_room"] = used, largest
     end -= room
-    return np.zeros(used + used // 4 + 8 * largest + 64, np.uint32), end
+    return np.zeros(used + used // 4 + _spare(graph, largest), np.uint32), end
+
+
+def _spare(graph: Graph, largest_room: int) -> int:
+    """Twice the room that `has_room` asks for."""
+    return (8 * largest_room + 4 * LANES) * (1 + len(graph.layer_nodes))
 
 
 def _words_of_bits(n_nodes: int, arcs: np.ndarray) -> int:
@@ -169,6 +210,7 @@ def sample_of_arcs(graph: Graph, count: int, rng: np.random.Generator) -> np.nda
 
 def repack(graph: Graph) -> Graph:
     """Give the graph room to grow, keeping its order. The new graph takes over the old arrays."""
+    graph = _joined(graph)
     if not (len(graph.shared) and _repack_overlay(graph)):
         pool, starts = _new_pool(graph)
         _move_lists(graph, pool, starts)
@@ -177,7 +219,7 @@ def repack(graph: Graph) -> Graph:
     if graph.header["arcs"][0] + 1 >= len(arcs):
         arcs = np.zeros((len(arcs) + len(arcs) // 4 + 64, 2), np.uint32)
         arcs[: len(graph.arcs)] = graph.arcs
-    return graph._replace(arcs=arcs)
+    return _parted(graph._replace(arcs=arcs))
 
 
 def private_copy(graph: Graph) -> Graph:
@@ -188,19 +230,25 @@ def private_copy(graph: Graph) -> Graph:
 
 def with_shared_lists(graph: Graph) -> Graph:
     """A graph that shares the lists of `graph`, which must be as built, and never writes them."""
+    graph = _joined(graph)
     nodes = graph.nodes.copy()
     nodes["room"] = 0
     header = graph.header[0]
-    pool = graph.pool[: header["pool_used"] + _OVERLAY + 8 * header["largest_room"]]
-    return graph._replace(nodes=nodes, pool=pool, shared=graph.nodes)
+    pool = graph.pool[: header["pool_used"] + _OVERLAY + _spare(graph, header["largest_room"])]
+    return _parted(graph._replace(nodes=nodes, pool=pool, shared=graph.nodes))
 
 
 @inline
 def has_room(graph: Graph) -> bool:
     """Whether any one pair's arcs can be toggled. If not, `repack`."""
     header = graph.header[0]
-    worst_case = header.pool_used + 4 * header.largest_room + 2 * LANES
+    worst_case = header.pool_used + _room_for_pair(graph, header.largest_room)
     return header.arcs + 1 < len(graph.arcs) and worst_case <= len(graph.pool)
+
+
+@inline
+def _room_for_pair(graph: Graph, largest_room: int) -> int:
+    return (4 * largest_room + 2 * LANES) * (1 + len(graph.layer_nodes))
 
 
 @inline
@@ -258,12 +306,9 @@ def add_arc(graph: Graph, i: int, j: int, reciprocated: bool) -> None:
     header = graph.header[0]
     graph.arcs[header.arcs, 0], graph.arcs[header.arcs, 1] = i, j
     header.arcs += 1
-    if i == j:
-        _set_loop(graph, i, 1)
-        return
-    direction = OUT if graph.directed else BOTH
-    _attach(graph, i, j, direction, reciprocated)
-    _attach(graph, j, i, turned(direction), reciprocated)
+    _add_to_lists(graph, i, j, reciprocated)
+    if len(graph.layer_nodes):
+        _follow_in_layers(graph, i, j)
 
 
 @inline
@@ -278,12 +323,71 @@ def remove_arc(graph: Graph, index: int) -> None:
         index = last
     header.arcs -= 1
     arcs[index, 0], arcs[index, 1] = arcs[header.arcs, 0], arcs[header.arcs, 1]
+    _remove_from_lists(graph, i, j)
+    if len(graph.layer_nodes):
+        _follow_in_layers(graph, i, j)
+
+
+@inline
+def _add_to_lists(graph: Graph, i: int, j: int, reciprocated: bool) -> None:
+    if i == j:
+        _set_loop(graph, i, 1)
+        return
+    direction = OUT if graph.directed else BOTH
+    _attach(graph, i, j, direction, reciprocated)
+    _attach(graph, j, i, turned(direction), reciprocated)
+
+
+@inline
+def _remove_from_lists(graph: Graph, i: int, j: int) -> None:
     if i == j:
         _set_loop(graph, i, 0)
         return
     direction = OUT if graph.directed else BOTH
     _detach(graph, i, j, direction)
     _detach(graph, j, i, turned(direction))
+
+
+@inline
+def lists_of(graph: Graph, layer: int) -> tuple[np.ndarray, np.ndarray]:
+    return graph.layer_nodes[layer], graph.layer_bits[layer]
+
+
+@inline
+def earlier_tie(graph: Graph, i: int, j: int) -> int:
+    return _tie_in_earlier(graph, i, j) if len(graph.layer_nodes) else 0
+
+
+@inner
+def _tie_in_earlier(graph: Graph, i: int, j: int) -> int:
+    return tie_between(with_lists(graph, lists_of(graph, EARLIER)), i, j)
+
+
+@inner
+def _follow_in_layers(graph: Graph, i: int, j: int) -> None:
+    """Toggle i→j in each layer where it depends on the sampled graph."""
+    earlier = earlier_tie(graph, i, j)
+    for layer in range(UNION, len(graph.layer_nodes)):
+        if response(layer, earlier):
+            own = with_lists(graph, lists_of(graph, layer))
+            tie = tie_between(own, i, j)
+            if tie & OUT:
+                _remove_from_lists(own, i, j)
+            else:
+                _add_to_lists(own, i, j, tie != 0)
+            _sort_list(own, i)
+            _sort_list(own, j)
+
+
+@inner
+def _sort_list(graph: Graph, node: int) -> None:
+    """An insertion sort, which takes one pass where one entry is out of place."""
+    start, end = list_of(graph, node)
+    for position in range(start + 1, end):
+        entry, place = entry_at(graph, position), position
+        while place > start and entry_at(graph, place - 1) > entry:
+            graph.pool[place], graph.pool[place - 1] = graph.pool[place - 1], entry
+            place -= 1
 
 
 @inner
@@ -435,7 +539,7 @@ def _repack_overlay(graph: Graph) -> bool:
             row.start, row.room = observed.start, 0
         else:
             needed, largest = needed + 2 * row.count + 4, max(largest, 2 * row.count + 4)
-    if first + needed + 8 * largest + 4 * LANES > len(graph.pool):
+    if first + needed + 2 * _room_for_pair(graph, largest) > len(graph.pool):
         return False
     overlay, header.pool_used = graph.pool[first : header.pool_used].copy(), first
     for node in range(len(graph.nodes)):

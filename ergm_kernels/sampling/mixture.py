@@ -209,7 +209,8 @@ def fitted_moves(graph: Graph, model: Model, arcs: np.ndarray, rules: Constraint
 
 
 def covariate_pairs(model: Model) -> Iterator[np.ndarray]:
-    """For each covariate, the pairs on which it is not 0, as sender << 32 | receiver."""
+    """The keys of the pairs on which each covariate is not 0. The wave before counts as one."""
+    yield from [model.earlier] * bool(len(model.earlier))
     n_nodes = len(model.attributes)
     for column in np.unique(model.dyad_rows["column"][model.dyad_rows["op"] == COVARIATE]):
         starts = model.list_starts[int(model.attributes[0, column]) :][: n_nodes + 1]

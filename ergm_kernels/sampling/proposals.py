@@ -95,10 +95,14 @@ def _fetch_ahead(
         prefetch(graph.nodes, node)
         prefetch(model.attributes, node * columns)
         prefetch(moves.keys, node * keys)
+        for layer in range(len(graph.layer_nodes)):
+            prefetch(graph.layer_nodes[layer], node)
     for k in range(2 * BATCH):
         start, end = list_of(graph, pairs[k >> 1, k & 1])
         for position in range(start, end + LANES, LANES):
             prefetch(graph.pool, position)
+        for layer in range(len(graph.layer_nodes)):
+            prefetch(graph.pool, graph.layer_nodes[layer, pairs[k >> 1, k & 1]].start)
     for k in range(BATCH if len(model.pair_rows) and sampler == MIXTURE else 0):
         start, end = list_of(graph, near_and_far(graph, pairs[k, 0], pairs[k, 1])[0])
         for position in range(start, end):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ergm_kernels.compiling.jit import inline, inner, int64, kernel
-from ergm_kernels.counting.changes import set_changes_of_both_arcs, set_local_changes
+from ergm_kernels.counting.changes import set_changes, set_changes_of_both_arcs, set_local_changes
 from ergm_kernels.counting.partners import (
     Workspace,
     add_partner_changes,
@@ -136,14 +136,14 @@ def _run_interval(
     """Propose up to the next update, or return False where the graph needs room first."""
     tally, terms, change = chain.tally[0], chain.terms, work.change
     closes = moves.weights[CLOSE_TRIANGLE] + moves.weights[CLOSE_SQUARE] > 0
-    uses_partners = len(model.pair_rows) + len(model.tie_rows) > 0 or (
+    is_plain = len(model.layers) == 0  # else `set_changes` opens the pair, in each layer
+    uses_partners = (is_plain and len(model.pair_rows) + len(model.tie_rows) > 0) or (
         closes and settings.sampler == MIXTURE
     )
     for t in range(len(terms)):
         slope[t] = terms[t].theta - terms[t].taper * terms[t].dz
-    while tally.in_block < settings.update_interval:
-        if not has_room(graph):
-            return False
+    is_roomy = has_room(graph)
+    while is_roomy and tally.in_block < settings.update_interval:
         tally.in_block += 1
         i, j, index = propose(graph, model, moves, chain, work, settings.sampler)
         if i < 0 or j < 0:  # NO_NODE; put this way, it spares every later test for a negative index
@@ -153,6 +153,7 @@ def _run_interval(
         if rules.fixed:
             if draw_swap(graph, rules, swaps, chain.rng, i, j, index == ADD):
                 tally.accepted += _try_swap(graph, model, moves, rules, chain, swaps, work, slope)
+                is_roomy = has_room(graph)
             continue
         tie = tie_between(graph, i, j)
         present = tie & OUT != 0
@@ -170,12 +171,14 @@ def _run_interval(
         sign = -1.0 if present else 1.0
         threshold = np.log((1.0 - uniform(chain.rng)) * (1.0 / odds if present else odds))
         if both:
-            set_changes_of_both_arcs(graph, model, work, i, j)
+            set_changes_of_both_arcs(graph, model, work, i, j, tie)
+        elif not is_plain:
+            set_changes(graph, model, work, i, j, tie)
         else:
             set_local_changes(graph, model, change, i, j, tie)
             if len(model.special_rows):
                 add_special_changes(graph, model, work.scratch, change, i, j, tie)
-        if has_partners:
+        if has_partners and is_plain:
             # The taper's quadratic part can only lower the gain, so the bound leaves it out.
             bound = partner_gain_bound(graph, model, work, i, j, tie, n_common, slope, sign)
             for t in range(len(terms)):
@@ -198,7 +201,8 @@ def _run_interval(
             add_arc(graph, i, j, tie != 0)
         if both:
             _toggle_reverse(graph, i, j, present)
-    return True
+        is_roomy = has_room(graph)
+    return tally.in_block >= settings.update_interval
 
 
 @inline

@@ -14,7 +14,7 @@ import numpy as np
 
 from ergm_kernels.compiling.jit import inline, inner, int64, kernel
 from ergm_kernels.compiling.references import pass_by_reference
-from ergm_kernels.counting.changes import set_local_changes
+from ergm_kernels.counting.changes import set_changes, set_local_changes, times_counted
 from ergm_kernels.counting.dyads import dyad_value
 from ergm_kernels.counting.partners import Workspace, add_partner_changes, open_pair
 from ergm_kernels.counting.special import add_special_changes
@@ -33,6 +33,7 @@ from ergm_kernels.graphs.graph import (
     OUT,
     Graph,
     add_arc,
+    earlier_tie,
     entry_at,
     has_room,
     list_of,
@@ -231,9 +232,11 @@ def rough_log_odds(
     swap, total = swaps.proposed[0], 0.0
     for step in range(swap.size):
         i, j, tie = swaps.toggles[step, 0], swaps.toggles[step, 1], swaps.toggles[step, 2]
+        earlier = earlier_tie(graph, i, j)
         for row in model.dyad_rows:
-            if tie >> 1 >= row.mutual_only:
-                gain = chain.terms[row.term].theta * dyad_value(model, row, i, j)
+            times = times_counted(model, row, i, earlier, tie & IN)
+            if times:
+                gain = times * chain.terms[row.term].theta * dyad_value(model, row, i, j)
                 total += -gain if tie & OUT else gain
     # Homophily and reciprocity mix most slowly, so drop half the swaps that leave them alone.
     if abs(total) < _ROUNDING and uniform(chain.rng) < 0.5:
@@ -273,11 +276,14 @@ def make_swap(
         if swap.is_led and step in (0, swap.size - 1):
             chance = density(graph, moves, moves.weights, work, i, j, tie, n_common)
             odds *= chance if step else 1 / chance
-        set_local_changes(graph, model, change, i, j, tie)
-        if len(model.special_rows):
-            add_special_changes(graph, model, work.scratch, change, i, j, tie)
-        if has_partners:
-            add_partner_changes(graph, model, work, i, j, tie, n_common)
+        if len(model.layers):
+            set_changes(graph, model, work, i, j, tie)
+        else:
+            set_local_changes(graph, model, change, i, j, tie)
+            if len(model.special_rows):
+                add_special_changes(graph, model, work.scratch, change, i, j, tie)
+            if has_partners:
+                add_partner_changes(graph, model, work, i, j, tie, n_common)
         for t in range(len(total)):
             total[t] += -change[t] if tie & OUT else change[t]
             total[t] *= abs(total[t]) > _ROUNDING * abs(change[t])

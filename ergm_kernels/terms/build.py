@@ -24,6 +24,7 @@ from ergm_kernels.model import (
     PATHS_FROM_I,
     PATHS_TO_J,
     RECEIVERS_WITH_I,
+    SAMPLED,
     SENDERS_WITH_J,
     SPECIAL_ROW,
     SPECIAL_TABLES,
@@ -56,10 +57,14 @@ def build_model(
     directed: bool = True,
     n_first_mode: int = 0,
     lists: Mapping[int, Lists] | None = None,
+    networks: np.ndarray | None = None,
 ) -> Model:
-    """Turn terms into rows. A column of `attributes` that has `lists` only marks the missing."""
+    """Turn terms into rows. A column of `attributes` that has `lists` only marks the missing.
+
+    Where there are several `networks`, they give each node's.
+    """
     counts = np.arange(len(attributes) + 1, dtype=np.float64)
-    tables, sizes = [np.zeros(1)], (len(attributes), n_first_mode, directed)
+    tables = [np.zeros(1)]
 
     def append(table: np.ndarray) -> int:
         tables.append(table)
@@ -117,7 +122,7 @@ def build_model(
                 step = row.step(counts, number)
                 places = store(step), store(np.r_[0.0, np.cumsum(step)])
                 ties.append((index, *places, step.min(), step.max(), _weights(row)))
-    return Model(
+    model = Model(
         np.array(dyads, DYAD_ROW),
         np.array(degrees, DEGREE_ROW),
         np.array(pairs, PAIR_ROW),
@@ -125,10 +130,35 @@ def build_model(
         np.array(specials, SPECIAL_ROW),
         np.concatenate(tables),
         *_with_lists(np.ascontiguousarray(attributes, dtype=np.float64), lists or {}),
-        np.array([term.kind.when_empty(term.number, *sizes) for term in terms], float),
+        np.zeros(len(terms)),
         factor_rows=np.array(factors, FACTOR_ROW),
         special_tables=np.array(special_tables, SPECIAL_TABLES),
     )
+    return _on_networks(model, terms, directed, n_first_mode, networks)
+
+
+def _on_networks(
+    model: Model,
+    terms: Sequence[Term],
+    directed: bool,
+    n_first_mode: int,
+    networks: np.ndarray | None,
+) -> Model:
+    """Fill in what differs by network: the weights, and the statistics where there is no tie."""
+    of_node = np.zeros(len(model.attributes), np.int32) if networks is None else networks
+    sizes = np.bincount(of_node)
+    modes = 1.0 * sizes, 1.0 * np.bincount(of_node[:n_first_mode], minlength=len(sizes))
+    weights, empty = np.ones((2, len(sizes), len(terms)))
+    for index, term in enumerate(terms):
+        weights[:, index] = 1.0 if term.weights is None else term.weights
+        empty[:, index] = weights[:, index] * term.kind.when_empty(term.number, *modes, directed)
+    model = model._replace(when_empty=empty.sum(axis=0))
+    if networks is None:
+        return model
+    model = model._replace(networks=networks.astype(np.int32), sizes=sizes, each_when_empty=empty)
+    layers = np.array([term.layer for term in terms], np.int64)
+    is_plain = (weights == 1).all() and (layers == SAMPLED).all()
+    return model if is_plain else model._replace(weights=weights, layers=layers)
 
 
 def _with_lists(

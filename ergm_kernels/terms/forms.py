@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ergm_kernels.model import ALWAYS, BOTH, FACTORED, IN, ONE, OUT
+from ergm_kernels.model import ALWAYS, BOTH, FACTORED, IN, ONE, OUT, SAMPLED
 
 DIRECTED, UNDIRECTED, BIPARTITE = "directed", "undirected", "bipartite"
 ANY_NETWORK = (DIRECTED, UNDIRECTED, BIPARTITE)
@@ -24,6 +24,7 @@ BINARY, CATEGORICAL, CONTINUOUS, SET, COVARIATE = (
 # Kinds of number in a term's brackets. Steps are given λ = exp(decay) for a decay.
 LAMBDA, DECAY, EXPONENT, COUNT, RANGE = "λ", "decay", "exponent", "k", "from, to"
 Number = Any  # a float, or the two ends of a range
+Count = Any  # a number, or an array with one for each network
 # How a term on a whole category becomes several, each on one or two of its levels.
 EACH_LEVEL, LEVELS_BUT_FIRST, CELLS_BUT_FIRST = "each level", "levels but first", "cells but first"
 EACH_DISTANCE, NODES_BUT_FIRST = "each distance", "nodes but first"
@@ -121,7 +122,7 @@ class TermKind:
     needs_loops: bool = False
     undirected_rows: tuple[Row, ...] = ()  # in place of `rows`
     # With k = 0, the statistic of the empty graph, from its nodes, first mode and direction.
-    count_if_empty: Callable[[int, int, bool], float] | None = None
+    count_if_empty: Callable[[Count, Count, bool], Count] | None = None
     arguments: str = ""  # as the manual shows them, for a term whose rows are made from them
 
     @property
@@ -137,7 +138,9 @@ class TermKind:
         rows = (not directed and self.undirected_rows) or self.rows
         return tuple(r for r in rows if directed or not (isinstance(r, Ties) and r.directed_only))
 
-    def when_empty(self, number: Number, n_nodes: int, n_first_mode: int, directed: bool) -> float:
+    def when_empty(
+        self, number: Number, n_nodes: Count, n_first_mode: Count, directed: bool
+    ) -> Count:
         """The statistic of the network with no ties."""
         if self.number in (COUNT, RANGE) and np.min(number) != 0:
             return 0
@@ -152,6 +155,8 @@ class Term:
     kind: TermKind
     number: Number = 2.0
     columns: tuple[int, ...] = ()  # of the attribute matrix
+    weights: np.ndarray | None = None  # by network
+    layer: int = SAMPLED
 
 
 def product(*rows: Dyad) -> Dyad:

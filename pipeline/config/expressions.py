@@ -27,6 +27,7 @@ _BINDING = {
     for mark in marks.split()
 }
 _PREFIX_BINDING = {"~": 1, "!": 4, "-": 10, "+": 10}
+_UNSPACED = ("/", "^", ":", "%%", "%/%")
 _DEEPEST = 60
 
 
@@ -82,22 +83,23 @@ def substituted(text: str, values: Mapping[str, str]) -> str:
     return re.sub(pattern, lambda m: m[0] if m[1] is not None else values.get(m[0], m[0]), text)
 
 
-def deparsed(tree: Expression) -> str:
-    """The expression as statnet puts it in a name: R's own spelling, without spaces."""
+def deparsed(tree: Expression, spaced: bool = False) -> str:
+    """The expression in R's own spelling. statnet drops the spaces from most of its names."""
     if isinstance(tree, Name):
         return tree.name if re.fullmatch(r"(?!\d)[\w.]*", tree.name) else f"`{tree.name}`"
     if isinstance(tree, Constant):
         value = tree.value
         return '"{}"'.format(value.replace('"', '""')) if isinstance(value, str) else as_text(value)
-    parts = list(map(deparsed, tree.arguments))
+    parts, gap = [deparsed(part, spaced) for part in tree.arguments], " " * spaced
     if tree.function == "(":
         return f"({parts[0]})"
     if tree.function == "[":
-        return f"{parts[0]}[{','.join(parts[1:])}]"
+        return f"{parts[0]}[{f',{gap}'.join(parts[1:])}]"
     if len(tree.keys) != len(parts):
-        return tree.function.join(parts if len(parts) == 2 else ["", *parts])
-    named = (f"{key}={part}" if key else part for key, part in zip(tree.keys, parts, strict=True))
-    return f"{tree.function}({','.join(named)})"
+        mark = tree.function if tree.function in _UNSPACED else f"{gap}{tree.function}{gap}"
+        return mark.join(parts) if len(parts) == 2 else tree.function + parts[0]
+    named = (f"{k}{gap}={gap}{v}" if k else v for k, v in zip(tree.keys, parts, strict=True))
+    return f"{tree.function}({f',{gap}'.join(named)})"
 
 
 def as_text(value: float | bool) -> str:

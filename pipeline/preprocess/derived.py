@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pipeline.config.arithmetic import Vector, as_vector, value_of
+from pipeline.config.arithmetic import Vector, value_of
 from pipeline.config.expressions import ExpressionError, parse_expression
 from pipeline.errors import InputError, for_each
-from pipeline.preprocess.encode import encode
+from pipeline.preprocess.encode import variable_of
 from pipeline.preprocess.formula.columns import columns_read, name_of
 from pipeline.preprocess.formula.vocabulary.categories import as_r_sorts
 from pipeline.preprocess.network import Network
-from pipeline.preprocess.read.values import examples, is_number
+from pipeline.preprocess.read.values import examples
 
 
 def with_derived_columns(network: Network, columns: Iterable[str]) -> Network:
@@ -44,7 +44,7 @@ def _values(network: Network, column: str, warnings: list[str]) -> Vector:
     shown = name_of(column) or column
     if re.search(r"\bfactor\(", column):  # statnet would see its codes, and not its values
         raise InputError(f"{shown}: leave out factor(). The term decides what is a category.")
-    variables = {name: _variable(network, name, warnings) for name in columns_read(column)}
+    variables = {name: variable_of(network, name, warnings) for name in columns_read(column)}
     try:
         values = value_of(parse_expression(column), variables)
     except ExpressionError as error:
@@ -64,15 +64,3 @@ def _values(network: Network, column: str, warnings: list[str]) -> Vector:
             f"{shown} has no value for node {examples(network.ids[undefined])}.{advice}"
         )
     return values
-
-
-def _variable(network: Network, name: str, warnings: list[str]) -> Vector:
-    """A column as R would hold it. It passes the checks that any attribute must."""
-    category = encode(network, name, "categorical")
-    warnings += category.warnings
-    codes = np.nan_to_num(category.values, nan=-1).astype(int)
-    if set(truths := [level.upper() for level in category.levels]) <= {"TRUE", "FALSE"}:
-        return Vector(np.r_[np.array(truths) == "TRUE", np.nan][codes], is_logical=True)
-    if network.attributes[name].dtype == float or all(map(is_number, category.levels)):
-        return as_vector(encode(network, name, "continuous").values)
-    return Vector(np.array([*category.levels, None], object)[codes])

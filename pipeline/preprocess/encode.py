@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from pipeline.config.arithmetic import Vector, as_vector
 from pipeline.errors import InputError, did_you_mean
 from pipeline.preprocess.network import Network
 from pipeline.preprocess.read.dates import to_days
@@ -102,6 +103,18 @@ def encode(network: Network, column: str, kind: str, level: str | None = None) -
     encoder = {**encoders, "set": _sets}[kind]
     encoded = encoder(data) if level is None else _indicator(data, level)
     return replace(encoded, missing=missing, warnings=encoded.warnings + data.warnings)
+
+
+def variable_of(network: Network, name: str, warnings: list[str]) -> Vector:
+    """A column as R would hold it. It passes the checks that any attribute must."""
+    category = encode(network, name, "categorical")
+    warnings += category.warnings
+    codes = np.nan_to_num(category.values, nan=-1).astype(int)
+    if set(truths := [level.upper() for level in category.levels]) <= {"TRUE", "FALSE"}:
+        return Vector(np.r_[np.array(truths) == "TRUE", np.nan][codes], is_logical=True)
+    if network.attributes[name].dtype == float or all(map(is_number, category.levels)):
+        return as_vector(encode(network, name, "continuous").values)
+    return Vector(np.array([*category.levels, None], object)[codes])
 
 
 def encode_covariate(

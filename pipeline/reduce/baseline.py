@@ -15,10 +15,11 @@ from scipy.special import gammaln, logsumexp
 from ergm_kernels.graphs.constraints import EDGES, all_observed, are_unobserved
 from ergm_kernels.graphs.folds import degrees_and_partners
 from ergm_kernels.graphs.graph import IN, MAX_NODES, OUT, Graph
+from ergm_kernels.model import DEPENDENT_ROWS
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
 from pipeline.preprocess.model.dyad_scores import log_chances_of
 from pipeline.preprocess.model.start import Prepared
-from pipeline.reduce.pseudolikelihood.passes import DEPENDENT_ROWS, Regression
+from pipeline.reduce.pseudolikelihood.passes import Regression
 from pipeline.reduce.records import Purpose
 
 _ALL_BUT_FORBIDDING = -30.0  # no bridge could span the way from 0 to an offset such as -9999

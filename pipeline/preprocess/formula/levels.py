@@ -19,6 +19,7 @@ from ergm_kernels.terms.forms import (
 from pipeline.config.formula import MAX_TERMS
 from pipeline.errors import InputError, for_each
 from pipeline.preprocess.encode import Encoded
+from pipeline.preprocess.formula.by_network import in_each_network
 from pipeline.preprocess.formula.model_term import ModelTerm, check_count, without_twins
 from pipeline.preprocess.formula.products import products
 from pipeline.preprocess.formula.selection import Cell, selected, selected_cells
@@ -52,6 +53,8 @@ def expand_levels(
         return tuple(column.attribute for column in columns)
 
     def final(term: ModelTerm) -> list[ModelTerm]:
+        if term.operator:
+            return in_each_network(term.operator, final(replace(term, operator=None)), network)
         if term.within:
             return within_operator(term, known, network, expand_levels)
         if not term.stands_for_levels:

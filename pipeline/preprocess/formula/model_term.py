@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels import model as ops
-from ergm_kernels.model import BOTH, IN, OUT
+from ergm_kernels.model import BOTH, IN, OUT, SAMPLED
 from ergm_kernels.terms.forms import BINARY, COVARIATE, Dyad, Number, Special, TermKind
+from pipeline.config.expressions import Constant, Expression, deparsed
 from pipeline.config.formula import MAX_TERMS
 from pipeline.errors import InputError
 from pipeline.preprocess.formula.spelling import Attribute
@@ -41,6 +42,26 @@ class Subgraph(NamedTuple):
         return tuple(side for side in self.sides if isinstance(side, Attribute))
 
 
+class ByNetwork(NamedTuple):
+    """`N()`, or an operator of a series. Its expressions read the networks' own attributes."""
+
+    text: str
+    name: str
+    label: str = ""
+    lm: Expression = Constant(1.0)
+    subset: Expression = Constant(True)
+    offset: Expression = Constant(0.0)
+    weights: Expression = Constant(1.0)
+
+    @property
+    def is_temporal(self) -> bool:
+        return self.name != "N"
+
+    @property
+    def canonical(self) -> str:
+        return f"{self.name}({', '.join(map(deparsed, (self.lm, self.subset, self.offset)))})"
+
+
 @dataclass(frozen=True)
 class ModelTerm:
     label: str  # as typed, until a formula's terms get statnet's names
@@ -59,6 +80,11 @@ class ModelTerm:
     cycle: int = 0  # the length, if it was typed as a cycle
     # The outermost first. Their attributes come before the term's own, until it is final.
     within: tuple[Filter | Subgraph, ...] = ()
+    operator: ByNetwork | None = None  # around all of those
+    # Once such a term is final: its name without the operator, and what the kernels take.
+    inner: str = ""
+    weights: np.ndarray | None = field(default=None, compare=False)
+    layer: int = SAMPLED
     # What a term that stands for others is to be built from, or the two sides of a product.
     order: Order | None = field(default=None, repr=False)
     factors: tuple[tuple["ModelTerm", ...], ...] = ()
@@ -74,6 +100,15 @@ class ModelTerm:
         return all(isinstance(row, Dyad) for row in self.kind.rows)
 
     @property
+    def is_uniform(self) -> bool:
+        """Whether its rows are counted as they stand, on the sampled graph and in every network."""
+        return self.layer == SAMPLED and (self.weights is None or bool((self.weights == 1).all()))
+
+    @property
+    def counts_arcs(self) -> bool:
+        return self.kind.rows == (Dyad(ops.ONE),) and self.is_uniform
+
+    @property
     def canonical(self) -> str:
         """A name that every spelling of this term shares."""
         arguments = [a._replace(column=a.column.casefold()).spelled for a in self.attributes]
@@ -82,7 +117,8 @@ class ModelTerm:
         arguments += map("=".join, self.selection)
         name = f"{self.kind.name}({', '.join(arguments)})" if arguments else self.kind.name
         name += ".decay" * self.is_decay
-        return self.built_as or "".join(f"{one.label}~" for one in self.within) + name
+        around = [self.operator.canonical] if self.operator else []
+        return self.built_as or "~".join([*around, *(one.label for one in self.within), name])
 
     def modes_read(self, place: int) -> int:
         """The modes whose nodes need one of its attributes: OUT is the first, IN the second."""

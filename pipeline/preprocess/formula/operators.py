@@ -20,13 +20,20 @@ from pipeline.config.expressions import (
     Expression,
     ExpressionError,
     deparsed,
+    parse_expression,
     substituted,
     unquoted,
 )
 from pipeline.config.formula import MAX_TERMS, Call, keyword_of, sides_of
 from pipeline.errors import InputError
 from pipeline.preprocess.formula.columns import column_of_tree, name_of, tree_of
-from pipeline.preprocess.formula.model_term import Filter, ModelTerm, Subgraph, check_count
+from pipeline.preprocess.formula.model_term import (
+    ByNetwork,
+    Filter,
+    ModelTerm,
+    Subgraph,
+    check_count,
+)
 from pipeline.preprocess.formula.products import single_tie_rows
 from pipeline.preprocess.formula.spelling import Attribute
 
@@ -96,7 +103,12 @@ def _same_level(call: Call, within: Within, network: str) -> list[ModelTerm]:
 def _filtered(
     terms: list[ModelTerm], label: str, tested: list[ModelTerm], sides: int, bound: float
 ) -> list[ModelTerm]:
-    if len(tested) > 1 or tested[0].within or tested[0].kind.name == "hamming":
+    if (
+        len(tested) > 1
+        or tested[0].within
+        or tested[0].operator
+        or tested[0].kind.name == "hamming"
+    ):
         raise InputError(f'{label}: the filter must be one plain term, such as ~nodematch("sex").')
     single_tie_rows(label, tested[0])
     return _put_within(Filter(label, tested[0], sides, bound), terms)
@@ -112,14 +124,40 @@ def _subgraph(call: Call, within: Within, network: str) -> list[ModelTerm]:
     sides = _side(call, first), _side(call, second)
     own = Subgraph(f"S({','.join(names)})", sides, network == BIPARTITE or sides[0] != sides[1])
     terms = within(given["formula"], BIPARTITE if own.is_two_mode else network)
+    _refuse_summaries(call, terms, "the chosen ones")
+    return _put_within(own, terms)
+
+
+def _by_network(call: Call, within: Within, network: str) -> list[ModelTerm]:
+    given = call.matched("formula lm subset weights contrasts offset label")
+    if "formula" not in given:
+        raise InputError(f"{call.text}: write it as in {call.name}(~edges + triangle).")
+    if "contrasts" in given:
+        raise InputError(f"{call.text}: contrasts is not supported. Write its columns in lm.")
+    terms, label, trees = within(given.pop("formula")), unquoted(given.pop("label", "")), {}
+    for key, text in given.items():
+        try:
+            trees[key] = parse_expression(text)
+        except ExpressionError as error:
+            raise InputError(f"{call.text}: cannot read {key}: {error}.") from None
+    for inner in filter(None, (term.operator for term in terms)):
+        raise InputError(
+            f"{call.text}: {inner.name}() cannot be within {call.name}(). Write them side by side. "
+            "Each takes lm, subset and offset itself."
+        )
+    _refuse_summaries(call, terms, "each network's own")
+    own = ByNetwork(call.text, call.name, label, **trees)
+    return [replace(term, operator=own) for term in terms]
+
+
+def _refuse_summaries(call: Call, terms: list[ModelTerm], instead: str) -> None:
     for term in terms:
         for attribute in term.attributes:
             if found := re.match(rf"~.*\b({_OF_ALL_VALUES})\(", attribute.column):
                 raise InputError(
-                    f"{call.text}: {found[1]}() would be of all the nodes, where statnet takes the "
-                    "chosen ones. Put the values in a column of the node table."
+                    f"{call.text}: {found[1]}() would be of all the nodes, where statnet takes "
+                    f"{instead}. Put the values in a column of the node table."
                 )
-    return _put_within(own, terms)
 
 
 def _side(call: Call, tree: Expression) -> Attribute | tuple[int, ...]:
@@ -138,6 +176,8 @@ def _both(call: Call, second: str, example: str) -> dict[str, str]:
 
 
 def _put_within(outer: Filter | Subgraph, terms: list[ModelTerm]) -> list[ModelTerm]:
+    for inner in filter(None, (term.operator for term in terms)):
+        raise InputError(f"{inner.name}() cannot be within {outer.label}. Put it outermost.")
     return [
         replace(
             term, within=(outer, *term.within), attributes=(*outer.attributes, *term.attributes)
@@ -154,4 +194,5 @@ OPERATORS: dict[str, Callable[[Call, Within, str], list[ModelTerm]]] = {
     "F": _filter,
     "NodematchFilter": _same_level,
     "S": _subgraph,
+    **dict.fromkeys(("N", "Form", "Persist", "Diss", "Cross", "Change"), _by_network),
 }

@@ -18,7 +18,7 @@ _MOST_ROWS = 64
 
 def declared_product(text: str, left: list[ModelTerm], right: list[ModelTerm]) -> ModelTerm:
     for term in (*left, *right):
-        if term.is_offset or term.within:
+        if term.is_offset or term.within or term.operator:
             raise InputError(f"{text}: put the whole product within the operator or offset().")
         single_tie_rows(text, term)
     return ModelTerm(

@@ -15,6 +15,7 @@ from pipeline.preprocess.formula.model_term import Filter, ModelTerm, Subgraph
 from pipeline.preprocess.formula.products import single_tie_rows
 from pipeline.preprocess.formula.spelling import Attribute
 from pipeline.preprocess.formula.statnet_names import statnet_name
+from pipeline.preprocess.formula.vocabulary.building import sizes_of
 from pipeline.preprocess.formula.vocabulary.pairs import pairs_of
 from pipeline.preprocess.network import Network
 
@@ -75,7 +76,7 @@ def _counted_on(
     two_mode = part.n_first_mode > 0
     either_way = two_mode and not (whole.directed or whole.n_first_mode)
     rows = tuple(shifted(r, 0, len(term.attributes)) if isinstance(r, Dyad) else r for r in rows)
-    if_empty = term.kind.when_empty(term.number, part.n_nodes, part.n_first_mode, part.directed)
+    if_empty = term.kind.when_empty(term.number, *sizes_of(part), part.directed)
     kind = replace(
         term.kind,
         rows=tuple(new for row in rows for new in filtered(row, only, two_mode, either_way)),
@@ -136,7 +137,7 @@ def _subnetwork(
             f"{own.label}: node {network.ids[both[0]]} is on both sides. For the ties within one "
             "set of nodes, name that set once."
         )
-    nodes = np.r_[first, second] if own.is_two_mode else first
+    nodes, stack = np.r_[first, second] if own.is_two_mode else first, network.stack
     return nodes, replace(
         network,
         ids=network.ids[nodes],
@@ -144,7 +145,8 @@ def _subnetwork(
         attributes=network.attributes.iloc[nodes],
         directed=network.directed and not own.is_two_mode,
         n_first_mode=len(first) * own.is_two_mode,
-        stack=network.stack and network.stack.of_nodes(nodes),
+        # Every network stays, even with no node, so that counts by network are in their places.
+        stack=stack and replace(stack, network_of=stack.network_of[nodes]),
     )
 
 

@@ -8,7 +8,7 @@ from pipeline.config.load import Config
 from pipeline.config.network import FORBIDDEN
 from pipeline.errors import InputError, SeveralFaultsError, did_you_mean, for_each
 from pipeline.preprocess.formula.freezing import marking_terms
-from pipeline.preprocess.formula.spelling import LAGS, Attribute
+from pipeline.preprocess.formula.spelling import LAGS, Attribute, earlier_ties
 from pipeline.preprocess.formula.terms import ModelTerm, network_kind, parse_model
 from pipeline.preprocess.model.problem import node_columns
 from pipeline.preprocess.network import Network
@@ -113,6 +113,7 @@ def _terms(config: Config, directed: bool, read: list[Attribute]) -> list[ModelT
 
     def checked(term: ModelTerm) -> list[ModelTerm]:
         read.extend(term.attributes)
+        read.extend([earlier_ties(1)] if term.operator and term.operator.is_temporal else [])
         if term.kind.needs_loops and not network.loops:
             raise InputError(f"{term.label} needs loops = true in [network].")
         for name, kind, _ in (one for one in term.attributes if one not in LAGS):

@@ -8,7 +8,7 @@ from ergm_kernels.counting.changes import dyad_values
 from ergm_kernels.graphs.constraints import all_observed
 from ergm_kernels.graphs.free_pairs import FreePairs
 from ergm_kernels.graphs.graph import BOTH, IN, INCOMPLETE, OUT, Graph
-from ergm_kernels.model import COVARIATE, Model
+from ergm_kernels.model import COVARIATE, DIFFERENCE, Model
 from ergm_kernels.terms.forms import Dyad
 from pipeline.errors import NoEstimateError
 from pipeline.preprocess.model.gains import Gains
@@ -65,7 +65,7 @@ def check_limits(problem: Problem, observed: np.ndarray) -> None:
 def zero_counts(problem: Problem, observed: np.ndarray) -> np.ndarray:
     """Which statistics are counts, and 0. A dyadic one is counted on the pairs that may change."""
     ties, model, counts = problem.ties, problem.model, observed
-    if not (movable := ties.movable).all():
+    if not (movable := ties.movable).all() or len(model.earlier):
         arcs = ties.arcs[movable | ties._replace(arcs=ties.arcs[:, ::-1]).movable]
         own = _summed(model, arcs, mutual_only=False)
         if model.dyad_rows["mutual_only"].any():
@@ -122,9 +122,14 @@ def never_changing(problem: Problem, labels: np.ndarray) -> NoEstimateError:
 
 
 def is_never_negative(problem: Problem, index: int) -> bool:
-    model, kind = problem.model, problem.terms[index].kind
-    if kind.rows != (Dyad(COVARIATE),):
-        return kind.nonnegative and not problem.terms[index].is_decay
+    model, term = problem.model, problem.terms[index]
+    # Among changes, a tie that goes can make up for one that comes.
+    if np.min(0 if term.weights is None else term.weights) < 0 or (
+        term.layer == DIFFERENCE and term.is_dyadic
+    ):
+        return False
+    if term.kind.rows != (Dyad(COVARIATE),):
+        return term.kind.nonnegative and not term.is_decay
     (column,) = model.dyad_rows["column"][model.dyad_rows["term"] == index]
     first, last = model.attributes[[0, -1], column].astype(int)
     items = model.list_items[model.list_starts[first] : model.list_starts[last + 1]]

@@ -7,7 +7,17 @@ import numpy as np
 
 from ergm_kernels.counting.statistics import statistics
 from ergm_kernels.graphs.constraints import DEGREES, EDGES, IN_DEGREES, OUT_DEGREES
-from ergm_kernels.model import ALWAYS, CONSTANT, IN, ONE, RECEIVER, SENDER, SUM, WEIGHTED_DEGREE
+from ergm_kernels.model import (
+    ALWAYS,
+    CONSTANT,
+    IN,
+    ONE,
+    RECEIVER,
+    SAMPLED,
+    SENDER,
+    SUM,
+    WEIGHTED_DEGREE,
+)
 from ergm_kernels.terms.forms import Degree, Dyad, Pairs, Row, Special
 from pipeline.errors import InputError
 from pipeline.preprocess.formula.terms import ModelTerm
@@ -73,6 +83,8 @@ def without_hopeless_terms(problem: Problem) -> tuple[Problem, list[str]]:
 
 
 def _is_held(term: ModelTerm, problem: Problem) -> bool:
+    if term.layer != SAMPLED or (problem.rules.fixed == EDGES and not term.is_uniform):
+        return False
     if problem.rules.fixed == DEGREES:
         return all(_follows_from_degrees(row, term, problem) for row in term.kind.rows)
     return all(_is_held_at_one_end(row, problem.rules.fixed) for row in term.kind.rows)

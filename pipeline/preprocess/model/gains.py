@@ -96,8 +96,11 @@ class Gains:
         kinds = nodes["role"].astype(np.int64)
         if len(self.graph.levels):
             kinds = kinds * len(self.graph.open_levels) + self.graph.levels
-        for column in np.unique(read):
-            codes = np.unique(model.attributes[:, column], return_inverse=True)[1]
+        columns = [model.attributes[:, column] for column in np.unique(read)]
+        if len(model.weights):
+            columns += list(model.weights[:, direction != 0][model.networks].T)
+        for values in columns:
+            codes = np.unique(values, return_inverse=True)[1]
             kinds = np.unique(kinds * len(nodes) + codes, return_inverse=True)[1]
         order = np.argsort(kinds, kind="stable")
         ranks = np.arange(len(order)) - np.searchsorted(kinds[order], kinds[order])
@@ -107,7 +110,8 @@ class Gains:
     def _values(self, pairs: np.ndarray, mutual_only: bool = False) -> np.ndarray:
         model = self.problem.model
         if self.untied:
-            model = model._replace(dyad_rows=model.dyad_rows[model.dyad_rows["op"] != COVARIATE])
+            rows = model.dyad_rows[model.dyad_rows["op"] != COVARIATE]
+            model = model._replace(dyad_rows=rows, earlier=model.earlier[:0])
         return dyad_values(model, pairs, mutual_only)
 
     def _ties(self, pairs: np.ndarray) -> np.ndarray:

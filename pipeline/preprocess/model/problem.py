@@ -19,8 +19,18 @@ from ergm_kernels.graphs.constraints import (
     are_unobserved,
 )
 from ergm_kernels.graphs.free_pairs import FreePairs, keys_of, pairs_of
-from ergm_kernels.graphs.graph import BOTH, IN, MAX_NODES, NON_RESPONDENT, OUT, Graph, build_graph
-from ergm_kernels.model import Model
+from ergm_kernels.graphs.graph import (
+    BOTH,
+    IN,
+    MAX_NODES,
+    NON_RESPONDENT,
+    OUT,
+    Graph,
+    build_graph,
+    with_layers,
+)
+from ergm_kernels.graphs.layers import earlier_keys
+from ergm_kernels.model import SAMPLED, Model
 from ergm_kernels.terms.build import build_model
 from ergm_kernels.terms.curved import linearised
 from ergm_kernels.terms.forms import CATEGORICAL, COVARIATE, Term
@@ -55,6 +65,8 @@ class Ties(NamedTuple):
     network_of: np.ndarray = np.zeros(0, np.int32)
     person_of: np.ndarray = np.zeros(0, np.int32)
     network_names: np.ndarray = np.zeros(0, str)
+    earlier: np.ndarray = np.zeros(0, np.int64)  # as in the model
+    n_layers: int = 0  # that the model needs
 
     @property
     def free(self) -> FreePairs:
@@ -67,7 +79,8 @@ class Ties(NamedTuple):
     def graph(self) -> Graph:
         roles = None if (self.roles == BOTH).all() else self.roles
         design = self.directed, roles, self.waves, self.n_first_mode, self.free
-        return build_graph(len(self.roles), self.arcs, *design)
+        graph = build_graph(len(self.roles), self.arcs, *design)
+        return with_layers(graph, self.earlier, self.n_layers)
 
     @property
     def movable(self) -> np.ndarray:
@@ -138,11 +151,11 @@ class Problem:
 
     def fingerprints(self) -> dict[str, str]:
         """Hashes of the data as the model sees them, whatever the files looked like."""
-        ties = self.ties
+        ties, model = self.ties, self.model
         design = ties.arcs, ties.roles, ties.waves, self.rules.unobserved
         parts = {
-            "ties": (*design, *ties.free, ties.network_of, ties.person_of),
-            "attributes": (self.model.attributes, self.model.list_starts, self.model.list_items),
+            "ties": (*design, *ties.free, ties.network_of, ties.person_of, ties.earlier),
+            "attributes": (model.attributes, model.list_starts, model.list_items, model.weights),
         }
         digests = {name: hashlib.sha256() for name in parts}
         for name, arrays in parts.items():
@@ -175,13 +188,21 @@ def model_of(
 ) -> Model:
     used = matrix_columns(terms)
     attributes, lists = as_matrix([encoded[attribute] for attribute in used], network)
-    return build_model(
-        [Term(term.kind, term.number, tuple(map(used.index, term.attributes))) for term in terms],
+    stack = network.stack
+    model = build_model(
+        [
+            Term(t.kind, t.number, tuple(map(used.index, t.attributes)), t.weights, t.layer)
+            for t in terms
+        ],
         attributes,
         network.directed,
         network.n_first_mode,
         lists,
+        stack.network_of if stack else None,
     )
+    if stack and (model.layers != SAMPLED).any():
+        return model._replace(earlier=earlier_keys(stack.earlier[0], network.directed))
+    return model
 
 
 def build_problem(
@@ -204,6 +225,8 @@ def build_problem(
             network_of=stack.network_of,
             person_of=stack.person_of,
             network_names=np.array(stack.names),
+            earlier=model.earlier,
+            n_layers=int(model.layers.max(initial=SAMPLED)) + 1,
         )
     problem = Problem(terms, ties, model, _rules(network, limits, max_degree)._replace(loops=loops))
     if problem.has_missing_ties and (limits.snowball or limits.citation or limits.fixed):

@@ -12,7 +12,7 @@ from functools import partial, reduce
 import numpy as np
 
 from ergm_kernels.graphs.graph import Graph
-from ergm_kernels.model import Model
+from ergm_kernels.model import DEPENDENT_ROWS, Model
 from pipeline.matrices import degenerate_terms, inverse
 from pipeline.preprocess.model.dyad_sample import DRAWS_A_TIE, Dyads, DyadSample, count_dyads
 from pipeline.preprocess.model.dyad_scores import Sums, summed
@@ -32,7 +32,6 @@ _WORK_A_TASK, _MOST_TASKS = 8e6, 512
 _MOST_REPEATS = 8  # of the last pass
 _LEAST_NOISE = 0.008  # standard errors, for a pass that takes every dyad
 _USUAL_ERROR = 0.1  # from sampling, as a share of the standard error, where chains add their own
-DEPENDENT_ROWS = ("degree_rows", "pair_rows", "tie_rows", "special_rows")  # of a `Model`
 
 
 @dataclass(frozen=True)

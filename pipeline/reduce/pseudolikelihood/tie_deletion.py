@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ergm_kernels.graphs.free_pairs import pairs_of
 from ergm_kernels.graphs.graph import arcs_of
 from pipeline.preprocess.model.dyad_sample import DyadSample
 from pipeline.preprocess.model.dyad_scores import scores_of
@@ -30,7 +31,8 @@ def modelled_covariance(
         return None
     graph, arcs = sample.graph, arcs_of(sample.graph).astype(np.int32)
     tied, dyad_of_arc = np.unique(np.sort(arcs, axis=1), axis=0, return_inverse=True)
-    n_pairs = 2 * len(graph.nodes) + np.bincount(tied.ravel())[tied].prod(axis=1)
+    linked = np.unique(np.r_[tied, np.sort(pairs_of(graph.earlier), axis=1)], axis=0)  # in a layer
+    n_pairs = 2 * len(graph.nodes) + np.bincount(linked.ravel())[tied].prod(axis=1)
     work = 2 * n_pairs * start.cost * (1 + graph.directed)
     affordable = _WORK / work.mean()
     if affordable < min(_FEWEST_DELETED, len(tied)):
@@ -45,7 +47,7 @@ def modelled_covariance(
     for dyad, weight in zip(chosen, weights, strict=True):
         deleted = np.flatnonzero(dyad_of_arc.ravel() == dyad)
         after = replace(sample, graph=without(graph, deleted))
-        pairs = _affected(sample, tied, *tied[dyad])
+        pairs = _affected(sample, linked, *tied[dyad])
         left = scores_of(after.evaluated(pairs, 1.0), theta, start.estimated)
         for arc in arcs[deleted]:
             for side, node in enumerate(arc):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ergm_kernels.model import BOTH, IN, OUT
 from ergm_kernels.terms.build import Lists, build_model
-from ergm_kernels.terms.forms import CONTINUOUS, Number, Row, Term, TermKind
+from ergm_kernels.terms.forms import CONTINUOUS, Count, Number, Row, Term, TermKind
 from pipeline.config.arithmetic import Vector, vector_of
 from pipeline.config.expressions import ExpressionError, unquoted
 from pipeline.errors import InputError
@@ -29,7 +29,7 @@ class Part(NamedTuple):
     columns: Sequence[Column] = ()
     number: Number = 0.0
     nonnegative: bool = True
-    if_empty: float = 0.0  # the statistic of the network with no ties
+    if_empty: Count = 0.0  # the statistic of each network with no ties
     digest: str = ""  # of any table that neither the arguments nor the columns determine
 
 
@@ -118,6 +118,19 @@ class Given:
 
     def vertex_places(self) -> Column:
         return Column(Attribute("", CONTINUOUS, "place"), self.network.vertex_places)
+
+
+def count_by_network(network: Network, nodes: np.ndarray | slice) -> np.ndarray:
+    """How many of these nodes each network has."""
+    if not (stack := network.stack):
+        return np.array([1.0 * len(network.ids[nodes])])
+    return 1.0 * np.bincount(stack.network_of[nodes], minlength=len(stack.names))
+
+
+def sizes_of(network: Network) -> tuple[np.ndarray, np.ndarray]:
+    """Each network's number of nodes, and of nodes of a first mode."""
+    first_mode = slice(network.n_first_mode)
+    return count_by_network(network, slice(None)), count_by_network(network, first_mode)
 
 
 def as_matrix(

@@ -29,7 +29,7 @@ from pipeline.config.own_terms import OwnTerm
 from pipeline.errors import InputError
 from pipeline.preprocess.formula.spelling import Attribute, attribute_of
 from pipeline.preprocess.formula.vocabulary.builders import Order
-from pipeline.preprocess.formula.vocabulary.building import Builder, Given, Part
+from pipeline.preprocess.formula.vocabulary.building import Builder, Given, Part, sizes_of
 from pipeline.preprocess.formula.vocabulary.categories import Column
 from pipeline.preprocess.formula.vocabulary.pairs import tabled_row
 
@@ -60,7 +60,7 @@ def _of_counts(own: OwnTerm, counted: TermKind, given: Given) -> Iterator[Part]:
     most = {"b1": n_nodes - split, "b2": split}.get(own.of[:2], n_nodes - 1)
     most += network.settings.loops - (own.of in ("esp", "dsp", "nsp"))
     values = _values(own, given, {"k": np.arange(max(most, 1) + 1)})
-    at_zero = counted.when_empty(0, n_nodes, split, network.directed)
+    at_zero = counted.when_empty(0, *sizes_of(network), network.directed)
     yield Part(
         given.kind.name,
         [_with_values(row, values) for row in counted.rows],

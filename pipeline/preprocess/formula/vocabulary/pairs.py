@@ -13,7 +13,13 @@ from pipeline.config.expressions import as_text
 from pipeline.config.formula import sides_of
 from pipeline.preprocess.formula.selection import selected, selected_cells
 from pipeline.preprocess.formula.spelling import Attribute
-from pipeline.preprocess.formula.vocabulary.building import Builder, Given, Part
+from pipeline.preprocess.formula.vocabulary.building import (
+    Builder,
+    Given,
+    Part,
+    count_by_network,
+    sizes_of,
+)
 from pipeline.preprocess.formula.vocabulary.categories import Column, Levels, grid_of
 
 if TYPE_CHECKING:
@@ -32,11 +38,15 @@ def tabled_row(table: np.ndarray) -> Dyad:
 
 
 def _density(given: Given) -> Iterator[Part]:
-    n_nodes, first = given.network.n_nodes, given.network.n_first_mode
+    (n_nodes, first), name, stack = sizes_of(given.network), given.kind.name, given.network.stack
     ends = 1 if given.network.directed else 2
-    pairs = first * (n_nodes - first) or n_nodes * (n_nodes - 1) / ends
-    each = 1 / max(pairs, 1) if given.kind.name == "density" else ends / n_nodes
-    yield Part(given.kind.name, [constant(each)])
+    pairs = first * (n_nodes - first) if first.any() else n_nodes * (n_nodes - 1) / ends
+    each = 1 / pairs.clip(1) if name == "density" else ends / n_nodes.clip(1)
+    if stack:
+        column = Column(Attribute("", CONTINUOUS, name), each[stack.network_of])
+        yield Part(name, [Dyad(ops.SENDER)], [column])
+    else:
+        yield Part(name, [constant(each[0])])
 
 
 def _power(given: Given, least: float) -> tuple[float, str]:
@@ -217,7 +227,7 @@ def _hamming(given: Given) -> Iterator[Part]:
     attribute = given.attributes["x"]
     pairs, tied = pairs_of(given.encoded[attribute]), given.encoded[attribute].weights != 0
     column = covariate_column(given, f"−2 × {attribute}", pairs, -2.0 * np.asarray(tied))
-    ties = np.sum(tied) / (1 if given.network.directed else 2)
+    ties = count_by_network(given.network, pairs[tied, 0]) / (1 if given.network.directed else 2)
     rows = [Dyad(ops.ONE), Dyad(ops.COVARIATE)]
     yield Part(f"hamming.{attribute.column}", rows, [column], nonnegative=False, if_empty=ties)
 

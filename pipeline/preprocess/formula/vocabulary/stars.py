@@ -25,7 +25,7 @@ from ergm_kernels.terms.forms import (
 from pipeline.config.expressions import as_text
 from pipeline.preprocess.formula.selection import selected
 from pipeline.preprocess.formula.spelling import numbers_of
-from pipeline.preprocess.formula.vocabulary.building import Builder, Given, Part
+from pipeline.preprocess.formula.vocabulary.building import Builder, Given, Part, count_by_network
 from pipeline.preprocess.formula.vocabulary.categories import Column, Levels, grid_of
 from pipeline.preprocess.formula.vocabulary.pairs import pairs_of
 
@@ -72,14 +72,15 @@ def _degrees_by(given: Given) -> Iterator[Part]:
     )
     for (k, level), number in product(enumerate(levels.names), _numbers(given)):
         name = f"{_stem(given, number)}.{given.name(key)}{'.' * dot}{level}"
-        isolates = levels.sizes[k] * _counts_isolates(given, number)
+        at_level = (levels.values == levels.codes[k]) & given.network.of_modes(levels.modes)
+        isolates = count_by_network(given.network, at_level) * _counts_isolates(given, number)
         yield Part(name, rows, [levels.indicator(k)], number, if_empty=isolates)
 
 
 def _among_the_like(given: Given, key: str = "attr", suffix: str = "") -> Iterator[Part]:
     """Count only ties within a category. As in statnet, the levels left out form one more."""
     column, ends = given.levels(key, keys="levels").column(others=-1), given.ends
-    n_nodes = len(given.network.ids[given.of_mode(ends[0] if len(ends) == 1 else BOTH)])
+    n_nodes = count_by_network(given.network, given.of_mode(ends[0] if len(ends) == 1 else BOTH))
     for number in _numbers(given):
         yield Part(
             f"{_stem(given, number)}{suffix}.{given.name(key)}",
