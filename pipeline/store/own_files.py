@@ -97,7 +97,7 @@ class OwnFiles:
         audience = self.audience
         if audience.mask == 0o777:
             return
-        for name in self._marks:
+        for name in list(self._marks):
             path = self.root / name
             with suppress(OSError):
                 if name.endswith("/"):
@@ -193,13 +193,14 @@ class OwnFiles:
             if not _HEADING.startswith(file.readline(len(_HEADING))[: len(_HEADING) - 1]):
                 raise self._in_the_way({RECORD: _NOT_OURS})
             file.seek(self._bytes_read)
-            text, found = file.read(), dict(self._known)
+            text = file.read()
         for line in text.splitlines():
             with suppress(ValueError, TypeError):
                 name, *marks = json.loads(line)
-                if not Path(name).anchor and ".." not in Path(name).parts:
-                    found[name] = marks
-        self._known = {name: marks for name, marks in found.items() if marks}
+                if not marks:
+                    self._known.pop(name, None)
+                elif not Path(name).anchor and ".." not in Path(name).parts:
+                    self._known[name] = marks
         self._bytes_read += text.rfind(b"\n") + 1
 
     def _in_the_way(self, reasons: dict[str, str]) -> InputError:
