@@ -267,7 +267,8 @@ def open_cluster(
                 cluster._start(stack, preload, ties)
         cluster._dispatch(stack)
         try:
-            if isinstance(pool := cluster._pool, LocalPool):
+            # A process takes long to start, and a thread can wait until it has work.
+            if isinstance(pool := cluster._pool, LocalPool) and not pool.uses_threads:
                 with _writing_in(folder):
                     pool.grow(min(pool.size, _EARLY_WORKERS), task_memory=0)
             yield cluster

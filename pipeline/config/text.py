@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from bs4.dammit import UnicodeDammit
-
 from pipeline.errors import InputError, did_you_mean
 
 MAX_BYTES = 1 << 20
@@ -18,6 +16,8 @@ def decode(raw: bytes) -> tuple[str, str]:
     """The text and its encoding: that of a byte-order mark, else UTF-8, else Windows-1252."""
     if raw.isascii():
         return raw.decode(), "utf-8"
+    from bs4.dammit import UnicodeDammit  # slow to import
+
     # Latin-1 takes the five bytes that Windows-1252 lacks, so the library never has to guess.
     found = UnicodeDammit(raw, user_encodings=["utf-8", "cp1252", "latin-1"])
     return found.unicode_markup or "", found.original_encoding or "utf-8"

@@ -14,6 +14,7 @@ from pipeline.reduce.draws import Draws, Fit
 
 _ON_THE_EDGE = 1e-7  # of a statistic's range in the draws
 _MOST_LEVEL = 0.9  # of the draws, with missing ties
+_LEAST_WEIGHT = 0.01
 _FIRST_ROWS, _MOST_ROUNDS = 500, 20
 
 
@@ -56,6 +57,9 @@ def decay_out_of_range(drawn: Draws, decays: np.ndarray) -> str:
 def _edge(dz: np.ndarray) -> np.ndarray | None:
     """A direction in which most draws are level with the observed network, and none is beyond."""
     dz = dz / np.maximum(abs(dz).max(axis=0), 1e-300)
+    # The draws weighted by these residuals sum to 0. If all are positive, 0 is inside the draws.
+    if (1 - dz @ np.linalg.lstsq(dz, np.ones(len(dz)))[0]).min() > _LEAST_WEIGHT:
+        return None
     rows = dz[:: len(dz) // _FIRST_ROWS + 1]
     for _ in range(_MOST_ROUNDS):
         if (direction := extreme_direction(rows, dz.sum(axis=0))) is None:

@@ -11,7 +11,6 @@ from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any
 
-from bs4.dammit import EncodingDetector
 from xopen import xopen
 
 from pipeline.config.text import decode
@@ -120,7 +119,11 @@ def whole_text(path: Path, encoding: str | None, warnings: list[str]) -> str:
 
 def _utf8_chunks(path: Path, named: str | None) -> Generator[bytes, None, None]:
     chunks = byte_chunks(path)
-    first, marked = EncodingDetector.strip_byte_order_mark(next(chunks, b""))
+    first, marked = next(chunks, b""), None
+    if not first[:4].isascii():
+        from bs4.dammit import EncodingDetector  # slow to import
+
+        first, marked = EncodingDetector.strip_byte_order_mark(first)
     encoding = marked or named
     # UTF-8 passes unchecked unless it was named: only the columns that are used get decoded.
     if encoding is None or marked == "utf-8":

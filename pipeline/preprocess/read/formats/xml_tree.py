@@ -5,8 +5,6 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from bs4.dammit import EncodingDetector
-
 from pipeline.config.network import NetworkSettings
 from pipeline.config.text import check_depth
 from pipeline.preprocess.read.source import reading_as, text_head, whole_text
@@ -15,6 +13,8 @@ _DECLARATION = r"<\?xml[^<>]*>"
 
 
 def read_xml(path: Path, kind: str, settings: NetworkSettings, warnings: list[str]) -> Element:
+    from bs4.dammit import EncodingDetector  # slow to import
+
     declared = EncodingDetector.find_declared_encoding(text_head(path, settings.encoding))
     # Editors leave the declaration as it was, so one that says Unicode tells nothing.
     encoding = settings.encoding or (None if (declared or "").startswith("utf") else declared)
