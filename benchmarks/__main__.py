@@ -1,6 +1,7 @@
 """Run the benchmarks, one after another. Leave the machine alone meanwhile."""
 
 import argparse
+import compileall
 import json
 import math
 import os
@@ -26,7 +27,7 @@ from benchmarks import (
     statnet_help,
     waiting,
 )
-from benchmarks.measure import Row, run_pipeline
+from benchmarks.measure import ROOT, Row, run_pipeline
 from pipeline.interface.table import columns
 
 
@@ -47,6 +48,7 @@ def main() -> None:
     benchmarks: dict[str, Callable[[Path], Iterator[Row]]] = {
         "segments": small.segments,
         "start-up": small.start_up,
+        "simulate": small.many_networks,
         "pokec": lambda folder: pokec.against_estimnet(folder, options.estimnet),
         "fit": pokec.whole_fit,
         "scaling": pokec.against_a_tenth,
@@ -81,6 +83,8 @@ def main() -> None:
     if unknown := set(options.names) - set(benchmarks):
         parser.error(f"with these options there are {', '.join(benchmarks)}; not {unknown.pop()}")
 
+    for package in ("pipeline", "ergm_kernels"):  # as pip does for us and for the peers
+        compileall.compile_dir(ROOT / package, quiet=2)
     run_pipeline("run", small.SCHOOL, options.out / "warm-up", "estimation.max_time=1")
     for name in options.names or benchmarks:
         saved = options.out / name / "rows.json"

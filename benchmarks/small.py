@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import tomli_w
 
 import pipeline
 from benchmarks.estimnet import PeerRun, run_peer, write_inputs
@@ -126,6 +127,18 @@ def start_up(folder: Path) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as empty:
         command = ["env", f"NUMBA_CACHE_DIR={empty}", sys.executable, "-m", "pipeline", *run]
         yield Row("the first fit, by the clock", watch(command, folder / "log").seconds, unit="s")
+
+
+def many_networks(folder: Path) -> Iterator[Row]:
+    """CPU seconds for each network of 50 nodes: of 1,000, and of 40 with a chain each."""
+    terms = ["Arc", "Reciprocity", "AltInStars", "AltKTrianglesT", "Matching(group)"]
+    keys = {"theta": [-3.2, 1.5, -0.3, 0.4, 1], "nodes": 50, "attributes": {"group": {"levels": 3}}}
+    model = folder / "model.toml"
+    model.write_text(tomli_w.dumps({"model": {"terms": terms}, "simulate": keys}))
+    run = partial(run_pipeline, "simulate", model)
+    shared = run(folder / "shared", "simulate.networks=1000").cpu / 1000
+    apart = run(folder / "apart", "simulate.networks=40", "simulate.chains=40").cpu / 40
+    yield Row("a network, beside one with a chain of its own", shared, apart, "s")
 
 
 def segments(folder: Path) -> Iterator[Row]:
