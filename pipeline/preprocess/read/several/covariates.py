@@ -17,13 +17,8 @@ from pipeline.preprocess.read.joining.pair_files import (
     values_on_pairs,
 )
 from pipeline.preprocess.read.records import EdgeTable, Networks
-from pipeline.preprocess.read.several.sources import (
-    condensed,
-    members_of,
-    naming,
-    opened,
-    pairs_of_each,
-)
+from pipeline.preprocess.read.several.messages import condensed, naming
+from pipeline.preprocess.read.several.sources import members_of, opened, pairs_of_each
 from pipeline.preprocess.read.values import examples
 
 Values = tuple[np.ndarray, np.ndarray, list[str]]  # the pairs, their values, and any warnings

@@ -12,8 +12,9 @@ from pipeline.preprocess.read.joining.pair_files import of_pairs
 from pipeline.preprocess.read.meaning.direction import says_undirected
 from pipeline.preprocess.read.records import EdgeTable, NodeTable
 from pipeline.preprocess.read.several.attributes import network_attributes
+from pipeline.preprocess.read.several.messages import condensed, naming
 from pipeline.preprocess.read.several.presence import with_nodes
-from pipeline.preprocess.read.several.sources import condensed, naming, pairs_of_each
+from pipeline.preprocess.read.several.sources import pairs_of_each
 from pipeline.preprocess.read.several.stacking import stacked
 from pipeline.preprocess.read.several.ties import Several
 from pipeline.preprocess.read.values import examples

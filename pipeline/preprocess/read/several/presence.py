@@ -13,7 +13,7 @@ from pipeline.preprocess.read.joining.match import row_ids
 from pipeline.preprocess.read.joining.node_table import untied
 from pipeline.preprocess.read.layouts.edge_list import settle_header
 from pipeline.preprocess.read.records import EdgeTable, IdColumn, NodeFile
-from pipeline.preprocess.read.several.sources import naming
+from pipeline.preprocess.read.several.messages import naming
 from pipeline.preprocess.read.several.tables import Tables, own_tables, with_untied_networks
 from pipeline.preprocess.read.several.ties import Several
 from pipeline.preprocess.read.table import Places

@@ -2,13 +2,10 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from pipeline.config.network import Given, NetworkSettings
 from pipeline.errors import InputError
@@ -19,7 +16,7 @@ from pipeline.preprocess.read.formats.r_objects import RFile, saved_objects
 from pipeline.preprocess.read.headers import expected_header
 from pipeline.preprocess.read.joining.pair_objects import is_for_each
 from pipeline.preprocess.read.meaning.relations import select_rows
-from pipeline.preprocess.read.records import EdgeTable, Respondents
+from pipeline.preprocess.read.several.long_file import split
 from pipeline.preprocess.read.table import fold
 from pipeline.preprocess.read.values import examples, spell
 from pipeline.words import counted
@@ -56,7 +53,11 @@ def members_of(source: Any, relation: object = None) -> dict[str, Any] | None:
         return None
     if len({name for name, _ in named if name}) == len(named):
         return dict(named)
-    return {str(number): item for number, (_, item) in enumerate(named, 1)}
+    return dict(zip(_numbers(len(named)), (item for _, item in named), strict=True))
+
+
+def _numbers(count: int) -> list[str]:
+    return [str(number) for number in range(1, count + 1)]
 
 
 def matched(names: Sequence[str], keys: Collection[str], numbered: bool) -> dict[str, str]:
@@ -71,72 +72,12 @@ def matched(names: Sequence[str], keys: Collection[str], numbered: bool) -> dict
         found = {name: known[meaning(name)] for name in names if meaning(name) in known}
         if len(known) == len(keys) and len(best) < len(found) == len(set(found.values())):
             best = found
-    places = {str(number): name for number, name in enumerate(names, 1)}
+    places = dict(zip(_numbers(len(names)), names, strict=True))
     return {places[k]: k for k in keys} if numbered and not best and {*keys} <= {*places} else best
 
 
 def _number_in(name: str) -> object:
     return int(found[1]) if (found := re.fullmatch(r"\D*(\d{1,15})", name)) else fold(name)
-
-
-@contextmanager
-def naming(noun: str, name: str) -> Iterator[None]:
-    """Say which wave or network an error is about."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(*(f"In {noun} {name}: {fault}" for fault in error.args)) from None
-
-
-def condensed(noun: str, messages: Mapping[str, Sequence[str]]) -> list[str]:
-    """Each kind of message about the networks, as it is about the first that has it."""
-    kinds: dict[str, dict[str, str]] = {}
-    for name, own in messages.items():
-        for message in own:
-            words = re.sub(r"^\S+|'[^']*'|s\b|[\d\W]", "", message.replace(f"{name}.", "."))
-            kinds.setdefault(words, {}).setdefault(name, message)
-    return [
-        f"In {noun} {name}{f' (the first of {len(others) + 1:,} such)' * bool(others)}: {message}"
-        for (name, message), *others in (kind.items() for kind in kinds.values())
-    ]
-
-
-def split(whole: EdgeTable) -> dict[str, EdgeTable]:
-    """The rows of each network of a long file."""
-    of_ids, people = whole.networks, whole.respondents
-    assert of_ids is not None
-    # Code -1 stands for no node, and so for no network.
-    of_ends = replace(of_ids, codes=np.append(of_ids.codes, -1))
-    pairs = {key: getattr(whole, key) for key in ("ends", "left_out", "unobserved", "forbidden")}
-    rows_of = {k: of_ends.take(p.max(axis=1)).split() for k, p in pairs.items() if p is not None}
-    answers = people.networks.split() if people and people.networks else {}
-    parts = {}
-    for name, ids in of_ids.split().items():
-        rows, first = rows_of["ends"][name], np.int32(ids[0] if len(ids) else 0)
-        own = {key: np.maximum(pairs[key][of[name]] - first, -1) for key, of in rows_of.items()}
-        parts[name] = part = replace(
-            whole,
-            **own,
-            places=whole.places.take(rows),
-            ids=whole.ids[ids],
-            other_ids=None if whole.other_ids is None else whole.other_ids[ids],
-            weights=None if whole.weights is None else whole.weights[rows],
-            both_ways=None if whole.both_ways is None else whole.both_ways[rows],
-            tie_columns=tuple(replace(c, codes=c.codes[rows]) for c in whole.tie_columns),
-            rows_chosen=True,
-            networks=None,
-            notes=[],
-            warnings=[],
-        )
-        if people:
-            rows = answers[name]
-            answered = np.asarray(people.answered)[rows]
-            parts[name] = replace(
-                part,
-                respondents=Respondents(people.places.take(rows), people.ids[rows], answered),
-                attributes={key: cells.take(rows) for key, cells in whole.attributes.items()},
-            )
-    return parts
 
 
 def pairs_of_each(
@@ -161,7 +102,7 @@ def pairs_of_each(
                 f"The list has {counted(len(members), 'element')}, but there are {len(names):,} "
                 "networks. Give one for each, or a dict by name."
             )
-        if set(members) != set(names):
+        if set(members) != set(names) or list(members) == _numbers(len(names)):
             members = dict(zip(names, members.values(), strict=True))
     keys = matched(names, members, numbered=settings.by is None or is_collection(data))
     unknown = [key for key in members if key not in set(keys.values())]
@@ -180,8 +121,6 @@ def pairs_of_each(
 def _is_long(data: Any, settings: NetworkSettings) -> bool:
     with suppress(InputError):  # it is no table
         if settings.by and isinstance(data, Source):
-            return (
-                open_table(data, settings, expected_header(settings)).titled(settings.by)
-                is not None
-            )
+            table = open_table(data, settings, expected_header(settings))
+            return table.titled(settings.by) is not None
     return False

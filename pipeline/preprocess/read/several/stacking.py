@@ -18,8 +18,6 @@ from pipeline.preprocess.read.meaning.distinct_ties import count_nodes
 from pipeline.preprocess.read.values import as_texts, examples
 from pipeline.words import counted
 
-_NO_COLUMNS = pd.DataFrame()
-
 
 def stacked(
     parts: dict[str, Network],
@@ -44,7 +42,7 @@ def stacked(
         person_of = np.unique(of_nodes + len(everyone) * in_second[order], return_inverse=True)[1]
 
     def gathered(key: str) -> np.ndarray:
-        # Each part's pairs stay sorted, and start in a later run of the first mode than the last's.
+        # Pairs stay sorted, since the parts' senders are numbered one part after another.
         each = zip(numbers, networks, strict=True)
         return np.concatenate([own[getattr(part, key)] for own, part in each])
 
@@ -85,9 +83,8 @@ def stacked(
 
 def _bare(part: Network, ids: np.ndarray) -> Network:
     """A network's nodes alone, with their ids spelt as in all the networks."""
-    spelt = (
-        dict(zip(part.ids.tolist(), ids.tolist(), strict=True)) if (part.ids != ids).any() else {}
-    )
+    differs = part.ids != ids
+    spelt = dict(zip(part.ids[differs].tolist(), ids[differs].tolist(), strict=True))
 
     def respelt(own: np.ndarray | None) -> np.ndarray | None:
         return own if own is None or not spelt else np.array([spelt.get(i, i) for i in own], object)
@@ -96,7 +93,7 @@ def _bare(part: Network, ids: np.ndarray) -> Network:
         part,
         ids=ids,
         arcs=part.arcs[:0].copy(),
-        attributes=_NO_COLUMNS,
+        attributes=pd.DataFrame(),
         declared_ids=respelt(part.declared_ids),
         table_ids=respelt(part.table_ids),
     )

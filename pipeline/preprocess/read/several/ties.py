@@ -14,7 +14,8 @@ from pipeline.preprocess.read.formats.r_objects import RFile
 from pipeline.preprocess.read.meaning.networks import in_order_of_time
 from pipeline.preprocess.read.meaning.ties import as_ties
 from pipeline.preprocess.read.records import EdgeTable
-from pipeline.preprocess.read.several.sources import naming, split
+from pipeline.preprocess.read.several.long_file import split
+from pipeline.preprocess.read.several.messages import naming
 from pipeline.preprocess.read.values import examples
 from pipeline.words import counted
 

@@ -258,6 +258,12 @@ def test_a_covariate_is_shared_or_each_networks_own(given):
     assert found.tolist() == [1 + (name == "Cy") for name in network.ids[pairs[:, 0]]]
 
 
+def test_a_list_goes_by_place_where_the_networks_are_named_by_numbers():
+    given = Given("unobserved", [[(0, 2)], []])
+    network = read({2: nx.path_graph(3), 1: nx.path_graph(3)}, unobserved=given)
+    assert each(network, network.unobserved) == [[(0, 2)], []]
+
+
 def test_a_covariate_may_be_another_kind_of_row_in_a_long_file(tmp_path):
     advice = pd.DataFrame({"wave": ["9", "10"], "from": ["Di", "Bo"], "to": ["Bo", "Cy"]})
     rows = pd.concat([LONG.assign(kind="friend"), advice.assign(kind="advice")])
