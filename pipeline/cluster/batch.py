@@ -111,7 +111,9 @@ def cancel_leftovers(folder: Path, say: Callable[[str], None]) -> None:
             continue
         try:
             known = re.findall(r"(?m)^\d+\S*$", record.read_text(errors="replace"))
-            ids = _cancel_all(QUEUES[named[1]], named[2], known)
+            queue, name = QUEUES[named[1]], named[2]
+            # A driver may be killed after it submits a job, and before it records the id.
+            ids = _cancel_all(queue, name, list(dict.fromkeys([*known, *queue.jobs(name, [])])))
         except ClusterError as error:
             say(f"An earlier run may have left jobs named {named[2]}. {error}")
             continue
@@ -126,7 +128,7 @@ class BatchPool(Pool):
         self._folder = folder
         self._queue = QUEUES[settings.kind]
         self._job_name = _name_prefix(folder) + secrets.token_hex(3)  # PBS allows 15 characters.
-        # Its name is what counts; the ids in it save PBS a search.
+        # Its name is what counts; the ids in it find jobs that moved to another server.
         self._record = folder / f"{settings.kind}-{self._job_name}.jobs"
         self._may_have_jobs = False
         self._ids: dict[str, str] = {}

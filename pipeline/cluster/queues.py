@@ -64,7 +64,10 @@ class Queue(ABC):
 
     @abstractmethod
     def jobs(self, name: str, ids: Collection[str]) -> dict[str, str | None]:
-        """Maps the id of each live job of this name to why it waits, or to None if it runs."""
+        """Maps the id of each live job of this name to why it waits, or to None if it runs.
+
+        With no `ids` to look at, it searches.
+        """
 
     @abstractmethod
     def cancel(self, ids: Collection[str]) -> None:
@@ -113,18 +116,17 @@ class Pbs(Queue):
     def jobs(self, name: str, ids: Collection[str]) -> dict[str, str | None]:
         if not ids and shutil.which("qselect"):
             found = call("qselect", "-u", getpass.getuser(), "-N", name)
-            ids = [job["job_id"] for job in re.finditer(self.id_pattern, found)]
-        if not ids:
-            return {}
+            if not (ids := [job["job_id"] for job in re.finditer(self.id_pattern, found)]):
+                return {}
         # Given whole ids, qstat follows a job to another server. Only -f cuts no id or name.
         listing = call("qstat", "-f", *ids, harmless=self._ENDED)
         whole, live = {_number(job): job for job in ids}, {}
         for block in re.split(r"(?m)^Job Id:\s*", listing)[1:]:
             state = _attribute(block, "job_state")
-            is_ours = _number(block) in whole and _attribute(block, "Job_Name") == name
-            if is_ours and state not in ("C", "E", "F", "X"):
+            job = whole.get(_number(block)) if ids else block.split()[0]
+            if job and _attribute(block, "Job_Name") == name and state not in ("C", "E", "F", "X"):
                 why = _attribute(block, "comment") or ("held" if state == "H" else "queued")
-                live[whole[_number(block)]] = None if state == "R" else why
+                live[job] = None if state == "R" else why
         return live
 
     def cancel(self, ids: Collection[str]) -> None:

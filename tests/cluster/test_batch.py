@@ -141,6 +141,8 @@ def test_a_killed_drivers_jobs_are_cancelled_and_no_others(slurm, kind, tmp_path
     with driver_process(tmp_path, kind=kind, directives=HELD[kind], **slurm.keys):
         wait_until(slurm.jobs)
     (leftover,) = slurm.jobs()
+    (record,) = (tmp_path / "cluster").glob("*.jobs")
+    record.write_text("")  # as when the kill comes between the submission and its record
     other = slurm.call("sbatch", "--parsable", "--hold", "-J", "ergm", "--wrap", "true").strip()
 
     shutil.copytree(tmp_path / "cluster", tmp_path / "copy")

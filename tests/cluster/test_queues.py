@@ -100,12 +100,15 @@ def test_a_server_that_is_down_has_not_lost_the_jobs(scheduler):
         QUEUES["pbs"].jobs(NAME, ["1.head", "2.head"])
 
 
-@pytest.mark.parametrize("recorded", ["", "1.head\n2.head\n3.head\n"])
-def test_leftovers_are_cancelled_by_their_whole_ids(scheduler, tmp_path, monkeypatch, recorded):
-    """A record of format 1 is empty."""
+@pytest.mark.parametrize("recorded", ["", "1.head\n", "1.head\n2.head\n3.head\n"])
+@pytest.mark.parametrize("has_qselect", [True, False])
+def test_leftovers_are_cancelled_recorded_or_not(
+    scheduler, tmp_path, monkeypatch, recorded, has_qselect
+):
     monkeypatch.setattr("pipeline.cluster.batch._name_prefix", lambda folder: NAME[:9])
-    scheduler("qselect", "" if recorded else "1.head\n2.head\n3.head\n")
-    scheduler("qstat", TORQUE)
+    if has_qselect:
+        scheduler("qselect", "1.head\n2.head\n3.head\n")
+    scheduler("qstat", TORQUE.partition("Job Id: 4")[0] + "Job Id: 9.head\n    Job_Name = other\n")
     calls, said = scheduler("qdel", "", "qdel: Unknown Job Id 2.head\n", 153), []
     (tmp_path / f"pbs-{NAME}.jobs").write_text(recorded)
     cancel_leftovers(tmp_path, said.append)
