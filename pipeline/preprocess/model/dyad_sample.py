@@ -33,6 +33,11 @@ class Dyads(NamedTuple):
     observed: np.ndarray  # (choices, states, dyads)
     possible: np.ndarray  # (choices, 1 + states, dyads), the state with no arc first
 
+    @property
+    def weight_variances(self) -> np.ndarray:
+        """What each dyad's square adds to the variance of a weighted sum, from sample to sample."""
+        return np.asarray(self.weights * (self.weights - (not self.drawn)))
+
 
 @dataclass(frozen=True)
 class DyadSample:

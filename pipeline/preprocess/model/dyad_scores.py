@@ -88,7 +88,7 @@ def dyad_scores(dyads: Dyads, theta: np.ndarray, estimated: np.ndarray) -> tuple
         information,
         squares(scores, weights),
         squares(scores, ends * weights * (weights + dyads.drawn)),
-        squares(scores, weights * (weights - (not dyads.drawn))),
+        squares(scores, dyads.weight_variances),
         np.zeros(1),
     )
     return sums, scores

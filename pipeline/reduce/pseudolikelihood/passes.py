@@ -15,7 +15,7 @@ from ergm_kernels.graphs.graph import Graph
 from ergm_kernels.model import DEPENDENT_ROWS, Model
 from pipeline.matrices import degenerate_terms, inverse
 from pipeline.preprocess.model.dyad_sample import DRAWS_A_TIE, Dyads, DyadSample, count_dyads
-from pipeline.preprocess.model.dyad_scores import Sums, summed
+from pipeline.preprocess.model.dyad_scores import Sums, scores_of, summed
 from pipeline.preprocess.model.maximum import Maximum, maximise, step_from
 from pipeline.preprocess.model.start import Prepared, Start
 from pipeline.reduce.pseudolikelihood.errors import as_fit
@@ -54,10 +54,7 @@ class Regression:
         found = self._solved(size, theta, self.purpose.by_arc)
         record = self._record(found, size)
         if found.exists and self.graph.directed and self._is_dependent:
-            other = self._solved(size, found.theta, not self.purpose.by_arc)
-            fit = as_fit(record)
-            apart = fit.differs_from(replace(fit, estimate=other.theta)) & other.exists
-            record = record.changed(differs_by_arc=apart.tolist())
+            record = record.changed(differs_by_arc=self._differs_by_arc(found, record))
         return self._planned(record, is_settled=True)
 
     def solved(self) -> Pseudolikelihood:
@@ -127,6 +124,24 @@ class Regression:
         return maximise(
             sums_at, theta, start.scale[start.estimated], start.is_decay[start.estimated]
         )
+
+    def _differs_by_arc(self, found: Maximum, record: Pseudolikelihood) -> list[bool]:
+        """Solve the other form on the same dyads, so that most of the sample's error cancels."""
+        size, by_arc = record.size, self.purpose.by_arc
+        other, fit = self._solved(size, found.theta, not by_arc), as_fit(record)
+        if other.exists and not record.is_complete:
+            gaps = self._influences(found, size, by_arc) - self._influences(other, size, not by_arc)
+            fit = replace(fit, sampling=gaps.T @ gaps)
+        return list(map(bool, fit.differs_from(replace(fit, estimate=other.theta)) & other.exists))
+
+    def _influences(self, found: Maximum, size: float, by_arc: bool) -> np.ndarray:
+        """How far each dyad moves the estimate by being in the sample or not."""
+        natural, estimated = self._at(found.theta)[1], self.prepared.start.estimated
+        scores = [
+            scores_of(dyads, natural, estimated) * np.sqrt(dyads.weight_variances)[:, None]
+            for dyads in (part() for part in self._sample(size, found.theta, by_arc).parts())
+        ]
+        return np.concatenate(scores) @ inverse(found.sums.information)
 
     def _planned(self, record: Pseudolikelihood, is_settled: bool) -> Pseudolikelihood:
         """Say how large the next pass is, or else finish the record."""

@@ -55,8 +55,7 @@ class Pseudo:
     def sample(self, found: Pseudolikelihood) -> tuple[DyadSample, np.ndarray]:
         """Give the dyads, and the parameters at the maximum as the kernels take them."""
         _, moves, rules, start = prepared = self.store.prepared(for_fold=True)
-        theta = start.theta.copy()
-        theta[start.estimated] = found.estimate
+        theta = start.everywhere(np.array(found.estimate), start.theta)
         (model, natural), size = prepared.at(theta), max(found.size, _LEAST_DYADS)
         return DyadSample(self._graph(), model, moves, rules, 0, size, self.by_arc), natural
 
@@ -99,7 +98,7 @@ def _part(pseudo: Pseudo, found: Pseudolikelihood, task: int, count: int) -> tup
         if not sample.is_complete:
             states = np.concatenate([~dyads.observed.any(1, keepdims=True), dyads.observed], 1)
             logs = log_chances_of(dyads, natural).sum(axis=(0, 1), where=states)
-            variances.append((dyads.weights * (dyads.weights - (not dyads.drawn))) @ logs**2)
+            variances.append(dyads.weight_variances @ logs**2)
         return dyads
 
     own = map(evaluated, list(sample.parts())[task::count])

@@ -228,8 +228,10 @@ def test_a_decay_whose_maximum_is_beyond_its_range_is_named(tmp_path):
 
 
 @pytest.mark.usefixtures("no_ties_deleted")
-def test_terms_on_which_arcs_and_dyads_disagree_are_named(tmp_path):
+@pytest.mark.parametrize("first_size", [125_000, 20_000], ids=["all dyads", "a sample"])
+def test_terms_on_which_arcs_and_dyads_disagree_are_named(tmp_path, monkeypatch, first_size):
     """Nodes differ in how many friends they have, which raises both of their degrees at once."""
+    monkeypatch.setattr("pipeline.reduce.pseudolikelihood.passes._FIRST_SIZE", first_size)
     rng, pairs = np.random.default_rng(1), np.array(list(itertools.combinations(range(500), 2)))
     weights = rng.gamma(0.75, 1, 500)
     tied = pairs[rng.random(len(pairs)) < 0.05 * weights[pairs].prod(axis=1)]
