@@ -54,6 +54,7 @@ nav:
   - How-to:
       - input-files.md
       - several-networks.md
+      - samples.md
       - waves.md
       - goodness-of-fit.md
       - comparing.md

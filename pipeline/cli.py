@@ -67,6 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     table = command("table", "print fits side by side")
     table.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="the runs' folders")
     table.add_argument("--format", choices=("markdown", "latex", "html", "csv"), default="markdown")
+    table.add_argument("--clustered", action="store_true", help="cluster a sample's errors")
     convert = command("convert", "print an EstimNetDirected config as TOML")
     convert.add_argument("config", type=Path, metavar="CONFIG.txt")
     init = command("init", "write an example model, its data and cluster profiles")

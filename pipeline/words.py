@@ -1,6 +1,6 @@
 """Small pieces of the sentences that users read."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 # A remedy that several verdicts offer.
@@ -11,6 +11,13 @@ def listing(items: Iterable[object]) -> str:
     """The items as in a sentence: a, b and c."""
     *rest, last = [str(item) for item in items] or [""]
     return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def some_of(items: Sequence[object], most: int = 10) -> str:
+    """A listing that ends, if it would be long, with the number of the others."""
+    if len(items) <= most:
+        return listing(items)
+    return listing([*items[: most - 1], f"{len(items) - most + 1:,} others"])
 
 
 def counted(number: int, noun: str) -> str:

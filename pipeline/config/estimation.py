@@ -41,6 +41,7 @@ class EstimationSettings(Section):
     folds: Count | None = None  # 1 is the whole network
     folds_used: Annotated[Count, Field(le=1024)] | None = None
     criteria: bool = False  # log-likelihood, AIC, BIC and the prediction of hidden ties
+    clustered: bool = True  # of a sample: errors clustered by network, and tests of variation
     paper: PaperSettings = PaperSettings()
 
     @model_validator(mode="after")

@@ -3,13 +3,16 @@
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich.cells import cell_len
 
 from pipeline.store.caveats import caveats_beyond_verdict, earns_stars
+from pipeline.store.sample import by_term
 from pipeline.words import counted, nodes_in, printable, ties_in
+from pipeline.workflows.describe.names import amount, label_of
 
+_WORST_NETWORKS = 10
 MEANINGS = {
     "converged": "Networks simulated at this estimate reproduce the observed statistics: "
     "it is the maximum likelihood estimate.",
@@ -26,6 +29,11 @@ _CHECKS = (
 )
 
 
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
 def stars(p: float | None) -> str:
     return "" if p is None else "*" * sum(p < level for level in (0.05, 0.01, 0.001))
 
@@ -36,6 +44,62 @@ def figure(value: float | str | None, error: float | None = None) -> str:
         return value or ""
     decimals = max(3, 1 - math.floor(math.log10(error))) if error else 3
     return f"{value:.{decimals}f}" if decimals <= 7 and abs(value) < 1e7 else f"{value:.3e}"
+
+
+def p_value(p: float | None) -> str:
+    return "" if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def interval(row: Mapping[str, Any], prefix: str = "") -> str:
+    return " to ".join(figure(row[prefix + end], row["se"]) for end in ("lower", "upper"))
+
+
+def sample_table(result: Mapping[str, Any]) -> Table | None:
+    """Tabulate a sample's clustered errors, and the tests of whether its effects vary."""
+    errors, tests, rows = by_term(result, "errors"), by_term(result, "variation"), []
+    for term in (term for term in result["terms"] if term in errors or term in tests):
+        cells, test = ["", "", "", ""], tests.get(term, {})
+        if row := errors.get(term):
+            cells = [
+                figure(row["se"], row["se"]),
+                f"{row['df']:.1f}",
+                interval(row),
+                stars(row["p"]),
+            ]
+        rows.append([term, *cells, p_value(test.get("p")), p_value(test.get("adjusted_p"))])
+    header = ["term", "clustered error", "df", "95% interval", "", "varies: p", "adjusted p"]
+    return Table(header, rows) if rows else None
+
+
+def sample_notes(result: Mapping[str, Any]) -> list[str]:
+    sample, notes = result["sample"] or {}, []
+    if sample.get("variation"):
+        drawn = "samples" if result["folds"] == 1 else "draws of one fold, which has little power"
+        notes.append(
+            "Whether an effect varies between the networks is tested against "
+            f"{sample['draws']:,} simulated {drawn}."
+        )
+    if sample.get("reason"):
+        notes.append(f"There are no clustered errors. {sample['reason']}")
+    return notes
+
+
+def networks_table(verdicts: Sequence[Mapping[str, Any]]) -> Table:
+    """Tabulate the networks that fit worst, each with the statistic that is furthest off."""
+    rows = [
+        [
+            one["network"],
+            p_value(one["network_p"]),
+            p_value(one["adjusted_p"]),
+            one["fit"],
+            label_of(one),
+            amount(one["observed"]),
+            amount(one["mean"]),
+        ]
+        for one in verdicts[:_WORST_NETWORKS]
+    ]
+    header = ["network, worst first", "p", "adjusted p", "fit", "furthest off", "observed", "mean"]
+    return Table(header, rows)
 
 
 def criteria_facts(result: Mapping[str, Any], with_clic: bool = False) -> list[tuple[str, str]]:
@@ -87,7 +151,7 @@ def format_result(result: Mapping[str, Any]) -> str:
         f"{a} and {b} are hard to tell apart: their estimates correlate at {r:.3f}."
         for a, b, r in result["correlated"]
     ]
-    notes += caveats_beyond_verdict(result)
+    notes += [*sample_notes(result), *caveats_beyond_verdict(result)]
     if facts := criteria_facts(result):
         notes.append("; ".join(map(" ".join, facts)) + ".")
     notes += missing_criteria(result["criteria"]) if result["criteria"] else []
@@ -95,7 +159,10 @@ def format_result(result: Mapping[str, Any]) -> str:
     paragraph = textwrap.fill(
         printable(sentences).replace(".  ", ". "), 100, break_on_hyphens=False
     )
-    return "\n\n".join([title, _estimates(result), printable("\n".join(notes)), paragraph])
+    tables = [_estimates(result)]
+    if sample := sample_table(result):
+        tables.append(columns(*sample, left=(0, 4)))
+    return "\n\n".join([title, *tables, printable("\n".join(notes)), paragraph])
 
 
 def _estimates(result: Mapping[str, Any]) -> str:
@@ -117,7 +184,7 @@ def _estimates(result: Mapping[str, Any]) -> str:
                 row["term"],
                 figure(row["estimate"], se),
                 figure(se, se),
-                f"{figure(row['lower'], se)} to {figure(row['upper'], se)}",
+                interval(row),
                 stars(row["p"]) * earns_stars(result),
                 short(row["t_ratio"], 2),
                 figure(row["mc_se"], se / 10),

@@ -1,11 +1,13 @@
 """The one list of a result's caveats, which go wherever its figures go."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from pipeline.store.sample import by_term
 from pipeline.words import listing, missing_values_note, unknown_past_note
 
 Json = Mapping[str, Any]
+_LEVEL, _FEW_DEGREES_OF_FREEDOM = 0.05, 10
 
 
 class Caveat(NamedTuple):
@@ -53,6 +55,11 @@ _OF_THE_METHOD = (
         "?",
         "The standard errors are provisional: they ignore dependence between ties.",
     ),
+    Caveat(
+        "clustered",
+        "◊",
+        "The standard errors are clustered by network, and p-values are from Student's t.",
+    ),
 )
 UNFINISHED = Caveat(
     "unfinished",
@@ -92,6 +99,7 @@ def caveats_of(result: Json) -> list[Caveat]:
             f"closure in {listing(test['terms'])}."
         )
         found.append(Caveat("hubs", "@", sentence, terms=test["terms"]))
+    found += _of_sample(result)
     if note := missing_values_note(result["network"]):
         if result["network"].get("held_nodes"):
             advice = "Compare AIC, BIC and AUC only between fits that hold the same nodes."
@@ -101,6 +109,22 @@ def caveats_of(result: Json) -> list[Caveat]:
     if note := unknown_past_note(result["network"]):
         found.append(Caveat("unknown_past", "=", note))
     return found
+
+
+def _of_sample(result: Json) -> Iterator[Caveat]:
+    tests, errors = by_term(result, "variation"), by_term(result, "errors")
+    if terms := [term for term, test in tests.items() if test["adjusted_p"] <= _LEVEL]:
+        sentence = f"The networks differ in {listing(terms)} by more than the model allows."
+        if result["se_method"] != "clustered":
+            sentence += " Its own standard errors may be too small"
+            sentence += ": report the clustered ones." if errors else "."
+        yield Caveat("varies", "≠", sentence, terms=terms)
+    if terms := [term for term, row in errors.items() if row["df"] < _FEW_DEGREES_OF_FREEDOM]:
+        sentence = (
+            f"Few networks inform {listing(terms)}, so the clustered errors are rough. Their "
+            "intervals and p-values allow for that; ±1.96 errors and joint tests do not."
+        )
+        yield Caveat("few_networks", "≈", sentence, terms=terms)
 
 
 def _of_attempt(result: Json) -> str:

@@ -19,7 +19,17 @@ from pydantic import BaseModel
 from pipeline.errors import InputError, PipelineError, StorageError
 from pipeline.files import json_text, rename, replacing, storing, write_text
 from pipeline.privacy import OWNER, Audience
-from pipeline.store.layout import FIGURES, FOLDERS, GOF, GOF_FIGURES, LOCK, RESULTS, VIEWS, WORKING
+from pipeline.store.layout import (
+    FIGURES,
+    FOLDERS,
+    GOF,
+    GOF_FIGURES,
+    LOCK,
+    RESULTS,
+    SAMPLE,
+    VIEWS,
+    WORKING,
+)
 from pipeline.store.own_files import OwnFiles, remove_working_files
 from pipeline.store.records import FORMAT_VERSION, RunRecord, SavedState
 
@@ -158,7 +168,7 @@ class RunFolder:
                 with storing(self.root / name):
                     rename(self.root / name, self.root / f"{name}.{secrets.token_hex(2)}.unread")
         self.discard_results()
-        self.files.remove("work/criteria/", *WORKING)
+        self.files.remove("work/criteria/", SAMPLE, *WORKING)
 
     def discard_migrated_chains(self) -> None:
         self.discard_results()

@@ -38,7 +38,7 @@ COUNTED_BY_THEIR_EFFECT = {
     *_keys("network", "encoding delimiter decimal comments by network_attributes"),
     "constraints.frozen",
 }
-_ALWAYS = COUNTED_BY_THEIR_EFFECT | {"cluster", "estimation.max_time", "estimation.criteria"}
+_ALWAYS = COUNTED_BY_THEIR_EFFECT | {"cluster"} | _keys("estimation", "max_time criteria clustered")
 # A fit keeps its draws under these, and makes more if it needs them.
 _EFFORT = _keys("estimation", "chains tolerance max_t_ratio max_sweeps folds folds_used route")
 HARMLESS = {

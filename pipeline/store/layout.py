@@ -4,17 +4,19 @@
 LOCK = ("work/lock", "work/lock.json", "work/driver.json", "work/cluster/")
 WORKING = ("state.json", "traces.zarr/", "work/checkpoints/", "work/prepared.npz", "run.json")
 
+SAMPLE = "work/sample/"  # the simulation behind the clustered errors
+
 RESULTS = ("result.json", "estimates.csv", "report.html")
 RUN = (*WORKING, *RESULTS)
 FIGURES = tuple(
     f"figures/{name}.svg" for name in ("estimates", "by-folds", "theta", "dz", "observed-left")
 )
-GOF = ("gof/result.json", "gof.csv", "gof/chains/")
+GOF = ("gof/result.json", "gof.csv", "gof_networks.csv", "gof/chains/")
 GOF_FIGURES = tuple(
     f"figures/gof-{name}.svg"
     for name in (
         *("*degree", "*component-size", "*wise-shared-partners", "triad-census"),
-        *("geodesic-distance", "model-statistics", "single-numbers"),
+        *("geodesic-distance", "model-statistics", "single-numbers", "residuals"),
     )
 )
 # A description's figures are not in figures/, which goes with the results of a run.

@@ -5,6 +5,8 @@ from typing import IO
 
 import numpy as np
 
+from pipeline.preprocess.model.problem import Ties
+from pipeline.preprocess.network import in_slices
 from pipeline.store.csv_files import safe_text
 
 _ROWS_AT_ONCE = 1_000_000
@@ -14,9 +16,15 @@ def written_ids(ids: np.ndarray) -> np.ndarray:
     return np.array([safe_text(name) for name in ids.tolist()]) if ids.dtype.kind == "U" else ids
 
 
-def write_edge_list(file: IO[bytes], ids: np.ndarray, arcs: np.ndarray) -> None:
-    file.write(b"source,target\n")
-    _write_pairs(file, written_ids(ids), arcs, ",")
+def write_edge_list(file: IO[bytes], ties: Ties, arcs: np.ndarray) -> None:
+    """Write `arcs` by the ids of `ties`. Of several networks, each row first names its own."""
+    ids = written_ids(ties.ids)
+    columns = {"source": (ids, arcs[:, 0]), "target": (ids, arcs[:, 1])}
+    if len(ties.network_of):
+        networks = written_ids(ties.network_names), ties.network_of[arcs[:, 0]]
+        columns = {"network": networks} | columns
+    file.write(f"{','.join(columns)}\n".encode())
+    _write_rows(file, list(columns.values()), ",")
 
 
 def write_pajek(
@@ -32,16 +40,18 @@ def write_pajek(
     names = [" ".join(str(label).replace('"', "'").splitlines()) for label in labels]
     lines += [f'{k} "{name}"' for k, name in enumerate(names, 1)] or map(str, range(1, count + 1))
     file.write("\n".join([*lines, "*arcs" if directed else "*edges", ""]).encode())
-    _write_pairs(file, np.arange(1, count + 1), arcs, " ")
+    _write_rows(file, [(np.arange(1, count + 1), ends) for ends in arcs.T], " ")
 
 
-def _write_pairs(file: IO[bytes], names: np.ndarray, arcs: np.ndarray, delimiter: str) -> None:
+def _write_rows(
+    file: IO[bytes], columns: Sequence[tuple[np.ndarray, np.ndarray]], delimiter: str
+) -> None:
+    """Each column is given as some names, and the place among them of each row's."""
     import pyarrow as pa  # slow to import
     import pyarrow.csv
 
-    column = pa.array(names)
+    named = [(pa.array(names), places) for names, places in columns]
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter=delimiter)
-    for first in range(0, len(arcs), _ROWS_AT_ONCE):
-        source, target = arcs[first : first + _ROWS_AT_ONCE].T
-        table = pa.table({"source": column.take(source), "target": column.take(target)})
-        pyarrow.csv.write_csv(table, file, options)
+    for part in in_slices(len(columns[0][1]), _ROWS_AT_ONCE):
+        cells = [names.take(places[part]) for names, places in named]
+        pyarrow.csv.write_csv(pa.table(cells, [""] * len(cells)), file, options)

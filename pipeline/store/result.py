@@ -17,6 +17,7 @@ from pipeline.store.caveats import caveats_of
 from pipeline.store.csv_files import csv_of
 from pipeline.store.own_files import OwnFiles
 from pipeline.store.records import FORMAT_VERSION, Progress, RunRecord
+from pipeline.store.sample import estimate_rows
 from pipeline.version import __version__
 
 Z_95 = float(ndtri(0.975))
@@ -62,6 +63,7 @@ def build_result(
             "diagnostics": _diagnostics(drawn, fit),
             "covariance": covariance,
             "criteria": None,
+            "sample": None,
             "correlated": _correlated(drawn, fit),
             "taper": drawn.start.taper if fit.se_method == "tapered" else None,
             "chains": [
@@ -82,7 +84,7 @@ def theta_of(result: Mapping[str, Any]) -> np.ndarray:
 
 def estimates_text(result: Mapping[str, Any]) -> str:
     """Give estimates.csv, whose last column names any caveats, since it travels alone."""
-    rows, caveats = result["estimates"], caveats_of(result)
+    rows, caveats = estimate_rows(result), caveats_of(result)
 
     def names(term: str) -> str:
         return " ".join(one.name for one in caveats if not one.terms or term in one.terms)

@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -41,6 +42,7 @@ from pipeline.store.identity import other_data
 from pipeline.store.layout import VIEWS
 from pipeline.store.network_files import written_ids
 from pipeline.store.result import theta_of
+from pipeline.store.sample import by_term, estimate_rows, with_clustered_errors
 
 if TYPE_CHECKING:
     import xarray
@@ -53,7 +55,7 @@ Theta: TypeAlias = Sequence[float] | Mapping[str, float] | pd.Series
 
 class Simulation(NamedTuple):
     statistics: pd.DataFrame  # a row for each network and a column for each term
-    edges: list[pd.DataFrame]  # each network's `source` and `target`, by the observed ids
+    edges: list[pd.DataFrame]  # each one's `source` and `target` ids, after any `network`
 
 
 class Result:
@@ -84,7 +86,7 @@ class Result:
     @property
     def estimates(self) -> pd.DataFrame:
         """The figures of ``estimates.csv``, by term. A fixed term has no standard error."""
-        return pd.DataFrame(self.details["estimates"]).set_index("term").astype(float)
+        return pd.DataFrame(estimate_rows(self.details)).set_index("term").astype(float)
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -113,6 +115,19 @@ class Result:
         """The table and the verdict that the command prints."""
         return Preformatted(format_result(self.details))
 
+    def clustered(self) -> "Result":
+        """The same fit of a sample, with errors clustered by network in place of the model's own.
+
+        Its tables, intervals, tests and marginal effects all use those.
+        """
+        if not by_term(self.details, "errors"):
+            usual = "They need a sample of networks, and estimation.clustered left on."
+            reason = (self.details["sample"] or {}).get("reason", usual)
+            raise InputError(f"The fit in {self.folder} has no clustered errors. {reason}")
+        other = copy(self)
+        other.details = with_clustered_errors(self.details)
+        return other
+
     def statnet(self) -> pd.DataFrame:
         """The same fit in statnet's parameters. A term with no counterpart keeps its own name."""
         network = self.details["network"]
@@ -123,6 +138,7 @@ class Result:
             network["directed"],
             [column for column, count in network["missing"].items() if count]
             * ("held_nodes" not in network),
+            self._df,
         )
 
     def simulate(
@@ -187,16 +203,27 @@ class Result:
         `theta` gives other parameters than the estimates, such as a paper's, by term or in order.
         `settings` takes the sections ``gof`` and ``cluster``. `fresh` discards earlier simulations.
         """
-        from pipeline.workflows.gof.driver import COLUMNS, assess_fit
+        from pipeline.workflows.gof.driver import COLUMNS
 
-        with api_errors():
-            changes = as_changes(merged(settings, {"gof": {"theta": as_theta(theta)}}))
-            self._require_unchanged()
-            messages = api_messages(quiet)
-            gof = assess_fit(self.folder, messages, changes=changes, fresh=fresh, client=client)
-        messages.say(" ".join([gof["conclusion"], *gof["notes"]]))
+        gof = self._gof(theta, settings, fresh, client, quiet)
         table = pd.DataFrame(gof["rows"], columns=COLUMNS)
         return table.astype(dict.fromkeys(COLUMNS[2:-2], float))
+
+    def residuals(
+        self, *, settings: Settings | None = None, client: Any = None, quiet: bool = False
+    ) -> pd.DataFrame:
+        """Each of several networks' statistics beside the simulated ones: ``gof_networks.csv``.
+
+        This runs `gof`, or reads its simulations if they are there.
+        """
+        from pipeline.workflows.gof.by_network import COLUMNS, NUMBERS
+
+        if "networks" not in self.details["network"]:
+            raise InputError("Residuals are by network, and this fit is to one. Use gof().")
+        if not (gof := self._gof(None, settings, False, client, quiet))["by_network"]:
+            raise InputError(f"There are no residuals. {gof['conclusion']}")
+        table = pd.DataFrame(gof["by_network"]["rows"], columns=COLUMNS).assign(basis=gof["basis"])
+        return table.astype(dict.fromkeys(NUMBERS, float))
 
     def criteria(
         self, *, settings: Settings | None = None, client: Any = None, quiet: bool = False
@@ -249,7 +276,7 @@ class Result:
         with api_errors():
             (effects, gradient, sampling), shown = self._effects()
         se = np.sqrt((gradient @ self.covariance.to_numpy() @ gradient.T).diagonal() + sampling)
-        return wald_table(self.estimates.index[shown], effects[shown], se[shown])
+        return wald_table(self.estimates.index[shown], effects[shown], se[shown], self._df[shown])
 
     def plot_estimates(self) -> "Figure":
         """The estimates and their 95% intervals, as a matplotlib figure."""
@@ -290,6 +317,23 @@ class Result:
     def _repr_html_(self) -> str:
         return result_in_html(self.details)
 
+    @property
+    def _df(self) -> np.ndarray:
+        return np.array([row.get("df", np.inf) for row in self.details["estimates"]])
+
+    def _gof(
+        self, theta: Theta | None, settings: Settings | None, fresh: bool, client: Any, quiet: bool
+    ) -> dict[str, Any]:
+        from pipeline.workflows.gof.driver import assess_fit
+
+        with api_errors():
+            changes = as_changes(merged(settings, {"gof": {"theta": as_theta(theta)}}))
+            self._require_unchanged()
+            messages = api_messages(quiet)
+            gof = assess_fit(self.folder, messages, changes=changes, fresh=fresh, client=client)
+        messages.say(" ".join([gof["conclusion"], *gof["notes"]]))
+        return gof
+
     def _criteria(
         self, settings: Settings | None, client: Any, messages: Messages
     ) -> dict[str, Any]:
@@ -299,7 +343,8 @@ class Result:
             with api_errors():
                 self._require_unchanged()
                 changes = as_changes(merged(settings, {}))
-                self.details = add_criteria(self.folder, messages, changes, client)
+                stored = add_criteria(self.folder, messages, changes, client)
+            self.details = self.details | {"criteria": stored["criteria"]}
         return dict(self.details["criteria"])
 
     def _effects(self) -> "tuple[Effects, np.ndarray]":
@@ -340,19 +385,28 @@ class Result:
     def _require_unchanged(self) -> None:
         if not self.folder.is_dir():
             raise StorageError(f"The run folder {self.folder} is gone. To keep a run, give out=.")
-        if self._run.read_result()["estimates"] != self.details["estimates"]:
+        if not np.array_equal(theta_of(self._run.read_result()), theta_of(self.details)):
             raise InputError(f"{self.folder} now holds another fit. Read that one with load().")
 
     def _read_networks(self, folder: Path, numbers: Iterable[int]) -> list[pd.DataFrame]:
-        ids = load_record(self._run.prepared, "ties", Ties).ids
+        ties = load_record(self._run.prepared, "ties", Ties)
+        names = {"network": ties.network_names, "source": ties.ids, "target": ties.ids}
         # The files keep an id such as =A1 from being a formula; here it is itself again.
-        original = dict(zip(written_ids(ids).astype(str).tolist(), ids.tolist(), strict=True))
-        paths = [folder / f"network_{number}.csv" for number in numbers]
-        edges = [
-            pd.read_csv(path, dtype=str if ids.dtype.kind == "U" else ids.dtype, na_filter=False)
-            for path in paths
+        original = {
+            column: dict(zip(written_ids(own).tolist(), own.tolist(), strict=True)).get
+            for column, own in names.items()
+            if own.dtype.kind == "U"
+        }
+        numeric = dict.fromkeys(names.keys() - original.keys(), ties.ids.dtype)
+        return [
+            pd.read_csv(
+                folder / f"network_{number}.csv",
+                dtype=numeric,
+                converters=original,
+                na_filter=False,
+            )
+            for number in numbers
         ]
-        return [table.map(original.get) for table in edges] if ids.dtype.kind == "U" else edges
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -9,11 +9,10 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import stdtr, stdtrit
 
 from ergm_kernels.terms.forms import LAMBDA
 from pipeline.preprocess.formula.terms import ModelTerm
-from pipeline.store.result import Z_95
 
 _SAME = {
     "Arc": "edges",
@@ -111,6 +110,7 @@ def in_statnet_parameters(
     covariance: np.ndarray,
     directed: bool,
     incomplete: Collection[str] = (),
+    df: np.ndarray | float = np.inf,
 ) -> pd.DataFrame:
     """Restates each estimate. `incomplete` names the attributes that have missing values."""
     weights = [
@@ -131,11 +131,13 @@ def in_statnet_parameters(
     estimate = np.where(finite, np.where(finite, theta, 0) @ matrix, theta)
     fixed = np.array([term.fixed is not None for term in terms])
     se = np.where(fixed, np.nan, np.sqrt((matrix.T @ covariance @ matrix).diagonal()))
-    return wald_table(names, estimate, se)
+    return wald_table(names, estimate, se, df)
 
 
-def wald_table(names: Iterable[str], estimate: np.ndarray, se: np.ndarray) -> pd.DataFrame:
-    z = estimate / se
-    columns = {"estimate": estimate, "se": se, "z": z, "p": 2 * ndtr(-abs(z))}
-    columns |= {"lower": estimate - Z_95 * se, "upper": estimate + Z_95 * se}
+def wald_table(
+    names: Iterable[str], estimate: np.ndarray, se: np.ndarray, df: np.ndarray | float = np.inf
+) -> pd.DataFrame:
+    z, reach = estimate / se, stdtrit(df, 0.975) * se
+    columns = {"estimate": estimate, "se": se, "z": z, "p": 2 * stdtr(df, -abs(z))}
+    columns |= {"lower": estimate - reach, "upper": estimate + reach}
     return pd.DataFrame(columns, pd.Index(names, name="term"))

@@ -139,7 +139,8 @@ def _column(
 ) -> _Column:
     """Make a fit's column. New terms join `names`, where all spellings share the first's name."""
     estimates, cells, rows = result.statnet() if statnet else result.estimates, {}, {}
-    caveats = caveats_of(result.details)
+    unshown = "" if result.details["se_method"] == "clustered" else "few_networks"
+    caveats = [caveat for caveat in caveats_of(result.details) if caveat.name != unshown]
     terms = zip(result.details["terms"], result._canonical, strict=True)
     for (own, canonical), (label, row) in zip(terms, estimates.iterrows(), strict=True):
         key, shown = canonical if label == own else label, label

@@ -19,6 +19,7 @@ _LATEX = {
     "°": r"$^\circ$",
     "¶": r"\P{}",
     "‖": r"\textbardbl{}",
+    **{"≠": r"$\neq$", "≈": r"$\approx$", "◊": r"$\diamond$", "∅": r"$\emptyset$"},
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     # At the start of a row, these two would be read as part of the \\ before it.
     **{mark: f"{{{mark}}}" for mark in "[*"},

@@ -4,7 +4,7 @@ import textwrap
 from argparse import Namespace
 
 from pipeline.interface.console import Messages
-from pipeline.interface.table import columns
+from pipeline.interface.table import columns, networks_table
 from pipeline.words import printable
 from pipeline.workflows.gof.driver import assess_fit
 
@@ -19,8 +19,11 @@ def main(options: Namespace) -> int:
             for test in gof["tests"]
         ]
         parts.append(columns(("summary", "p", "adjusted p", "fit"), rows, left=(0, 3)))
+    if each := gof["by_network"]:
+        parts.append(columns(*networks_table(each["networks"]), left=(0, 3, 4)))
     for paragraph in filter(None, [" ".join(gof["notes"]), gof["conclusion"]]):
         parts.append(textwrap.fill(printable(paragraph), 100, break_on_hyphens=False))
     print("\n\n".join(parts), flush=True)
-    messages.say(f"The envelopes are in gof.csv and report.html, in {options.folder}")
+    files = "gof.csv" + ", gof_networks.csv" * bool(gof["by_network"])
+    messages.say(f"The envelopes are in {files} and report.html, in {options.folder}")
     return 0

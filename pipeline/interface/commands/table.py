@@ -11,5 +11,7 @@ def main(options: Namespace) -> int:
     if len(set(names)) < len(names):
         names = list(map(str, options.folders))
     fits = dict(zip(names, map(Result, options.folders), strict=True))
+    if options.clustered:
+        fits = {name: fit.clustered() for name, fit in fits.items()}
     print(table(fits, options.format), end="")
     return 0

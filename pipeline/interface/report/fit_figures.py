@@ -15,6 +15,7 @@ from pipeline.interface.report.canvas import (
     BLACK,
     BLUE,
     GREY,
+    ORANGE,
     PALETTE,
     add_legend,
     labelled_rows,
@@ -23,6 +24,7 @@ from pipeline.interface.report.canvas import (
     strokes,
 )
 
+Rows = Sequence[Mapping[str, Any]]
 MOST_CHAINS = 32
 _POINTS_A_FIGURE, _POINTS_A_LINE = 40_000, 250
 _PHASES = {"algorithm_s": "Algorithm S", "paper": "published EE"}
@@ -59,7 +61,7 @@ class Traces:
         )
 
 
-def interval_plot(estimates: Sequence[Mapping[str, Any]], note: str) -> Axes:
+def interval_plot(estimates: Rows, note: str, clustered: Rows = ()) -> Axes:
     axes = labelled_rows([row["term"] for row in estimates])
     value, lower, upper = (
         np.array([row[key] for row in estimates], float) for key in ("estimate", "lower", "upper")
@@ -67,6 +69,9 @@ def interval_plot(estimates: Sequence[Mapping[str, Any]], note: str) -> Axes:
     y, clear = np.arange(len(value)), (lower > 0) | (upper < 0)
     axes.axvline(0, color=GREY, linewidth=0.6)
     axes.plot(strokes(lower, upper), strokes(y, y), color=BLUE, linewidth=1.3)
+    if clustered:
+        ends = ([row[key] for row in clustered] for key in ("lower", "upper"))
+        axes.plot(strokes(*ends), strokes(y, y) + 0.25, color=ORANGE, lw=1.3, label="clustered")
     for which, face, label in ((clear, BLUE, "excludes 0"), (~clear, "white", "includes 0")):
         axes.plot(value[which], y[which], "o", color=BLUE, mfc=face, ms=3.8, label=label)
     if max(map(abs, axes.get_xlim())) >= 1000:  # long labels need room

@@ -17,7 +17,7 @@ from pipeline.interface.report.canvas import (
     power_of_ten,
     strokes,
 )
-from pipeline.workflows.describe.names import axes_of, title_of
+from pipeline.workflows.describe.names import axes_of, label_of, title_of
 
 Rows = Sequence[Mapping[str, Any]]
 _MOST_EVEN_BINS = 60
@@ -84,6 +84,25 @@ def standardised_plot(labels: Sequence[str], rows: Rows, note: str) -> Axes:
     axes.set_xticks(*_DEVIATIONS)
     axes.set_xlim(-_FURTHEST - 0.4, _FURTHEST + 0.4)
     axes.set_xlabel(f"standard deviations from the mean{note}", loc="right")
+    add_legend(axes)
+    return axes
+
+
+def residuals_plot(rows: Rows, note: str) -> Axes:
+    """Draws each network's Pearson residuals, with the networks in order down each row."""
+    keys = list(dict.fromkeys((row["summary"], label_of(row)) for row in rows))
+    axes, n_networks = labelled_rows([label for _, label in keys]), len(rows) // len(keys)
+    observed, mean, lower, upper, sd = _columns(rows, "observed", "mean", "lower", "upper", "sd")
+    y = np.add.outer(np.linspace(-0.3, 0.3, n_networks), np.arange(len(keys))).ravel()
+    outside = (observed < lower) | (observed > upper)
+    shown, (x,) = outside | (sd > 1e-7), _scaled([observed], mean, sd, 1e-9)
+    axes.axvspan(-2, 2, color=SKY, alpha=0.3, linewidth=0)
+    axes.axvline(0, color=BLUE, linewidth=0.6)
+    size = float(np.clip(14 / np.sqrt(n_networks), 1.0, 3.2))
+    _draw_observed(axes, x[shown], y[shown], outside[shown], size)
+    axes.set_xticks(*_DEVIATIONS)
+    axes.set_xlim(-_FURTHEST - 0.4, _FURTHEST + 0.4)
+    axes.set_xlabel(f"each network's Pearson residual{note}", loc="right")
     add_legend(axes)
     return axes
 

@@ -4,7 +4,9 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from pipeline.config.estimation import EstimationSettings, PaperSettings
+from pipeline.interface.table import sample_notes
 from pipeline.store.caveats import caveats_of
+from pipeline.store.sample import by_term
 from pipeline.words import counted, listing, ties_in
 
 # By the words that cite them.
@@ -12,6 +14,8 @@ _REFERENCES = {
     "Asuncion et al. 2010": "Asuncion AU, Liu Q, Ihler AT, Smyth P (2010). Learning with blocks: "
     "composite likelihood and contrastive divergence. Proceedings of Machine Learning Research 9, "
     "33–40.",
+    "Bell and McCaffrey 2002": "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors "
+    "for linear regression with multi-stage samples. Survey Methodology 28(2), 169–181.",
     "Borisenko et al. 2019": "Borisenko A, Byshkin M, Lomi A (2019). A simple algorithm for "
     "scalable Monte Carlo inference. arXiv:1901.00533.",
     "Byshkin et al. 2016": "Byshkin M, Stivala A, Mira A, Krause R, Robins G, Lomi A (2016). "
@@ -105,6 +109,12 @@ def methods_paragraph(
         errors += " and for that which the model implies (after Coeurjolly and Rubak 2013)"
     sentences.append(f"Standard errors {errors}.")
     sentences += ["They include Monte Carlo error."] * any(r["mc_se"] for r in result["estimates"])
+    if by_term(result, "errors"):
+        sentences.append(
+            "Standard errors clustered by network are given too, with a correction for small "
+            "samples and Satterthwaite's degrees of freedom (Bell and McCaffrey 2002)."
+        )
+    sentences += sample_notes(result)
     sentences += [] if result["verdict"] == "mple" else [_outcome(result)]
     told = (result["verdict"], result["se_method"])
     sentences += [caveat.sentence for caveat in caveats_of(result) if caveat.name not in told]

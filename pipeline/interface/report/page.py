@@ -14,7 +14,13 @@ from pipeline.interface.report import plots, tables
 from pipeline.interface.report.canvas import as_svg, drawing
 from pipeline.interface.report.fit_figures import MOST_CHAINS
 from pipeline.interface.report.methods import methods_paragraph, references_in
-from pipeline.interface.table import MEANINGS, criteria_facts
+from pipeline.interface.table import (
+    MEANINGS,
+    criteria_facts,
+    networks_table,
+    sample_notes,
+    sample_table,
+)
 from pipeline.store.caveats import caveats_beyond_verdict, needs_degrees
 from pipeline.store.folder import RunFolder
 from pipeline.store.records import SavedState
@@ -55,6 +61,8 @@ def write_report(root: Path) -> Path:
         caveats=caveats_beyond_verdict(result),
         needs_degrees=needs_degrees(result),
         estimates=tables.estimates_table(result),
+        sample=sample_table(result),
+        sample_notes=sample_notes(result),
         criteria=criteria_facts(result),
         intervals=intervals,
         by_folds=by_folds,
@@ -118,6 +126,7 @@ def _gof_parts(gof: Json) -> dict[str, Any]:
     return {
         "pictures": _pictures(plots.gof_plots(gof)),
         "sampled": [title_of(s) for s, rows in groups.items() if any(r["sampled"] for r in rows)],
+        "networks": (each := gof.get("by_network")) and networks_table(each["networks"]),
         "judgements": tables.judgements_table(gof),
         "tables": [tables.numbers_table(*single) for single in singles.values()],
     }

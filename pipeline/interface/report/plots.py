@@ -12,9 +12,10 @@ from matplotlib.axes import Axes
 from pipeline.chains.schedule import chain_name
 from pipeline.interface.report.fit_figures import Traces, interval_plot, trace_plot
 from pipeline.interface.report.fold_figures import by_folds_plot
-from pipeline.interface.report.gof_figures import envelope_plot, standardised_plot
+from pipeline.interface.report.gof_figures import envelope_plot, residuals_plot, standardised_plot
 from pipeline.store.folder import RunFolder
 from pipeline.store.records import Progress, SavedState
+from pipeline.store.sample import by_term
 from pipeline.store.traces import TraceStore
 from pipeline.workflows.describe.names import MODEL_STATISTIC, title_of
 
@@ -69,7 +70,9 @@ def interval_plots(result: Json) -> list[Plot]:
         return []
     is_cut_short = not result["finished"] and result["verdict"] != "not_converged"
     note = " (unfinished)" if is_cut_short else _VERDICT_NOTES.get(result["verdict"], "")
-    plot = interval_plot(estimated, note)
+    note += " (clustered)" * (result["se_method"] == "clustered")
+    beside = by_term(result, "errors") if result["se_method"] != "clustered" else {}
+    plot = interval_plot(estimated, note, list(beside.values()))
     return [Plot("estimates", "The estimates with their 95% intervals", plot)]
 
 
@@ -128,6 +131,8 @@ def gof_plots(gof: Json) -> list[Plot]:
     note = _BASIS_NOTES[gof["basis"]] + " (given θ)" * ("theta" in gof)
     plots = {name: envelope_plot(name, rows, note, on_a_fold) for name, rows in groups.items()}
     plots |= {name: standardised_plot(*single, note) for name, single in singles.items()}
+    if each := gof.get("by_network"):
+        plots["residuals"] = residuals_plot(each["rows"], note)
     return [
         Plot(
             f"gof-{name.replace('_', '-')}",

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
 from pipeline.config.estimation import EstimationSettings
 from pipeline.config.network import flattened
 from pipeline.interface.report.fold_figures import by_falling_folds
 from pipeline.interface.report.methods import kind_of
-from pipeline.interface.table import figure, stars
+from pipeline.interface.table import Table, figure, interval, p_value, stars
 from pipeline.store.caveats import earns_stars
 from pipeline.words import duration, node_unit
 from pipeline.workflows.describe.names import MODEL_STATISTIC, amount
@@ -18,11 +18,6 @@ Facts = list[tuple[str, str]]
 _FILES_SHOWN = 12
 
 
-class Table(NamedTuple):
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-
-
 def estimates_table(result: Json) -> Table:
     header = ["term", "estimate", "std. error", "95% interval", "p", "", "observed"]
     published = result["method"] == "paper"
@@ -30,9 +25,8 @@ def estimates_table(result: Json) -> Table:
     for row in result["estimates"]:
         se, cells = row["se"], ["(fixed)", "", "", ""]
         if se is not None:
-            interval = f"{figure(row['lower'], se)} to {figure(row['upper'], se)}"
             marks = stars(row["p"]) * earns_stars(result)
-            cells = [figure(se, se), interval, _p_value(row["p"]), marks]
+            cells = [figure(se, se), interval(row), p_value(row["p"]), marks]
         cells = [row["term"], figure(row["estimate"], se), *cells, amount(row["observed"])]
         rows.append(cells + [figure(row.get("se_published"), se)] * published)
     return Table(header + ["published se"] * published, rows)
@@ -102,7 +96,7 @@ def chains_table(result: Json) -> Table:
 
 def judgements_table(gof: Json) -> Table:
     rows = [
-        [test["title"], _p_value(test["p"]), _p_value(test["adjusted_p"]), test["fit"]]
+        [test["title"], p_value(test["p"]), p_value(test["adjusted_p"]), test["fit"]]
         for test in gof["tests"]
     ]
     return Table(["summary", "p", "adjusted p", "fit"], rows)
@@ -115,7 +109,7 @@ def numbers_table(labels: Sequence[str], rows: Sequence[Json]) -> Table:
             amount(row["observed"]),
             amount(row["mean"]),
             f"{amount(row['lower'])} to {amount(row['upper'])}",
-            _p_value(row["p"]),
+            p_value(row["p"]),
         ]
         for label, row in zip(labels, rows, strict=True)
     ]
@@ -167,7 +161,7 @@ def data_facts(result: Json, config: Json) -> Facts:
 
 
 def settings_facts(result: Json, settings: EstimationSettings) -> Facts:
-    keys = settings.model_dump(exclude={"paper", "criteria"}, exclude_none=True)
+    keys = settings.model_dump(exclude={"paper", "criteria", "clustered"}, exclude_none=True)
     keys |= {"route": result["route"], "chains": len(result["chains"])}
     if result["folds"] != 1:
         del keys["route"], keys["chains"]
@@ -181,10 +175,6 @@ def settings_facts(result: Json, settings: EstimationSettings) -> Facts:
         del keys["max_t_ratio"]  # the published method has its own
         keys |= {f"paper.{key}": value for key, value in settings.paper.model_dump().items()}
     return [(f"estimation.{key}", str(value)) for key, value in keys.items()]
-
-
-def _p_value(p: float | None) -> str:
-    return "" if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def _decimals(value: float | str | None, decimals: int) -> str:

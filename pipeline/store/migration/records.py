@@ -150,6 +150,7 @@ def _result(root: Path, result: Keys) -> Keys:
         "by_arc_terms": [],
         "degree_test": None,
         "criteria": None,
+        "sample": None,
         "errors": None,
         "paired": False,
         "modelled_dependence": bool((plan.get("pseudolikelihood") or {}).get("modelled")),

@@ -1,5 +1,9 @@
 """The summaries of a network, as a reader should see them named."""
 
+import re
+from collections.abc import Mapping
+from typing import Any
+
 MODEL_STATISTIC = "model_statistic"
 
 # By the ending of a distribution's name: what its bins are, and what it counts.
@@ -14,9 +18,14 @@ _AXES = {
 
 
 def title_of(summary: str) -> str:
-    hyphenated = summary.replace("_mode", "-mode").replace("four_", "four-")
-    hyphenated = hyphenated.replace("in_degree", "in-degree").replace("out_degree", "out-degree")
+    hyphenated = summary.replace("_mode", "-mode").replace("four_", "four-").replace("two_", "two-")
+    hyphenated = re.sub(r"^(in|out)_", r"\1-", hyphenated)
     return "ties" if summary == "edges" else hyphenated.replace("_", " ")
+
+
+def label_of(row: Mapping[str, Any]) -> str:
+    """Name a row of gof's that is of one number: a model's statistic, or a summary."""
+    return row["bin"] or title_of(row["summary"])
 
 
 def axes_of(distribution: str) -> tuple[str, str]:

@@ -64,8 +64,8 @@ def run_fit(
             if run is None:
                 result = stored_result(folder, record, config.estimation, cluster, reporter)
             else:
-                criteria = run.criteria(fit, cluster) if config.estimation.criteria else None
-        result = run.write_results(fit, criteria) if run else result
+                added = run.follow_up(fit, cluster)
+        result = run.write_results(fit, **added) if run else result
         for warning in result["warnings"][len(record.warnings) :]:
             reporter.warn(warning)
         show_result(result)

@@ -69,16 +69,24 @@ class FolderFit:
             self._keep_settled_fit()
             raise
 
-    def criteria(self, fit: Fit, cluster: Cluster) -> dict[str, Any]:
+    def follow_up(self, fit: Fit, cluster: Cluster) -> dict[str, Any]:
+        """Work out those parts of result.json that take more work once the fit has ended."""
+        settings, network = self._state.settings, self._record.network
+        is_sample = network.get("networks", 1) > 1 and not network["series"]
+        wanted = {"sample": is_sample and settings.clustered, "criteria": settings.criteria}
+        if not any(wanted.values()):
+            return {}
         from pipeline.workflows.criteria.driver import criteria_of
+        from pipeline.workflows.fit.sample import sample_of
 
         # Written first, so that no fault or interrupt in what follows can cost the fit.
-        result, limit = self.write_results(fit), self._state.settings.max_time
-        return criteria_of(self._folder, self._record, result, cluster, self._reporter, limit)
+        given = self._folder, self._record, self.write_results(fit), cluster, self._reporter
+        steps = {"sample": sample_of, "criteria": criteria_of}
+        return {key: step(*given, settings.max_time) for key, step in steps.items() if wanted[key]}
 
-    def write_results(self, fit: Fit, criteria: dict[str, Any] | None = None) -> dict[str, Any]:
+    def write_results(self, fit: Fit, **added: Any) -> dict[str, Any]:
         """Write the traces' views and the result, and return the contents of result.json."""
-        result = self._state.result(self._record, fit) | {"criteria": criteria}
+        result = self._state.result(self._record, fit) | added
         self._folder.discard_results_unlike(result)
         self._store.traces.write_views(self._state.drawn().behind(fit), fit)
         write_result(self._folder.files, result)

@@ -145,7 +145,9 @@ def _has_the_result(folder: RunFolder, stored: RunRecord, config: Config) -> boo
     before = EstimationSettings.model_validate(stored.config.get("estimation", {}))
     changed = {key for key, value in config.estimation if value != getattr(before, key)}
     with suppress(InputError):
-        return changed <= {"max_time", "criteria"} and bool(folder.read_result()["finished"])
+        return changed <= {"max_time", "criteria", "clustered"} and bool(
+            folder.read_result()["finished"]
+        )
     return False
 
 

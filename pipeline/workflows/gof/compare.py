@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.reduce.ranks import share_as_odd, standardised
 from pipeline.workflows.describe.names import MODEL_STATISTIC
 from pipeline.workflows.gof.tasks import Found
 
@@ -43,12 +44,12 @@ def compare(
     )
     rows = []
     for (summary, columns), single, score in zip(groups, is_single, scores, strict=True):
-        own = [_row(summary, key, column, test) for key, column in columns.items()]
+        own = [envelope(summary, key, column, test) for key, column in columns.items()]
         verdicts = dict.fromkeys(("summary_p", "adjusted_p"))
         if test:
-            p = own[0]["p"] if single else _share_as_odd(score, score[0])
+            p = own[0]["p"] if single else share_as_odd(score, score[0])
             # Against each network's oddest summary, which allows for there being many.
-            adjusted = max(p, _share_as_odd(scores.max(axis=0), score[0]))
+            adjusted = max(p, share_as_odd(scores.max(axis=0), score[0]))
             verdicts = {"summary_p": p, "adjusted_p": adjusted}
         sampled = {key for found in everyone for key in found["sampled"].get(summary, ())}
         rows += [row | verdicts | {"sampled": row["bin"] in sampled} for row in own]
@@ -61,10 +62,10 @@ def two_sided_p(observed: float, simulated: Sequence[float]) -> float:
     return min(1.0, 2 * (min(below, above) + 1) / (len(simulated) + 1))
 
 
-def grade(row: Mapping[str, Any]) -> str:
-    if row["summary_p"] > _LEVEL:
+def grade(p: float, adjusted_p: float) -> str:
+    if p > _LEVEL:
         return "ok"
-    return "poor" if row["adjusted_p"] <= _LEVEL else "doubtful"
+    return "poor" if adjusted_p <= _LEVEL else "doubtful"
 
 
 def _oddness(values: np.ndarray, single: bool) -> np.ndarray:
@@ -76,11 +77,7 @@ def _oddness(values: np.ndarray, single: bool) -> np.ndarray:
     """
     values, floor = (values - values[0], 1e-300) if single else (np.sqrt(values), 0.25)
     distance = ((values - values.mean(axis=0)) ** 2 / (values.var(axis=0) + floor)).sum(axis=1)
-    return (distance - distance.mean()) / max(distance.std(), 1e-6)
-
-
-def _share_as_odd(scores: np.ndarray, observed: float) -> float:
-    return float((scores >= observed - 1e-6).mean())
+    return standardised(distance)
 
 
 def _columns(summary: str, counts: list[dict[str, float]]) -> dict[str, list[float]]:
@@ -101,7 +98,7 @@ def _by_power_of_two(sizes: Mapping[str, float]) -> dict[str, float]:
     return grouped
 
 
-def _row(summary: str, key: str, column: list[float], test: bool) -> dict[str, Any]:
+def envelope(summary: str, key: str, column: list[float], test: bool) -> dict[str, Any]:
     observed, *simulated = column
     row = {"summary": summary, "bin": key, "observed": observed}
     row |= dict.fromkeys(("mean", "sd", "lower", "upper", "p"))

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from pipeline.chains.checkpoints import Checkpoint, InFiles
-from pipeline.chains.schedule import FoldChain, chain_name
+from pipeline.chains.schedule import chain_name
 from pipeline.cluster.cluster import open_cluster
 from pipeline.config.gof import GofSettings
 from pipeline.errors import InputError
 from pipeline.files import json_text
+from pipeline.preprocess.model.problem import Ties
 from pipeline.preprocess.model.start import Start
-from pipeline.reduce.folds.sizes import default_folds
 from pipeline.reduce.planner import MOST_ARCS_EXACT
 from pipeline.store.caveats import UNFINISHED
 from pipeline.store.csv_files import csv_of
@@ -26,13 +26,13 @@ from pipeline.store.result import theta_of
 from pipeline.store.stores import FolderStore
 from pipeline.words import counted, missing_values_note
 from pipeline.workflows.chain import Clock
-from pipeline.workflows.gof import findings
+from pipeline.workflows.gof import by_network, findings
 from pipeline.workflows.gof.compare import FEWEST_NETWORKS, compare
 from pipeline.workflows.gof.given import at_given_theta, marked_as_given
 from pipeline.workflows.gof.prediction import predict
 from pipeline.workflows.gof.settings import changed_config
 from pipeline.workflows.gof.simulation import Simulation
-from pipeline.workflows.gof.tasks import Found, Subject, summarise_observed
+from pipeline.workflows.gof.tasks import Found, Subject, observed_by_network, summarise_observed
 from pipeline.workflows.reporter import Reporter
 
 Json = Mapping[str, Any]
@@ -83,8 +83,10 @@ def assess_fit(
                 record,
                 subject,
                 result,
-                start.on_folds(subject.fold.n_folds) if subject.fold else start,
+                start,
                 config.gof.networks or (_NETWORKS if n_arcs <= MOST_ARCS_EXACT else _IF_LARGE),
+                kept=folder.root / "gof" / "chains" / record.token,
+                from_empty=True,
                 executor=cluster,
                 clock=Clock(n_arcs, config.gof.max_time),
                 reporter=reporter,
@@ -112,6 +114,11 @@ def assess_fit(
         gof |= {"seed": subject.seed, "estimates": [row["estimate"] for row in estimates]}
         folder.files.write("gof/result.json", json_text(gof))
         folder.files.write("gof.csv", csv_of(gof["rows"], COLUMNS))
+        if each := gof["by_network"]:
+            rows = [row | {"basis": gof["basis"]} for row in each["rows"]]
+            folder.files.write("gof_networks.csv", csv_of(rows, by_network.COLUMNS))
+        else:
+            folder.files.remove("gof_networks.csv")
         reporter.write_report(folder.root)
     for warning in gof["warnings"]:
         reporter.warn(warning)
@@ -121,31 +128,19 @@ def assess_fit(
 def _subject(
     files: InFiles, record: RunRecord, result: Json, settings: GofSettings, start: Start
 ) -> Subject:
-    """A fit that is not to the whole network is checked on its first fold."""
-    seed, network = result["seed"] if settings.seed is None else settings.seed, record.network
-    assert record.observed  # there is a result
-    n_folds = result["folds"] or default_folds(start)
+    seed = result["seed"] if settings.seed is None else settings.seed
+    subject = Subject.of(files, record, result, start, seed)
     if settings.last_networks and not start.is_plain:
         raise InputError(
             "gof.last_networks takes no missing ties, estimated decays or constraints.fixed. "
             "Leave it out."
         )
-    if n_folds > 1 and settings.last_networks:
+    if subject.fold and settings.last_networks:
         raise InputError(
             "gof.last_networks needs chains on the whole network, and this fit has none. "
             "Leave it out."
         )
-    return Subject(
-        files,
-        seed,
-        network["nodes"],
-        network["directed"],
-        network["first_mode"],
-        record.observed,
-        FoldChain(n_folds, 0) if n_folds > 1 else None,
-        result["seed"],
-        start.unobserved > 0,
-    )
+    return subject
 
 
 def _statistics(result: Json) -> dict[str, float]:
@@ -181,6 +176,11 @@ def _goodness_of_fit(simulation: Simulation, result: Json, observed: Found) -> d
         "Each simulated network lost its ties in the unobserved pairs before it was compared."
     ] * subject.has_missing_ties
     notes += filter(None, [missing_values_note(result["network"])])
+    each = None
+    if judged and len(subject.network_of):
+        each = _by_network(simulation, result, observed, networks)
+        tests.append(by_network.overall_test(each["networks"]))
+        notes.append(by_network.note_on(each["networks"]))
     return {
         "title": "Goodness of fit"
         + " of one fold, given the rest" * bool(fold)
@@ -199,7 +199,18 @@ def _goodness_of_fit(simulation: Simulation, result: Json, observed: Found) -> d
         "spacing": thinning.spacing * simulation.stage.interval,
         "tests": tests,
         "rows": rows,
+        "by_network": each,
     }
+
+
+def _by_network(
+    simulation: Simulation, result: Json, observed: Found, networks: Sequence[Found]
+) -> dict[str, Any]:
+    subject = simulation.subject
+    count = partial(observed_by_network, subject, theta_of(result))
+    observed = observed | {"statistics": simulation.once("count-observed", count)}
+    names = subject.store.shared("ties", Ties, mapped=True).network_names.tolist()
+    return by_network.compare_by_network(names, result["terms"], observed, networks)
 
 
 def _convergence_check(
@@ -239,4 +250,5 @@ def _convergence_check(
         "networks": len(networks),
         "tests": [],
         "rows": compare(observed, networks, _statistics(result), test=False),
+        "by_network": None,
     }

@@ -19,7 +19,8 @@ def tests_of(rows: Sequence[Json], on_a_fold: bool) -> list[dict[str, Any]]:
     """List a test for each summary, and one for each model statistic that is marked."""
     tests = {}
     for row in rows:
-        fit, of_model = grade(row), row["summary"] == MODEL_STATISTIC
+        fit = grade(row["summary_p"], row["adjusted_p"])
+        of_model = row["summary"] == MODEL_STATISTIC
         own = f"the statistic {row['bin']}" + " in this fold" * on_a_fold
         title = own if of_model else title_of(row["summary"])
         if not of_model or fit != "ok":

@@ -85,12 +85,15 @@ class Simulation(Rounds):
         start: Start,
         networks: int,
         *,
+        kept: Path,
+        from_empty: bool,
         executor: Executor,
         clock: Clock,
         reporter: Reporter,
         identity: Mapping[str, Any],
     ) -> None:
-        self.subject, self.asked = subject, networks
+        self.subject, self.asked, self.kept = subject, networks, kept
+        start = start.on_folds(subject.fold.n_folds) if subject.fold else start
         self.remedy = remedy(record.labels, start.weighted_forms)
         length = sweep(start.sweep, at_least=500)
         step = min(length, _LONGEST_STEP)
@@ -109,9 +112,8 @@ class Simulation(Rounds):
         keys = [self.stage.theta, self.stage.tapered, step, count, subject.observed]
         text = json.dumps([*keys, *(subject.fold or ()), *identity.items()])
         digest = hashlib.sha256(text.encode()).hexdigest()
-        self.kept = run.root / "gof" / "chains" / record.token
-        own = RunFolder(self.kept / f"seed{subject.seed}-{digest[:8]}")
-        self._store = FolderStore(own, record, of=run)
+        self.own = RunFolder(kept / f"seed{subject.seed}-{digest[:8]}")
+        self._store = FolderStore(self.own, record, of=run)
         memory = memory_of_task(record.network, len(record.labels))
         super().__init__(self._read_state(record), executor, memory, clock, reporter)
 
@@ -120,7 +122,7 @@ class Simulation(Rounds):
             SimulatedChain(self, f"observed{k + 1}", len(range(k, networks, count)))
             for k in range(count)
         ]
-        empty = 0 if subject.fold or start.swaps else _FROM_EMPTY
+        empty = _FROM_EMPTY if from_empty and not (subject.fold or start.swaps) else 0
         self.from_empty = [SimulatedChain(self, f"empty{k + 1}", None) for k in range(empty)]
         self._chains = {chain.name: chain for chain in self.from_observed + self.from_empty}
         self._began, self._next_word = time.monotonic(), math.inf
@@ -199,7 +201,7 @@ class Simulation(Rounds):
         try:
             return RunState(self._store, record.labels)
         except StorageError:  # only simulations are lost
-            (self._store.folder.root / "state.json").unlink()
+            (self.own.root / "state.json").unlink()
             return RunState(self._store, record.labels)
 
     def _progress(self) -> str:

@@ -65,6 +65,10 @@ def simulate(
     for warning in source.warnings:
         reporter.warn(warning)
     settings, design, seed = config.simulate, source.design, seed_of(config)
+    if len(design.ties.network_of) and settings.format != "csv":
+        raise InputError(
+            "A Pajek file holds one network, and these are several. Leave out simulate.format."
+        )
     identity = simulation_identity(config) | source.identity | {"simulate.seed": seed}
     nodes = len(design.ties.ids)
     with (

@@ -81,7 +81,7 @@ class Advance:
                 ids = ties.ids.tolist()
                 write_pajek(file, len(ids), ties.n_first_mode, ties.directed, drawn.arcs, ids)
             else:
-                write_edge_list(file, ties.ids, drawn.arcs)
+                write_edge_list(file, ties, drawn.arcs)
         return {
             "statistics": drawn.statistics.round(9).tolist(),  # a running sum leaves dust on a zero
             "ties": len(drawn.arcs),

@@ -38,6 +38,7 @@ def made(tmp_path):
         result |= {"terms": list(rows), "estimates": estimates}
         result |= {"format_version": FORMAT_VERSION, "finished": True, "folds": 1, "criteria": None}
         result |= {"moving_terms": [], "by_arc_terms": [], "by_folds": [], "degree_test": None}
+        result["sample"] = None
         result |= more
         result["covariance"] = np.diag([(se or 0) ** 2 for _, se, _ in rows.values()])
         write_json(folder.root / "result.json", result)

@@ -55,7 +55,7 @@ def test_a_true_model_is_marked_at_the_stated_rates():
         observed, *others = (pool[k] for k in rng.choice(len(pool), 60, replace=False))
         rows = compare(observed, others, {"Arc": 1.0}, test=True)
         marked += next(row for row in rows if row["summary"] == "degree")["summary_p"] <= 0.1
-        poor += any(grade(row) == "poor" for row in rows)
+        poor += any(grade(row["summary_p"], row["adjusted_p"]) == "poor" for row in rows)
     assert abs(marked - 0.1 * trials) < 3 * np.sqrt(trials * 0.1 * 0.9)
     assert 0 < poor < 0.05 * trials + 3 * np.sqrt(trials * 0.05 * 0.95)
 
@@ -64,4 +64,6 @@ def test_a_wrong_distribution_is_poor():
     rng = np.random.default_rng(2)
     others = [random_network(rng) for _ in range(99)]
     rows = compare(random_network(rng, mean=4.0), others, {"Arc": 1.0}, test=True)
-    assert {row["summary"] for row in rows if grade(row) == "poor"} == {"degree"}
+    assert {
+        row["summary"] for row in rows if grade(row["summary_p"], row["adjusted_p"]) == "poor"
+    } == {"degree"}

@@ -1,0 +1,1 @@
+"""What the differences between the networks of a sample say of the estimates."""
