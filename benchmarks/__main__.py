@@ -18,6 +18,7 @@ from benchmarks import (
     earlier,
     hubs,
     incomplete,
+    independent,
     million,
     panel,
     pokec,
@@ -59,6 +60,7 @@ def main() -> None:
         "coverage-few": lambda folder: coverage.coverage(folder, coverage.FEW_FOLDS),
         "comparing": comparing.calibration,
         "covariate": covariate.previous_wave,
+        "independent": independent.at_size,
         "incomplete": incomplete.coverage,
         "hubs": hubs.given_degrees,
         "hubs-large": hubs.at_100_000_ties,
@@ -69,6 +71,7 @@ def main() -> None:
         benchmarks["paper"] = lambda folder: small.paper_models(folder, options.estimnet)
     if options.rscript:
         benchmarks["statnet"] = lambda folder: statnet.beside_statnet(folder, options.rscript)
+        benchmarks["independent-small"] = lambda f: independent.beside_statnet(f, options.rscript)
         benchmarks["statnet-help"] = lambda f: statnet_help.formulas_that_run(f, options.rscript)
     if options.published:
         benchmarks["published"] = lambda folder: published.reproduced(folder, options.published)

@@ -28,7 +28,8 @@ def previous_wave(folder: Path) -> Iterator[Row]:
     before = {"file": "before.csv", "symmetric": False}
     network = {"edges": "edges.csv", "nodes": "nodes.csv", "covariates": {"before": before}}
     others = logit(_TIES / 2 / (_NODES * (_NODES - 1) - _TIES))
-    for name, estimation in (("whole network", {"folds": 1}), ("16 folds", {"folds": 16})):
+    for name, folds in (("closed form", None), ("whole network", 1), ("16 folds", 16)):
+        estimation = {"folds": folds, "closed_form": not folds}
         sections = {"model": {"terms": "edges + edgecov(before)"}, "estimation": estimation}
         config = validate(sections | {"network": network | {"directed": True}}, folder, name)
         began = time.process_time()

@@ -56,7 +56,7 @@ class Rates(NamedTuple):
 
 
 def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
-    files = _stand_in(folder, POKEC_NODES)
+    files = stand_in(folder, POKEC_NODES)
     problem, prepared, _ = _prepare(files)
     ifd, default = _ifd_rates(problem, prepared), _default_rates(problem, prepared)
     times = _cached_and_not(problem)
@@ -94,7 +94,7 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
 
 def whole_fit(folder: Path) -> Iterator[Row]:
     """Time the fit at Pokec's size, and set each other command beside it."""
-    out, files = folder / "run", _stand_in(folder, POKEC_NODES)
+    out, files = folder / "run", stand_in(folder, POKEC_NODES)
     run = run_pipeline("run", MODEL, out, *files, "cluster.workers=2")
     result = result_in(out)
     folds = f"{len(result['fold_estimates'])} of {result['folds']} folds"
@@ -147,10 +147,10 @@ def one_core_and_two(out: Path) -> Iterator[Row]:
 
 
 def against_a_tenth(folder: Path) -> Iterator[Row]:
-    _prepare(_stand_in(folder, POKEC_NODES // 10))  # so that neither size pays for imports
+    _prepare(stand_in(folder, POKEC_NODES // 10))  # so that neither size pays for imports
     figures = []
     for n_nodes in (POKEC_NODES // 10, POKEC_NODES):
-        problem, prepared, seconds = _prepare(_stand_in(folder, n_nodes))
+        problem, prepared, seconds = _prepare(stand_in(folder, n_nodes))
         graph = problem.ties.graph()
         arrays = [*graph, *prepared.model, *prepared.moves]
         memory = sum(np.asarray(array).nbytes for array in arrays)
@@ -161,7 +161,7 @@ def against_a_tenth(folder: Path) -> Iterator[Row]:
         yield Row(f"ten times the nodes: {name}", whole, tenth, unit)
 
 
-def _stand_in(folder: Path, n_nodes: int) -> list[str]:
+def stand_in(folder: Path, n_nodes: int) -> list[str]:
     data = folder.parent / f"stand-in-{n_nodes}"
     if not (data / PROFILES).exists():
         write_stand_in(data, n_nodes)

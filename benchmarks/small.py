@@ -92,10 +92,10 @@ def against_ergmx(folder: Path, models: Sequence[Path], python: Path) -> Iterato
         yield Row(f"{model.stem}, by the clock", ours.seconds, peer.seconds, "s")
         sampling = sum(chain["sampling_seconds"] for chain in result["chains"])
         yield Row(f"{model.stem}, our sampling alone", sampling, peer.cpu, "s")
-        yield Row(f"{model.stem}, a second fit", _second_fit(config, precision), peer.cpu, "s")
+        yield Row(f"{model.stem}, a second fit", second_fit(config, precision), peer.cpu, "s")
 
 
-def _second_fit(config: Config, precision: dict[str, float]) -> float:
+def second_fit(config: Config, precision: dict[str, float]) -> float:
     """CPU seconds of `pipeline.fit`, in a process that has called it before."""
     files = config.network
     fit = partial(pipeline.fit, files.edges, config.model.terms, nodes=files.nodes, quiet=True)

@@ -13,7 +13,8 @@ from tests.references import reference
 
 
 def problem_of(model, *changes):
-    config = load_config(model, changes)
+    """Independent pairs are simulated too, so that their known answers test the estimator."""
+    config = load_config(model, ["estimation.closed_form=false", *changes])
     return problem_task(config).compute(scheduler="sync")[0], config
 
 

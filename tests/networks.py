@@ -44,6 +44,7 @@ def write_model(folder, terms=TERMS, n_nodes=60, arcs=None, columns=None, **sect
     keys = {
         "network": {"edges": "edges.csv", "nodes": "nodes.csv"},
         "model": {"terms": list(terms)},
+        "estimation": {"closed_form": False},  # so that cheap, known models test the chains
     }
     for name, section in sections.items():
         keys[name] = keys.get(name, {}) | section

@@ -38,6 +38,7 @@ class EstimationSettings(Section):
     max_sweeps: Count | None = None
     route: Literal["auto", "exact", "response", "bound"] = "auto"
     method: Literal["default", "paper", "mple"] = "default"
+    closed_form: bool = True  # where pairs are independent, in place of any chain
     folds: Count | None = None  # 1 is the whole network
     folds_used: Annotated[Count, Field(le=1024)] | None = None
     criteria: bool = False  # log-likelihood, AIC, BIC and the prediction of hidden ties

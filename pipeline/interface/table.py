@@ -13,7 +13,7 @@ from pipeline.words import counted, nodes_in, printable, ties_in
 from pipeline.workflows.describe.names import amount, label_of
 
 _WORST_NETWORKS = 10
-MEANINGS = {
+_MEANINGS = {
     "converged": "Networks simulated at this estimate reproduce the observed statistics: "
     "it is the maximum likelihood estimate.",
     "tapered": "",
@@ -23,6 +23,10 @@ MEANINGS = {
     "equilibrium": "Equilibrium Expectation has settled, but no chain was left free to check it.",
     "not_converged": "Do not publish these figures.",
 }
+_OF_A_REGRESSION = (
+    "It is the maximum likelihood estimate. The model's pairs are independent, so it was found by "
+    "regression, with no need to simulate."
+)
 _CHECKS = (
     "The columns after the stars check the simulation: t-ratio, Monte Carlo (MC) error and drift\n"
     "should be near 0, and R-hat near 1. The verdict takes them into account."
@@ -32,6 +36,16 @@ _CHECKS = (
 class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+
+
+def meaning_of(result: Mapping[str, Any]) -> str:
+    is_solved = (result["verdict"], result["route"]) == ("converged", "regression")
+    return _OF_A_REGRESSION if is_solved else _MEANINGS[result["verdict"]]
+
+
+def has_checks(result: Mapping[str, Any]) -> bool:
+    """Whether chance played a part in the computing: by chains, or by a sample of the pairs."""
+    return bool(result["chains"]) or any(row["mc_se"] for row in result["estimates"])
 
 
 def stars(p: float | None) -> str:
@@ -136,13 +150,12 @@ def format_result(result: Mapping[str, Any]) -> str:
     has_targets = network.get("target_stats")
     ties = "target statistics" if has_targets else ties_in(network)
     used = [chain for chain in result["chains"] if chain["status"] == "used"]
-    folds = result["folds"]
-    basis = counted(len(used), "chain") if folds == 1 else f"{len(used)} of {folds or 0:,} folds"
-    title = f"{nodes_in(network)}, {ties}; {basis if folds else 'pseudo-likelihood'}"
-    notes = ["* p < 0.05, ** p < 0.01, *** p < 0.001. The std. error includes the MC error."]
+    title = f"{nodes_in(network)}, {ties}; {_basis(result, len(used))}"
+    of_noise = " The std. error includes the MC error." * has_checks(result)
+    notes = [f"* p < 0.05, ** p < 0.01, *** p < 0.001.{of_noise}"]
     if used:
         notes.append(_CHECKS)
-    if used and folds == 1 and not has_targets:
+    if used and result["folds"] == 1 and not has_targets:
         left = [chain["observed_left"] for chain in used]
         shares = ", ".join(f"{share:.0%}" for share in left)
         shares = shares if len(left) <= 8 else f"{min(left):.0%} to {max(left):.0%}"
@@ -155,7 +168,7 @@ def format_result(result: Mapping[str, Any]) -> str:
     if facts := criteria_facts(result):
         notes.append("; ".join(map(" ".join, facts)) + ".")
     notes += missing_criteria(result["criteria"]) if result["criteria"] else []
-    sentences = " ".join([f"Verdict: {verdict}.", MEANINGS[verdict], *result["reasons"]])
+    sentences = " ".join([f"Verdict: {verdict}.", meaning_of(result), *result["reasons"]])
     paragraph = textwrap.fill(
         printable(sentences).replace(".  ", ". "), 100, break_on_hyphens=False
     )
@@ -163,6 +176,14 @@ def format_result(result: Mapping[str, Any]) -> str:
     if sample := sample_table(result):
         tables.append(columns(*sample, left=(0, 4)))
     return "\n\n".join([title, *tables, printable("\n".join(notes)), paragraph])
+
+
+def _basis(result: Mapping[str, Any], n_chains: int) -> str:
+    if result["route"] == "regression":
+        return "independent pairs"
+    if (folds := result["folds"]) is None:
+        return "pseudo-likelihood"
+    return counted(n_chains, "chain") if folds == 1 else f"{n_chains} of {folds:,} folds"
 
 
 def _estimates(result: Mapping[str, Any]) -> str:
@@ -194,7 +215,8 @@ def _estimates(result: Mapping[str, Any]) -> str:
                 *[figure(row.get("se_published"), se)] * published,
             ]
         )
-    return columns(header + ["published se"] * published, rows, left=(0, 4))
+    header = header + ["published se"] * published if has_checks(result) else header[:5]
+    return columns(header, [row[: len(header)] for row in rows], left=(0, 4))
 
 
 def columns(

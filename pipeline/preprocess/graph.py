@@ -204,7 +204,7 @@ def _near_targets(built: tuple[Problem, Reading]) -> tuple[Problem, Reading]:
     problem, reading = with_ties_near_targets(built[0]), built[1]
     reading.network["edges"] = n_ties = len(problem.ties.arcs)
     reading.notes.append(
-        f"The chains start from a network of {counted(n_ties, 'tie')} that was made to have about "
+        f"Any chains start from a network of {counted(n_ties, 'tie')} that was made to have about "
         "the target statistics."
     )
     return problem, reading

@@ -5,19 +5,18 @@ is the model with no terms at all. If all degrees are fixed, its networks cannot
 log-likelihood is taken as 0.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
-from ergm_kernels.graphs.constraints import EDGES, all_observed, are_unobserved
+from ergm_kernels.graphs.constraints import EDGES
 from ergm_kernels.graphs.folds import degrees_and_partners
-from ergm_kernels.graphs.graph import IN, MAX_NODES, OUT, Graph
+from ergm_kernels.graphs.graph import Graph
 from ergm_kernels.model import DEPENDENT_ROWS
-from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample, count_dyads
-from pipeline.preprocess.model.dyad_scores import log_chances_of
+from pipeline.preprocess.model.dyad_sample import DyadSample, count_dyads, kinds_of_dyads
+from pipeline.preprocess.model.dyad_scores import Sums, summed
+from pipeline.preprocess.model.problem import limits_degrees
 from pipeline.preprocess.model.start import Prepared
 from pipeline.reduce.pseudolikelihood.passes import Regression
 from pipeline.reduce.records import Purpose
@@ -32,10 +31,7 @@ def baseline(prepared: Prepared, graph: Graph, theta: np.ndarray) -> dict[str, A
     rows = {name: getattr(model, name) for name in DEPENDENT_ROWS}
     dependent = np.isin(np.arange(len(theta)), [t for own in rows.values() for t in own["term"]])
     dependent |= bool(rules.fixed)
-    is_bounded = min(rules.max_sent, rules.max_received) < MAX_NODES
-    if not start.given_degrees and (
-        is_bounded or rules.snowball or (rules.fixed and rules.no_mutual)
-    ):
+    if not start.given_degrees and (limits_degrees(rules) or (rules.fixed and rules.no_mutual)):
         return {"reason": "Under these constraints, the possible networks cannot be counted."}
     if (dependent & (theta < _ALL_BUT_FORBIDDING) & ~start.estimated).any():
         return {
@@ -50,8 +46,10 @@ def baseline(prepared: Prepared, graph: Graph, theta: np.ndarray) -> dict[str, A
     else:
         prepared = prepared._replace(model=model._replace(**{k: v[:0] for k, v in rows.items()}))
         tried = [_fitted(prepared, graph, simple, start.estimated & ~dependent), simple]
-        values, hidden = _log_likelihoods(prepared, graph, tried)
-        value, simple, pairs = values.max(), tried[values.argmax()], moves.n_pairs - hidden
+        sums = _sums(prepared, graph, tried)
+        best = np.argmax([one.log_likelihood for one in sums])
+        value, simple = sums[best].log_likelihood, tried[best]
+        pairs = moves.n_pairs - round(sums[best].unobserved)
     simple[start.curved + 1] = theta[start.curved + 1]
     return {
         "theta": simple.tolist(),
@@ -77,31 +75,15 @@ def _fitted(prepared: Prepared, graph: Graph, theta: np.ndarray, free: np.ndarra
     return fitted
 
 
-def _log_likelihoods(
-    prepared: Prepared, graph: Graph, tried: list[np.ndarray]
-) -> tuple[np.ndarray, int]:
-    """Give each θ's log-likelihood, summed over the unobserved arcs, and the number of those."""
-    model, moves, rules, _ = prepared
-    sample = DyadSample(graph, model, moves, rules, 0, np.inf, by_arc=False)
-    open_graph, open_rules = all_observed(graph, rules)
-
-    def is_hidden(pairs: np.ndarray) -> np.ndarray:
-        return are_unobserved(graph, rules, pairs) & graph.are_free(pairs)
-
-    def of_part(part: Callable[[], Dyads]) -> list[float]:
-        dyads = part()
-        hidden = is_hidden(dyads.pairs) * OUT
-        if graph.directed:
-            back = is_hidden(np.ascontiguousarray(dyads.pairs[:, ::-1]))
-            hidden += IN * (back & (dyads.pairs[:, 0] != dyads.pairs[:, 1]))
-        states = np.arange(dyads.possible.shape[1])[:, None]
-        agrees = (states ^ (states[1:] * dyads.observed[0]).sum(axis=0)) & ~hidden == 0
-        chances = [np.where(agrees, log_chances_of(dyads, theta)[0], -np.inf) for theta in tried]
-        return [*logsumexp(chances, axis=1).sum(axis=1), np.bitwise_count(hidden).sum()]
-
-    parts = replace(sample, graph=open_graph, rules=open_rules).parts()
-    *values, hidden = np.sum(list(map(of_part, parts)), axis=0)
-    return np.array(values), round(hidden)
+def _sums(prepared: Prepared, graph: Graph, tried: list[np.ndarray]) -> list[Sums]:
+    """Give the sums over all dyads at each θ."""
+    model, moves, rules, start = prepared
+    kinds = kinds_of_dyads(graph, model, rules)
+    sample = DyadSample(graph, model, moves, rules, 0, np.inf, False, start.unobserved > 0, kinds)
+    return [
+        summed((part() for part in sample.parts()), theta, start.estimated, len(graph.nodes))
+        for theta in tried
+    ]
 
 
 def _log_of_networks(prepared: Prepared, graph: Graph) -> float:

@@ -28,6 +28,7 @@ class Purpose(_Part):
     by_arc: bool = False  # each arc given its reverse, as in statnet; else both, as in a fold
     takes_every_tie: bool = False  # else it only starts chains, which see every tie themselves
     tolerance: float | None = None  # for the error from sampling the untied dyads
+    is_likelihood: bool = False  # the pairs are independent, and it is the fit itself
 
 
 class Pseudolikelihood(_Part):
@@ -47,6 +48,9 @@ class Pseudolikelihood(_Part):
     isolates: list[Isolate] = Field(default_factory=list)
     # The terms on which the estimate by arcs and that by dyads differ beyond their errors.
     differs_by_arc: list[bool] = Field(default_factory=list)
+    # If it is the likelihood of a network and took every dyad: its maximum, and the pairs observed.
+    log_likelihood: float | None = None
+    pairs: int = 0
     next_size: float | None = None  # of the pass that is still to come
     passes: int = 0
     repeats: int = 0  # passes at this size, after the first
@@ -62,7 +66,8 @@ class Pseudolikelihood(_Part):
     def serves(self, purpose: Purpose) -> bool:
         """Whether it is, or will be when its passes are done, good enough for a purpose."""
         is_enough = self.is_complete or not purpose.takes_every_tie
-        return self.purpose == purpose or (is_enough and self.purpose.by_arc == purpose.by_arc)
+        forms = {(one.by_arc, one.is_likelihood) for one in (self.purpose, purpose)}
+        return self.purpose == purpose or (is_enough and len(forms) == 1)
 
     def changed(self, **fields: object) -> "Pseudolikelihood":
         return self.model_copy(update=fields)

@@ -13,6 +13,7 @@ from pipeline.reduce.advice import with_advice
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.reduce.losses import with_losses
 from pipeline.reduce.planner import chain_count, may_use_folds
+from pipeline.reduce.pseudolikelihood.closed_form import as_planned
 from pipeline.store.records import Latest, RunRecord
 from pipeline.store.result import build_result
 from pipeline.store.state import RunState
@@ -30,8 +31,9 @@ class FitState(RunState):
         self, store: Store, labels: Sequence[str], start: Start, settings: EstimationSettings
     ) -> None:
         super().__init__(store, labels)
-        self.start, self.settings = start, settings
-        self.chains = range(chain_count(settings, start.n_arcs, start.is_plain))
+        self.start, self.settings = start, as_planned(settings, start)
+        self._method = settings.method
+        self.chains = range(chain_count(self.settings, start.n_arcs, start.is_plain))
         self.failed: dict[int, str] = {}  # those given up in this invocation
         self.further_draws: float | None = None  # see `Decision`
         self.saved.latest = None
@@ -83,7 +85,8 @@ class FitState(RunState):
         chains, rows = list(map(self.progress, names)), list(map(self.rows, names))
         result = build_result(record, drawn, fit, chains, rows, self.failed if whole else {})
         regression = self.saved.pseudolikelihood
-        return result | {"modelled_dependence": bool(regression and regression.modelled)}
+        modelled = bool(regression and regression.modelled)
+        return result | {"method": self._method, "modelled_dependence": modelled}
 
     def finish(self) -> None:
         """A finished fit needs no checkpoint of a side run, and only the last of each fold."""

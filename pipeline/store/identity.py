@@ -41,6 +41,7 @@ COUNTED_BY_THEIR_EFFECT = {
 _ALWAYS = COUNTED_BY_THEIR_EFFECT | {"cluster"} | _keys("estimation", "max_time criteria clustered")
 # A fit keeps its draws under these, and makes more if it needs them.
 _EFFORT = _keys("estimation", "chains tolerance max_t_ratio max_sweeps folds folds_used route")
+_EFFORT |= {"estimation.closed_form"}
 HARMLESS = {
     "run": _ALWAYS | _EFFORT | {"simulate", "study", "gof"},
     # The method decides whether degrees are bounded. The seed that is used is added by the caller.

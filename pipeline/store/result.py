@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -13,6 +14,7 @@ from pipeline.files import json_text, plain
 from pipeline.preprocess.model.dyad_scores import FORBIDDING
 from pipeline.reduce.draws import Draws, Fit
 from pipeline.reduce.planner import route_of
+from pipeline.reduce.pseudolikelihood.closed_form import NO_CRITERIA, by_likelihood, has_closed_form
 from pipeline.store.caveats import caveats_of
 from pipeline.store.csv_files import csv_of
 from pipeline.store.own_files import OwnFiles
@@ -23,6 +25,7 @@ from pipeline.version import __version__
 Z_95 = float(ndtri(0.975))
 _LEVEL, _STRONG_CORRELATION = 0.05, 0.98
 _LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed", "zarr")
+_version = cache(version)
 
 
 def build_result(
@@ -45,9 +48,7 @@ def build_result(
             "reasons": fit.reasons,
             "warnings": [*record.warnings, *fit.warnings],
             "method": settings.method,
-            "route": route_of(settings, drawn.start.n_arcs, drawn.start.is_plain)
-            if fit.n_folds == 1
-            else "exact",
+            "route": _route(drawn, fit),
             "folds": fit.n_folds,
             "se_method": fit.se_method,
             "network": record.network,
@@ -62,7 +63,7 @@ def build_result(
             "degree_test": _degree_test(record, drawn),
             "diagnostics": _diagnostics(drawn, fit),
             "covariance": covariance,
-            "criteria": None,
+            "criteria": _criteria(drawn),
             "sample": None,
             "correlated": _correlated(drawn, fit),
             "taper": drawn.start.taper if fit.se_method == "tapered" else None,
@@ -72,7 +73,7 @@ def build_result(
             ],
             "seed": settings.seed,
             "versions": {"ergm-pipeline": __version__, "python": platform.python_version()}
-            | {name: version(name) for name in _LIBRARIES},
+            | {name: _version(name) for name in _LIBRARIES},
         }
     )
 
@@ -95,6 +96,21 @@ def estimates_text(result: Mapping[str, Any]) -> str:
 def write_result(files: OwnFiles, result: Mapping[str, Any]) -> None:
     files.write("estimates.csv", estimates_text(result))
     files.write("result.json", json_text(result))
+
+
+def _route(drawn: Draws, fit: Fit) -> str:
+    settings, start = drawn.settings, drawn.start
+    if has_closed_form(settings, start):
+        return "regression"
+    return route_of(settings, start.n_arcs, start.is_plain) if fit.n_folds == 1 else "exact"
+
+
+def _criteria(drawn: Draws) -> dict[str, Any] | None:
+    """Those that a closed form gives with no further work."""
+    found = drawn.pseudolikelihood
+    if not (found and drawn.settings.closed_form) or found.log_likelihood is None:
+        return None
+    return NO_CRITERIA | by_likelihood(drawn.start, found.log_likelihood, 0.0, found.pairs)
 
 
 def _values(drawn: Draws, estimate: np.ndarray) -> list[float]:

@@ -21,7 +21,8 @@ FILES = {"edges": "edges.csv", "nodes": "nodes.csv", "by": "wave"}
 
 def of_files(terms, network=(), **model):
     keys = {"network": FILES | {"covariates": {"near": "near.csv"}} | dict(network)}
-    keys |= {"model": {"terms": terms, **model}, "estimation": {"method": "mple"}}
+    estimation = {"method": "mple", "closed_form": False}
+    keys |= {"model": {"terms": terms, **model}, "estimation": estimation}
     config = validate(keys, SERIES, "test")
     return *problem_task(config).compute(scheduler="sync"), config
 

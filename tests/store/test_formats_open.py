@@ -30,6 +30,7 @@ FORMATS = ROOT / "tests" / "formats"
 # The pairs are independent under these fixtures' model, so its maximum is known exactly.
 MAXIMUM = [-2.586337, 4.196211, -0.477450]
 OLD_RULES = ["--set", "model.missing_attributes=zero", "model.fixed_decay=true"]
+SIMULATED = ["--set", "estimation.closed_form=false"]
 
 
 @pytest.fixture
@@ -100,7 +101,7 @@ def test_an_interrupted_fit_finishes_and_its_traces_are_kept(unpack, version, ro
     traces = tracks(run)
     assert bool(traces) == (route != "mple")
     assert read_status(RunFolder(run)).stage == "stopped"
-    assert call("run", f"{route}.toml", "--out", run) == 0
+    assert call("run", f"{route}.toml", "--out", run, *SIMULATED) == 0
     found = pipeline.load(run).estimates
     assert (abs(found.estimate - MAXIMUM) < 4 * found.mc_se.fillna(0) + 0.1 * found.se).all()
     assert tracks(run, "earlier_tracks") == traces
@@ -109,7 +110,7 @@ def test_an_interrupted_fit_finishes_and_its_traces_are_kept(unpack, version, ro
 def test_a_finished_fit_is_planned_again_for_other_settings(unpack):
     run = unpack("1")
     traces = tracks(run)
-    assert call("run", "model.toml", "--out", run, "--set", "estimation.chains=3") == 0
+    assert call("run", "model.toml", "--out", run, *SIMULATED, "estimation.chains=3") == 0
     assert len(result_in(run)["chains"]) == 3
     assert tracks(run, "earlier_tracks") == traces
 
@@ -208,5 +209,5 @@ def test_a_program_for_the_first_release_gives_its_figures(unpack, tmp_path):
     assert done.returncode == 0, done.stderr
     ours = json.loads((tmp_path / "figures.json").read_text())
     for name, theirs in json.loads((FORMATS / "program_1.json").read_text()).items():
-        # Bit for bit on one kind of processor; on another, the chains take other paths.
+        # That release simulated these independent pairs, so its figures have a Monte Carlo error.
         assert ours[name] == pytest.approx(theirs, abs=0.1), name

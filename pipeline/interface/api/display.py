@@ -5,7 +5,14 @@ from typing import Any
 
 from pipeline.interface.api.text import Preformatted, html_table, in_html
 from pipeline.interface.report.tables import estimates_table
-from pipeline.interface.table import MEANINGS, Table, criteria_facts, format_result, sample_table
+from pipeline.interface.table import (
+    Table,
+    criteria_facts,
+    format_result,
+    has_checks,
+    meaning_of,
+    sample_table,
+)
 from pipeline.store.caveats import caveats_beyond_verdict
 
 
@@ -16,16 +23,16 @@ def table_in_html(table: Table) -> str:
 
 def result_in_html(result: Mapping[str, Any]) -> str:
     text, tables = format_result(result), [estimates_table(result), sample_table(result)]
-    verdict = in_html(" ".join([MEANINGS[result["verdict"]], *result["reasons"]]))
+    verdict = in_html(" ".join([meaning_of(result), *result["reasons"]]))
     notes = [*caveats_beyond_verdict(result), "; ".join(map(" ".join, criteria_facts(result)))]
     paragraphs = [f"<strong>Verdict: {result['verdict']}.</strong> {verdict}", *map(in_html, notes)]
+    checks = Preformatted(text)._repr_html_()
     return "".join(
         [
             f"<p>{in_html(text.splitlines()[0])}</p>\n",
             *map(table_in_html, filter(None, tables)),
             *(f"<p>{paragraph}</p>\n" for paragraph in paragraphs if paragraph),
-            "<details><summary>With the checks of the simulation</summary>",
-            Preformatted(text)._repr_html_(),
-            "</details>",
+            f"<details><summary>With the checks of the simulation</summary>{checks}</details>"
+            * has_checks(result),
         ]
     )

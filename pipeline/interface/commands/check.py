@@ -12,6 +12,7 @@ from pipeline.preprocess.graph import memory_of_chain, memory_on_folds, preparat
 from pipeline.preprocess.model.start import Prepared, Start
 from pipeline.reduce.folds.sizes import folds_used, wanted_folds
 from pipeline.reduce.planner import chain_count, may_use_folds, route_of
+from pipeline.reduce.pseudolikelihood.closed_form import as_planned, has_closed_form
 from pipeline.store.csv_files import csv_text
 from pipeline.store.folder import RunFolder
 from pipeline.words import counted, printable, size
@@ -37,6 +38,9 @@ def main(options: Namespace) -> int:
     print(columns(["term", "observed"], [(label, f"{value:,.10g}") for label, value in rows]))
     memory, settings, prepared = memory_of_chain(problem), config.estimation, preparation.prepared
     start = prepared.start if isinstance(prepared, Prepared) else None
+    if start and has_closed_form(settings, start):
+        settings = as_planned(settings, start)
+        print("\nThe pairs are independent, so a run solves the model by regression.")
     if start and (chains := chain_count(settings, start.n_arcs, start.is_plain)):
         print(
             f"\nA run takes the {route_of(settings, start.n_arcs, start.is_plain)} route with "

@@ -44,6 +44,10 @@ _REFERENCES = {
     "and model selection. Biometrika 92(3), 519–528.",
 }
 _EE = "Equilibrium Expectation (Byshkin et al. 2018; Stivala et al. 2020)"
+_BY_REGRESSION = (
+    "Pairs of nodes are independent in this model, so the likelihood was maximised directly, by "
+    "logistic regression on the state of each pair."
+)
 _FIXED = {"edges": "number of ties", "degrees": "degree of every node"}
 _FIXED |= {"odegrees": "out-degrees", "idegrees": "in-degrees"}
 _SAMPLERS = {
@@ -78,11 +82,9 @@ def methods_paragraph(
     chains = result["chains"]
     used = sum(chain["status"] == "used" for chain in chains)
     sentences = [_model(result), *_conditions(result, constraints)]
-    if result["folds"] is None:
-        form = "" if result["method"] == "mple" else ", with both arcs of a pair taken at once"
-        sentences.append(
-            f"Estimation was by maximum pseudo-likelihood (Strauss and Ikeda 1990){form}."
-        )
+    is_regression = result["route"] == "regression"
+    if is_regression or result["folds"] is None:
+        sentences.append(_BY_REGRESSION if is_regression else _pseudolikelihood(result))
         if any(row["mc_se"] for row in result["estimates"]):
             sentences.append(f"A weighted sample of the pairs was used (seed {result['seed']}).")
     elif not used:
@@ -103,6 +105,8 @@ def methods_paragraph(
     if used > 1 and result["folds"] == 1:
         sentences.append("The chains were pooled by their inverse Monte Carlo variances.")
     errors = _STANDARD_ERRORS[result["se_method"]]
+    if result["se_method"] == "fisher" and is_regression:
+        errors = "come from the inverse Fisher information"
     if result["se_method"] == "upper_bound" and result["folds"] != 1:
         errors = "are upper bounds, being those of a single fold"
     if result["se_method"] == "sandwich" and result["modelled_dependence"]:
@@ -115,7 +119,7 @@ def methods_paragraph(
             "samples and Satterthwaite's degrees of freedom (Bell and McCaffrey 2002)."
         )
     sentences += sample_notes(result)
-    sentences += [] if result["verdict"] == "mple" else [_outcome(result)]
+    sentences += [_outcome(result)] if chains or result["verdict"] == "not_converged" else []
     told = (result["verdict"], result["se_method"])
     sentences += [caveat.sentence for caveat in caveats_of(result) if caveat.name not in told]
     sentences += _criteria(result["criteria"]) if result["criteria"] else []
@@ -180,9 +184,11 @@ def _conditions(result: Mapping[str, Any], constraints: Mapping[str, Any]) -> li
         for row in result["estimates"]
         if row["se"] is None
     ]
+    is_imputed = result["route"] != "regression"
+    how = "imputed by a second chain beside each" if is_imputed else "summed over"
     missing = [
-        "Unobserved pairs were taken as missing at random, and imputed by a second chain beside "
-        "each, so that the likelihood is that of the observed pairs (Handcock and Gile 2010)."
+        f"Unobserved pairs were taken as missing at random, and {how}, so that the likelihood is "
+        "that of the observed pairs (Handcock and Gile 2010)."
     ] * ("non_respondents" in result["network"])
     conditional = [f"The model is conditional on {listing(limits)}."] * bool(limits)
     return _of_several(result["network"]) + conditional + fixed + missing
@@ -209,6 +215,11 @@ def _criteria(criteria: Mapping[str, Any]) -> list[str]:
         f"the pseudo-likelihood over {clic['over']}, with a penalty of {clic['penalty']:,.1f} "
         "effective parameters."
     ]
+
+
+def _pseudolikelihood(result: Mapping[str, Any]) -> str:
+    form = "" if result["method"] == "mple" else ", with both arcs of a pair taken at once"
+    return f"Estimation was by maximum pseudo-likelihood (Strauss and Ikeda 1990){form}."
 
 
 def _published_method(paper: PaperSettings, result: Mapping[str, Any]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Mapping
+from functools import cache
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,8 +16,8 @@ from pipeline.interface.report.canvas import as_svg, drawing
 from pipeline.interface.report.fit_figures import MOST_CHAINS
 from pipeline.interface.report.methods import methods_paragraph, references_in
 from pipeline.interface.table import (
-    MEANINGS,
     criteria_facts,
+    meaning_of,
     networks_table,
     sample_notes,
     sample_table,
@@ -57,7 +58,7 @@ def write_report(root: Path) -> Path:
     page = _template().render(
         name=folder.root.name,
         result=result,
-        meaning=MEANINGS[result["verdict"]],
+        meaning=meaning_of(result),
         caveats=caveats_beyond_verdict(result),
         needs_degrees=needs_degrees(result),
         estimates=tables.estimates_table(result),
@@ -92,6 +93,7 @@ def write_report(root: Path) -> Path:
     return folder.root / "report.html"
 
 
+@cache
 def _template() -> Any:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),

@@ -161,7 +161,13 @@ def data_facts(result: Json, config: Json) -> Facts:
 
 
 def settings_facts(result: Json, settings: EstimationSettings) -> Facts:
-    keys = settings.model_dump(exclude={"paper", "criteria", "clustered"}, exclude_none=True)
+    keys = settings.model_dump(
+        exclude={"paper", "criteria", "clustered", "closed_form"}, exclude_none=True
+    )
+    if result["route"] == "regression":  # the others are of chains
+        keys = {key: keys[key] for key in ("method", "seed", "tolerance") if key in keys}
+        return [(f"estimation.{key}", str(value)) for key, value in keys.items()]
+    keys |= {} if settings.closed_form else {"closed_form": "false"}
     keys |= {"route": result["route"], "chains": len(result["chains"])}
     if result["folds"] != 1:
         del keys["route"], keys["chains"]

@@ -10,15 +10,23 @@ import numpy as np
 
 from ergm_kernels.counting.changes import change_statistics, changes_both_ways, states_of_dyads
 from ergm_kernels.counting.partners import new_workspace
-from ergm_kernels.graphs.constraints import Constraints, inspect_pairs, possible_states
+from ergm_kernels.graphs.constraints import (
+    Constraints,
+    all_observed,
+    are_unobserved,
+    inspect_pairs,
+    possible_states,
+)
 from ergm_kernels.graphs.free_pairs import keys_of, pairs_of
 from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
 from ergm_kernels.model import Model
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.moves import CLOSE_TRIANGLE, REVERSE, Moves, densities, draw_pairs
+from pipeline.preprocess.model.dyad_kinds import Kinds, count_by_kind
 from pipeline.preprocess.network import in_slices
 
 _DYADS_A_PART = 20_000
+_MOST_KINDS = 8_000_000  # of untied dyads
 _SAMPLE_STREAM = 2**32 - 2  # no chain has this number
 DRAWS_A_TIE = 0.6  # of untied dyads, at the least
 
@@ -32,6 +40,7 @@ class Dyads(NamedTuple):
     changes: np.ndarray  # (choices, states, dyads, terms), beside the state with no arc
     observed: np.ndarray  # (choices, states, dyads)
     possible: np.ndarray  # (choices, 1 + states, dyads), the state with no arc first
+    unobserved: np.ndarray | None = None  # by dyad, the direction bits of the arcs to sum over
 
     @property
     def weight_variances(self) -> np.ndarray:
@@ -50,6 +59,9 @@ class DyadSample:
     seed: int
     size: float
     by_arc: bool  # each arc given its reverse, as in statnet; else both arcs at once, as in a fold
+    # These two need independent pairs.
+    sums_over_unobserved: bool = False  # else such arcs stay absent
+    kinds: Kinds | None = None  # in place of all dyads
 
     @property
     def is_complete(self) -> bool:
@@ -57,6 +69,10 @@ class DyadSample:
 
     def parts(self) -> Iterator[Callable[[], Dyads]]:
         """Functions that each give some of the dyads, the same ones wherever they are called."""
+        if self.kinds:
+            for part in in_slices(len(self.kinds.pairs), _DYADS_A_PART):
+                yield partial(self.evaluated, self.kinds.pairs[part], self.kinds.counts[part])
+            return
         if self.is_complete:
             groups, freed = self._cover
             senders = len(groups) - int(self.graph.nodes["second_mode"].sum())
@@ -145,8 +161,9 @@ class DyadSample:
         self, pairs: np.ndarray, weights: np.ndarray | float, drawn: bool = False
     ) -> Dyads:
         graph, model = self.graph, self.model
-        ties, possible = possible_states(graph, self.rules, pairs)
-        dyads = partial(Dyads, pairs, np.broadcast_to(weights, len(pairs)), drawn)
+        ties, possible = possible_states(*self._open, pairs)
+        weights, unobserved = np.broadcast_to(weights, len(pairs)), self._unobserved(pairs)
+        dyads = partial(Dyads, pairs, weights, drawn, unobserved=unobserved)
         if not graph.directed:
             work = new_workspace(len(graph.nodes), len(model.when_empty))
             changes = change_statistics(graph, model, work, pairs)
@@ -158,6 +175,26 @@ class DyadSample:
             return dyads(changes, is_arc, possible[states, np.arange(len(pairs))])
         changes = states_of_dyads(graph, model, pairs)[None]
         return dyads(changes, np.array([[ties == OUT, ties == IN, ties == BOTH]]), possible[None])
+
+    @cached_property
+    def _open(self) -> tuple[Graph, Constraints]:
+        own = self.graph, self.rules
+        return all_observed(*own) if self.sums_over_unobserved else own
+
+    def _unobserved(self, pairs: np.ndarray) -> np.ndarray | None:
+        if not self.sums_over_unobserved:
+            return None
+        forward, back = (
+            are_unobserved(self.graph, self.rules, arcs) & self.graph.are_free(arcs)
+            for arcs in (pairs, np.ascontiguousarray(pairs[:, ::-1]))
+        )
+        return OUT * forward + IN * (back & (pairs[:, 0] != pairs[:, 1]) & self.graph.directed)
+
+
+def kinds_of_dyads(graph: Graph, model: Model, rules: Constraints) -> Kinds | None:
+    """Count independent dyads by kind. None if that would save little, or there are too many."""
+    most = min(count_dyads(graph, rules) / 2, _MOST_KINDS)
+    return count_by_kind(graph, model, rules, _groups_and_freed(graph, rules), most)
 
 
 def count_dyads(graph: Graph, rules: Constraints) -> int:

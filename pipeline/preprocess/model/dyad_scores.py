@@ -28,6 +28,7 @@ class Sums(NamedTuple):
     # The scores summed by node. Many nodes share a row, each with a random sign, which leaves the
     # sum of the rows' squares unbiased and within about 2%.
     by_node: np.ndarray
+    unobserved: float = 0.0  # the arcs that were summed over
 
     @staticmethod
     def empty(n_terms: int, n_nodes: int) -> "Sums":
@@ -67,31 +68,48 @@ def _scattered(nodes: np.ndarray, size: int) -> np.ndarray:
 
 def dyad_scores(dyads: Dyads, theta: np.ndarray, estimated: np.ndarray) -> tuple[Sums, np.ndarray]:
     """The dyads' sums, but for those by node; and each dyad's score."""
-    weights, logs = dyads.weights, log_chances_of(dyads, theta)
-    changes = dyads.changes if estimated.all() else dyads.changes[..., estimated]
-    chances, n_terms = np.exp(logs[:, 1:]), changes.shape[-1]
-    scores = _scores(dyads.observed - chances, changes)
-
-    def squares(values: np.ndarray, by_dyad: np.ndarray) -> np.ndarray:
-        rows = (values * np.sqrt(by_dyad)[..., None]).reshape(-1, n_terms)
-        return rows.T @ rows
-
-    means = np.einsum("csd,csdt->cdt", chances, changes)
-    information = squares(changes - means[:, None], chances * weights)
-    information += squares(means, np.exp(logs[:, 0]) * weights)
-    as_observed = np.concatenate([~dyads.observed.any(axis=1, keepdims=True), dyads.observed], 1)
+    weights, (logs, scores, information) = dyads.weights, _moments(dyads, theta, estimated)
+    unobserved = 0.0
+    if dyads.unobserved is not None:
+        # What was seen has the chance of the whole dyad, over that of the rest given what was seen.
+        states = np.arange(dyads.possible.shape[1])[:, None]
+        agrees = (states ^ (states[1:] * dyads.observed[0]).sum(axis=0)) & ~dyads.unobserved == 0
+        rest = _moments(dyads._replace(possible=dyads.possible & agrees), theta, estimated)
+        logs, scores, information = logs - rest[0], scores - rest[1], information - rest[2]
+        unobserved = float(weights @ np.bitwise_count(dyads.unobserved))
     # A dyad that is drawn twice meets itself in its nodes' sums.
     ends = 2 - (dyads.pairs[:, 0] == dyads.pairs[:, 1])
     sums = Sums(
-        float(logs.sum(axis=(0, 1), where=as_observed) @ weights),
+        float(logs @ weights),
         weights @ scores,
         information,
-        squares(scores, weights),
-        squares(scores, ends * weights * (weights + dyads.drawn)),
-        squares(scores, dyads.weight_variances),
+        _squares(scores, weights),
+        _squares(scores, ends * weights * (weights + dyads.drawn)),
+        _squares(scores, dyads.weight_variances),
         np.zeros(1),
+        unobserved,
     )
     return sums, scores
+
+
+def _moments(
+    dyads: Dyads, theta: np.ndarray, estimated: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each dyad's log-chance and its score, and the information of them all."""
+    logs = log_chances_of(dyads, theta)
+    changes = dyads.changes if estimated.all() else dyads.changes[..., estimated]
+    chances = np.exp(logs[:, 1:])
+    means = np.einsum("csd,csdt->cdt", chances, changes)
+    information = _squares(changes - means[:, None], chances * dyads.weights)
+    information += _squares(means, np.exp(logs[:, 0]) * dyads.weights)
+    as_observed = np.concatenate([~dyads.observed.any(axis=1, keepdims=True), dyads.observed], 1)
+    scores = _scores(dyads.observed - chances, changes)
+    return logs.sum(axis=(0, 1), where=as_observed), scores, information
+
+
+def _squares(values: np.ndarray, by_dyad: np.ndarray) -> np.ndarray:
+    rows = (values * np.sqrt(by_dyad)[..., None]).reshape(-1, values.shape[-1])
+    return rows.T @ rows
 
 
 def scores_of(dyads: Dyads, theta: np.ndarray, estimated: np.ndarray) -> np.ndarray:

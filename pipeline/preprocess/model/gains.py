@@ -19,9 +19,10 @@ from ergm_kernels.graphs.constraints import (
 )
 from ergm_kernels.graphs.free_pairs import pairs_of
 from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
-from ergm_kernels.model import CONSTANT, COVARIATE, FACTORED, MINUS_TWO, ONE, SELF
+from ergm_kernels.model import COVARIATE
 from ergm_kernels.sampling.mixture import covariate_pairs
 from ergm_kernels.terms.forms import Dyad
+from pipeline.preprocess.model.dyad_kinds import node_kinds
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.network import in_slices
 
@@ -83,25 +84,8 @@ class Gains:
 
     def _nodes_by_kind(self, direction: np.ndarray) -> tuple[np.ndarray, bool]:
         """Some nodes of each kind that the terms tell apart, and whether none was passed over."""
-        model, nodes = self.problem.model, self.graph.nodes
         # The terms fixed at -inf are left out, since a kind's other pairs may not be forbidden.
-        rows = model.dyad_rows[direction[model.dyad_rows["term"]] != 0]
-        factors = model.factor_rows[direction[model.factor_rows["term"]] != 0]
-        read = [
-            row[name]
-            for row in (*rows, *factors)
-            if row["op"] not in (ONE, MINUS_TWO, SELF, CONSTANT, COVARIATE, FACTORED)
-            for name in ("column", "second", "third")
-        ]
-        kinds = nodes["role"].astype(np.int64)
-        if len(self.graph.levels):
-            kinds = kinds * len(self.graph.open_levels) + self.graph.levels
-        columns = [model.attributes[:, column] for column in np.unique(read)]
-        if len(model.weights):
-            columns += list(model.weights[:, direction != 0][model.networks].T)
-        for values in columns:
-            codes = np.unique(values, return_inverse=True)[1]
-            kinds = np.unique(kinds * len(nodes) + codes, return_inverse=True)[1]
+        kinds = node_kinds(self.graph, self.problem.model, direction != 0)
         order = np.argsort(kinds, kind="stable")
         ranks = np.arange(len(order)) - np.searchsorted(kinds[order], kinds[order])
         chosen = order[np.argsort(ranks, kind="stable")[:_MOST_NODES]]

@@ -15,6 +15,7 @@ _SHORT_STEP = 0.01  # in those log-odds: an estimate that runs off never takes o
 _LOST = 1e6  # an error in those log-odds: so far out, chances round to 1 and the score to 0
 _OTHER_DECAYS = 1.0, 3.0
 _CLOSE = 0.002  # standard errors
+_ROUNDING = 1e-10  # of a log-likelihood, in which one dyad may stand for 10¹²
 
 
 class Maximum(NamedTuple):
@@ -80,7 +81,8 @@ def _climb(
         # With a decay, the information is not the curvature, so a step may go much too far.
         for _ in range(20):
             rise, later = step @ sums.score, step @ ahead.score
-            if ahead.log_likelihood >= sums.log_likelihood - 1e-9 and later > -rise / 2:
+            rounding = 1e-9 + _ROUNDING * abs(sums.log_likelihood)
+            if ahead.log_likelihood >= sums.log_likelihood - rounding and later > -rise / 2:
                 break
             step *= np.clip(rise / (rise - later), 0.1, 0.7) if later < 0 < rise else 0.5
             ahead = sums_at(theta + step)

@@ -30,7 +30,7 @@ from ergm_kernels.graphs.graph import (
     with_layers,
 )
 from ergm_kernels.graphs.layers import earlier_keys
-from ergm_kernels.model import SAMPLED, Model
+from ergm_kernels.model import DEPENDENT_ROWS, SAMPLED, Model
 from ergm_kernels.terms.build import build_model
 from ergm_kernels.terms.curved import linearised
 from ergm_kernels.terms.forms import CATEGORICAL, COVARIATE, Term
@@ -125,6 +125,12 @@ class Problem:
     def has_missing_ties(self) -> bool:
         return bool(len(self.rules.unobserved) or (self.ties.roles & NON_RESPONDENT).any())
 
+    @property
+    def is_independent(self) -> bool:
+        """Whether no row and no rule lets one pair's ties bear on another's."""
+        has_rows = any(len(getattr(self.model, name)) for name in DEPENDENT_ROWS)
+        return not (has_rows or self.rules.fixed or limits_degrees(self.rules))
+
     def observed(self, graph: Graph) -> np.ndarray:
         """The statistics that a fit is to reproduce. `graph` is that of the ties."""
         counted = statistics(graph, self.model)
@@ -162,6 +168,11 @@ class Problem:
             for array in arrays:
                 digests[name].update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
         return {name: digest.hexdigest()[:32] for name, digest in digests.items()}
+
+
+def limits_degrees(rules: Constraints) -> bool:
+    """Whether a node has a most ties, or as in a snowball sample a fewest."""
+    return min(rules.max_sent, rules.max_received) < MAX_NODES or rules.snowball
 
 
 def attributes_needed(terms: Sequence[ModelTerm], limits: ConstraintSettings) -> list[Attribute]:

@@ -71,6 +71,7 @@ class Start(NamedTuple):
     degree_p: float = np.nan  # of the test of whether degrees vary more than the model allows
     is_closure: np.ndarray = np.zeros(0, bool)  # by term: those that it bears on
     off_target: np.ndarray = np.zeros(0)  # the first graph's dz, if targets are fitted
+    is_independent: bool = False  # each pair's ties, of all the others
 
     @property
     def has_targets(self) -> bool:
@@ -203,6 +204,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         n_forced=n_forced,
         degree_p=degree_p,
         is_closure=closure_terms(problem),
+        is_independent=problem.is_independent,
     )
     if problem.targets is not None:
         start = start._replace(off_target=statistics(graph, model) - problem.observed(graph))

@@ -18,6 +18,7 @@ from pipeline.reduce.folds import paired
 from pipeline.reduce.folds.errors import pooled_over_folds
 from pipeline.reduce.folds.sizes import folds_used, unpaired_tolerance, wanted_folds
 from pipeline.reduce.folds.verdicts import by_pseudolikelihood, composite
+from pipeline.reduce.pseudolikelihood.closed_form import has_closed_form
 from pipeline.reduce.records import SHARE_OF_TOLERANCE, Purpose
 
 _FALLING_BACK = (4, 16)  # times the folds wanted: the more there are, the sooner they settle
@@ -28,7 +29,13 @@ def decide(drawn: Draws, why: Sequence[str] = ()) -> Decision:
     settings = drawn.settings
     failed: list[Fit] = []
     if settings.method == "mple":
-        purpose = Purpose(by_arc=True, takes_every_tie=True, tolerance=settings.tolerance)
+        is_likelihood = has_closed_form(settings, drawn.start)
+        purpose = Purpose(
+            by_arc=not is_likelihood,
+            takes_every_tie=True,
+            tolerance=settings.tolerance,
+            is_likelihood=is_likelihood,
+        )
         if waiting := _waiting_for(drawn, purpose):
             return waiting
         assert drawn.pseudolikelihood

@@ -28,7 +28,10 @@ def by_pseudolikelihood(drawn: Draws, found: Pseudolikelihood) -> Fit:
         f"adds a Monte Carlo error of up to {error:.2f} standard errors, which they include. Set "
         "estimation.tolerance to insist on less."
     )
-    judged = fit.judged("mple", *[reason] * (not found.is_complete))
+    reasons = [reason] * (not found.is_complete)
+    if found.purpose.is_likelihood and drawn.settings.closed_form:
+        return replace(fit.judged("converged", *reasons), se_method="fisher", n_folds=1)
+    judged = fit.judged("mple", *reasons)
     return replace(judged, by_folds=(fit,), differs_by_arc=_differs_by_arc(drawn, found))
 
 
@@ -105,7 +108,8 @@ def _why_no_maximum(drawn: Draws, found: Pseudolikelihood) -> str:
     if (is_decay & (way != 0)).any() and not way[~is_decay].any():
         return decay_out_of_range(drawn, way != 0)
     way = abs(way) * np.where(is_decay, 1, start.scale[start.estimated])
+    name = "likelihood" if found.purpose.is_likelihood else "pseudo-likelihood"
     return (
-        "The pseudo-likelihood has no finite maximum: some terms predict some ties perfectly. "
+        f"The {name} has no finite maximum: some terms predict some ties perfectly. "
         f"Remove or fix one of {drawn.named(way >= 0.1 * way.max())}."
     )

@@ -1,20 +1,28 @@
 """The pseudo-likelihood's estimate, from a first sample of dyads and then ever larger ones.
 
 The first sample is kept in memory and solved. Each later one is a *pass*: its parts are summed by
-independent tasks at the estimate so far, and their total gives one Newton step.
+independent tasks at the estimate so far, and their total gives one Newton step. Independent dyads
+that fall into few kinds are all solved at once.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from ergm_kernels.graphs.graph import Graph
 from ergm_kernels.model import DEPENDENT_ROWS, Model
 from pipeline.matrices import degenerate_terms, inverse
-from pipeline.preprocess.model.dyad_sample import DRAWS_A_TIE, Dyads, DyadSample, count_dyads
+from pipeline.preprocess.model.dyad_kinds import Kinds
+from pipeline.preprocess.model.dyad_sample import (
+    DRAWS_A_TIE,
+    Dyads,
+    DyadSample,
+    count_dyads,
+    kinds_of_dyads,
+)
 from pipeline.preprocess.model.dyad_scores import Sums, scores_of, summed
 from pipeline.preprocess.model.maximum import Maximum, maximise, step_from
 from pipeline.preprocess.model.start import Prepared, Start
@@ -50,7 +58,7 @@ class Regression:
         if start.swaps:  # each tie follows from the others
             nothing = Maximum(theta, Sums.empty(len(theta), 1), False, 0 * theta)
             return self._record(nothing, self._n_dyads)
-        size = self._n_dyads if self._n_dyads <= 3 * _FIRST_SIZE else _FIRST_SIZE
+        size = self._n_dyads if self._kinds or self._n_dyads <= 3 * _FIRST_SIZE else _FIRST_SIZE
         found = self._solved(size, theta, self.purpose.by_arc)
         record = self._record(found, size)
         if found.exists and self.graph.directed and self._is_dependent:
@@ -78,6 +86,7 @@ class Regression:
         """Take the Newton step that the total of a pass gives."""
         assert last.next_size
         start, theta = self.prepared.start, np.array(last.estimate)
+        sums = self._at_targets(sums, theta)
         scale, is_decay = start.scale[start.estimated], start.is_decay[start.estimated]
         step, past = 0 * theta, is_decay & False
         if exists := not degenerate_terms(sums.information).any():
@@ -99,14 +108,29 @@ class Regression:
     def _is_dependent(self) -> bool:
         return any(len(getattr(self.prepared.model, name)) for name in DEPENDENT_ROWS)
 
+    @cached_property
+    def _kinds(self) -> Kinds | None:
+        model, _, rules, _ = self.prepared
+        return kinds_of_dyads(self.graph, model, rules) if self.purpose.is_likelihood else None
+
+    def _at_targets(self, sums: Sums, theta: np.ndarray) -> Sums:
+        """A likelihood reads the ties only through their statistics, which targets can replace."""
+        start = self.prepared.start
+        if not start.has_targets:
+            return sums
+        gap = start.off_target[start.estimated]
+        return sums._replace(
+            log_likelihood=sums.log_likelihood - theta @ gap, score=sums.score - gap
+        )
+
     def _at(self, theta: np.ndarray) -> tuple[Model, np.ndarray]:
         start = self.prepared.start
         return self.prepared.at(start.everywhere(theta, start.theta))
 
     def _sample(self, size: float, theta: np.ndarray, by_arc: bool) -> DyadSample:
-        _, moves, rules, _ = self.prepared
-        model = self._at(theta)[0]
-        return DyadSample(self.graph, model, moves, rules, self.seed, size, by_arc)
+        _, moves, rules, start = self.prepared
+        model, sums_over = self._at(theta)[0], self.purpose.is_likelihood and start.unobserved > 0
+        return DyadSample(self.graph, model, moves, rules, self.seed, size, by_arc, sums_over)
 
     def _summed(self, parts: Iterable[Dyads], theta: np.ndarray) -> Sums:
         natural = self._at(theta)[1]
@@ -117,9 +141,12 @@ class Regression:
         kept: list[Dyads] = []
 
         def sums_at(theta: np.ndarray) -> Sums:
-            if not kept or len(start.curved):  # another decay makes other statistics
-                kept[:] = [part() for part in self._sample(size, theta, by_arc).parts()]
-            return self._summed(kept, theta)
+            sample = replace(self._sample(size, theta, by_arc), kinds=self._kinds)
+            parts: Iterable[Dyads] = (part() for part in sample.parts())
+            # Kinds may be too many to keep, and another decay makes other statistics.
+            if not (self._kinds or len(start.curved)):
+                parts = kept[:] = kept or list(parts)
+            return self._at_targets(self._summed(parts, theta), theta)
 
         return maximise(
             sums_at, theta, start.scale[start.estimated], start.is_decay[start.estimated]
@@ -189,7 +216,9 @@ class Regression:
         start, sums, exists = self.prepared.start, found.sums, found.exists
         mutual = self.purpose.by_arc and self.prepared.model.dyad_rows["mutual_only"].any()
         information = sums.information if exists else start.information
-        bread = inverse(information)
+        bread, is_sampled = inverse(information), size < self._n_dyads
+        is_exact = self.purpose.is_likelihood and exists and not (is_sampled or start.has_targets)
+        last_rise = sums.score @ bread @ sums.score / 2
         return Pseudolikelihood(
             purpose=self.purpose,
             exists=exists,
@@ -200,7 +229,9 @@ class Regression:
             information=information.tolist(),
             own=(sums.own if exists and (self._is_dependent or mutual) else information).tolist(),
             shared=(sums.shared * (exists and self._is_dependent)).tolist(),
-            sampling=(bread @ sums.sampling @ bread * exists).tolist(),
+            sampling=(bread @ sums.sampling @ bread * (exists and is_sampled)).tolist(),
+            log_likelihood=sums.log_likelihood + last_rise if is_exact else None,
+            pairs=self.prepared.moves.n_pairs - round(sums.unobserved),
         )
 
     def _finished(self, record: Pseudolikelihood) -> Pseudolikelihood:

@@ -46,6 +46,8 @@ class Pseudo:
 
     def maximum(self) -> Pseudolikelihood:
         found, graph = self.stored, self._graph()
+        # One that was solved by kind may have more dyads than could be gone through.
+        found = None if found and found.purpose.is_likelihood else found
         is_finished = found and found.has_every_tie and not found.next_size
         if found and is_finished and (found.purpose.by_arc == self.by_arc or not graph.directed):
             return found

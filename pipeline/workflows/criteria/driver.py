@@ -9,6 +9,7 @@ from pipeline.cluster.cluster import open_cluster
 from pipeline.cluster.work import Executor
 from pipeline.files import json_text, plain
 from pipeline.preprocess.model.start import Start
+from pipeline.reduce.pseudolikelihood.closed_form import NO_CRITERIA
 from pipeline.store.folder import RunFolder
 from pipeline.store.own_files import remove_working_files
 from pipeline.store.records import RunRecord
@@ -23,8 +24,6 @@ from pipeline.workflows.gof.settings import changed_config
 from pipeline.workflows.gof.tasks import memory_of_task
 from pipeline.workflows.reporter import Reporter
 
-_KEYS = ("log_likelihood", "mc_se", "aic", "bic", "parameters", "pairs", "relative", "reason")
-
 
 def criteria_of(
     folder: RunFolder,
@@ -35,7 +34,7 @@ def criteria_of(
     max_time: float | None = None,
 ) -> dict[str, Any]:
     """Work out a fit's criteria. The caller holds the folder's lock."""
-    criteria: dict[str, Any] = dict.fromkeys((*_KEYS, "held_out", "clic"))
+    criteria = dict(result["criteria"] if _is_likelihood_done(result) else NO_CRITERIA)
     if result["verdict"] == "not_converged":
         return criteria | {"reason": "The fit did not converge."}
     if record.network.get("target_stats"):
@@ -58,10 +57,11 @@ def criteria_of(
     )
     pseudo = Pseudo.of(store.checkpoints, result, folder.read_state().pseudolikelihood)
     criteria["clic"] = clic(pseudo, rounds.execute)
-    if _has_the_rest(result):
-        return dict(result["criteria"], clic=criteria["clic"])
-    rounds.execute(hidden := predictions(store.checkpoints, theta, start))
-    criteria["held_out"] = pooled_auc([one.result for one in hidden])
+    if not criteria["held_out"]:
+        rounds.execute(hidden := predictions(store.checkpoints, theta, start))
+        criteria["held_out"] = pooled_auc([one.result for one in hidden])
+    if _is_likelihood_done(result):
+        return criteria
     if result["verdict"] != "converged":
         return criteria | {"reason": "Only a maximum likelihood fit has a log-likelihood."}
     fitted = sum(chain["proposals"] for chain in result["chains"])
@@ -69,13 +69,13 @@ def criteria_of(
 
 
 def lacks_criteria(result: Mapping[str, Any]) -> bool:
-    if not _has_the_rest(result):
+    if not _is_likelihood_done(result):
         return True
     return result["verdict"] != "not_converged" and not result["criteria"]["clic"]
 
 
-def _has_the_rest(result: Mapping[str, Any]) -> bool:
-    """Whether a result has all its criteria but perhaps the CLIC, as a migrated one may."""
+def _is_likelihood_done(result: Mapping[str, Any]) -> bool:
+    """Whether a result has its log-likelihood, or a lasting reason for having none."""
     return bool(result["criteria"]) and result["criteria"]["reason"] != OUT_OF_TIME
 
 

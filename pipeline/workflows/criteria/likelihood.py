@@ -12,6 +12,7 @@ from pipeline.cluster.work import Executor, Once, Task
 from pipeline.preprocess.model.start import Start
 from pipeline.reduce import bridges
 from pipeline.reduce.baseline import baseline
+from pipeline.reduce.pseudolikelihood.closed_form import by_likelihood
 from pipeline.store.state import RunState
 from pipeline.workflows.chain import Clock
 from pipeline.workflows.reporter import Reporter
@@ -49,16 +50,8 @@ class Bridges(Rounds):
                 return {"reason": OUT_OF_TIME}
             if self._has_exploded():
                 return {"reason": "Between this model and a simpler one, the ties exploded."}
-        value, terms = base.result["log_likelihood"] + self._gain.value, self._start.estimated.sum()
-        return {
-            "log_likelihood": value,
-            "mc_se": self._gain.error,
-            "aic": 2 * (terms - value),
-            "bic": terms * math.log(base.result["pairs"]) - 2 * value,
-            "parameters": int(terms),
-            "pairs": base.result["pairs"],
-            "relative": self._start.given_degrees,
-        }
+        value = base.result["log_likelihood"] + self._gain.value
+        return by_likelihood(self._start, value, self._gain.error, base.result["pairs"])
 
     def segment(self, name: str) -> Segment:
         stages, store = self.state.schedule.stages_of(name), self.state.store.checkpoints

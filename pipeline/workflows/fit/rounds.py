@@ -87,7 +87,7 @@ class FitRounds(Rounds):
         self._hooks.before_sampling()
         if (purpose := self._decision.needs_pseudolikelihood) is None:
             return work
-        if not (purpose.by_arc or self.state.saved.pseudolikelihood):
+        if self.state.settings.method == "default" and not self.state.saved.pseudolikelihood:
             self.reporter.say(
                 " ".join([*self._decision.fit.reasons, "Fitting on folds of the pairs."])
             )

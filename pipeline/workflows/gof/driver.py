@@ -135,7 +135,7 @@ def _subject(
             "gof.last_networks takes no missing ties, estimated decays or constraints.fixed. "
             "Leave it out."
         )
-    if subject.fold and settings.last_networks:
+    if (subject.fold or not result["chains"]) and settings.last_networks:
         raise InputError(
             "gof.last_networks needs chains on the whole network, and this fit has none. "
             "Leave it out."

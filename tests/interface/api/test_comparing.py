@@ -32,7 +32,8 @@ def fitted(client):
     def fit(terms, arcs=ARCS, method="mple", **keys):
         edges = pd.DataFrame(arcs, columns=["source", "target"])
         nodes = pd.DataFrame({"id": range(N), "team": TEAM, "age": AGE})
-        settings = {"estimation": {"method": method, "chains": 2, "tolerance": 0.2}}
+        estimation = {"method": method, "chains": 2, "tolerance": 0.2, "closed_form": False}
+        settings = {"estimation": estimation}
         return pipeline.fit(edges, terms, nodes=nodes, settings=settings, client=client, **keys)
 
     with pytest.MonkeyPatch.context() as patch:

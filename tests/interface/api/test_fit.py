@@ -19,7 +19,7 @@ ARCS = random_arcs(N)
 EDGES = pd.DataFrame(ARCS, columns=["source", "target"])
 NODES = pd.DataFrame({"id": range(N), "team": ["abc"[k % 3] for k in range(N)]})
 TERMS = ["Arc", "Reciprocity", "Matching(team)"]
-QUICK = {"estimation": {"chains": 2, "tolerance": 0.1}}
+QUICK = {"estimation": {"chains": 2, "tolerance": 0.1, "closed_form": False}}
 
 
 @pytest.fixture(scope="module")
@@ -138,7 +138,7 @@ def test_an_undirected_graph_with_awkward_names(client, scratch, capsys, monkeyp
 
     with pytest.raises(pipeline.InputError, match=r"another out= .* or fresh=True"):
         pipeline.fit(graph, ["Edge"], out="out", client=client)
-    short = {"estimation": {"max_time": 0.001}}
+    short = {"estimation": {"max_time": 0.001, "closed_form": False}}
     other = pipeline.fit(graph, ["Edge"], settings=short, out="out", client=client, fresh=True)
     assert other.verdict == "not_converged"
     assert "Warning: The fit did not converge" in capsys.readouterr().err

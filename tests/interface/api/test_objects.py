@@ -139,7 +139,7 @@ def test_unobserved_pairs_and_covariates_reach_a_fit(client, tmp_path, monkeypat
 
     EDGES.to_csv(tmp_path / "edges.csv", index=False)
     keys = {"unobserved": pairs, "offset_coef": 1, "out": tmp_path / "out", "client": client}
-    keys["settings"] = {"estimation": {"chains": 2, "tolerance": 0.1}}
+    keys["settings"] = {"estimation": {"chains": 2, "tolerance": 0.1, "closed_form": False}}
     model = tmp_path / "edges.csv", 'edges + offset(edgecov("km"))'
     fit = pipeline.fit(*model, covariates={"km": np.ones((N, N))}, **keys)
     edges = fit.estimates.loc["edges"]

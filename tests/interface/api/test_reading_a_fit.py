@@ -27,7 +27,7 @@ CHANGES = np.c_[np.ones(len(PAIRS)), PAIRS[:, 0] % 3 == PAIRS[:, 1] % 3]
 def fitted(client, terms, **estimation):
     edges = pd.DataFrame(ARCS, columns=["source", "target"])
     nodes = pd.DataFrame({"id": range(N), "team": np.arange(N) % 3})
-    settings = {"estimation": {"chains": 2, "tolerance": 0.1} | estimation}
+    settings = {"estimation": {"chains": 2, "tolerance": 0.1, "closed_form": False} | estimation}
     return pipeline.fit(edges, terms, nodes=nodes, settings=settings, client=client, quiet=True)
 
 
@@ -36,8 +36,11 @@ def mutual(client):
     return fitted(client, 'edges + nodematch("team") + mutual')
 
 
-def test_the_criteria_of_independent_ties_are_exact(client):
-    result = fitted(client, 'net ~ edges + nodematch("team")', criteria=True)
+@pytest.mark.parametrize("closed_form", [False, True])
+def test_the_criteria_of_independent_ties_are_exact(client, closed_form):
+    result = fitted(
+        client, 'net ~ edges + nodematch("team")', criteria=True, closed_form=closed_form
+    )
     exact = log_expit((2 * TIED - 1) * (CHANGES @ result.estimates.estimate)).sum()
     found = result.criteria()
     assert found.log_likelihood == pytest.approx(exact, abs=0.02)
@@ -93,10 +96,10 @@ def test_an_interrupt_among_the_criteria_leaves_the_fit(client, tmp_path, monkey
         raise KeyboardInterrupt
 
     monkeypatch.setattr("pipeline.workflows.criteria.driver.criteria_of", interrupted)
-    settings = {"estimation": {"criteria": True, "method": "mple"}}
+    settings = {"estimation": {"criteria": True}}
     with pytest.raises(KeyboardInterrupt):
         pipeline.fit(pd.DataFrame(ARCS), "edges", settings=settings, out=tmp_path, client=client)
-    assert pipeline.load(tmp_path).verdict == "mple"
+    assert pipeline.load(tmp_path).verdict == "converged"
 
 
 def test_a_notebook_gets_a_table_and_figures(mutual, client, tmp_path):

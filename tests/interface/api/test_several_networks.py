@@ -44,6 +44,7 @@ def test_a_sample_with_blocks_and_a_missing_attribute(client, tmp_path):
     def fit(networks):
         keys = {"constraints": 'blockdiag("team")', "nodes": nodes, "by": "class", "quiet": True}
         keys |= {"out": tmp_path / "run", "client": client}
+        keys["settings"] = {"estimation": {"closed_form": False}}
         return pipeline.fit(networks, 'edges + nodematch("sex")', **keys)
 
     result, rates = fit(list(files.values())), FREE.groupby("same").tied.mean()

@@ -173,9 +173,8 @@ def test_other_kinds_of_network_have_their_density(here, keys, head, intercept, 
     ties = "".join(f"{i + 1} {j + 1}\n" for i, j in pairs[::4])
     (here / "net.txt").write_text(f"*vertices {head}\n{ties}")
     (here / "config.txt").write_text(f"arclistFile = net.txt {keys} structParams = {{{intercept}}}")
-    config = config_of(
-        build_parser().parse_args(["check", "config.txt", "--set", "estimation.method=default"])
-    )
+    changes = ["estimation.method=default", "estimation.closed_form=false"]
+    config = config_of(build_parser().parse_args(["check", "config.txt", "--set", *changes]))
     fit, _ = fit_in_memory(problem_task(config).compute(scheduler="sync")[0], config.estimation)
     present = len(pairs[::4])
     assert fit.verdict == "converged"

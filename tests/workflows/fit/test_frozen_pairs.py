@@ -116,7 +116,10 @@ def test_a_fit_keeps_its_frozen_pairs_in_all_that_follows(tmp_path):
         nodes=files.nodes,
         directed=False,
         constraints=f"~{MIXED}",
-        settings={"network": network | {"covariates": {"known": str(tmp_path / "known.csv")}}},
+        settings={
+            "network": network | {"covariates": {"known": str(tmp_path / "known.csv")}},
+            "estimation": {"closed_form": False},
+        },
         out=tmp_path / "run",
         quiet=True,
     )

@@ -28,6 +28,7 @@ NODES = pd.read_csv(STATNET / "undirected" / "nodes.csv")
 
 def prepare(folder, terms, targets, *changes, name="undirected", source=None, **keys):
     keys = {"network": {"edges": None}} | keys
+    changes = ["estimation.closed_form=false", *changes]
     config = load_config(model_file(folder, name, terms, target_stats=targets, **keys), changes)
     preparation = preparation_task(config, source and partial(source, config.network))
     preparation = preparation.compute(scheduler="sync")

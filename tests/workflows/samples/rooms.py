@@ -32,7 +32,9 @@ NODES = pd.DataFrame(
 
 
 def fitted(client, pairs=PAIRS, how=pipeline.fit, estimation=(), **options):
-    settings = {"estimation": {"chains": 2, "tolerance": 0.15, **dict(estimation)}}
+    settings = {
+        "estimation": {"chains": 2, "tolerance": 0.15, "closed_form": False, **dict(estimation)}
+    }
     ties = pairs.loc[pairs["tied"], ["room", "source", "target"]]
     given = {"nodes": NODES, "by": "room", "directed": False, "settings": settings}
     return how(ties, TERMS, client=client, quiet=True, **given, **options)

@@ -118,8 +118,7 @@ def test_time_runs_out_and_the_same_command_goes_on_to_the_same_networks(tmp_pat
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
     ties = pd.DataFrame(random_arcs(60, 4), columns=["source", "target"])
-    settings = {"estimation": {"method": "mple"}}
-    return pipeline.fit(ties, ["Arc"], settings=settings, out=tmp_path_factory.mktemp("fit"))
+    return pipeline.fit(ties, ["Arc"], out=tmp_path_factory.mktemp("fit"))
 
 
 def test_changed_parameters_are_simulated(fitted):
