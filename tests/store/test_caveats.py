@@ -40,7 +40,8 @@ def shown(tmp_path, monkeypatch):
 
 
 HELD = {"missing": {"team": 2}, "held_nodes": 2, "held_edges": 9, "held_exactly": True}
-PAST = {"missing": {}, "past": {"joiners_held": 2, "exact": True}}
+WAVES = {"networks": 3, "series": True, "people": 20}
+PAST = {"missing": {}, "past": {"given": 1, "joiners_held": 2, "exact": True}} | WAVES
 
 
 @pytest.mark.parametrize(
