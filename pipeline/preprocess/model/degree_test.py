@@ -11,7 +11,7 @@ from scipy.special import expit, ndtr
 from ergm_kernels import model as kernels
 from ergm_kernels.graphs.constraints import DEGREES, IN_DEGREES, OUT_DEGREES
 from ergm_kernels.graphs.graph import Graph
-from ergm_kernels.terms.forms import Special, TermKind, Ties
+from ergm_kernels.terms.forms import Filtered, Special, TermKind, Ties
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.regression import Sample
 
@@ -35,9 +35,10 @@ def closure_terms(problem: Problem) -> np.ndarray:
 
 
 def _closes(kind: TermKind) -> bool:
+    rows = (row.row if isinstance(row, Filtered) else row for row in kind.rows)
     return kind.family in ("closure", "four-cycles") or any(
         isinstance(row, Ties) or (isinstance(row, Special) and row.kind in _CLOSED_FORMS)
-        for row in kind.rows
+        for row in rows
     )
 
 

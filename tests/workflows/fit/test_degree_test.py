@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from pipeline.preprocess.model.degree_test import closure_terms
 from pipeline.preprocess.model.start import find_start
 from tests.barrier import checkpoint_of
 from tests.fits import problem_of
@@ -63,6 +64,14 @@ def test_there_is_none_without_closure_terms_or_given_the_degrees(tmp_path):
     assert np.isnan(start_of(without_closure(tmp_path, UNDIRECTED[:2], 1, 1)).degree_p)
     model = without_closure(tmp_path, UNDIRECTED, 1, 1)
     assert np.isnan(start_of(model, "constraints.fixed=degrees").degree_p)
+
+
+@pytest.mark.parametrize("within", ["{}", "F(~{}, ~nodematch('flag'))", "S(~{}, ~flag == 1)"])
+def test_closure_is_marked_within_an_operator_too(tmp_path, within):
+    closing = "gwesp(1, fixed=TRUE) + transitive + gwnsp(1, fixed=TRUE)"
+    terms = within.format(f"edges + gwdsp(1, fixed=TRUE) + {closing}")
+    problem, _ = problem_of(write_model(tmp_path, model={"terms": terms}))
+    assert closure_terms(problem).tolist() == [False, False, True, True, True]
 
 
 def test_the_printed_refit_clears_false_closure_and_survives_a_kill(tmp_path):
