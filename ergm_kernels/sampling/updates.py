@@ -18,6 +18,9 @@ _GUESS_UPDATES = 50  # the first guess at the diffusion matrix counts as this ma
 _MEMORY_UPDATES = 5000
 _GUESS_KEPT = 0.01  # this share of the guess stays, so a statistic that sticks has a finite gain
 _LARGEST_PUSH = 1.0  # root mean square change in log-odds that the controller may apply
+# The most that one tie too many may take from its own log-odds. A rare statistic cannot follow a
+# harder push, and θ would wind up while it waited.
+_PUSH_OF_A_TIE = 1.0
 
 
 pass_by_reference(Chain, Settings)
@@ -118,4 +121,5 @@ def _factorise(chain: Chain, settings: Settings) -> None:
             total = chain.diffusion[t, k] + _GUESS_KEPT * settings.diffusion_guess[t, k]
             for m in range(k):
                 total -= factor[t, m] * factor[k, m]
-            factor[t, k] = np.sqrt(total) if t == k else total / factor[k, k]
+            least = settings.terms[t].scale ** 2 / (_PUSH_OF_A_TIE * settings.horizon)
+            factor[t, k] = np.sqrt(max(total, least)) if t == k else total / factor[k, k]
