@@ -20,7 +20,6 @@ BY_DEGREE = 3  # the sender of one uniform arc and the receiver of another
 # one more move follows the blocks: a pair from a weighted list.
 UNIFORM = 4
 NO_NODE = -1
-NOT_OPEN = -1  # in place of a pair's common neighbours, to leave the closing moves out of a density
 
 SPAN = np.dtype([("start", "i8"), ("count", "i8")])
 GROUP = np.dtype([("start", "i8"), ("count", "i8"), ("density", "f8")])
@@ -165,7 +164,7 @@ def density(
         + weights[CLOSE_TRIANGLE] * closing * 0.5
         + weights[BY_DEGREE] * ends * per_arc * (0.5 if moves.unordered else 1.0)
     )
-    if weights[CLOSE_SQUARE] and n_common != NOT_OPEN:
+    if weights[CLOSE_SQUARE]:
         structural += weights[CLOSE_SQUARE] * _squares_closed(graph, work, i, j)
     return total + structural * per_arc
 

@@ -55,9 +55,9 @@ from ergm_kernels.sampling.proposals import (
     hastings_odds_of_both_arcs,
     propose,
 )
+from ergm_kernels.sampling.swap_plans import draw_swap
 from ergm_kernels.sampling.swaps import (
     Swaps,
-    draw_swap,
     keep_swap,
     make_swap,
     rough_log_odds,
@@ -85,7 +85,7 @@ def sample(
     draws are divided among calls does not change them.
     """
     rows = np.empty((draws, 2 * len(chain.terms) + N_EXTRA_COLUMNS))
-    slope, swaps, done = np.empty(len(chain.terms)), swaps_for(graph, rules), 0
+    slope, swaps, done = np.empty(len(chain.terms)), swaps_for(graph, moves, rules), 0
     while True:
         status, new = _sample(
             graph, model, moves, rules, chain, settings, swaps, work, slope, rows[done:]
@@ -151,7 +151,7 @@ def _run_interval(
         if not is_free(graph, rules, i, j):
             continue
         if rules.fixed:
-            if draw_swap(graph, rules, swaps, chain.rng, i, j, index == ADD):
+            if draw_swap(graph, moves, rules, swaps, chain.rng, i, j, index == ADD):
                 tally.accepted += _try_swap(graph, model, moves, rules, chain, swaps, work, slope)
                 is_roomy = has_room(graph)
             continue
@@ -240,7 +240,7 @@ def _try_swap(
         threshold = np.log(1.0 - uniform(chain.rng)) + rough - swaps.proposed[0].log_odds
         if _gain(terms, work.first_change, slope, 1.0) >= threshold:
             _apply(terms, work.first_change, slope, 1.0)
-            keep_swap(graph, swaps)
+            keep_swap(graph, moves, swaps)
             return True
     undo_swap(graph, swaps)
     return False

@@ -13,7 +13,8 @@ from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.chain import MIXTURE, Chain, new_chain
 from ergm_kernels.sampling.moves import Moves
 from ergm_kernels.sampling.proposals import ADD, propose
-from ergm_kernels.sampling.swaps import Swaps, draw_swap, keep_swap, make_swap, swaps_for, undo_swap
+from ergm_kernels.sampling.swap_plans import draw_swap
+from ergm_kernels.sampling.swaps import Swaps, keep_swap, make_swap, swaps_for, undo_swap
 
 _NEGLIGIBLE = 0.01
 
@@ -38,7 +39,7 @@ def survey(
     """Try out proposals, and undo each unless told to `keep` all. It takes over the graph."""
     n_terms = len(model.when_empty)
     chain, work = new_chain(np.zeros(n_terms), rng), new_workspace(len(graph.nodes), n_terms)
-    rows, swaps, found = np.empty((proposals, n_terms + 3)), swaps_for(graph, rules), 0
+    rows, swaps, found = np.empty((proposals, n_terms + 3)), swaps_for(graph, moves, rules), 0
     while proposals:
         done, new = _survey(
             graph, model, moves, rules, chain, swaps, work, proposals, keep, rows[found:]
@@ -68,7 +69,7 @@ def _survey(
         i, j, index = propose(graph, model, moves, chain, work, int64(MIXTURE))
         if i < 0 or j < 0 or not is_free(graph, rules, i, j):
             continue
-        if not draw_swap(graph, rules, swaps, chain.rng, i, j, index == ADD):
+        if not draw_swap(graph, moves, rules, swaps, chain.rng, i, j, index == ADD):
             continue
         is_made = make_swap(graph, model, moves, rules, swaps, work)
         if is_made:
@@ -78,7 +79,7 @@ def _survey(
                 rows[found, 3 + t] = work.first_change[t]
             found += 1
         if is_made and keep:
-            keep_swap(graph, swaps)
+            keep_swap(graph, moves, swaps)
         else:
             undo_swap(graph, swaps)
     return proposals, found
@@ -89,7 +90,8 @@ def forced_arcs(graph: Graph, model: Model, moves: Moves, rules: Constraints) ->
 
     They are those that a walk which takes every swap never removes. `graph` must be as observed.
     """
-    graph, rng, n_free = private_copy(graph), random_state(0), swaps_for(graph, rules).n_free
+    graph, rng = private_copy(graph), random_state(0)
+    n_free = swaps_for(graph, moves, rules).n_free
     header, rows = graph.header[0], ("pair_rows", "tie_rows", "special_rows")
     model = model._replace(**{name: getattr(model, name)[:0] for name in rows})
     listed = header["arcs"] - header["fixed"]

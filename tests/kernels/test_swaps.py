@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.special import gammaln, softmax
 
 from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.graphs.constraints import DEGREES, Constraints
@@ -55,6 +56,15 @@ def with_these_degrees(x, directed):
     return list(filled(0 * x, 0))
 
 
+def at_fixed_theta(theta, n_nodes, interval):
+    per_term, no_probes = np.zeros(len(theta), chains.TERM_SETTINGS), np.zeros((0, 2), np.int32)
+    per_term["max_deviation"] = np.inf
+    settings = chains.Settings(
+        chains.MIXTURE, chains.NO_UPDATE, interval, 1, n_nodes**2, per_term, no_probes, np.eye(1)
+    )
+    return chains.new_chain(theta, random_state(1)), settings, new_workspace(n_nodes, len(theta))
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_frequencies_match_the_exact_distribution(case):
     network, arcs, others = CASES[case]
@@ -81,15 +91,8 @@ def test_frequencies_match_the_exact_distribution(case):
     always = (np.all(graphs, axis=0) & free).sum() / (1 if directed else 2)
     assert forced_arcs(graph, model, moves, rules) == always
 
-    chain, per_term = (
-        chains.new_chain(values, random_state(1)),
-        np.zeros(len(theta), chains.TERM_SETTINGS),
-    )
-    chain.terms["taper"], per_term["max_deviation"] = 0.1, np.inf
-    no_probes, work = np.zeros((0, 2), np.int32), new_workspace(n, len(theta))
-    settings = chains.Settings(
-        chains.MIXTURE, chains.NO_UPDATE, 1000, 1, 100, per_term, no_probes, np.eye(1)
-    )
+    chain, settings, work = at_fixed_theta(values, n, interval=1000)
+    chain.terms["taper"] = 0.1
     numbers, seen = {y.tobytes(): k for k, y in enumerate(graphs)}, np.zeros(len(graphs))
     for _ in range(5000):
         graph, _, _ = sample(graph, model, moves, rules, chain, settings, work, 1)
@@ -98,3 +101,29 @@ def test_frequencies_match_the_exact_distribution(case):
     assert len(graphs) > 1
     assert chain.terms["dz"] == pytest.approx(dz[number], abs=1e-7)
     assert_fits(seen, weight / weight.sum(), dz, case)
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_rare_ties_across_groups_come_and_go_quickly_and_as_often_as_they_should(directed):
+    """Each node has one tie, so the networks with k ties across can be counted."""
+    n_ties, theta, draws = 400, 4.0, 1000
+    arcs, group = np.arange(2 * n_ties).reshape(-1, 2), np.repeat([0.0, 1], n_ties)
+    across = np.arange(0, n_ties + 1, 2)
+    within = (n_ties - across) / 2  # in each group
+    if directed:
+        ways = -2 * gammaln(across / 2 + 1) - 2 * gammaln(within + 1)
+    else:
+        ways = -gammaln(across + 1) - 2 * gammaln(within + 1) - 2 * within * np.log(2)
+    chances = softmax(ways - theta * across)
+    mean = chances @ across
+    sd = np.sqrt(chances @ (across - mean) ** 2)
+
+    graph = build_graph(2 * n_ties, arcs, directed)
+    moves = build_moves(graph, [], attribute_blocks([], [group], []))
+    model = build_model([Term(TERM_KINDS["Matching"], columns=(0,))], group[:, None], directed)
+    state = at_fixed_theta(np.array([theta]), 2 * n_ties, interval=4000)
+    rows = sample(graph, model, moves, Constraints(fixed=DEGREES), *state, draws + 10)[1]
+    seen = -rows[10:, 1]
+    assert np.corrcoef(seen[1:], seen[:-1])[0, 1] < 0.1
+    assert seen.mean() == pytest.approx(mean, abs=4 * sd / np.sqrt(draws))
+    assert seen.std() == pytest.approx(sd, rel=4 / np.sqrt(2 * draws))
