@@ -21,7 +21,8 @@ _NODES, _ARCS = 5000, 15_000
 def beside_statnet(folder: Path, rscript: Path) -> Iterator[Row]:
     model = statnet.MODELS["levels"]
     theirs = statnet.from_statnet(folder, model, rscript, "time")
-    config = load_config(statnet.model_file(folder, model, directed=False))
+    directed = statnet.from_statnet(folder, model, rscript, "reference")["directed"]
+    config = load_config(statnet.model_file(folder, model, directed))
     ours = np.median([second_fit(config, {}) for _ in range(5)])
     yield Row("a second fit of faux.mesa.high", float(ours), theirs, "s")
 
