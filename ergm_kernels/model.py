@@ -19,7 +19,7 @@ OUT, IN, BOTH = 1, 2, 3  # a tie's direction bits; of two modes, the first and t
 
 # What a dyad row computes from the sender's value u and the receiver's value v.
 ONE, SENDER, RECEIVER, PRODUCT, MATCH, MISMATCH, DISTANCE = range(7)
-# Rarer ones, kept out of the accept loop's own code. u′ and v′ are of the row's second column.
+# Rarer ones. u′ and v′ are of the row's second column.
 SUM, SIGN, EXCESS, SHORTFALL = range(7, 11)  # u + v; and sign, max(·, 0) and max(−·, 0) of u − v
 SELF, BOTH_MATCH, CROSS, CROSS_EITHER_WAY = range(11, 15)  # [i = j]; CROSS is u v′
 GREAT_CIRCLE, LOG_GREAT_CIRCLE, EUCLIDEAN = range(15, 18)

@@ -52,6 +52,24 @@ def write_model(folder, terms=TERMS, n_nodes=60, arcs=None, columns=None, **sect
     return folder / "model.toml"
 
 
+def earlier_wave(arcs):
+    """Two thirds of the arcs, and about a third as many others."""
+    others = random_arcs(n_nodes := arcs.max() + 1, len(arcs) / n_nodes / 3, seed=2)
+    return np.unique(
+        np.r_[arcs[np.random.default_rng(1).random(len(arcs)) < 2 / 3], others], axis=0
+    )
+
+
+def write_series(folder, terms, n_nodes, arcs, earlier, network=None, **sections):
+    """Write a model of two waves, of which `arcs` are the second."""
+    network = {"edges": ["earlier.csv", "edges.csv"]} | (network or {})
+    model = write_model(folder, terms, n_nodes, arcs, network=network, **sections)
+    np.savetxt(
+        model.parent / "earlier.csv", earlier, "%d", ",", header="source,target", comments=""
+    )
+    return model
+
+
 def text_of(file):
     """All that another process has written to it so far."""
     return os.pread(file.fileno(), os.fstat(file.fileno()).st_size, 0).decode()

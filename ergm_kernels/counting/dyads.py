@@ -3,7 +3,7 @@
 import numpy as np
 
 from ergm_kernels import model as ops
-from ergm_kernels.compiling.jit import inline, inner, int64
+from ergm_kernels.compiling.jit import inline, int64
 from ergm_kernels.model import Model
 
 EARTH_RADIUS = 6371.0  # km
@@ -41,7 +41,7 @@ def _common_value(model: Model, row: np.void, i: int, j: int) -> float:
     return 0.0 if np.isnan(value) else value
 
 
-@inner
+@inline
 def _product(model: Model, first: int, count: int, i: int, j: int) -> float:
     total, earlier = 1.0, 0.0
     for place in range(first, first + count):
@@ -81,7 +81,7 @@ def _factor_value(model: Model, row: np.void, i: int, j: int) -> float:
     return gap**number if gap > 0 else 0.0
 
 
-@inner
+@inline
 def _rarer_value(
     attributes: np.ndarray, starts: np.ndarray, items: np.ndarray, row: np.void, i: int, j: int
 ) -> float:

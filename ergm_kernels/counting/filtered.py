@@ -21,7 +21,7 @@ from ergm_kernels.model import (
 )
 
 
-@inner
+@inline
 def _seen(model: Model, row: np.void, node: int, other: int, direction: int) -> int:
     """Those of the `direction` bits, from `node` to `other`, that pass the filter."""
     seen = OUT if direction & OUT and dyad_value(model, row, node, other) else 0

@@ -44,7 +44,7 @@ class Constraints(NamedTuple):
 pass_by_reference(Constraints)
 
 
-@inner
+@inline
 def last_not_above(ascending: np.ndarray, value: float) -> int:
     """The index of the last entry that is not above `value`, or 0 if there is none."""
     low, length = 0, len(ascending)
@@ -64,7 +64,7 @@ def is_unobserved(graph: Graph, rules: Constraints, i: int, j: int) -> bool:
     return len(listed) > 0 and listed[last_not_above(listed, key)] == key
 
 
-@inner
+@inline
 def _levels_are_open(graph: Graph, i: int, j: int) -> bool:
     """`FreePairs.holds`, for one arc."""
     is_open = graph.open_levels[graph.levels[i], graph.levels[j]]
@@ -125,7 +125,7 @@ def may_toggle_reverse_too(graph: Graph, rules: Constraints, i: int, j: int, tie
     return _is_free_in_model(graph, rules, j, i) and may_toggle(graph, rules, j, i, tie ^ IN)
 
 
-@inner
+@inline
 def _is_last_link_inwards(graph: Graph, i: int, j: int) -> bool:
     """Whether this tie is all that brought one of its ends into the snowball sample."""
     inward, outward = (i, j) if graph.nodes[i].wave < graph.nodes[j].wave else (j, i)

@@ -418,7 +418,7 @@ def _flip_bits(graph: Graph, node: int, neighbour: int, direction: int) -> None:
         graph.bits[row, 1, word] ^= (direction >> 1) << (neighbour & 63)
 
 
-@inner
+@inline
 def _move_to_end(graph: Graph, node: int, source: np.ndarray, start: int) -> None:
     """Give a node's list, which lies in `source`, a new place with room to grow."""
     header, row = graph.header[0], graph.nodes[node]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.compiling.jit import inline, inner, int64, kernel, uint64
+from ergm_kernels.compiling.jit import inline, int64, kernel, uint64
 from ergm_kernels.compiling.references import pass_by_reference
 from ergm_kernels.counting.partners import Workspace, marked_position, near_and_far, open_pair
 from ergm_kernels.graphs.constraints import last_not_above
@@ -169,7 +169,7 @@ def density(
     return total + structural * per_arc
 
 
-@inner
+@inline
 def _squares_closed(graph: Graph, work: Workspace, i: int, j: int) -> float:
     """The sum over paths i–a–b–j of 1 / (neighbours of a × neighbours of b), in an open pair."""
     near, far, _ = near_and_far(graph, i, j)

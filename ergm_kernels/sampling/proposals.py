@@ -79,7 +79,7 @@ def _draw_batch(
         _fetch_ahead(graph, model, moves, chain, work.expected, sampler)
 
 
-@inner
+@inline
 def _fetch_ahead(
     graph: Graph, model: Model, moves: Moves, chain: Chain, pairs: np.ndarray, sampler: int
 ) -> None:
@@ -109,7 +109,7 @@ def _fetch_ahead(
             prefetch(graph.nodes, entry_at(graph, position) >> 2)
 
 
-@inner
+@inline
 def _draw_absent_arc(graph: Graph, moves: Moves, rng: np.ndarray) -> tuple[int, int]:
     while graph.header[0].arcs - graph.header[0].fixed < moves.n_pairs:
         i, j = draw_pair(graph, moves, int64(UNIFORM), uniform(rng), uniform(rng), 0.0)

@@ -142,8 +142,9 @@ def _run_interval(
     )
     for t in range(len(terms)):
         slope[t] = terms[t].theta - terms[t].taper * terms[t].dz
-    is_roomy = has_room(graph)
-    while is_roomy and tally.in_block < settings.update_interval:
+    while tally.in_block < settings.update_interval:
+        if not has_room(graph):
+            return False
         tally.in_block += 1
         i, j, index = propose(graph, model, moves, chain, work, settings.sampler)
         if i < 0 or j < 0:  # NO_NODE; put this way, it spares every later test for a negative index
@@ -153,7 +154,6 @@ def _run_interval(
         if rules.fixed:
             if draw_swap(graph, moves, rules, swaps, chain.rng, i, j, index == ADD):
                 tally.accepted += _try_swap(graph, model, moves, rules, chain, swaps, work, slope)
-                is_roomy = has_room(graph)
             continue
         tie = tie_between(graph, i, j)
         present = tie & OUT != 0
@@ -174,11 +174,12 @@ def _run_interval(
             set_changes_of_both_arcs(graph, model, work, i, j, tie)
         elif not is_plain:
             set_changes(graph, model, work, i, j, tie)
+            has_partners = False
         else:
             set_local_changes(graph, model, change, i, j, tie)
             if len(model.special_rows):
                 add_special_changes(graph, model, work.scratch, change, i, j, tie)
-        if has_partners and is_plain:
+        if has_partners:
             # The taper's quadratic part can only lower the gain, so the bound leaves it out.
             bound = partner_gain_bound(graph, model, work, i, j, tie, n_common, slope, sign)
             for t in range(len(terms)):
@@ -201,8 +202,7 @@ def _run_interval(
             add_arc(graph, i, j, tie != 0)
         if both:
             _toggle_reverse(graph, i, j, present)
-        is_roomy = has_room(graph)
-    return tally.in_block >= settings.update_interval
+    return True
 
 
 @inline

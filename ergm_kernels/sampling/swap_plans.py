@@ -42,7 +42,7 @@ def _arc_across(graph: Graph, moves: Moves, rng: np.ndarray, block: int) -> tupl
     return NO_NODE, NO_NODE
 
 
-@inner
+@inline
 def _partner(
     graph: Graph, rules: Constraints, swaps: Swaps, rng: np.ndarray, node: int, direction: int
 ) -> int:

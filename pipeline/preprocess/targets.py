@@ -14,11 +14,13 @@ from ergm_kernels.counting.changes import change_statistics
 from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.counting.statistics import statistics
 from ergm_kernels.graphs.graph import arcs_of, sample_of_arcs, sorted_arcs, with_bits_if_useful
+from ergm_kernels.model import ONE
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling import chain as kernels
 from ergm_kernels.sampling.mixture import count_free_pairs, fitted_moves
 from ergm_kernels.sampling.moves import draw_pairs
 from ergm_kernels.sampling.sampler import sample
+from ergm_kernels.terms.forms import Dyad
 from pipeline.errors import InputError, NoEstimateError, did_you_mean
 from pipeline.preprocess.model.dyad_scores import FORBIDDING
 from pipeline.preprocess.model.existence import is_never_negative
@@ -161,7 +163,7 @@ class _Search:
             said = f"model.target_stats: the target of {term.label} is {target:,.10g}, but"
             if counts and target < 0:
                 raise NoEstimateError(f"{said} that statistic is never negative.")
-            if not term.counts_arcs or term.within or np.isnan(target):
+            if term.kind.rows != (Dyad(ONE),) or term.within or np.isnan(target):
                 continue
             if not 0 < target < pairs:
                 raise NoEstimateError(

@@ -1,5 +1,7 @@
 """Chains on one fold, against the exact distribution of that fold given the rest."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -28,7 +30,7 @@ from tests.kernels.test_exact_distribution import (
     is_allowed,
     kernel_inputs,
 )
-from tests.networks import random_arcs, write_model
+from tests.networks import earlier_wave, random_arcs, write_model, write_series
 from tests.recount import matrix, possible_ties, recount
 
 LARGER = [
@@ -123,9 +125,13 @@ def test_colours_are_equally_common_and_folds_nest():
     assert (fold_of(1000, 2, 4, 3).colours != coarse.colours).mean() > 0.7
 
 
-def stored_network(tmp_path, n_nodes):
+def stored_network(tmp_path, n_nodes, is_series=False):
     terms = ["Arc", "Reciprocity", "AltKTrianglesT", "AltTwoPathsT", "AltInStars", "Diff(age)"]
-    problem, _ = problem_of(write_model(tmp_path, terms, n_nodes, random_arcs(n_nodes, 6)))
+    if is_series:
+        terms += ["Form(~AltTwoPathsT)", "Persist(~Arc)", "Change(~AltKTrianglesT)"]
+    arcs = random_arcs(n_nodes, 6)
+    write = partial(write_series, earlier=earlier_wave(arcs)) if is_series else write_model
+    problem, _ = problem_of(write(tmp_path, terms, n_nodes, arcs))
     start, moves, _ = find_start(problem, problem.ties.graph())
     prepared = Prepared(problem.model, moves, problem.rules, start)
     theta = (start.theta + np.eye(len(terms))[0]).tolist()  # so that the lists outgrow their room
@@ -136,13 +142,16 @@ def stored_network(tmp_path, n_nodes):
     return store, stages
 
 
-@pytest.mark.parametrize("n_nodes", [60, 5000])  # with bits, and without
+@pytest.mark.parametrize(
+    ("n_nodes", "is_series"),
+    [(60, False), (5000, False), (60, True)],  # the small ones have bits
+)
 @pytest.mark.parametrize("least_mapped", [0, 10**9])
 def test_a_checkpoint_of_the_fold_alone_changes_no_draw(
-    tmp_path, monkeypatch, n_nodes, least_mapped
+    tmp_path, monkeypatch, n_nodes, is_series, least_mapped
 ):
     monkeypatch.setattr(arrays, "LEAST_MAPPED", least_mapped)
-    store, stages = stored_network(tmp_path, n_nodes)
+    store, stages = stored_network(tmp_path, n_nodes, is_series)
 
     def runner(checkpoint=None):
         return runner_on_fold(store, 1, FoldChain(3, 1), stages[0].theta, checkpoint)
@@ -155,9 +164,12 @@ def test_a_checkpoint_of_the_fold_alone_changes_no_draw(
     assert np.array_equal(np.concatenate(parts), unbroken)
 
 
-@pytest.mark.parametrize(("n_folds", "stays_shared"), [(1024, True), (16, False)])
-def test_shared_lists_change_no_draw(tmp_path, monkeypatch, n_folds, stays_shared):
-    store, stages = stored_network(tmp_path, 5000)
+@pytest.mark.parametrize(
+    ("n_folds", "stays_shared", "is_series"),
+    [(1024, True, False), (16, False, False), (1024, True, True)],
+)
+def test_shared_lists_change_no_draw(tmp_path, monkeypatch, n_folds, stays_shared, is_series):
+    store, stages = stored_network(tmp_path, 5000, is_series)
     observed, stored = store.graph(), store.prepared_file.read_bytes()
     own = runner_on_fold(store, 1, FoldChain(n_folds, 1), stages[0].theta)
     monkeypatch.setattr(arrays, "LEAST_MAPPED", 0)

@@ -100,15 +100,6 @@ class ModelTerm:
         return all(isinstance(row, Dyad) for row in self.kind.rows)
 
     @property
-    def is_uniform(self) -> bool:
-        """Whether its rows are counted as they stand, on the sampled graph and in every network."""
-        return self.layer == SAMPLED and (self.weights is None or bool((self.weights == 1).all()))
-
-    @property
-    def counts_arcs(self) -> bool:
-        return self.kind.rows == (Dyad(ops.ONE),) and self.is_uniform
-
-    @property
     def canonical(self) -> str:
         """A name that every spelling of this term shares."""
         arguments = [a._replace(column=a.column.casefold()).spelled for a in self.attributes]

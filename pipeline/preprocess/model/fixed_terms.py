@@ -83,7 +83,8 @@ def without_hopeless_terms(problem: Problem) -> tuple[Problem, list[str]]:
 
 
 def _is_held(term: ModelTerm, problem: Problem) -> bool:
-    if term.layer != SAMPLED or (problem.rules.fixed == EDGES and not term.is_uniform):
+    varies = term.weights is not None and np.ptp(term.weights) > 0
+    if term.layer != SAMPLED or (problem.rules.fixed == EDGES and varies):
         return False
     if problem.rules.fixed == DEGREES:
         return all(_follows_from_degrees(row, term, problem) for row in term.kind.rows)

@@ -11,11 +11,12 @@ from ergm_kernels.counting.statistics import statistics, two_paths_walked
 from ergm_kernels.graphs.constraints import DEGREES, Constraints
 from ergm_kernels.graphs.folds import Fold
 from ergm_kernels.graphs.graph import IN, NON_RESPONDENT, OUT, Graph, arcs_of, sample_of_arcs
-from ergm_kernels.model import Model
+from ergm_kernels.model import ONE, Model
 from ergm_kernels.sampling.mixture import fitted_moves
 from ergm_kernels.sampling.moves import Moves
 from ergm_kernels.sampling.swap_survey import forced_arcs
 from ergm_kernels.terms.curved import linearised
+from ergm_kernels.terms.forms import Dyad
 from pipeline.preprocess.formula.remedies import weighted_forms
 from pipeline.preprocess.model import existence
 from pipeline.preprocess.model.degree_test import closure_terms, degree_test
@@ -57,7 +58,7 @@ class Start(NamedTuple):
     events: np.ndarray
     probes: np.ndarray  # observed arcs, by which to tell how many are left
     n_arcs: int  # that may change
-    arc_term: int  # the estimated term that counts arcs, or -1
+    arc_term: int  # the first estimated term that counts arcs, within any operator; or -1
     # A folder of format 1 lacks the rest.
     cost: float = LEAST_COST  # of a proposal, in about microseconds; from the network alone
     has_partners: bool = False  # some term counts two-paths, triangles or the like
@@ -181,7 +182,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
     own = information.diagonal()  # for arcs so alike that their taper would freeze a chain
 
     spread = partial(_spread, estimated)
-    counts_arcs = [term.counts_arcs and term.fixed is None for term in problem.terms]
+    counts_arcs = [term.kind.rows == (Dyad(ONE),) and term.fixed is None for term in problem.terms]
     model, two_paths = problem.model, two_paths_walked(graph, arcs[:_ARCS_PROBED])
     start = Start(
         theta=spread(theta, np.maximum(problem.fixed, FORBIDDING)),
