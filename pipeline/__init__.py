@@ -12,6 +12,7 @@ from pipeline.version import __version__ as __version__
 if TYPE_CHECKING:
     from pipeline.interface.api.comparing import compare, compare_effects
     from pipeline.interface.api.fitting import fit
+    from pipeline.interface.api.meta_analysis import MetaAnalysis, meta
     from pipeline.interface.api.result import Result, load
     from pipeline.interface.api.summarising import summary
     from pipeline.interface.api.tables import table
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ClusterError",
     "InputError",
+    "MetaAnalysis",
     "NoEstimateError",
     "PipelineError",
     "Result",
@@ -27,12 +29,14 @@ __all__ = [
     "compare_effects",
     "fit",
     "load",
+    "meta",
     "summary",
     "table",
 ]
 
 _MODULES = {"fit": "fitting", "load": "result", "Result": "result", "table": "tables"}
 _MODULES |= dict.fromkeys(("compare", "compare_effects"), "comparing") | {"summary": "summarising"}
+_MODULES |= dict.fromkeys(("meta", "MetaAnalysis"), "meta_analysis")
 
 if not TYPE_CHECKING:  # or a type checker would accept any name
 

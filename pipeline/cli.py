@@ -59,6 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
     on_model("describe", "summarise the network before any fit")
     on_model("simulate", "draw networks from given parameters, or from a run's folder", True)
     on_model("study", "simulate networks, fit each, and tabulate bias and coverage", True)
+    on_model("meta", "fit each network of a sample by itself, and pool the estimates", True)
     status = on_run("status", "show how far a run has come, and its estimates so far")
     status.add_argument("--json", action="store_true", help="print one JSON object")
     gof = with_changes(on_run("gof", "compare networks simulated from a fit with the observed one"))

@@ -19,7 +19,7 @@ class Caveat(NamedTuple):
 
 
 # By the verdict, and by the kind of standard error.
-_OF_THE_METHOD = (
+OF_THE_METHOD = (
     Caveat(
         "tapered",
         "†",
@@ -76,7 +76,7 @@ TARGETS = Caveat(
 
 def caveats_of(result: Json) -> list[Caveat]:
     """List them for the contents of a result.json."""
-    found = [one for one in _OF_THE_METHOD if one.name in (result["verdict"], result["se_method"])]
+    found = [one for one in OF_THE_METHOD if one.name in (result["verdict"], result["se_method"])]
     if not result["finished"]:
         found.append(UNFINISHED)
     if result["network"].get("target_stats"):
@@ -92,6 +92,12 @@ def caveats_of(result: Json) -> list[Caveat]:
             "would not if the model were true."
         )
         found.append(Caveat("by_arc", "~", sentence, terms=terms))
+    return [*found, *_of_sample(result), *caveats_of_data(result)]
+
+
+def caveats_of_data(result: Json) -> list[Caveat]:
+    """List those that a meta-analysis can have too."""
+    found, network = [], result["network"]
     if (test := result["degree_test"]) and test["terms"]:
         p = "p < 0.001" if test["p"] < 0.001 else f"p = {test['p']:.3f}"
         sentence = (
@@ -99,14 +105,13 @@ def caveats_of(result: Json) -> list[Caveat]:
             f"closure in {listing(test['terms'])}."
         )
         found.append(Caveat("hubs", "@", sentence, terms=test["terms"]))
-    found += _of_sample(result)
-    if note := missing_values_note(result["network"]):
-        if result["network"].get("held_nodes"):
+    if note := missing_values_note(network):
+        if network.get("held_nodes"):
             advice = "Compare AIC, BIC and AUC only between fits that hold the same nodes."
             found.append(Caveat("held_nodes", "#", note, f"{note} {advice}"))
         else:
             found.append(Caveat("missing_as_zero", "+", note))
-    if note := unknown_past_note(result["network"]):
+    if note := unknown_past_note(network):
         found.append(Caveat("unknown_past", "=", note))
     return found
 

@@ -53,6 +53,7 @@ HARMLESS = {
     "study": _ALWAYS
     | _keys("simulate", "networks burn_in interval chains max_time allow_far format")
     | {"study.variants", "gof"},
+    "meta": _ALWAYS | {"simulate", "study", "gof"},
     # `gof` can change only [gof] and [cluster], and keeps each seed's chains apart.
     "gof": {*Config.model_fields} - {"gof"} | _keys("gof", "networks max_time seed last_networks"),
 }
@@ -100,6 +101,10 @@ def simulation_identity(config: Config) -> dict[str, Any]:
 
 def study_identity(config: Config) -> dict[str, Any]:
     return settings_that_count(config, HARMLESS["study"]) | _seed_and_method(config)
+
+
+def meta_identity(config: Config) -> dict[str, Any]:
+    return settings_that_count(config, HARMLESS["meta"]) | _seed_and_method(config)
 
 
 def gof_identity(config: Config) -> dict[str, Any]:

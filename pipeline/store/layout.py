@@ -29,9 +29,12 @@ SIMULATION = (
     "statistics.csv",
 )
 STUDY = ("study.csv", "study_fits.csv", "study_figures/design_#.svg")
+META = ("meta.json", "meta.csv", "meta_fits.csv", "meta.html", "meta_figures/forest-#.svg")
 
 # Any of these may be a link to another disk.
+FOLDERS: tuple[str, ...]
 FOLDERS = ("work", "traces.zarr", "figures", "gof", "description", "networks", "study_figures")
+FOLDERS += ("meta_figures",)
 
 # The groups of traces.zarr that are written with the result.
 VIEWS = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from pipeline.errors import InputError
 from pipeline.interface.report import plots
 from pipeline.interface.report.canvas import Sheet, drawing
+from pipeline.interface.report.meta_page import forest_plots
 from pipeline.store.folder import RunFolder
 
 Json = Mapping[str, Any]
@@ -44,6 +45,12 @@ def of_gof(folder: RunFolder, result: Json) -> Figures:
     with drawing():
         drawn = plots.gof_plots(gof) if gof else []
         return _figures(drawn, "No networks have been compared with this fit. Call gof() first.")
+
+
+def of_meta(meta: Json) -> Figures:
+    with drawing():
+        found = _figures(forest_plots(meta), "")
+    return Figures(zip((row["term"] for row in meta["estimates"]), found.values(), strict=True))
 
 
 def _figures(drawn: list[plots.Plot], if_none: str) -> Figures:

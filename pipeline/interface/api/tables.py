@@ -5,9 +5,12 @@ import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
 
 from pipeline.errors import InputError, did_you_mean
+from pipeline.interface.api.meta_analysis import MetaAnalysis
 from pipeline.interface.api.result import Result
 from pipeline.interface.api.text import (
     Html,
@@ -22,8 +25,10 @@ from pipeline.interface.api.text import (
 from pipeline.interface.table import criteria_facts, figure, stars
 from pipeline.store.caveats import Caveat, caveats_of, earns_stars
 from pipeline.store.csv_files import safe_text
+from pipeline.store.meta import caveats_of_meta
 from pipeline.words import listing, node_unit
 
+Fitted = Result | MetaAnalysis
 _LEGEND = "Standard errors in brackets. * p < 0.05, ** p < 0.01, *** p < 0.001."
 _OTHER_FOLDS = (
     "These fits are not on the same number of folds, which can itself change an estimate."
@@ -44,10 +49,10 @@ class _Cell(NamedTuple):
 class _Column:
     name: str
     cells: dict[str, _Cell]  # by the term's label
+    rows: dict[str, str]  # the label of each term, by the fit's own name for it
     facts: dict[str, str | int]
     caveats: list[Caveat]
-    result: Result
-    rows: dict[str, str]  # the label of each term, by the fit's own name for it
+    result: Result | None  # None for a meta-analysis
 
     @property
     def marks(self) -> str:
@@ -55,7 +60,7 @@ class _Column:
 
 
 def table(
-    results: Result | Iterable[Result] | Mapping[str, Result],
+    results: Fitted | Iterable[Fitted] | Mapping[str, Fitted],
     format: Literal["markdown", "latex", "html", "csv"] = "markdown",
     *,
     statnet: bool = False,
@@ -68,7 +73,7 @@ def table(
     Parameters
     ----------
     results
-        The fits. The keys of a dict head their columns.
+        The fits or meta-analyses. The keys of a dict head their columns.
     format
         "markdown", "latex" (a ``tabular``), "html" (a page, which Word opens) or "csv".
     statnet
@@ -90,12 +95,20 @@ def table(
     if not isinstance(results, Mapping):
         listed = results if isinstance(results, Iterable) else [results]
         results = {f"Model {number}": result for number, result in enumerate(listed, 1)}
-    if not results or not all(isinstance(result, Result) for result in results.values()):
+    if not results or not all(isinstance(result, Fitted) for result in results.values()):
         raise InputError("table needs one or more results of fit() or load().")
+    fits = [result for result in results.values() if isinstance(result, Result)]
+    if statnet and len(fits) < len(results):
+        raise InputError("A meta-analysis cannot be restated. Give it statnet's formula instead.")
     names: dict[str, str] = {}
-    criteria = [result.details["criteria"] for result in results.values()]
+    criteria = [result.details["criteria"] for result in fits]
     with_clic = any(one and one["aic"] is None for one in criteria)
-    columns = [_column(str(k), r, statnet, names, with_clic, digits) for k, r in results.items()]
+    columns = [
+        _column(str(name), result, statnet, names, with_clic, digits)
+        if isinstance(result, Result)
+        else _pooled_column(str(name), result, names, digits)
+        for name, result in results.items()
+    ]
     # A term answers to its row's name, and to its name in any fit.
     rows = {own: row for column in columns for own, row in column.rows.items()}
     rows |= {row: row for row in names.values()}
@@ -137,20 +150,54 @@ def _column(
     with_clic: bool,
     digits: int | None,
 ) -> _Column:
-    """Make a fit's column. New terms join `names`, where all spellings share the first's name."""
-    estimates, cells, rows = result.statnet() if statnet else result.estimates, {}, {}
-    unshown = "" if result.details["se_method"] == "clustered" else "few_networks"
-    caveats = [caveat for caveat in caveats_of(result.details) if caveat.name != unshown]
-    terms = zip(result.details["terms"], result._canonical, strict=True)
-    for (own, canonical), (label, row) in zip(terms, estimates.iterrows(), strict=True):
+    details, estimates = result.details, result.statnet() if statnet else result.estimates
+    unshown = "" if details["se_method"] == "clustered" else "few_networks"
+    caveats = [caveat for caveat in caveats_of(details) if caveat.name != unshown]
+    terms = dict(zip(details["terms"], result._canonical, strict=True))
+    estimates = estimates if earns_stars(details) else estimates.assign(p=None)
+    facts = _facts_of_data(details["network"], result._identity.get("constraints.fixed"))
+    facts["Verdict"] = result.verdict.replace("_", " ")
+    if result.verdict == "composite":
+        facts["Verdict"] += f", {details['folds']} folds"
+    facts["Verdict"] = f"{facts['Verdict']}{', unfinished' * (not details['finished'])}"
+    facts |= dict(criteria_facts(details, with_clic))
+    return _Column(name, *_cells(terms, estimates, caveats, names, digits), facts, caveats, result)
+
+
+def _pooled_column(
+    name: str, meta: MetaAnalysis, names: dict[str, str], digits: int | None
+) -> _Column:
+    details, estimates, caveats = meta.details, meta.estimates, caveats_of_meta(meta.details)
+    used = [fit for fit in details["fits"] if fit["used"]]
+    counts = {"people": sum(fit["nodes"] for fit in used), "networks": len(used)}
+    counts["edges"] = sum(fit["ties"] for fit in used)
+    facts = _facts_of_data(details["network"] | counts, details["constraints"].get("fixed"))
+    facts["Verdict"] = "meta-analysis"
+    terms = {term: details["canonical"][term] for term in estimates.index}
+    return _Column(name, *_cells(terms, estimates, caveats, names, digits), facts, caveats, None)
+
+
+def _cells(
+    terms: Mapping[str, str],
+    estimates: pd.DataFrame,
+    caveats: Sequence[Caveat],
+    names: dict[str, str],
+    digits: int | None,
+) -> tuple[dict[str, _Cell], dict[str, str]]:
+    """Make a column's cells. New terms join `names`, where all spellings share the first's name."""
+    cells, rows = {}, {}
+    for (own, canonical), (label, row) in zip(terms.items(), estimates.iterrows(), strict=True):
         key, shown = canonical if label == own else label, label
         while key not in names and shown in names.values():  # statnet gives two terms one name
             shown += "'"
         rows[own] = names.setdefault(key, shown)
-        earned = stars(row["p"]) * earns_stars(result.details)
         marks = "".join(caveat.mark for caveat in caveats if own in caveat.terms)
-        cells[rows[own]] = _cell(float(row["estimate"]), float(row["se"]), digits, earned, marks)
-    network = result.details["network"]
+        figures = float(row["estimate"]), float(row["se"])
+        cells[rows[own]] = _cell(*figures, digits, stars(row["p"]), marks)
+    return cells, rows
+
+
+def _facts_of_data(network: Mapping[str, Any], fixed: str | None) -> dict[str, Any]:
     facts = {"Nodes": network.get("people", network["nodes"])}
     if "networks" in network:
         facts["Waves" if network["series"] else "Networks"] = network["networks"]
@@ -162,14 +209,9 @@ def _column(
         facts[title] = held if network["held_exactly"] else f"{held:,} (approximate)"
     elif n_missing := sum(network["missing"].values()):
         facts["Missing values counted 0"] = n_missing
-    if fixed := result._identity.get("constraints.fixed"):
+    if fixed:
         facts["Conditional on"] = _FIXED.get(fixed, fixed)
-    facts["Verdict"] = result.verdict.replace("_", " ")
-    if result.verdict == "composite":
-        facts["Verdict"] += f", {result.details['folds']} folds"
-    facts["Verdict"] = f"{facts['Verdict']}{', unfinished' * (not result.details['finished'])}"
-    facts |= dict(criteria_facts(result.details, with_clic))
-    return _Column(name, cells, facts, caveats, result, rows)
+    return facts
 
 
 def _notes(columns: Sequence[_Column]) -> list[str]:
@@ -192,7 +234,7 @@ def _footnote(caveat: Caveat) -> str:
 
 
 def _of_them_all(columns: Sequence[_Column]) -> list[str]:
-    fits = [column.result for column in columns]
+    fits = [column.result for column in columns if column.result]
     judged = [fit for fit in fits if fit.details["criteria"]]
     notes = [_OTHER_FOLDS] * (len({fit.details["folds"] for fit in fits}) > 1)
     return notes + [_OTHER_DATA] * any(judged[0]._other_data(fit) for fit in judged[1:])

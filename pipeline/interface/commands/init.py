@@ -9,7 +9,8 @@ from pipeline.errors import InputError, StorageError
 from pipeline.words import counted, printable
 
 # pyproject.toml puts these into the wheel, under pipeline/starter/.
-STARTER_FOLDERS = ("examples/karate", "examples/school", "examples/paper", "jobs")
+_EXAMPLES = ("karate", "school", "villages", "paper")
+STARTER_FOLDERS = (*(f"examples/{name}" for name in _EXAMPLES), "jobs")
 
 
 def starter_files() -> dict[Path, Path]:

@@ -6,6 +6,7 @@ from typing import Any
 from pipeline.config.estimation import EstimationSettings, PaperSettings
 from pipeline.interface.table import sample_notes
 from pipeline.store.caveats import caveats_of
+from pipeline.store.meta import caveats_of_meta
 from pipeline.store.sample import by_term
 from pipeline.words import counted, listing, ties_in
 
@@ -35,6 +36,8 @@ _REFERENCES = {
     "importance sampling to bridge sampling to path sampling. Statistical Science 13(2), 163–185.",
     "Handcock and Gile 2010": "Handcock MS, Gile KJ (2010). Modeling social networks from sampled "
     "data. Annals of Applied Statistics 4(1), 5–25.",
+    "Knapp and Hartung 2003": "Knapp G, Hartung J (2003). Improved tests for a random effects "
+    "meta-regression with a single covariate. Statistics in Medicine 22(17), 2693–2710.",
     "Stivala et al. 2020": "Stivala A, Robins G, Lomi A (2020). Exponential random graph model "
     "parameter estimation for very large directed networks. PLOS ONE 15(1), e0227804. "
     "doi:10.1371/journal.pone.0227804.",
@@ -81,8 +84,11 @@ def methods_paragraph(
     """Write the methods for a paper. `phases` are those that a chain or side run has begun."""
     chains = result["chains"]
     used = sum(chain["status"] == "used" for chain in chains)
-    sentences = [_model(result), *_conditions(result, constraints)]
     is_regression = result["route"] == "regression"
+    fixed = {row["term"]: row["estimate"] for row in result["estimates"] if row["se"] is None}
+    sentences = [_model(result), *_of_several(result["network"])]
+    sentences += _conditions(result["network"], constraints, fixed)
+    sentences += _unobserved(result["network"], is_imputed=not is_regression)
     if is_regression or result["folds"] is None:
         sentences.append(_BY_REGRESSION if is_regression else _pseudolikelihood(result))
         if any(row["mc_se"] for row in result["estimates"]):
@@ -135,6 +141,20 @@ def methods_paragraph(
     return " ".join(sentences)
 
 
+def meta_methods(meta: Mapping[str, Any]) -> str:
+    sentences = [
+        f"An exponential random graph model with the terms {listing(meta['terms'])} was fitted to "
+        f"each of {len(meta['fits']):,} {kind_of(meta['network'])} networks by itself, with "
+        f"ergm-pipeline {meta['version']} (seed {meta['seed']}).",
+        *_conditions(meta["network"], meta["constraints"], meta["fixed"]),
+        *_unobserved(meta["network"]),
+        "Each term's estimates were pooled by a random-effects meta-analysis. The variance between "
+        "networks is by restricted maximum likelihood, and the mean's standard error is adjusted "
+        "for having estimated it (Knapp and Hartung 2003), though never downwards.",
+    ]
+    return " ".join([*sentences, *(caveat.sentence for caveat in caveats_of_meta(meta))])
+
+
 def references_in(paragraph: str) -> list[str]:
     return [reference for words, reference in _REFERENCES.items() if words in paragraph]
 
@@ -163,11 +183,13 @@ def _model(result: Mapping[str, Any]) -> str:
     )
 
 
-def _conditions(result: Mapping[str, Any], constraints: Mapping[str, Any]) -> list[str]:
+def _conditions(
+    network: Mapping[str, Any], constraints: Mapping[str, Any], fixed: Mapping[str, Any]
+) -> list[str]:
     limits = [
         words.format(value)
         for words, value in (
-            ("degrees of at most {:,}", result["network"]["degree_bound"]),
+            ("degrees of at most {:,}", network["degree_bound"]),
             ("in-degrees of at most {:,}", constraints.get("max_in_degree")),
             ("out-degrees of at most {:,}", constraints.get("max_out_degree")),
             ("no mutual ties", constraints.get("mutual") is False),
@@ -179,19 +201,16 @@ def _conditions(result: Mapping[str, Any], constraints: Mapping[str, Any]) -> li
         )
         if value
     ]
-    fixed = [
-        f"{row['term']} was fixed at {float(row['estimate']):g}."
-        for row in result["estimates"]
-        if row["se"] is None
-    ]
-    is_imputed = result["route"] != "regression"
+    held = [f"{term} was fixed at {float(value):g}." for term, value in fixed.items()]
+    return [f"The model is conditional on {listing(limits)}."] * bool(limits) + held
+
+
+def _unobserved(network: Mapping[str, Any], is_imputed: bool = False) -> list[str]:
     how = "imputed by a second chain beside each" if is_imputed else "summed over"
-    missing = [
+    return [
         f"Unobserved pairs were taken as missing at random, and {how}, so that the likelihood is "
         "that of the observed pairs (Handcock and Gile 2010)."
-    ] * ("non_respondents" in result["network"])
-    conditional = [f"The model is conditional on {listing(limits)}."] * bool(limits)
-    return _of_several(result["network"]) + conditional + fixed + missing
+    ] * ("non_respondents" in network)
 
 
 def _of_several(network: Mapping[str, Any]) -> list[str]:

@@ -51,11 +51,11 @@ def write_report(root: Path) -> Path:
     of_the_fit = None if gof and "theta" in gof else gof
     methods = methods_paragraph(result, settings, constraints, _phases_begun(state), of_the_fit)
     with drawing():
-        intervals = _pictures(plots.interval_plots(result))
-        by_folds = _pictures(plots.by_folds_plots(result))
-        traces = _pictures(plots.trace_plots(result, state, rows))
+        intervals = pictures_of(plots.interval_plots(result))
+        by_folds = pictures_of(plots.by_folds_plots(result))
+        traces = pictures_of(plots.trace_plots(result, state, rows))
         gof_parts = _gof_parts(gof) if gof else {"pictures": []}
-    page = _template().render(
+    page = template("page.html.jinja").render(
         name=folder.root.name,
         result=result,
         meaning=meaning_of(result),
@@ -94,7 +94,7 @@ def write_report(root: Path) -> Path:
 
 
 @cache
-def _template() -> Any:
+def template(name: str) -> Any:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -103,7 +103,7 @@ def _template() -> Any:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    return environment.get_template("page.html.jinja")
+    return environment.get_template(name)
 
 
 def _phases_begun(state: SavedState) -> set[str]:
@@ -117,7 +117,7 @@ def _phases_begun(state: SavedState) -> set[str]:
     }
 
 
-def _pictures(drawn: list[plots.Plot]) -> list[Picture]:
+def pictures_of(drawn: list[plots.Plot]) -> list[Picture]:
     return [Picture(name, description, as_svg(axes)) for name, description, axes in drawn]
 
 
@@ -126,7 +126,7 @@ def _gof_parts(gof: Json) -> dict[str, Any]:
         return {"pictures": [], "tables": []}
     groups, singles = plots.gof_groups(gof)
     return {
-        "pictures": _pictures(plots.gof_plots(gof)),
+        "pictures": pictures_of(plots.gof_plots(gof)),
         "sampled": [title_of(s) for s, rows in groups.items() if any(r["sampled"] for r in rows)],
         "networks": (each := gof.get("by_network")) and networks_table(each["networks"]),
         "judgements": tables.judgements_table(gof),

@@ -96,7 +96,7 @@ def sample_of(
     rows = [row for row, free in zip(result["estimates"], start.estimated, strict=True) if free]
     tests = [{"term": rows[t]["term"]} | test for t, test in tests_of_variation(seen).items()]
     sample = nothing | {"variation": tests, "draws": len(found)}
-    if subject.fold:
+    if subject.fold or (result["route"] == "regression" and not start.unobserved):
         pseudo = Pseudo.of(files, result, folder.read_state().pseudolikelihood)
         scores = simulation.once("score-networks", partial(_on_pairs, pseudo, subject.network_of))
     elif "imputed" in drawn:
@@ -113,7 +113,7 @@ def sample_of(
 
 
 def _on_pairs(pseudo: Pseudo, network_of: np.ndarray) -> Scores | None:
-    """A fit on folds errs nearly as the pseudo-likelihood's maximum does."""
+    """Take the pseudo-likelihood's scores, which are nearly those of a fit on folds too."""
     start = pseudo.start
     if start.swaps or start.unobserved or not (found := pseudo.maximum()).exists:
         return None

@@ -65,8 +65,9 @@ def overall_test(verdicts: Sequence[dict[str, Any]]) -> dict[str, Any]:
 def note_on(verdicts: Sequence[dict[str, Any]]) -> str:
     poor = [one["network"] for one in verdicts if one["fit"] == "poor"]
     doubtful = sum(one["fit"] == "doubtful" for one in verdicts)
+    named = f" ({some_of(poor)})" * bool(poor)
     return (
         f"Each draw holds all {counted(len(verdicts), 'network')}, and no pair across two of them "
-        f"counts. Taken one by one, the fit is poor in {some_of(poor) or 'none'}, and doubtful in "
-        f"{doubtful:,}; chance would mark up to one in twenty."
+        f"counts. Taken one by one, the fit is poor in {len(poor):,}{named}. It is doubtful in "
+        f"{doubtful:,}, as it may be in one in twenty by chance."
     )

@@ -90,7 +90,7 @@ def open_batch(
     identity: Mapping[str, Any],
     fresh: bool,
     outputs: Sequence[str],
-    data: Sequence[Path],
+    data: Sequence[Path] | None,
 ) -> Iterator[Batch]:
     """Lock the folder, and keep its earlier results if they are of the same `identity`."""
     folder, identity = RunFolder(out), plain(identity)

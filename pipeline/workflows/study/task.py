@@ -1,4 +1,4 @@
-"""The task that simulates one network and fits it."""
+"""The tasks that fit one network, which may first be simulated."""
 
 import time
 from collections.abc import Sequence
@@ -31,15 +31,23 @@ def study_one(
         return {"outcome": "exploded", "reason": str(error)}
     result = {"ties": len(drawn.arcs), "stationary": drawn.stationary}
     problem = Problem(terms, design.ties, design.model, design.rules).as_observed(drawn.arcs)
+    return result | fit_one(problem, settings, stream) | {"seconds": time.thread_time() - began}
+
+
+def fit_one(
+    problem: Problem, settings: EstimationSettings, stream: Sequence[int]
+) -> dict[str, Any]:
+    """Fit a network in memory. The outcome is a verdict or "no_estimate"."""
     seed = int(np.random.SeedSequence(stream).generate_state(1)[0])
     try:
-        fit, _ = fit_in_memory(problem, settings.model_copy(update={"seed": seed}))
+        fit, drawn = fit_in_memory(problem, settings.model_copy(update={"seed": seed}))
     except NoEstimateError as error:
-        return result | {"outcome": "no_estimate", "reason": str(error).partition("\n")[0]}
-    return result | {
+        return {"outcome": "no_estimate", "reason": str(error).partition("\n")[0]}
+    return {
         "outcome": fit.verdict,
         "reason": " ".join(fit.reasons[:1]),
         "estimate": fit.estimate,
         "se": np.sqrt(fit.covariance.diagonal()),
-        "seconds": time.thread_time() - began,
+        "se_method": fit.se_method,
+        "degree_p": drawn.start.degree_p,
     }

@@ -86,6 +86,13 @@ def test_from_data_to_a_table(tmp_path):
     assert_is_excerpt(headline, printed)
 
 
+def test_a_sample_of_networks(tmp_path):
+    printed = follow("docs/samples.md", tmp_path)
+    assert "The networks differ in edges" in printed
+    for name in ("report.html", "meta.html", "meta_figures/forest-4.svg"):
+        assert (tmp_path / "survey" / "villages" / name).is_file()
+
+
 def test_from_a_laptop_to_slurm(slurm, tmp_path):
     follow("docs/tutorial-slurm.md", tmp_path)
     (log,) = (tmp_path / "on-slurm").glob("ergm-driver-*.log")

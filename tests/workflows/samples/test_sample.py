@@ -75,15 +75,16 @@ def test_the_clustered_fit_uses_them_everywhere(fit):
 
 
 @pytest.mark.usefixtures("_no_report")
-def test_the_pseudolikelihoods_clustered_errors_are_exact(client):
-    found = fitted(client, estimation={"method": "mple"}).estimates["clustered_se"]
+def test_a_regressions_clustered_errors_are_exact(client):
+    found = fitted(client, estimation={"closed_form": True}).estimates["clustered_se"]
     assert found.to_numpy() == pytest.approx(clustered_errors(PAIRS), rel=1e-4)
 
 
 @pytest.mark.usefixtures("_no_report")
 def test_unobserved_pairs_add_nothing_to_the_scores(client):
     hidden = (PAIRS["room"] == DENSE) & (PAIRS["target"] > 8) | (PAIRS["source"] == 0)
-    fit = fitted(client, PAIRS[~hidden], unobserved=PAIRS.loc[hidden, ["room", "source", "target"]])
+    unobserved = PAIRS.loc[hidden, ["room", "source", "target"]]
+    fit = fitted(client, PAIRS[~hidden], estimation={"closed_form": True}, unobserved=unobserved)
     found = fit.estimates["clustered_se"].to_numpy()
     assert found == pytest.approx(clustered_errors(PAIRS[~hidden]), rel=1.5 * NOISE)
 
@@ -99,7 +100,7 @@ def test_residuals_are_those_of_sums_of_independent_ties(residuals):
 
 
 def test_the_report_and_the_files_name_the_odd_network(fit, residuals):
-    assert f"the fit is poor in {DENSE}, and" in (fit.folder / "report.html").read_text()
+    assert f"the fit is poor in 1 ({DENSE})." in (fit.folder / "report.html").read_text()
     assert "residuals" in fit.plot_gof()
     written = pd.read_csv(fit.folder / "gof_networks.csv")
     assert written["network"].unique().tolist() == ["'=A1", *NAMES[1:]]
