@@ -81,7 +81,13 @@ def _sums(prepared: Prepared, graph: Graph, tried: list[np.ndarray]) -> list[Sum
     kinds = kinds_of_dyads(graph, model, rules)
     sample = DyadSample(graph, model, moves, rules, 0, np.inf, False, start.unobserved > 0, kinds)
     return [
-        summed((part() for part in sample.parts()), theta, start.estimated, len(graph.nodes))
+        summed(
+            (part() for part in sample.parts()),
+            theta,
+            start.estimated,
+            len(graph.nodes),
+            start.person_of,
+        )
         for theta in tried
     ]
 

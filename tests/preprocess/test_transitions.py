@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -13,6 +14,7 @@ from pipeline.errors import InputError
 from pipeline.interface.api.inputs import Data, configured
 from pipeline.preprocess.graph import problem_task
 from pipeline.workflows.fit.rounds import fit_in_memory
+from tests.fits import regression
 from tests.references import ROOT
 
 SERIES = ROOT / "tests" / "statnet" / "series"
@@ -33,6 +35,20 @@ def test_the_pseudolikelihood_is_btergms(model):
     problem, _, config = of_files(model["formula"], kind, joiners="drop")
     fit = fit_in_memory(problem, config.estimation)[0]
     assert fit.estimate == pytest.approx(model["estimates"], abs=1e-5)
+
+
+def test_a_persons_waves_count_together_in_the_sandwich():
+    graph, terms = nx.gnp_random_graph(20, 0.25, 1), "edges + kstar(2) + triangle"
+
+    def squares_by_node(problem):
+        found = regression(problem)
+        return np.array(found.shared) + 2 * np.array(found.own)
+
+    once, twice = (built(given, terms)[0] for given in (graph, [graph, graph]))
+    assert squares_by_node(twice) == pytest.approx(2 * squares_by_node(once), rel=1e-4)
+    same_people = twice.ties._replace(person_of=twice.ties.person_of % 20)
+    found = squares_by_node(replace(twice, ties=same_people))
+    assert found == pytest.approx(4 * squares_by_node(once), rel=1e-4)
 
 
 def wave(people, arcs, silent=""):

@@ -12,6 +12,7 @@ from ergm_kernels import model as kernels
 from ergm_kernels.graphs.constraints import DEGREES, IN_DEGREES, OUT_DEGREES
 from ergm_kernels.graphs.graph import Graph
 from ergm_kernels.terms.forms import Filtered, Special, TermKind, Ties
+from pipeline.preprocess.model.dyad_scores import people_of
 from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.regression import Sample
 
@@ -54,7 +55,8 @@ def degree_test(problem: Problem, graph: Graph, sample: Sample, theta: np.ndarra
     if not (is_new := information > _ROUNDING * (weights @ added**2)).any():
         return np.nan
     scores = rest[:, is_new] * (sample.is_arc - chances)[:, None]
-    by_node = [np.bincount(sample.pairs.ravel(), one.repeat(2)) for one in scores.T]
+    ends = people_of(sample.pairs, problem.ties.person_of).ravel()
+    by_node = [np.bincount(ends, one.repeat(2)) for one in scores.T]
     variance = np.square(by_node).sum(axis=1) - np.square(scores).sum(axis=0)
     z = scores.sum(axis=0) / np.sqrt(np.maximum(variance, _LEAST_DEPENDENCE * information[is_new]))
     return float(min(len(z) * ndtr(-z.max()), 1.0))

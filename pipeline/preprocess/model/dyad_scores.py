@@ -47,13 +47,25 @@ class Sums(NamedTuple):
         return Sums(*map(operator.add, self, other))
 
 
-def summed(parts: Iterable[Dyads], theta: np.ndarray, estimated: np.ndarray, n_nodes: int) -> Sums:
+def people_of(pairs: np.ndarray, person_of: np.ndarray) -> np.ndarray:
+    """Number the pairs' ends for sums by node, in which a person's waves count together."""
+    return person_of[pairs] if len(person_of) else pairs
+
+
+def summed(
+    parts: Iterable[Dyads],
+    theta: np.ndarray,
+    estimated: np.ndarray,
+    n_nodes: int,
+    person_of: np.ndarray,
+) -> Sums:
     total = Sums.empty(int(estimated.sum()), n_nodes)
     rows = len(total.by_node)
     signed = np.zeros((2, *total.by_node.shape))
     for dyads in parts:
         sums, scores = dyad_scores(dyads, theta, estimated)
-        ends = dyads.pairs if rows == n_nodes else _scattered(dyads.pairs, 2 * rows)
+        ends = people_of(dyads.pairs, person_of)
+        ends = ends if rows == n_nodes else _scattered(ends, 2 * rows)
         add_to_ends(signed.reshape(2 * rows, -1), ends, scores * dyads.weights[:, None])
         total = total._replace(by_node=np.zeros(1)).plus(sums)
     return total._replace(by_node=signed[0] - signed[1])

@@ -73,6 +73,7 @@ class Start(NamedTuple):
     is_closure: np.ndarray = np.zeros(0, bool)  # by term: those that it bears on
     off_target: np.ndarray = np.zeros(0)  # the first graph's dz, if targets are fitted
     is_independent: bool = False  # each pair's ties, of all the others
+    person_of: np.ndarray = np.zeros(0, np.int32)  # by node; empty for one network
 
     @property
     def has_targets(self) -> bool:
@@ -205,6 +206,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
         n_forced=n_forced,
         degree_p=degree_p,
         is_closure=closure_terms(problem),
+        person_of=problem.ties.person_of,
         is_independent=problem.is_independent,
     )
     if problem.targets is not None:

@@ -133,8 +133,8 @@ class Regression:
         return DyadSample(self.graph, model, moves, rules, self.seed, size, by_arc, sums_over)
 
     def _summed(self, parts: Iterable[Dyads], theta: np.ndarray) -> Sums:
-        natural = self._at(theta)[1]
-        return summed(parts, natural, self.prepared.start.estimated, len(self.graph.nodes))
+        natural, start = self._at(theta)[1], self.prepared.start
+        return summed(parts, natural, start.estimated, len(self.graph.nodes), start.person_of)
 
     def _solved(self, size: float, theta: np.ndarray, by_arc: bool) -> Maximum:
         start = self.prepared.start

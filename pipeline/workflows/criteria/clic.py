@@ -104,4 +104,5 @@ def _part(pseudo: Pseudo, found: Pseudolikelihood, task: int, count: int) -> tup
         return dyads
 
     own = map(evaluated, list(sample.parts())[task::count])
-    return summed(own, natural, pseudo.start.estimated, len(sample.graph.nodes)), sum(variances)
+    start, n_nodes = pseudo.start, len(sample.graph.nodes)
+    return summed(own, natural, start.estimated, n_nodes, start.person_of), sum(variances)

@@ -36,7 +36,7 @@ def variance_of_differences(sides: Sequence[Side]) -> np.ndarray:
         influences.append((natural, estimated, factors))
     # The model with more terms knows better which pairs weigh.
     leading = int(sides[1].gradient.shape[1] >= sides[0].gradient.shape[1])
-    sums = NodeSums(len(samples[0].graph.nodes), len(sides[0].gradient))
+    sums = NodeSums(len(samples[0].graph.nodes), len(sides[0].gradient), pseudo.start.person_of)
     for part in samples[leading].parts():
         own = part()
         both = [own, samples[1 - leading].evaluated(own.pairs, own.weights, own.drawn)]

@@ -55,11 +55,11 @@ def auc_difference(
     An AUC is nearly a sum over pairs, each of which adds its placement among those of the other
     kind (DeLong, DeLong and Clarke-Pearson 1988). Pairs that share a node may be dependent.
     """
-    folds = hidden_folds(fits[0][0].shared("start", Start, mapped=True))
+    folds = hidden_folds(start := fits[0][0].shared("start", Start, mapped=True))
     (first, *of_first), (second, *of_second) = (_parts_of_auc(*fit, folds) for fit in fits)
     pairs = np.sort(np.r_[of_first[0], of_second[0]], axis=1)
     dyads, places = np.unique(keys_of(pairs), return_inverse=True)
-    sums = NodeSums(n_nodes, 1)
+    sums = NodeSums(n_nodes, 1, start.person_of)
     sums.add(pairs_of(dyads), np.bincount(places, np.r_[-of_first[1], of_second[1]])[:, None])
     return first, second, float(np.sqrt(sums.variance[0]))
 
