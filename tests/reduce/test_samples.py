@@ -7,7 +7,7 @@ from scipy.linalg import block_diag, sqrtm
 from pipeline.reduce.samples.clustered import clustered
 from pipeline.reduce.samples.random_effects import random_effects
 from pipeline.reduce.samples.scores import Scores
-from pipeline.reduce.samples.variation import tests_of_variation as variation_tests
+from pipeline.reduce.samples.variation import variation_tests
 
 
 def least_squares(designs, outcomes):
@@ -61,7 +61,7 @@ def counts(rng, draws, spread=0.0):
 
 
 def p_values(rng, spread):
-    tests = variation_tests(np.r_[counts(rng, 1, spread), counts(rng, 39)])
+    tests = variation_tests(np.r_[counts(rng, 1, spread), counts(rng, 20)], rng, 99)
     assert list(tests) == [0, 1]  # the third is the first again, within any network
     return [[tests[t][key] for t in (0, 1)] for key in ("p", "adjusted_p")]
 

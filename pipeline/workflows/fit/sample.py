@@ -14,11 +14,11 @@ from pipeline.cluster.work import Executor
 from pipeline.files import plain
 from pipeline.matrices import degenerate_terms
 from pipeline.preprocess.model.start import Start
-from pipeline.reduce.planner import MOST_ARCS_EXACT
 from pipeline.reduce.samples.clustered import clustered
 from pipeline.reduce.samples.random_effects import t_test
 from pipeline.reduce.samples.scores import Scores, of_likelihood, of_pseudolikelihood
-from pipeline.reduce.samples.variation import tests_of_variation
+from pipeline.reduce.samples.variation import variation_tests
+from pipeline.reduce.settling import Limits
 from pipeline.store.folder import RunFolder
 from pipeline.store.layout import SAMPLE
 from pipeline.store.own_files import remove_working_files
@@ -28,12 +28,16 @@ from pipeline.store.stores import FolderStore
 from pipeline.workflows.chain import Clock
 from pipeline.workflows.criteria.clic import Pseudo
 from pipeline.workflows.criteria.likelihood import OUT_OF_TIME
+from pipeline.workflows.gof.mixing import LIMITS
 from pipeline.workflows.gof.simulation import Simulation
 from pipeline.workflows.gof.tasks import Found, Subject, observed_by_network
 from pipeline.workflows.reporter import Reporter
 
 Json = Mapping[str, Any]
-_DRAWS, _IF_LARGE, _DRAWS_A_TERM = 100, 40, 4
+_FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_A_TERM = 20, 100, 4
+_NETWORKS_DRAWN = 4000  # within those bounds, since many networks make up for few draws
+# Off the exact route, a network is too large for long chains or has independent pairs.
+_BRIEF = Limits(effective=10)
 
 
 class _Counted(Subject):
@@ -65,7 +69,7 @@ def sample_of(
     reporter.say("Simulating the sample, to compare its networks.")
     start, theta = files.shared("start", Start), theta_of(result)
     subject = _Counted.of(files, record, result, start, result["seed"])
-    draws = _DRAWS if start.n_arcs <= MOST_ARCS_EXACT else _IF_LARGE
+    draws = min(_NETWORKS_DRAWN // record.network["networks"], _MOST_DRAWS)
     folder.files.reserve(SAMPLE)
     simulation = Simulation(
         folder,
@@ -73,13 +77,14 @@ def sample_of(
         subject,
         result,
         start,
-        max(draws, _DRAWS_A_TERM * len(theta)),
+        max(draws, _FEWEST_DRAWS, _DRAWS_A_TERM * len(theta)),
         kept=folder.root / SAMPLE,
         from_empty=False,
         executor=executor,
         clock=Clock(start.n_arcs, max_time),
         reporter=reporter,
         identity={},
+        limits=LIMITS if result["route"] == "exact" else _BRIEF,
     )
     for old in set(simulation.kept.iterdir()) - {simulation.own.root}:
         remove_working_files(old)
@@ -94,8 +99,9 @@ def sample_of(
     drawn = {key: np.array([one[key] for one in found])[..., start.estimated] for key in found[0]}
     seen = np.r_[np.array([observed])[..., start.estimated], drawn["statistics"]]
     rows = [row for row, free in zip(result["estimates"], start.estimated, strict=True) if free]
-    tests = [{"term": rows[t]["term"]} | test for t, test in tests_of_variation(seen).items()]
-    sample = nothing | {"variation": tests, "draws": len(found)}
+    tests = variation_tests(seen, np.random.default_rng(result["seed"]))
+    variation = [{"term": rows[t]["term"]} | test for t, test in tests.items()]
+    sample = nothing | {"variation": variation, "draws": len(found)}
     if subject.fold or (result["route"] == "regression" and not start.unobserved):
         pseudo = Pseudo.of(files, result, folder.read_state().pseudolikelihood)
         scores = simulation.once("score-networks", partial(_on_pairs, pseudo, subject.network_of))

@@ -15,7 +15,7 @@ from pipeline.reduce.batch_means import FEWEST_DRAWS, effective_size
 from pipeline.reduce.pooling import pool
 from pipeline.reduce.settling import Limits, check
 
-_LIMITS = Limits(r_hat=1.1, effective=50)  # in the second half of the burn-in, over all chains
+LIMITS = Limits(r_hat=1.1, effective=50)  # in the second half of the burn-in, over all chains
 _CORRELATION_TIMES_APART = 1.5
 _MEMORY_LEFT = 0.1  # of the observed ties that a chain will lose, this share may be left
 
@@ -43,7 +43,13 @@ class Thinning:
         return self.burn_in + networks * self.spacing
 
 
-def thinning(traces: Sequence[Trace], exploded: Sequence[bool], first: int, most: int) -> Thinning:
+def thinning(
+    traces: Sequence[Trace],
+    exploded: Sequence[bool],
+    first: int,
+    most: int,
+    limits: Limits = LIMITS,
+) -> Thinning:
     """Double the burn-in from `first` until the chains have settled, or it has reached `most`.
 
     The traces are of the chains from the observed network.
@@ -54,7 +60,7 @@ def thinning(traces: Sequence[Trace], exploded: Sequence[bool], first: int, most
             return Thinning(length)
         if not (alive := [r[:length] for r in rows if len(r) >= length]):
             return Thinning(length)
-        found = _judge(traces[0].with_rows(np.array(alive)))
+        found = _judge(traces[0].with_rows(np.array(alive)), limits)
         if found.settled:
             return found
         if length >= most:  # no spacing would mend these draws, so they get a cheap one
@@ -62,13 +68,13 @@ def thinning(traces: Sequence[Trace], exploded: Sequence[bool], first: int, most
         length *= 2
 
 
-def _judge(trace: Trace) -> Thinning:
+def _judge(trace: Trace, limits: Limits) -> Thinning:
     length = trace.rows.shape[1]
     late = trace.with_rows(trace.rows[:, length // 2 :])
     # A statistic that never moves, such as a forbidden one, has nothing to settle.
     varying = np.flatnonzero(np.ptp(late.dz, axis=(0, 1)) > 1e-9)
     pooled = pool(late.dz[..., varying] if len(varying) else late.dz)
-    checks = check(pooled, late, _LIMITS)
+    checks = check(pooled, late, limits)
     slow = varying[checks.slow | checks.apart] if len(varying) else varying
     effective = pooled.effective_size.min() if len(varying) else math.inf
     correlation_time = late.dz[..., 0].size / max(effective, 1.0)

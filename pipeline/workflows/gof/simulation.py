@@ -20,6 +20,7 @@ from pipeline.cluster.work import Executor, Once, Task
 from pipeline.errors import StorageError
 from pipeline.preprocess.formula.remedies import remedy
 from pipeline.preprocess.model.start import Start
+from pipeline.reduce.settling import Limits
 from pipeline.store.folder import RunFolder
 from pipeline.store.records import RunRecord
 from pipeline.store.result import theta_of
@@ -91,8 +92,9 @@ class Simulation(Rounds):
         clock: Clock,
         reporter: Reporter,
         identity: Mapping[str, Any],
+        limits: Limits = mixing.LIMITS,
     ) -> None:
-        self.subject, self.asked, self.kept = subject, networks, kept
+        self.subject, self.asked, self.kept, self._limits = subject, networks, kept, limits
         start = start.on_folds(subject.fold.n_folds) if subject.fold else start
         self.remedy = remedy(record.labels, start.weighted_forms)
         length = sweep(start.sweep, at_least=500)
@@ -177,7 +179,7 @@ class Simulation(Rounds):
     def reduction(self) -> Task:
         traces = [chain.trace for chain in self.from_observed]
         diverged = [chain.has_diverged for chain in self.from_observed]
-        return partial(mixing.thinning, traces, diverged, self._first, self._most)
+        return partial(mixing.thinning, traces, diverged, self._first, self._most, self._limits)
 
     def follow(self, reduced: mixing.Thinning) -> bool:
         self.thinning, side_runs = reduced, {}
