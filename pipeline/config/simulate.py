@@ -40,6 +40,8 @@ class SimulateSettings(Section):
     chains: Count | None = None
     max_time: Duration | None = None
     allow_far: bool = False  # go on though a fit's networks are far from the observed one
+    from_wave: int | str | None = None  # of a series, by its name; None: the last
+    steps: Annotated[Count, Field(le=100_000)] = 1  # waves drawn after that one
     format: Literal["csv", "pajek"] = "csv"
 
 

@@ -98,7 +98,7 @@ def sample_notes(result: Mapping[str, Any]) -> list[str]:
     return notes
 
 
-def networks_table(verdicts: Sequence[Mapping[str, Any]]) -> Table:
+def networks_table(each: Mapping[str, Any]) -> Table:
     """Tabulate the networks that fit worst, each with the statistic that is furthest off."""
     rows = [
         [
@@ -110,10 +110,10 @@ def networks_table(verdicts: Sequence[Mapping[str, Any]]) -> Table:
             amount(one["observed"]),
             amount(one["mean"]),
         ]
-        for one in verdicts[:_WORST_NETWORKS]
+        for one in each["networks"][:_WORST_NETWORKS]
     ]
-    header = ["network, worst first", "p", "adjusted p", "fit", "furthest off", "observed", "mean"]
-    return Table(header, rows)
+    header = ["p", "adjusted p", "fit", "furthest off", "observed", "mean"]
+    return Table([f"{each['noun']}, worst first", *header], rows)
 
 
 def criteria_facts(result: Mapping[str, Any], with_clic: bool = False) -> list[tuple[str, str]]:

@@ -20,7 +20,7 @@ from pipeline.preprocess.read.values import examples
 def with_derived_columns(network: Network, columns: Iterable[str]) -> Network:
     """Add to the attributes those of `columns` that are expressions."""
     wanted = [name for name in dict.fromkeys(columns) if name.startswith("~")]
-    if not wanted:
+    if not (wanted := [name for name in wanted if name not in network.attributes]):
         return network
     table, warnings = network.attributes.copy(), list(network.warnings)
     labels, orders = dict(network.value_labels), dict(network.level_orders)

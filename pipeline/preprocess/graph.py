@@ -2,8 +2,8 @@
 
 import secrets
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask import delayed
@@ -55,7 +55,6 @@ from pipeline.words import counted, missing_values_note, nodes_in, unknown_past_
 # Gives the network, with the named attribute columns, in place of the model file's [network].
 NetworkSource = Callable[[Sequence[str]], Network]
 _Started = tuple[Prepared | NoEstimateError, list[str]]  # with its warnings
-_Pruned = tuple[Network, RemovedHubs, UnknownPast | None]
 _ARCS_SLOW_TO_COUNT = 1_000_000
 _ARCS_SHARED, _MOST_ARCS_IN_OVERLAY = 8_000_000, 32_000  # of the network, and of a default fold
 
@@ -77,6 +76,13 @@ class Preparation:
     observed: np.ndarray | None  # None: left to be counted while the chains run
     prepared: Prepared | NoEstimateError
     warnings: list[str]
+
+
+class _Pruned(NamedTuple):
+    whole: Network
+    hubs: RemovedHubs
+    modelled: Network  # less a series' first waves
+    past: UnknownPast | None = None
 
 
 def problem_task(
@@ -101,24 +107,18 @@ def problem_task(
         network = task("read-network", lambda: source(columns))
 
     def prune(network: Network) -> _Pruned:
-        if network.stack:
-            check_fits_several(config)
-        network = with_derived_columns(network, (attribute.column for attribute in needed))
-        network, hubs = remove_hubs(network, config.preprocess.max_degree)
+        network, hubs = preprocessed(config, network)
         if not lags:
-            return network, hubs, None
-        network, past = as_transitions(network, lags, config.model.joiners)
-        return network, hubs, past
+            return _Pruned(network, hubs, network)
+        return _Pruned(network, hubs, *as_transitions(network, lags, config.model.joiners))
 
     def encode_all(pruned: _Pruned) -> list[Encoded]:
-        return for_each(lambda attribute: [_encode(config, pruned[0], attribute)], needed)
+        return for_each(lambda attribute: [_encode(config, pruned.modelled, attribute)], needed)
 
     def assemble(pruned: _Pruned, values: list[Encoded]) -> tuple[Problem, Reading]:
-        network, hubs, past = pruned
+        whole, hubs, network, past = pruned
         by_attribute = dict(zip(needed, values, strict=True))
-        # Without this bound the hubs would grow back. The published method has none.
-        bounded = len(hubs.ids) > 0 and config.estimation.method == "default"
-        bound = config.preprocess.max_degree if bounded else None
+        bound = degree_bound(config, hubs)
         final, with_levels = expand_levels(terms_of(config, network), by_attribute, network)
         final = with_offsets(with_statnet_names(final, network.directed), config.model.offset_coef)
         problem = build_problem(
@@ -127,6 +127,7 @@ def problem_task(
         reading = _reading(network, hubs, by_attribute, final, bound)
         if past:
             problem, reading.network["past"] = with_unknown_past_held(problem, past)
+            problem = replace(problem, series=whole)
             reading.warnings.extend(filter(None, [unknown_past_note(reading.network)]))
         if frozen := config.constraints.frozen:
             problem, note, warnings = with_frozen_pairs(problem, frozen, network, by_attribute)
@@ -153,6 +154,31 @@ def problem_task(
     return task("encode-model", assemble, pruned, task("encode-attributes", encode_all, pruned))
 
 
+def preprocessed(config: Config, network: Network) -> tuple[Network, RemovedHubs]:
+    """Work out the derived attributes and remove the hubs. A series gets its covariates too."""
+    needed = attributes_needed(terms_of(config), config.constraints)
+    if network.stack:
+        check_fits_several(config)
+    network = with_derived_columns(network, (attribute.column for attribute in needed))
+    network, hubs = remove_hubs(network, config.preprocess.max_degree)
+    covariates = [one for one in needed if one.kind == COVARIATE and one not in LAGS]
+    if (stack := network.stack) and stack.series and covariates and not network.covariates:
+        # The first waves need none, unless a simulation is to go on from them.
+        modelled = stack.network_of >= min(max(lags_of(config)), len(stack.names) - 1)
+        part, nodes = network.only(modelled), np.flatnonzero(modelled).astype(np.int32)
+        for one in covariates:
+            pairs, values, warnings = read_covariate(one.column, part, config.network, one.level)
+            known = network.covariates | {one.spelled: (nodes[pairs], values)}
+            network = replace(network, covariates=known, warnings=network.warnings + warnings)
+    return network, hubs
+
+
+def degree_bound(config: Config, hubs: RemovedHubs) -> int | None:
+    """Without this bound the hubs would grow back. The published method has none."""
+    bounded = len(hubs.ids) > 0 and config.estimation.method == "default"
+    return config.preprocess.max_degree if bounded else None
+
+
 def preparation_task(
     config: Config, source: NetworkSource | None = None, hurry: bool = False, after: Any = None
 ) -> Any:
@@ -161,7 +187,7 @@ def preparation_task(
     if config.model.target_stats is not None:
         built, hurry = task("find-network", _near_targets, built), False
     graph = task("build-graph", lambda pair: pair[0].ties.graph(), built)
-    start = task("starting-values", lambda pair, g: _start(pair[0], g), built, graph)
+    start = task("starting-values", lambda pair, g: _start(config, pair[0], g), built, graph)
 
     slow = _ARCS_SLOW_TO_COUNT if hurry else np.inf
 
@@ -196,6 +222,8 @@ def _encode(config: Config, network: Network, attribute: Attribute) -> Encoded:
         return encode_past(network, LAGS[attribute])
     if attribute.kind != COVARIATE:
         return encode(network, *attribute)
+    if attribute.spelled in network.covariates:
+        return encode_covariate(network, *network.covariates[attribute.spelled], [])
     name, _, weight = attribute
     return encode_covariate(network, *read_covariate(name, network, config.network, weight))
 
@@ -210,11 +238,14 @@ def _near_targets(built: tuple[Problem, Reading]) -> tuple[Problem, Reading]:
     return problem, reading
 
 
-def _start(problem: Problem, graph: Graph) -> _Started:
+def _start(config: Config, problem: Problem, graph: Graph) -> _Started:
     try:
         start, moves, warnings = find_start(problem, graph)
     except NoEstimateError as error:
         return error, []
+    if problem.series and config.estimation.method == "mple":
+        # As btergm does, it takes each arc given its reverse, even if pairs have a closed form.
+        start = start._replace(is_independent=False)
     return Prepared(problem.model, moves, problem.rules, start), warnings
 
 

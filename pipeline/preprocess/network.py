@@ -79,6 +79,8 @@ class Network:
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
     level_orders: dict[str, list[str]] = field(default_factory=dict)  # of the ordered categories
     stack: Stack | None = None  # None for one network
+    # Of a series, which must do without its files later: each covariate's pairs and their values.
+    covariates: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @property
     def n_nodes(self) -> int:
@@ -152,6 +154,10 @@ class Network:
                 (*second, *self.ids[~kept & ~in_first].tolist()),
             ),
             stack=stack,
+            covariates={
+                key: (renumbered(pairs, numbers), values[kept[pairs].all(axis=1)])
+                for key, (pairs, values) in self.covariates.items()
+            },
         )
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ergm_kernels.graphs.free_pairs import FreePairs, pairs_of
+from ergm_kernels.model import SAMPLED
 from pipeline.errors import InputError
 from pipeline.preprocess.encode import Encoded, encode_covariate
 from pipeline.preprocess.model.incomplete import holding
@@ -59,7 +60,7 @@ def as_transitions(
         "unobserved_pairs": len(pairs),
     }
     earlier = [_in_order(renumbered(network.arcs, one), network.directed) for one in later.values()]
-    stack = replace(_with_times(stack), earlier=tuple(earlier))
+    stack = replace(with_times(stack), earlier=tuple(earlier))
     return replace(network, stack=stack).only(kept), UnknownPast(held, pairs, counts)
 
 
@@ -68,7 +69,7 @@ def encode_past(network: Network, lag: int) -> Encoded:
     stack = network.stack
     assert stack
     if not lag:
-        return Encoded(stack.attributes[".TimeID"].to_numpy()[stack.network_of])
+        return Encoded(stack.attributes[".TimeID"].to_numpy()[stack.network_of] + 1)
     return encode_covariate(network, ties := stack.earlier[lag - 1], np.ones(len(ties)), [])
 
 
@@ -77,11 +78,14 @@ def with_unknown_past_held(problem: Problem, past: UnknownPast) -> tuple[Problem
     held = holding(problem, past.nodes)
     if len(past.pairs):
         held = held.restricted_to(FreePairs.every(len(past.nodes)).but_for(past.pairs, False))
-    # What is unobserved of a held pair, then or now, counts as untied where others depend on it.
-    has_gaps = past.counts["non_respondents"] + len(past.pairs) > 0
-    has_gaps |= bool(past.nodes.any()) and problem.has_missing_ties
-    is_exact = not has_gaps or all(term.is_dyadic for term in problem.terms)
-    return held, past.counts | {"exact": is_exact}
+    # What is unobserved of a held pair, now or then, counts as untied where others depend on it.
+    dependent = [term for term in problem.terms if not term.is_dyadic]
+    if not problem.has_missing_ties:  # only a term within an operator can read the gaps then
+        has_gaps = past.counts["non_respondents"] + len(past.pairs) > 0
+        dependent = [
+            t for t in dependent if has_gaps and (t.layer != SAMPLED or t.lacking is not None)
+        ]
+    return held, past.counts | {"exact": not dependent}
 
 
 def _later(stack: Stack, lag: int) -> np.ndarray:
@@ -100,10 +104,10 @@ def _in_order(pairs: np.ndarray, directed: bool) -> np.ndarray:
     return pairs_of(distinct_keys(pairs if directed else np.sort(pairs, axis=1)))
 
 
-def _with_times(stack: Stack) -> Stack:
-    """Add tergm's variables of a wave. The networks' own attributes may give `.Time`."""
+def with_times(stack: Stack) -> Stack:
+    """Add tergm's variables, which count from 0. The waves' own attributes may give `.Time`."""
     table = stack.attributes.copy()
-    table[".TimeID"] = np.arange(1.0, len(table) + 1)
+    table[".TimeID"] = table.get(".TimeID", np.arange(0.0, len(table)))
     table[".Time"] = times = table.get(".Time", table[".TimeID"])
     if times.dtype != float or not (np.diff(times) > 0).all():
         raise InputError(

@@ -16,13 +16,13 @@ def written_ids(ids: np.ndarray) -> np.ndarray:
     return np.array([safe_text(name) for name in ids.tolist()]) if ids.dtype.kind == "U" else ids
 
 
-def write_edge_list(file: IO[bytes], ties: Ties, arcs: np.ndarray) -> None:
+def write_edge_list(file: IO[bytes], ties: Ties, arcs: np.ndarray, by: str = "network") -> None:
     """Write `arcs` by the ids of `ties`. Of several networks, each row first names its own."""
     ids = written_ids(ties.ids)
     columns = {"source": (ids, arcs[:, 0]), "target": (ids, arcs[:, 1])}
     if len(ties.network_of):
         networks = written_ids(ties.network_names), ties.network_of[arcs[:, 0]]
-        columns = {"network": networks} | columns
+        columns = {by: networks} | columns
     file.write(f"{','.join(columns)}\n".encode())
     _write_rows(file, list(columns.values()), ",")
 

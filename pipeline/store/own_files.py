@@ -27,7 +27,7 @@ _CHANGED = "has been changed since ergm-pipeline wrote it"
 # All that the driver, the workers, their jobs and zarr write in a reserved folder.
 _WORKING_NAME = re.compile(
     r"zarr\.json|c(\.\d+)*|(state|batch|driver|observed-seed\d+|\d+|[0-9a-f]{8}-[\d-]+)\.json"
-    r"|(design|[\w+-]+-\d+)\.npz|network-\d+\.(csv|net)"
+    r"|(design|prepared|[\w+-]+-\d+)\.npz|network-\d+\.(csv|net)"
     r"|worker\d+\.(log|out|sh)|dask\.log(\.1)?|.+[.-][0-9a-f]{8,32}\.partial"
 )
 

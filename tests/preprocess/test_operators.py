@@ -27,7 +27,7 @@ from tests.recount import possible_ties
 from tests.references import STATNET
 
 ANSWERS = json.loads((STATNET / "operators.json").read_text())
-OF_NETWORKS = {"school": ["b", "a", "b", "C"], "fee": [2, 0, -1, 5], ".Time": [0, 1, 2, 3]}
+OF_NETWORKS = {"school": ["b", "a", "b", "C"], "fee": [2, 0, -1, 5]}
 
 
 def problem_of_several(networks, formula, directed=True, attributes=None):

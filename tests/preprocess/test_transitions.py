@@ -84,6 +84,7 @@ def counts(problem):
 
 
 TURNOVER = [wave("abcd", "ab bc cd da"), wave("abce", "ab cb ea"), wave("abcde", "ab ae dc ea")]
+TURNOVER[0].add_node("z")  # with no isolate, the reader doubts who is absent
 
 
 def test_a_joiner_is_held_for_one_wave_and_a_leavers_ties_are_gone():
@@ -104,6 +105,13 @@ def test_only_the_waves_that_a_term_reads_must_have_the_person():
     problem, _ = built(TURNOVER, 'edges + memory("innovation", lag=2)')
     assert free_arcs(problem) == {"3": among("abcd")}
     assert counts(problem) == {"edges": 4, "memory.innovation.lag2": 3}
+
+
+@pytest.mark.parametrize(("term", "is_exact"), [("ttriple", True), ("Persist(~ttriple)", False)])
+def test_an_earlier_gap_matters_only_to_a_term_that_reads_across_it(term, is_exact):
+    waves = [wave("abcd", "ab bc", silent="d"), wave("abcd", "ab da")]
+    _, reading = built(waves, f"edges + {term} + memory", network={"non_respondents": "silent"})
+    assert reading.network["past"]["exact"] == is_exact
 
 
 @pytest.mark.parametrize("term", ["mutual", "ttriple"])

@@ -147,6 +147,8 @@ class Result:
         *,
         theta: Theta | None = None,
         constraints: str | None = None,
+        from_wave: int | str | None = None,
+        steps: int | None = None,
         seed: int | None = None,
         settings: Settings | None = None,
         client: Any = None,
@@ -159,6 +161,9 @@ class Result:
         ``constraints="~observed"`` draws only the unobserved pairs, and keeps the others.
         `settings` takes the sections ``simulate`` and ``cluster``. At the fit's own estimates,
         networks that run away or end far from the observed one raise `InputError`.
+
+        A series is run forward, for `steps` waves after `from_wave`: by default one after the last.
+        Each edge list then has a column `wave`, and `statistics` has a row for each wave of each.
         """
         from pipeline.workflows.simulate.job import simulate
 
@@ -166,6 +171,7 @@ class Result:
             if others := set(merged(settings, {})) - {"cluster", "simulate"}:
                 raise InputError(f"simulate takes no settings of [{min(others)}].")
             given = {"networks": networks, "seed": seed, "theta": as_theta(theta)}
+            given |= {"from_wave": from_wave, "steps": steps}
             limits = with_formula_read(constraints or {}, has_two_modes=False)
             keys = merged(settings, {"simulate": given, "constraints": limits})
             if keys["simulate"].setdefault("format", "csv") != "csv":
@@ -186,13 +192,17 @@ class Result:
                 )
                 if table.attrs["reason"]:
                     raise InputError(table.attrs["reason"])
-                edges = self._read_networks(out / "networks", table.index)
-        return Simulation(pd.DataFrame(table.to_numpy(), columns=table.columns), edges)
+                edges = self._read_networks(out / "networks", table.index.unique(0))
+        statistics = pd.DataFrame(table.to_numpy(), columns=table.columns)
+        if "wave" in table.index.names:  # numbered as the list of edges is
+            statistics.index = table.rename(lambda number: number - 1, level="network").index
+        return Simulation(statistics, edges)
 
     def gof(
         self,
         *,
         theta: Theta | None = None,
+        hold_out: bool | None = None,
         settings: Settings | None = None,
         fresh: bool = False,
         client: Any = None,
@@ -201,11 +211,14 @@ class Result:
         """Compare simulated networks with the observed one: the rows of ``gof.csv``.
 
         `theta` gives other parameters than the estimates, such as a paper's, by term or in order.
+        `hold_out` fits a series again without its last wave, and predicts that.
         `settings` takes the sections ``gof`` and ``cluster``. `fresh` discards earlier simulations.
         """
-        from pipeline.workflows.gof.driver import COLUMNS
+        from pipeline.workflows.assess.driver import COLUMNS
 
-        gof = self._gof(theta, settings, fresh, client, quiet)
+        gof = self._gof(
+            {"theta": as_theta(theta), "hold_out": hold_out}, settings, fresh, client, quiet
+        )
         table = pd.DataFrame(gof["rows"], columns=COLUMNS)
         return table.astype(dict.fromkeys(COLUMNS[2:-2], float))
 
@@ -220,7 +233,7 @@ class Result:
 
         if "networks" not in self.details["network"]:
             raise InputError("Residuals are by network, and this fit is to one. Use gof().")
-        if not (gof := self._gof(None, settings, False, client, quiet))["by_network"]:
+        if not (gof := self._gof({}, settings, False, client, quiet))["by_network"]:
             raise InputError(f"There are no residuals. {gof['conclusion']}")
         table = pd.DataFrame(gof["by_network"]["rows"], columns=COLUMNS).assign(basis=gof["basis"])
         return table.astype(dict.fromkeys(NUMBERS, float))
@@ -322,12 +335,12 @@ class Result:
         return np.array([row.get("df", np.inf) for row in self.details["estimates"]])
 
     def _gof(
-        self, theta: Theta | None, settings: Settings | None, fresh: bool, client: Any, quiet: bool
+        self, keys: dict[str, Any], settings: Settings | None, fresh: bool, client: Any, quiet: bool
     ) -> dict[str, Any]:
-        from pipeline.workflows.gof.driver import assess_fit
+        from pipeline.workflows.assess.driver import assess_fit
 
         with api_errors():
-            changes = as_changes(merged(settings, {"gof": {"theta": as_theta(theta)}}))
+            changes = as_changes(merged(settings, {"gof": keys}))
             self._require_unchanged()
             messages = api_messages(quiet)
             gof = assess_fit(self.folder, messages, changes=changes, fresh=fresh, client=client)
@@ -401,7 +414,7 @@ class Result:
         return [
             pd.read_csv(
                 folder / f"network_{number}.csv",
-                dtype=numeric,
+                dtype=numeric | {"wave": str},
                 converters=original,
                 na_filter=False,
             )

@@ -6,7 +6,7 @@ from argparse import Namespace
 from pipeline.interface.console import Messages
 from pipeline.interface.table import columns, networks_table
 from pipeline.words import printable
-from pipeline.workflows.gof.driver import assess_fit
+from pipeline.workflows.assess.driver import assess_fit
 
 
 def main(options: Namespace) -> int:
@@ -20,7 +20,7 @@ def main(options: Namespace) -> int:
         ]
         parts.append(columns(("summary", "p", "adjusted p", "fit"), rows, left=(0, 3)))
     if each := gof["by_network"]:
-        parts.append(columns(*networks_table(each["networks"]), left=(0, 3, 4)))
+        parts.append(columns(*networks_table(each), left=(0, 3, 4)))
     for paragraph in filter(None, [" ".join(gof["notes"]), gof["conclusion"]]):
         parts.append(textwrap.fill(printable(paragraph), 100, break_on_hyphens=False))
     print("\n\n".join(parts), flush=True)

@@ -9,7 +9,7 @@ from pipeline.errors import InputError, StorageError
 from pipeline.words import counted, printable
 
 # pyproject.toml puts these into the wheel, under pipeline/starter/.
-_EXAMPLES = ("karate", "school", "villages", "paper")
+_EXAMPLES = ("karate", "monks", "school", "villages", "paper")
 STARTER_FOLDERS = (*(f"examples/{name}" for name in _EXAMPLES), "jobs")
 
 

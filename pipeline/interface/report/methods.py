@@ -138,6 +138,10 @@ def methods_paragraph(
             + " Only one fold of the pairs was simulated in them."
             * (gof["basis"] == "fold")
         )
+        if held := gof.get("held_out"):
+            sentences.append(
+                f"They were of wave {held['wave']} alone, at estimates from the waves before it."
+            )
     return " ".join(sentences)
 
 

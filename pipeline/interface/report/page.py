@@ -128,7 +128,7 @@ def _gof_parts(gof: Json) -> dict[str, Any]:
     return {
         "pictures": pictures_of(plots.gof_plots(gof)),
         "sampled": [title_of(s) for s, rows in groups.items() if any(r["sampled"] for r in rows)],
-        "networks": (each := gof.get("by_network")) and networks_table(each["networks"]),
+        "networks": (each := gof.get("by_network")) and networks_table(each),
         "judgements": tables.judgements_table(gof),
         "tables": [tables.numbers_table(*single) for single in singles.values()],
     }

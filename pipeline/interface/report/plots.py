@@ -31,6 +31,7 @@ _VERDICT_NOTES = {
 _BASIS_NOTES = {
     "model": "",
     "given": "",
+    "held_out": " (held out)",
     "fold": " (one fold)",
     "tapered_model": " (tapered)",
     "unsettled": " (unsettled)",

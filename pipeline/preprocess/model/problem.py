@@ -65,7 +65,7 @@ class Ties(NamedTuple):
     network_of: np.ndarray = np.zeros(0, np.int32)
     person_of: np.ndarray = np.zeros(0, np.int32)
     network_names: np.ndarray = np.zeros(0, str)
-    earlier: np.ndarray = np.zeros(0, np.int64)  # as in the model
+    earlier: np.ndarray = np.zeros(0, np.int64)  # a series' wave before, as in the model
     n_layers: int = 0  # that the model needs
 
     @property
@@ -87,6 +87,11 @@ class Ties(NamedTuple):
         """Whether each arc is free to change."""
         return self.free.holds(self.arcs, self.roles)
 
+    def only_in(self, network: int) -> Ties:
+        """Keep the ties of one of several networks, and freeze all the other pairs."""
+        own = self.network_of == network
+        return self._replace(arcs=self.arcs[own[self.arcs[:, 0]]], roles=self.roles * own)
+
     def emptied(self, snowball: bool) -> Ties:
         """The network with the fewest arcs that the constraints allow."""
         (senders, receivers), kept = self.arcs.T, ~self.movable
@@ -106,6 +111,7 @@ class Problem:
     rules: Constraints
     # The statistics to fit in place of the ties' own, which then only start the chains.
     targets: np.ndarray | None = None  # NaN for a term that has none
+    series: Network | None = None  # all its waves, of which `ties` has the modelled ones
 
     @property
     def labels(self) -> list[str]:
@@ -216,6 +222,22 @@ def model_of(
     return model
 
 
+def ties_of(network: Network) -> Ties:
+    """A network's ids and ties, under no constraint."""
+    ids = network.ids.astype(str) if network.ids.dtype == object else network.ids
+    roles, waves = np.full(len(ids), BOTH, np.uint8), np.zeros(len(ids), np.int32)
+    ties = Ties(ids, network.arcs, roles, waves, network.directed, network.n_first_mode)
+    if stack := network.stack:
+        ties = ties._replace(
+            network_of=stack.network_of,
+            person_of=stack.person_of,
+            network_names=np.array(stack.names),
+        )
+    if stack and stack.earlier:
+        ties = ties._replace(earlier=earlier_keys(stack.earlier[0], network.directed))
+    return ties
+
+
 def build_problem(
     network: Network,
     terms: Sequence[ModelTerm],
@@ -229,16 +251,8 @@ def build_problem(
         raise InputError(f"The network has {network.n_nodes:,} nodes; the limit is {MAX_NODES:,}.")
     model = model_of(network, terms, encoded)
     roles, waves = _roles_and_waves(network, encoded, limits)
-    ids = network.ids.astype(str) if network.ids.dtype == object else network.ids
-    ties = Ties(ids, network.arcs, roles, waves, network.directed, network.n_first_mode)
-    if stack := network.stack:
-        ties = ties._replace(
-            network_of=stack.network_of,
-            person_of=stack.person_of,
-            network_names=np.array(stack.names),
-            earlier=model.earlier,
-            n_layers=int(model.layers.max(initial=SAMPLED)) + 1,
-        )
+    n_layers = int(model.layers.max(initial=SAMPLED)) + 1
+    ties = ties_of(network)._replace(roles=roles, waves=waves, n_layers=n_layers)
     problem = Problem(terms, ties, model, _rules(network, limits, max_degree)._replace(loops=loops))
     if problem.has_missing_ties and (limits.snowball or limits.citation or limits.fixed):
         key = "snowball" if limits.snowball else "citation" if limits.citation else "fixed"

@@ -26,6 +26,7 @@ from pipeline.preprocess.download import fetch_missing
 from pipeline.preprocess.graph import NetworkSource, Preparation, Reading, memory_of_chain
 from pipeline.preprocess.model.problem import Ties
 from pipeline.preprocess.model.start import Prepared, Start
+from pipeline.preprocess.series import StoredSeries
 from pipeline.reduce import planner
 from pipeline.store.folder import RunFolder
 from pipeline.store.identity import keys_left_out, model_identity, require_same, run_identity
@@ -218,20 +219,23 @@ def _write(
         return outline(prepared, None)
     compile_sampler(prepared, preparation.graph)
     # Another machine's linear algebra may differ in the last bits, so the first start is kept.
-    if keeps_start and (kept := _stored(folder)):
+    if keeps_start and (kept := _stored(folder, bool(problem.series))):
         return outline(kept.start, None)
     if not folder.work.is_dir():
         raise StorageError(f"A worker cannot see {folder.root}. Give --out a shared folder.")
     path = partial_beside(folder.cluster / folder.prepared.name)  # closed, whatever our umask
-    save_records(path, ties=problem.ties, graph=preparation.graph, **prepared._asdict())
+    series = {"series": StoredSeries.of(problem.series)} if problem.series else {}
+    save_records(path, ties=problem.ties, graph=preparation.graph, **prepared._asdict(), **series)
     return outline(prepared.start, path)
 
 
-def _stored(folder: RunFolder) -> Prepared | None:
+def _stored(folder: RunFolder, is_series: bool) -> Prepared | None:
     files = InFiles(folder.prepared, folder.work)
     with suppress(StorageError):
         files.shared("ties", Ties)
         files.shared("graph", Graph)
+        if is_series:
+            files.shared("series", StoredSeries)
         return files.prepared()
     return None
 

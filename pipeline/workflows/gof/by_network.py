@@ -56,18 +56,18 @@ def _residual(row: dict[str, Any]) -> float | None:
     return (row["observed"] - row["mean"]) / row["sd"] if row["sd"] > 1e-7 else None
 
 
-def overall_test(verdicts: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def overall_test(verdicts: Sequence[dict[str, Any]], noun: str) -> dict[str, Any]:
     """Test whether any network stands out. They are listed with the oddest first."""
     p = verdicts[0]["adjusted_p"]
-    return {"title": "the networks one by one", "p": p, "adjusted_p": p, "fit": grade(p, p)}
+    return {"title": f"the {noun}s one by one", "p": p, "adjusted_p": p, "fit": grade(p, p)}
 
 
-def note_on(verdicts: Sequence[dict[str, Any]]) -> str:
+def note_on(verdicts: Sequence[dict[str, Any]], noun: str) -> str:
     poor = [one["network"] for one in verdicts if one["fit"] == "poor"]
     doubtful = sum(one["fit"] == "doubtful" for one in verdicts)
     named = f" ({some_of(poor)})" * bool(poor)
     return (
-        f"Each draw holds all {counted(len(verdicts), 'network')}, and no pair across two of them "
+        f"Each draw holds all {counted(len(verdicts), noun)}, and no pair across two of them "
         f"counts. Taken one by one, the fit is poor in {len(poor):,}{named}. It is doubtful in "
         f"{doubtful:,}, as it may be in one in twenty by chance."
     )

@@ -53,11 +53,11 @@ def ranked(
     of_ties, of_drawn = (log_odds(graph, model, theta, p)[0] for p in (hidden, drawn))
     is_tie = inspect_pairs(fill_fold(graph, hidden), rules, drawn)[0] & OUT > 0
     of_ties, of_others = of_ties.round(9), of_drawn[~is_tie].round(9)
-    above, below = _share_lower(of_ties, of_others), 1 - _share_lower(of_others, of_ties)
+    above, below = share_lower(of_ties, of_others), 1 - share_lower(of_others, of_ties)
     return Ranked(hidden, drawn[~is_tie], above, below, start.n_arcs / moves.n_pairs)
 
 
-def _share_lower(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+def share_lower(values: np.ndarray, others: np.ndarray) -> np.ndarray:
     """For each value, give the share of the others that are lower. An equal one counts half."""
     others = np.sort(others)
     places = np.searchsorted(others, values) + np.searchsorted(others, values, "right")

@@ -12,6 +12,7 @@ import numpy as np
 from ergm_kernels.counting.statistics import statistics, statistics_by_network
 from ergm_kernels.graphs.constraints import are_unobserved
 from ergm_kernels.graphs.folds import arcs_in
+from ergm_kernels.graphs.free_pairs import keys_of
 from ergm_kernels.graphs.graph import Graph, arcs_of, build_graph
 from ergm_kernels.model import Model
 from ergm_kernels.sampling.chain import Chain
@@ -30,6 +31,7 @@ from pipeline.store.records import RunRecord
 # are estimates; and "dz". Of several networks, also some counts "by_network"[summary][network],
 # and the model's "statistics"[network][term].
 Found = dict[str, Any]
+Arcs = Callable[[], np.ndarray]  # made when they are needed, and then freed
 # Of searches for geodesics. Even 1,024 would not show what one fold of a large network changes.
 _FEWEST_SOURCES_ON_A_FOLD = 64
 
@@ -48,6 +50,7 @@ class Subject:
     fit_seed: int  # which drew the folds
     has_missing_ties: bool
     network_of: np.ndarray  # empty for one network
+    has_past: bool  # its networks are waves, each given the one before
 
     @classmethod
     def of(
@@ -67,6 +70,7 @@ class Subject:
             result["seed"],
             start.unobserved > 0,
             np.array(store.shared("model", Model, mapped=True).networks),
+            run.network.get("past", {}).get("given", 0) > 0,
         )
 
     def summarise_chain(self, name: str, runner: Runner) -> Found:
@@ -92,7 +96,14 @@ class Subject:
     def _graph(self, arcs: np.ndarray) -> Graph:
         return build_graph(self.nodes, arcs, self.directed, n_first_mode=self.n_first_mode)
 
-    def summarised(self, arcs: Callable[[], np.ndarray], dz: np.ndarray, name: str) -> Found:
+    def summarised(self, arcs: Arcs, dz: np.ndarray, name: str) -> Found:
+        found = self.of_structure(arcs, name) | {"dz": dz.tolist()}
+        if self.has_past:
+            for summary, counts in _turnover(self.store, arcs()).items():
+                found["values"][summary], found["by_network"][summary] = {"": sum(counts)}, counts
+        return found
+
+    def of_structure(self, arcs: Arcs, name: str) -> Found:
         found = summarise_made(
             self.nodes,
             arcs,
@@ -106,12 +117,18 @@ class Subject:
         for summary, key, value, *_ in found.rows():
             values.setdefault(summary, {})["" if key is None else str(key)] = value
         sampled = {summary: list(map(str, bins)) for summary, bins in found.sampled.items()}
-        return {
-            "values": values,
-            "sampled": sampled,
-            "dz": dz.tolist(),
-            "by_network": found.by_network,
-        }
+        return {"values": values, "sampled": sampled, "by_network": found.by_network}
+
+
+def _turnover(store: Checkpoints, arcs: np.ndarray) -> dict[str, list[int]]:
+    """Count by wave the ties that are new and those that are not, but for any that are held."""
+    ties = store.shared("ties", Ties, mapped=True)
+    arcs = arcs[ties.free.holds(arcs, ties.roles)]
+    is_old, waves = np.isin(keys_of(arcs), ties.earlier), ties.network_of[arcs[:, 0]]
+    return {
+        summary: np.bincount(waves[which], minlength=len(ties.network_names)).tolist()
+        for summary, which in (("ties_formed", ~is_old), ("ties_persisting", is_old))
+    }
 
 
 def memory_of_task(network: dict[str, Any], n_terms: int) -> int:

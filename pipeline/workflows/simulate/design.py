@@ -1,6 +1,6 @@
 """What to simulate: from a model file's [simulate] section, or from a finished run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,7 +51,7 @@ def from_config(config: Config) -> tuple[Source, Problem]:
     networks: list[Network] = []
 
     def network_of(columns: Sequence[str]) -> Network:
-        networks.append(_nodes(config, columns))
+        networks.append(nodes_to_tie(config, columns))
         return networks[0]
 
     problem, reading = problem_task(config, network_of, to_fit=False).compute(scheduler="sync")
@@ -66,10 +66,12 @@ def from_config(config: Config) -> tuple[Source, Problem]:
         raise InputError('simulate.start = "observed" needs network.edges, and no simulate.ties.')
     if problem.rules.fixed or settings.ties:
         ties = _with_fixed_ties(config, problem)
-    ties = _first_graph(ties, problem.rules, settings.start, problem.rules.snowball)
+    ties = first_graph(ties, problem.rules, settings.start, problem.rules.snowball)
     problem, estimated = replace(problem, ties=ties), np.isnan(problem.fixed)
     theta = given_theta("simulate.theta", settings.theta, problem.labels, problem.fixed, estimated)
-    parameters = Parameters(theta, np.zeros(len(theta)), _max_arcs(config, ties))
+    parameters = Parameters(
+        theta, np.zeros(len(theta)), max_arcs(config, len(ties.ids), len(ties.arcs))
+    )
     is_comparable = n_read and not (settings.ties or problem.has_missing_ties)
     source = Source(
         Design(problem.model, problem.rules, ties, parameters),
@@ -107,7 +109,28 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
             "The taper holds the statistics near the observed ones, so it damps the effect of "
             "changed parameters."
         )
-    if result["verdict"] in ("composite", "mple") and not config.constraints.observed:
+    warnings += fit_warnings(result, whole=not config.constraints.observed)
+    counts, n_arcs = np.array(record.observed), len(ties.arcs)
+    matched = np.flatnonzero(start.estimated & ~start.is_decay & is_fitted & (not start.unobserved))
+    observed = Observed(
+        n_arcs / (1 - start.unobserved), {t: counts[t] for t in matched.tolist()}, is_fitted
+    )
+    most = max_arcs(config, len(ties.ids), len(ties.arcs))
+    if is_fitted and not (settings.allow_far or settings.max_mean_degree):
+        most = most_arcs(int(observed.ties))
+    is_off_centre = (settings.start == "empty" or start.has_targets) and taper.any()
+    parameters = Parameters(theta, taper, most, counts if is_off_centre else np.zeros(0))
+    identity = record.identity | {"the estimates": prepared.at(estimates)[1].tolist()}
+    first = first_graph(ties, prepared.rules, settings.start, observed_by_default=True)
+    design = Design(model, prepared.rules, first, parameters)
+    attributes, lacking = attributes_of_run(config, record) if with_attributes else (None, [])
+    return Source(design, record.labels, identity, attributes, (*warnings, *lacking), observed)
+
+
+def fit_warnings(result: Mapping[str, Any], whole: bool = True) -> list[str]:
+    """What a fit's caveats mean for its simulations, which may be of `whole` networks."""
+    warnings = []
+    if whole and result["verdict"] in ("composite", "mple"):
         warnings.append(
             "A composite or mple fit explains only some ties given the rest. Whole networks drawn "
             "from it may be far from the observed one."
@@ -116,22 +139,7 @@ def from_run(folder: RunFolder, config: Config, with_attributes: bool = True) ->
         warnings.append("The fit did not converge, so these networks say little about the data.")
     elif not result["finished"]:
         warnings.append(UNFINISHED.sentence)
-    warnings += filter(None, [missing_values_note(record.network)])
-    counts, n_arcs = np.array(record.observed), len(ties.arcs)
-    matched = np.flatnonzero(start.estimated & ~start.is_decay & is_fitted & (not start.unobserved))
-    observed = Observed(
-        n_arcs / (1 - start.unobserved), {t: counts[t] for t in matched.tolist()}, is_fitted
-    )
-    most = _max_arcs(config, ties)
-    if is_fitted and not (settings.allow_far or settings.max_mean_degree):
-        most = most_arcs(int(observed.ties))
-    is_off_centre = (settings.start == "empty" or start.has_targets) and taper.any()
-    parameters = Parameters(theta, taper, most, counts if is_off_centre else np.zeros(0))
-    identity = record.identity | {"the estimates": prepared.at(estimates)[1].tolist()}
-    first = _first_graph(ties, prepared.rules, settings.start, observed_by_default=True)
-    design = Design(model, prepared.rules, first, parameters)
-    attributes, lacking = attributes_of_run(config, record) if with_attributes else (None, [])
-    return Source(design, record.labels, identity, attributes, (*warnings, *lacking), observed)
+    return [*warnings, *filter(None, [missing_values_note(result["network"])])]
 
 
 def seed_of(config: Config) -> int:
@@ -150,7 +158,7 @@ def _only_unobserved_free(ties: Ties, rules: Constraints, config: Config) -> Tie
     return ties.restricted_to(unobserved_pairs(ties, rules))
 
 
-def _first_graph(
+def first_graph(
     ties: Ties, rules: Constraints, start: str | None, observed_by_default: bool
 ) -> Ties:
     if start == "empty" and rules.fixed:
@@ -189,14 +197,14 @@ def _with_fixed_ties(config: Config, problem: Problem) -> Ties:
     raise InputError(f"No network of these nodes and constraints was found with {wanted:,} ties.")
 
 
-def _max_arcs(config: Config, ties: Ties) -> int:
+def max_arcs(config: Config, n_nodes: int, n_arcs: int) -> int:
     # The default bound must not let a million nodes take all the memory there is.
     asked = config.simulate.max_mean_degree
-    bound = asked * len(ties.roles) if asked else max(50 * len(ties.roles), 500_000)
-    return int(bound if asked else max(bound, 3 * len(ties.arcs)))
+    bound = asked * n_nodes if asked else max(50 * n_nodes, 500_000)
+    return int(bound if asked else max(bound, 3 * n_arcs))
 
 
-def _nodes(config: Config, columns: Sequence[str]) -> Network:
+def nodes_to_tie(config: Config, columns: Sequence[str]) -> Network:
     settings, files = config.simulate, config.network
     made = {name.casefold(): name for name in settings.attributes}
     read = [column for column in columns if column.casefold() not in made]

@@ -58,6 +58,11 @@ class Design(NamedTuple):
     ties: Ties  # the first graph
     parameters: Parameters
 
+    @property
+    def n_nodes(self) -> int:
+        """Those that may gain or lose a tie."""
+        return int(np.count_nonzero(self.ties.roles))
+
     def save(self, path: Path) -> None:
         save_records(path, **self._asdict())
 
@@ -79,6 +84,10 @@ class Lengths(NamedTuple):
 
     burn_in: int | None = None
     interval: int | None = None
+    least: int = _LEAST_PROPOSALS  # of a burn-in that the chain finds
+
+
+_OWN_CHOICE = Lengths()
 
 
 class Drawn(NamedTuple):
@@ -147,7 +156,7 @@ class Simulator:
         chain = new_chain(parameters.theta, random_state(seed, *stream))
         chain.terms["dz"] = first - origin
         picker = json.dumps(np.random.default_rng([seed, *stream]).bit_generator.state)
-        no_rows, length = np.empty((0, Trace.width(len(first)))), max(8.0 * len(graph.nodes), 1e5)
+        no_rows, length = np.empty((0, Trace.width(len(first)))), max(8.0 * design.n_nodes, 1e5)
         place = Place(origin, no_rows, no_rows, no_arcs, picker, length)
         moves = fitted_moves(graph, model, no_arcs, design.rules)
         return Simulator(design, lengths, graph, chain, moves, place)
@@ -202,7 +211,7 @@ class Simulator:
         place = self.place
         self._runner.chain.tally["draws"] = 0
         self.place = place._replace(rows=place.rows[:0], before=self._trace().dz)
-        self._change(sweep=sweep(self.ties, at_least=len(self._design.ties.ids)))
+        self._change(sweep=sweep(self.ties, at_least=self._design.n_nodes))
         if not place.burn_in:
             self._fit_moves()
             draws, step = self._stage_of_burn_in()
@@ -254,7 +263,7 @@ class Simulator:
 
     def _ends_burn_in(self) -> bool:
         place, given, dz = self.place, self._lengths.burn_in, self._trace().dz
-        least = max(_LEAST_SWEEPS * place.sweep, 0 if given else _LEAST_PROPOSALS)
+        least = max(_LEAST_SWEEPS * place.sweep, 0 if given else self._lengths.least)
         can_judge = place.proposals >= least and min(len(place.before), len(dz)) >= _DRAWS_A_STAGE
         stationary = can_judge and _agree(place.before, dz)
         most = max(_MOST_SWEEPS * place.sweep, _MOST_PROPOSALS)
@@ -293,9 +302,9 @@ class Simulator:
         self.place = self.place._replace(**parts)
 
 
-def draw_network(design: Design, seed: int, *stream: int) -> Drawn:
-    """Draw one network, after a burn-in of the chain's own choice."""
-    moments = Simulator.fresh(design, Lengths(), seed, *stream).run()
+def draw_network(design: Design, seed: int, *stream: int, lengths: Lengths = _OWN_CHOICE) -> Drawn:
+    """Draw one network, by default after a burn-in of the chain's own choice."""
+    moments = Simulator.fresh(design, lengths, seed, *stream).run()
     while not should_stop():
         if drawn := next(moments):
             return drawn

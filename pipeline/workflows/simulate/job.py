@@ -12,6 +12,7 @@ from pipeline.chains.checkpoints import InFiles
 from pipeline.config.load import Config, apply_changes, validate
 from pipeline.config.simulate import SimulateSettings
 from pipeline.errors import InputError
+from pipeline.preprocess.model.declared import is_series
 from pipeline.store.csv_files import csv_text
 from pipeline.store.folder import RunFolder
 from pipeline.store.heartbeat import beating
@@ -25,6 +26,7 @@ from pipeline.workflows.simulate.batch import open_batch
 from pipeline.workflows.simulate.chains import Chains
 from pipeline.workflows.simulate.design import Source, from_config, from_run, seed_of
 from pipeline.workflows.simulate.draw import Design, ExplosionError
+from pipeline.workflows.simulate.forward import run_forward
 from pipeline.workflows.simulate.likeness import correlation_warning
 from pipeline.workflows.simulate.nodes import node_table
 
@@ -56,12 +58,18 @@ def simulate(
         keys.get("simulate", {}).pop("theta", None)
         _refuse_other_model(changes)
         apply_changes(keys, changes)
-        config = validate(keys, Path.cwd(), str(origin))
-        source = from_run(RunFolder(origin), config, with_attributes)
-        data = RunFolder(origin).sources()
+        config, fit = validate(keys, Path.cwd(), str(origin)), RunFolder(origin)
     else:
-        config, (source, _) = origin, from_config(origin)
-        data = config.network.data_files
+        config, fit = origin, None
+    if is_series(config) and not config.constraints.observed:
+        return run_forward(config, fit, out, reporter, fresh, client)
+    if config.simulate.from_wave is not None or config.simulate.steps > 1:
+        raise InputError(
+            "simulate.from_wave and simulate.steps run a series forward, so they need a model with "
+            "a temporal term, and no constraint observed."
+        )
+    source = from_run(fit, config, with_attributes) if fit else from_config(config)[0]
+    data = fit.sources() if fit else config.network.data_files
     for warning in source.warnings:
         reporter.warn(warning)
     settings, design, seed = config.simulate, source.design, seed_of(config)

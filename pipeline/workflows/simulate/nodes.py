@@ -66,10 +66,10 @@ def _is_the_fitted_one(network: Network, config: Config, record: RunRecord) -> b
     return all(identity[key] == record.identity.get(key) for key in _CHECKED)
 
 
-def node_table(ties: Ties, attributes: pd.DataFrame | None) -> str:
+def node_table(ties: Ties, attributes: pd.DataFrame | None, by: str = "network") -> str:
     table = {"id": ties.ids.tolist()}
     if len(ties.network_of):
-        table = {"network": ties.network_names[ties.network_of].tolist()} | table
+        table = {by: ties.network_names[ties.network_of].tolist()} | table
     if ties.n_first_mode:
         table["mode"] = np.where(np.arange(len(ties.ids)) < ties.n_first_mode, 1, 2).tolist()
     own = set(table)

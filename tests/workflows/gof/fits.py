@@ -15,8 +15,8 @@ from pipeline.cluster.worker import LEAN
 from pipeline.config.load import load_config
 from pipeline.interface.console import Messages
 from pipeline.store.folder import RunFolder
+from pipeline.workflows.assess.driver import COLUMNS, assess_fit
 from pipeline.workflows.fit.driver import run_fit
-from pipeline.workflows.gof.driver import COLUMNS, assess_fit
 from tests.networks import result_in, write_model
 
 QUIET = Messages(quiet=True)

@@ -24,7 +24,8 @@ from pipeline.store.layout import GOF
 from pipeline.store.records import RunRecord
 from pipeline.store.result import theta_of
 from pipeline.store.stores import FolderStore
-from pipeline.words import counted, missing_values_note
+from pipeline.words import counted, missing_values_note, unknown_past_note
+from pipeline.workflows.assess.held_out import check_can_hold_out, hold_out, marked_as_held_out
 from pipeline.workflows.chain import Clock
 from pipeline.workflows.gof import by_network, findings
 from pipeline.workflows.gof.compare import FEWEST_NETWORKS, compare
@@ -58,6 +59,8 @@ def assess_fit(
             "A fit to model.target_stats has no observed network to compare with. To see the "
             "statistics of its networks, use `simulate`."
         )
+    if config.gof.hold_out:
+        check_can_hold_out(folder.require_record().network)
     with folder.locked([*GOF, *folder.report_files(with_gof=True)]):
         result, record = folder.read_result(), folder.require_record()
         files = FolderStore(folder, record).checkpoints
@@ -78,14 +81,19 @@ def assess_fit(
             preload=preload,
             ties=record.network["edges"],
         ) as cluster:
+            kept, held = folder.root / "gof" / "chains" / record.token, None
+            if config.gof.hold_out:
+                kept /= "held-out"
+                held = hold_out(folder, record, subject, config.gof, cluster, reporter, kept)
+                subject, result, start = held.subject, held.result, held.start
             simulation = Simulation(
-                folder,
+                held.folder if held else folder,
                 record,
                 subject,
                 result,
                 start,
                 config.gof.networks or (_NETWORKS if n_arcs <= MOST_ARCS_EXACT else _IF_LARGE),
-                kept=folder.root / "gof" / "chains" / record.token,
+                kept=kept,
                 from_empty=True,
                 executor=cluster,
                 clock=Clock(n_arcs, config.gof.max_time),
@@ -102,7 +110,9 @@ def assess_fit(
             else:
                 simulation.simulate()
                 gof = _goodness_of_fit(simulation, result, observed)
-        if is_given:
+        if held:
+            gof = marked_as_held_out(gof, held, simulation)
+        elif is_given:
             gof = marked_as_given(gof, result)
         elif result["verdict"] == "not_converged":
             gof["warnings"].insert(
@@ -175,12 +185,14 @@ def _goodness_of_fit(simulation: Simulation, result: Json, observed: Found) -> d
     notes += [
         "Each simulated network lost its ties in the unobserved pairs before it was compared."
     ] * subject.has_missing_ties
-    notes += filter(None, [missing_values_note(result["network"])])
+    notes += ["Each wave was drawn given its observed past."] * subject.has_past
+    notes += filter(None, [f(result["network"]) for f in (missing_values_note, unknown_past_note)])
     each = None
     if judged and len(subject.network_of):
         each = _by_network(simulation, result, observed, networks)
-        tests.append(by_network.overall_test(each["networks"]))
-        notes.append(by_network.note_on(each["networks"]))
+        each["noun"] = noun = "wave" if result["network"]["series"] else "network"
+        tests.append(by_network.overall_test(each["networks"], noun))
+        notes.append(by_network.note_on(each["networks"], noun))
     return {
         "title": "Goodness of fit"
         + " of one fold, given the rest" * bool(fold)
