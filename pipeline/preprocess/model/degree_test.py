@@ -3,6 +3,8 @@
 If nodes differ in ways that no term records, a node's other ties say how likely its next one is:
 the log-odds rise about as the log of their number. Under a true model that log adds nothing to the
 pseudo-likelihood, whatever the terms. This is the score test of that, so it needs no chain.
+
+In a series the ties of the wave before count too, and forming is tested apart from lasting.
 """
 
 import numpy as np
@@ -10,7 +12,9 @@ from scipy.special import expit, ndtr
 
 from ergm_kernels import model as kernels
 from ergm_kernels.graphs.constraints import DEGREES, IN_DEGREES, OUT_DEGREES
-from ergm_kernels.graphs.graph import Graph
+from ergm_kernels.graphs.free_pairs import keys_of
+from ergm_kernels.graphs.graph import Graph, arcs_of, build_graph
+from ergm_kernels.graphs.layers import arcs_of_layer
 from ergm_kernels.terms.forms import Filtered, Special, TermKind, Ties
 from pipeline.preprocess.model.dyad_scores import people_of
 from pipeline.preprocess.model.problem import Problem
@@ -48,9 +52,11 @@ def degree_test(problem: Problem, graph: Graph, sample: Sample, theta: np.ndarra
     if problem.rules.fixed == DEGREES or not closure_terms(problem).any():
         return np.nan
     chances = expit(sample.changes @ theta + sample.fixed_part + sample.selection)
-    weights, added = chances * (1 - chances), _log_degrees(problem, graph, sample)
-    root = np.sqrt(weights)[:, None]
-    rest = added - sample.changes @ np.linalg.lstsq(sample.changes * root, added * root)[0]
+    was_tied = np.isin(keys_of(sample.pairs), problem.ties.earlier)
+    weights, logs = chances * (1 - chances), _log_degrees(problem, graph, sample, was_tied)
+    added = np.c_[logs * ~was_tied[:, None], logs * was_tied[:, None]]
+    root, known = np.sqrt(weights)[:, None], np.c_[sample.changes, was_tied]
+    rest = added - known @ np.linalg.lstsq(known * root, added * root)[0]
     information = weights @ rest**2
     if not (is_new := information > _ROUNDING * (weights @ added**2)).any():
         return np.nan
@@ -62,10 +68,15 @@ def degree_test(problem: Problem, graph: Graph, sample: Sample, theta: np.ndarra
     return float(min(len(z) * ndtr(-z.max()), 1.0))
 
 
-def _log_degrees(problem: Problem, graph: Graph, sample: Sample) -> np.ndarray:
+def _log_degrees(
+    problem: Problem, graph: Graph, sample: Sample, was_tied: np.ndarray
+) -> np.ndarray:
     """A column for each end whose degree is free: the log of 1 more than its other ties."""
+    if len(earlier := problem.ties.earlier):
+        arcs = arcs_of_layer(kernels.UNION, earlier, arcs_of(graph), graph.directed)
+        graph = build_graph(len(graph.nodes), arcs, graph.directed)
     sent, received = (
-        np.log1p((graph.nodes[name][ends] - 1.0 * sample.is_arc).clip(0))
+        np.log1p((graph.nodes[name][ends] - 1.0 * (sample.is_arc | was_tied)).clip(0))
         for name, ends in zip(("sent", "received"), sample.pairs.T, strict=True)
     )
     if not (graph.directed or problem.ties.n_first_mode):

@@ -11,7 +11,7 @@ from pipeline.preprocess.model.degree_test import closure_terms
 from pipeline.preprocess.model.start import find_start
 from tests.barrier import checkpoint_of
 from tests.fits import problem_of
-from tests.networks import command, result_in, write_model
+from tests.networks import command, result_in, write_model, write_series
 from tests.runs import assert_same_fit, saved_draws, started
 
 N_NODES = 150
@@ -41,6 +41,23 @@ def test_it_is_quiet_on_true_models(tmp_path, terms, spread):
     p = np.array([start_of(model).degree_p for model in models])
     assert (p < 0.05).sum() <= 2
     assert p.min() < 0.5 < p.max()
+
+
+@pytest.mark.parametrize(("forming", "lasting"), [(0, 0), (0.5, 0), (0, 1.5)])
+def test_in_a_series_it_finds_hubs_among_the_ties_that_form_or_last(tmp_path, forming, lasting):
+    rng, off = np.random.default_rng(0), ~np.eye(N_NODES, dtype=bool)
+    effects, (first, second) = (
+        np.add.outer(*2 * [rng.normal(size=N_NODES)]),
+        rng.random((2, *off.shape)),
+    )
+    before = first < expit(-2.5 + (forming + lasting / 3) * effects)
+    now = second < expit(np.where(before, 0.8 + lasting * effects, -4 + forming * effects))
+    terms = ["Form(~edges + gwesp(0.5, TRUE)) + Persist(~edges)"]
+    model = write_series(
+        tmp_path, terms, N_NODES, np.argwhere(now & off), np.argwhere(before & off)
+    )
+    p = start_of(model).degree_p
+    assert p < 0.01 if forming or lasting else p > 0.05
 
 
 @pytest.mark.parametrize(
