@@ -28,13 +28,14 @@ terms <- list(
   directed = paste(
     anywhere, '+ mutual + asymmetric + gwesp(0.5, TRUE) + dsp(0:1) + nsp(0) + triadcensus(c(0:3, 8))',
     '+ idegree(0:1, by="flag") + odegree(0, by="team", homophily=TRUE) + cycle(4) + esp(1, type="RTP")',
-    '+ F(~mutual + odegree(0), ~nodematch("flag")) + S(~edges + isolates, ~flag == 1)'
+    '+ F(~mutual + odegree(0), ~nodematch("flag")) + S(~edges + isolates, ~flag == 1)',
+    '+ sender(nodes=2:3) + S(~edges + receiver(nodes=4), ~c(11:40))'
   ),
   undirected = paste(
     anywhere, '+ triangle + gwdsp(0.5, TRUE) + degree(0:1) + threetrail + triadcensus + cycle(4:5)',
     '+ S(~edges + b1degree(0), (flag == 1) ~ (flag == 0))'
   ),
-  `two-mode` = paste(anywhere, '+ b1degree(0:1) + b2star(2) + b1dsp(0:1) + gwb2dsp(0.5, TRUE) + b1nodematch("team")')
+  `two-mode` = paste(anywhere, '+ b1degree(0:1) + b2star(2) + b1dsp(0:1) + gwb2dsp(0.5, TRUE) + b1nodematch("team") + b2sociality(nodes=2)')
 )
 of_samples <- c(
   'N(~edges, ~I(n <= 90) + log(n/2), label="x") + N(~isolates, ~school) + edges',

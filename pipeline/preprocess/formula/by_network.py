@@ -41,15 +41,17 @@ def in_each_network(
                 f"networks. Give {term.label} a decay, and fixed=TRUE."
             )
         found += [_weighted(own, term, *column, network) for column in columns.items()]
-        if offset.any() and term.fixed is None and not term.is_offset:
-            found.append(_weighted(own, replace(term, fixed=1.0), "offset", offset, network))
+        if offset.any():
+            fixed = replace(term, fixed=1.0, is_offset=False)
+            found.append(_weighted(own, fixed, "offset", offset, network))
     return found
 
 
 def _weighted(
     own: ByNetwork, term: ModelTerm, column: str, weights: np.ndarray, network: Network
 ) -> ModelTerm:
-    inner = statnet_name(term, network.directed)
+    assert network.stack
+    inner, counts = statnet_name(term, network.directed), weights[network.stack.network_of] != 0
     return replace(
         term,
         operator=own,
@@ -57,6 +59,7 @@ def _weighted(
         name=f"{own.name}({own.label}{',' * bool(own.label)}{column})~{inner}",
         built_as=f"{own.canonical}[{column}]~[{term.canonical}]",
         weights=-weights if own.name == "Diss" else weights,
+        lacking=tuple((name, nodes & counts) for name, nodes in term.lacking_in(network)),
         layer=_LAYERS.get(own.name, SAMPLED),
     )
 

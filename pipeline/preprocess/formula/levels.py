@@ -26,7 +26,7 @@ from pipeline.preprocess.formula.selection import Cell, selected, selected_cells
 from pipeline.preprocess.formula.spelling import Attribute
 from pipeline.preprocess.formula.statnet_names import with_statnet_names
 from pipeline.preprocess.formula.subgraphs import within_operator
-from pipeline.preprocess.formula.vocabulary.building import Given, Part
+from pipeline.preprocess.formula.vocabulary.building import Given, Part, node_numbers
 from pipeline.preprocess.formula.vocabulary.categories import (
     Column,
     Levels,
@@ -121,7 +121,8 @@ def _by_level(term: ModelTerm, encoded: Mapping[Attribute, Encoded], network: Ne
 
 
 def _nodes(term: ModelTerm, network: Network) -> _Expanded:
-    names, places = list(map(str, range(1, network.n_nodes + 1))), network.vertex_places
+    places = node_numbers(network)
+    names = list(map(str, range(1, places.max() + 2)))
     wanted = selected(term.label, dict(term.selection), "nodes base", names, skip=1)
     _check_number(term, wanted)
     for k in wanted:

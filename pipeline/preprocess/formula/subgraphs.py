@@ -15,7 +15,7 @@ from pipeline.preprocess.formula.model_term import Filter, ModelTerm, Subgraph
 from pipeline.preprocess.formula.products import single_tie_rows
 from pipeline.preprocess.formula.spelling import Attribute
 from pipeline.preprocess.formula.statnet_names import statnet_name
-from pipeline.preprocess.formula.vocabulary.building import sizes_of
+from pipeline.preprocess.formula.vocabulary.building import node_numbers, sizes_of
 from pipeline.preprocess.formula.vocabulary.pairs import pairs_of
 from pipeline.preprocess.network import Network
 
@@ -117,9 +117,10 @@ def _sides(
             sides.append(may & (known[choice].values == 1))
             lacking.append((choice.column, may & network.lacks(choice.column)))
             continue
-        named = np.isin(network.vertex_places + 1, np.abs(choice))
+        numbers = node_numbers(network) + 1
+        named = may & np.isin(numbers, np.abs(choice))
         sides.append(named if choice[0] > 0 else may & ~named)
-        if (may & named).sum() != len(set(choice)):
+        if not np.isin(np.abs(choice), numbers[named]).all():
             where = " of the right mode" * bool(network.n_first_mode)
             raise InputError(f"{own.label}: not every number is that of a node{where}.")
     return sides, lacking
@@ -138,6 +139,8 @@ def _subnetwork(
             "set of nodes, name that set once."
         )
     nodes, stack = np.r_[first, second] if own.is_two_mode else first, network.stack
+    if stack:  # every network stays, even with no node, so that counts by network keep their places
+        stack = replace(stack, network_of=stack.network_of[nodes], person_of=stack.person_of[nodes])
     return nodes, replace(
         network,
         ids=network.ids[nodes],
@@ -145,8 +148,7 @@ def _subnetwork(
         attributes=network.attributes.iloc[nodes],
         directed=network.directed and not own.is_two_mode,
         n_first_mode=len(first) * own.is_two_mode,
-        # Every network stays, even with no node, so that counts by network are in their places.
-        stack=stack and replace(stack, network_of=stack.network_of[nodes]),
+        stack=stack,
     )
 
 

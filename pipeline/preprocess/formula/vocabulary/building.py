@@ -120,6 +120,19 @@ class Given:
         return Column(Attribute("", CONTINUOUS, "place"), self.network.vertex_places)
 
 
+def node_numbers(network: Network) -> np.ndarray:
+    """Each node's number from 0: its place in its own network, or in a series its person's."""
+    places, stack = network.vertex_places, network.stack
+    if not stack:
+        return places
+    if stack.series:
+        first = np.full(stack.person_of.max() + 1, len(places))
+        np.minimum.at(first, stack.person_of, places)
+        return np.unique(first[stack.person_of], return_inverse=True)[1]
+    in_order = np.argsort(np.lexsort((places, stack.network_of)))
+    return in_order - np.sort(stack.network_of).searchsorted(stack.network_of)
+
+
 def count_by_network(network: Network, nodes: np.ndarray | slice) -> np.ndarray:
     """How many of these nodes each network has."""
     if not (stack := network.stack):

@@ -18,6 +18,7 @@ from pipeline.preprocess.formula.vocabulary.building import (
     Given,
     Part,
     count_by_network,
+    node_numbers,
     sizes_of,
 )
 from pipeline.preprocess.formula.vocabulary.categories import Column, Levels, grid_of
@@ -166,8 +167,8 @@ def _asymmetric(given: Given) -> Iterator[Part]:
 def _sociality(given: Given) -> Iterator[Part]:
     """With an attribute, only a node's ties within its own category count."""
     mode = given.ends[0] if len(given.ends) == 1 else BOTH
-    places, name = given.network.vertex_places, given.kind.name
-    own = np.sort(places[given.of_mode(mode)]).tolist()
+    places, name = node_numbers(given.network), given.kind.name
+    own = np.unique(places[given.of_mode(mode)]).tolist()
     if mode == IN and "nodes" in given and given.vector("nodes").as_is:
         raise given.fault("give the places of the nodes within their mode, without I()")
     numbers = [str(place + 1) for place in own]
