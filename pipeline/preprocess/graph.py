@@ -124,7 +124,7 @@ def problem_task(
         problem = build_problem(
             network, final, with_levels, config.constraints, bound, config.network.loops
         )
-        reading = _reading(network, hubs, by_attribute, final, bound)
+        reading = _reading(pruned, by_attribute, final, bound)
         if past:
             problem, reading.network["past"] = with_unknown_past_held(problem, past)
             problem = replace(problem, series=whole)
@@ -277,13 +277,13 @@ def _conclude(
 
 
 def _reading(
-    network: Network,
-    hubs: RemovedHubs,
+    pruned: _Pruned,
     encoded: dict[Attribute, Encoded],
     terms: list[ModelTerm],
     bound: int | None,
 ) -> Reading:
-    tie, counts = "arc" if network.directed else "tie", network.counts()
+    whole, hubs, network, _ = pruned
+    tie, counts = "arc" if network.directed else "tie", whole.counts()
     notes = [
         *network.notes,
         f"Dropped {counted(network.loops_dropped, 'loop')} and "
@@ -294,7 +294,7 @@ def _reading(
             f"Removed {counted(len(hubs.ids), 'hub')} and {counted(hubs.arcs_removed, tie)} with "
             "them" + (f"; the model bounds degrees at {bound:,}." if bound else ".")
         )
-    notes.append(f"Network: {nodes_in(counts)}, {counted(len(network.arcs), tie)}.")
+    notes.append(f"Network: {nodes_in(counts)}, {counted(len(whole.arcs), tie)}.")
     warnings = [*network.warnings, *(w for values in encoded.values() for w in values.warnings)]
     for attribute, values in encoded.items():
         if attribute in LAGS:
@@ -312,6 +312,7 @@ def _reading(
     )
     summary = {
         **counts,
+        "nodes": network.n_nodes,
         "edges": len(network.arcs),
         "directed": network.directed,
         "first_mode": network.n_first_mode,

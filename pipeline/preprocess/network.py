@@ -99,7 +99,7 @@ class Network:
             return {"nodes": self.n_nodes}
         return {
             "nodes": self.n_nodes,
-            "networks": len(stack.as_read or stack.names),
+            "networks": len(stack.names),
             "series": stack.series,
             "people": int(stack.person_of.max()) + 1,
         }

@@ -176,7 +176,7 @@ def _model(result: Mapping[str, Any]) -> str:
     if network.get("series"):
         data = f"{counted(network['networks'], 'wave')} of {data}"
     elif "networks" in network:
-        data = f"a sample of {network['networks']:,} {kind} networks, with a total of {nodes}"
+        data = f"a sample of {network['networks']:,} {kind} networks that together have {nodes}"
     if network.get("target_stats"):
         data = f"target statistics, which took the place of observed ones, for {data},"
     else:

@@ -75,6 +75,10 @@ _NEAREST = {
     "b1dsp or b2dsp": "coincidence Project Proj1 Proj2",
     "mutual or asymmetric": "Symmetrize",
     "offset()": "Offset",
+    "Persist() or memory": "degrange.mean.age degree.mean.age edge.ages EdgeAges edgecov.ages "
+    "edgecov.mean.age edges.ageinterval mean.age nodefactor.mean.age nodemix.mean.age",
+    "edgecov of the other relation": "b1dspL b2dspL CMBL dspL espL gwb1dspL gwb2dspL gwdspL "
+    "gwespL gwnspL L mutualL nspL twostarL",
     "the terms within it, one by one": "Curve Exp Label Log Parametrise Parametrize Prod",
 }
 NEAREST = {name: nearest for nearest, names in _NEAREST.items() for name in names.split()}

@@ -67,7 +67,7 @@ def test_a_sample_with_blocks_and_a_missing_attribute(client, tmp_path):
 
     ties = f"{PAIRS.tied.sum()} arcs"
     assert result.summary().startswith(f"31 nodes in 3 networks, {ties};")
-    said = f"a sample of 3 directed networks, with a total of 31 nodes and {ties}"
+    said = f"a sample of 3 directed networks that together have 31 nodes and {ties}"
     assert said in text_of_report(result)
     assert "a.csv, b.csv, c.csv, nodes.csv" in text_of_report(result)
     assert fit(files).estimates.equals(result.estimates)
@@ -76,7 +76,7 @@ def test_a_sample_with_blocks_and_a_missing_attribute(client, tmp_path):
 
 
 def test_a_series_counts_each_person_once(client):
-    waves = [nx.gnp_random_graph(n, 0.3, seed=k, directed=True) for k, n in enumerate((14, 14, 11))]
+    waves = [nx.gnp_random_graph(n, 0.3, seed=k, directed=True) for k, n in enumerate((14, 13, 12))]
     settings = {"estimation": {"method": "mple"}}
     result = pipeline.fit(waves, "edges + memory", settings=settings, client=client, quiet=True)
     ties = f"{len(waves[1].edges) + len(waves[2].edges)} arcs in the last 2 waves"
