@@ -162,6 +162,10 @@ def test_a_checkpoint_of_the_fold_alone_changes_no_draw(
         store.save(checkpoint := Checkpoint("fold", broken.draws), **broken.checkpoint())
         broken = runner(checkpoint)
     assert np.array_equal(np.concatenate(parts), unbroken)
+    last, first = (
+        statistics_by_removal(g, broken.model) for g in (broken.graph, broken.observed())
+    )
+    assert broken.chain.terms["dz"] == pytest.approx(last - first, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -30,14 +30,16 @@ ANSWERS = json.loads((STATNET / "operators.json").read_text())
 OF_NETWORKS = {"school": ["b", "a", "b", "C"], "fee": [2, 0, -1, 5]}
 
 
-def problem_of_several(networks, formula, directed=True, attributes=None):
+def problem_of_several(networks, formula, directed=True, attributes=None, **model):
     """Each network is a table of its nodes and an array of its ties."""
     nodes = [table for table, _ in networks]
     edges = [pd.DataFrame(ties, columns=["source", "target"]) for _, ties in networks]
     own = attributes and pd.DataFrame({"network": range(1, len(edges) + 1), **attributes})
     data = Data(*((edges, nodes) if edges[1:] else edges + nodes), directed, None, None, None, own)
     keys = {"bipartite": True, "mode": "mode"} if "mode" in nodes[0] else {}
-    config, source = configured("test", data, {"network": keys}, {"model": {"terms": formula}})
+    config, source = configured(
+        "test", data, {"network": keys}, {"model": {"terms": formula, **model}}
+    )
     return problem_task(config, source, to_fit=False).compute(scheduler="sync")[0]
 
 
@@ -52,9 +54,9 @@ def four_networks(name, is_series):
     ]
 
 
-def problem_in_r(formula, name="directed", is_series=False):
+def problem_in_r(formula, name="directed", is_series=False, **model):
     networks = four_networks(name, is_series)
-    return problem_of_several(networks, formula, name == "directed", OF_NETWORKS)
+    return problem_of_several(networks, formula, name == "directed", OF_NETWORKS, **model)
 
 
 @pytest.mark.parametrize("name", ANSWERS)
@@ -89,6 +91,20 @@ def test_each_network_has_the_statistics_that_it_would_have_alone(wrapped):
         alone = problem_of_several([(nodes, ties)], terms)
         weight = len(nodes) if "N" in wrapped else 1
         assert own == pytest.approx(weight * statistics(alone.ties.graph(), alone.model))
+
+
+def test_an_operators_offset_stays_beside_a_fixed_effect():
+    problem = problem_in_r("N(~edges, offset=~log(n))", fixed={"N(~edges, offset=~log(n))": -2.0})
+    assert problem.labels == ["N(1)~edges", "N(offset)~edges"]
+    assert problem.fixed.tolist() == [-2, 1]
+
+
+def test_a_value_is_missing_only_in_the_networks_where_its_term_counts():
+    networks = four_networks("directed", False)
+    networks[1] = networks[1][0].assign(score=np.nan), networks[1][1]
+    formula = 'edges + N(~nodecov("score"), subset={})'
+    assert problem_of_several(networks, formula.format(-2)).ties.movable.all()
+    assert not problem_of_several(networks, formula.format(-1)).ties.movable.all()
 
 
 ON_LAYER = {

@@ -8,7 +8,7 @@ from ergm_kernels.counting.changes import dyad_values
 from ergm_kernels.graphs.constraints import all_observed
 from ergm_kernels.graphs.free_pairs import FreePairs
 from ergm_kernels.graphs.graph import BOTH, IN, INCOMPLETE, OUT, Graph
-from ergm_kernels.model import COVARIATE, DIFFERENCE, Model
+from ergm_kernels.model import COVARIATE, DIFFERENCE, UNION, Model
 from ergm_kernels.terms.forms import Dyad
 from pipeline.errors import NoEstimateError
 from pipeline.preprocess.model.gains import Gains
@@ -123,10 +123,11 @@ def never_changing(problem: Problem, labels: np.ndarray) -> NoEstimateError:
 
 def is_never_negative(problem: Problem, index: int) -> bool:
     model, term = problem.model, problem.terms[index]
-    # Among changes, a tie that goes can make up for one that comes.
-    if np.min(0 if term.weights is None else term.weights) < 0 or (
-        term.layer == DIFFERENCE and term.is_dyadic
-    ):
+    if term.weights is not None and term.weights.min() < 0:
+        return False
+    # These are counted from the wave before, so one tie can undo what another adds.
+    forms = {row.mutual_only for row in term.kind.rows if isinstance(row, Dyad)}
+    if term.is_dyadic and (term.layer == DIFFERENCE or (term.layer == UNION and len(forms) > 1)):
         return False
     if term.kind.rows != (Dyad(COVARIATE),):
         return term.kind.nonnegative and not term.is_decay

@@ -64,11 +64,12 @@ def test_a_kind_of_tie_that_never_forms_is_ruled_out_though_older_ones_remain(tm
     assert np.isinf(problem.fixed).tolist() == [False, True, False, False]
 
 
-def test_as_many_ties_formed_as_dissolved_is_no_limit(tmp_path):
-    new = NOW[~IS_OLD]
-    problem, _ = problem_of(
-        series(tmp_path, "edges + Change(~edges)", np.r_[BEFORE[len(new) :], new])
-    )
+@pytest.mark.parametrize(
+    ("term", "now"),
+    [("Change(~edges)", [(0, 1), (4, 5)]), ("Form(~asymmetric)", [(0, 1), (1, 0), (2, 3), (4, 5)])],
+)
+def test_changes_that_cancel_are_not_taken_for_a_count_of_zero(tmp_path, term, now):
+    problem, _ = problem_of(write_series(tmp_path, [f"edges + {term}"], 6, now, [(0, 1), (2, 3)]))
     assert np.isnan(problem.fixed).all()
 
 
