@@ -1,7 +1,8 @@
 """When to leave the whole network for folds.
 
 Left to run, a chain trades a real network for one that the model likes better, and θ moves for as
-long as that goes on. Some such fits do settle, so a cheap one is never cut short.
+long as that goes on. Some such fits do settle, however far θ moves and whatever their hubs. So only
+what the chains then do can end an attempt, and a cheap one is never cut short.
 """
 
 import numpy as np
@@ -43,12 +44,14 @@ def reason(drawn: Draws, decision: Decision) -> str | None:
         return fit.given_up("Maximum likelihood was given up, as it gave no standard errors")
     if schedule is None or schedule.side_runs or not _may_be_cut_short(drawn):
         return None
-    if not (moved := _moved(drawn)).any():
-        return None
     last, chains = schedule.stages[-1], len(drawn.chains)
     work = (
         sum(stage.draws * stage.interval for stage in schedule.stages) * chains * drawn.start.cost
     )
+    is_long = work > _PATIENCE and schedule.state != "tapered"
+    is_costly = is_long or drawn.start.n_arcs * drawn.start.cost > _CHEAP_SWEEP
+    if not is_costly or not (moved := _moved(drawn)).any():
+        return None
     agree = last.phase == "free" and fit.pooled and fit.pooled.r_hat.max() < _CLOSE_R_HAT
     is_first_trial = last.phase == "free" and drawn.schedule.state == "controlled"
     drifting = fit.pooled and fit.pooled.drifting(fit.data_se).any()
@@ -76,8 +79,8 @@ def _may_be_cut_short(drawn: Draws) -> bool:
     by_default = settings.method == "default" and settings.route == "auto"
     if start.given_degrees:  # which hold the hubs, as folds would
         return False
-    costly = start.is_plain and start.has_partners and start.n_arcs * start.cost > _CHEAP_SWEEP
-    return by_default and costly and not (settings.folds or settings.max_sweeps)
+    may_be_slow = start.is_plain and start.has_partners
+    return by_default and may_be_slow and not (settings.folds or settings.max_sweeps)
 
 
 def _cannot_wait(drawn: Draws) -> bool:

@@ -74,6 +74,27 @@ def test_estimates_that_stay_reach_the_whole_first_stage(n_arcs, route):
     assert drawn.schedule.draws >= route.first_stage(drawn).draws
 
 
+@pytest.mark.parametrize(
+    ("n_arcs", "apart", "is_given_up"), [(6000, 3, True), (6000, 0, False), (1000, 3, False)]
+)
+def test_free_chains_with_cheap_sweeps_may_disagree_only_for_so_much_work(
+    n_arcs, apart, is_given_up
+):
+    ones, rng = np.ones(2), np.random.default_rng(1)
+    start = Start(ones, ones > 0, ones, ones, np.eye(2) * n_arcs, ones, ones, n_arcs, 0)
+    start = start._replace(cost=2.5, has_partners=True)
+    drawn = Draws(["A", "B"], start, EstimationSettings(), Schedule(), {}, {})
+    first = exact.first_stage(drawn)
+    schedule = Schedule(stages=[first, exact.free_stage(drawn, 2 * ones, 1300)], state="free")
+    trace = Trace(np.zeros((4, schedule.draws, Trace.width(2))), 2)
+    trace.theta[:] = 2 + rng.normal(size=trace.theta.shape) / n_arcs
+    trace.dz[:] = rng.normal(0.2, size=trace.dz.shape)
+    trace.dz[..., 1] += apart * np.array([[-1], [1], [-1], [1]])
+    decision = decide(replace(drawn, schedule=schedule, chains=dict(enumerate(trace.rows))))
+    assert decision.schedule
+    assert bool(decision.needs_pseudolikelihood) == is_given_up
+
+
 def test_beyond_8_million_arcs_no_chain_runs_on_the_whole_network():
     decision, sweeps, drawn = run(8_000_001, trend=0.0)
     assert (decision.needs_pseudolikelihood.takes_every_tie, sweeps, drawn.chains) == (True, 0, {})
