@@ -36,7 +36,6 @@ class Stage(_Part):
     horizon: float = 1.0  # the controller's time constant, in proposals
     goal: list[float] | None = None  # where the controller holds dz; None is zero
     max_deviation: list[float] | None = None  # of dz, beyond which the chain has escaped
-    support: float = 0.0  # the effective draws behind `theta`
 
     @staticmethod
     def of(phase: Phase, draws: int, interval: int, **rest: object) -> "Stage":

@@ -27,9 +27,12 @@ def batch_count(draws: np.ndarray) -> int:
     return max(fewest, 2 * int(wanted / 2))
 
 
-def covariance(values: np.ndarray) -> np.ndarray:
+def covariance(values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """The covariance of all chains' values about their common mean."""
-    return np.atleast_2d(np.cov(values.reshape(-1, values.shape[-1]), rowvar=False))
+    by_row = None if weights is None else weights.ravel()
+    return np.atleast_2d(
+        np.cov(values.reshape(-1, values.shape[-1]), rowvar=False, aweights=by_row)
+    )
 
 
 def effective_size(draws: np.ndarray, count: int | None = None) -> np.ndarray:

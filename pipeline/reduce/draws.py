@@ -12,6 +12,7 @@ from pipeline.chains.trace import Trace
 from pipeline.config.estimation import EstimationSettings
 from pipeline.matrices import inverse
 from pipeline.preprocess.model.start import Start
+from pipeline.reduce.batch_means import covariance
 from pipeline.reduce.pooling import Pooled
 from pipeline.reduce.records import Pseudolikelihood, Purpose
 from pipeline.words import listing
@@ -74,9 +75,13 @@ class Draws:
         """Values of the estimated terms, spread over all terms."""
         return self.start.everywhere(values, fixed).tolist()
 
-    def window(self, stage: int, skip: float) -> "Window":
-        """A stage's draws after its first share `skip`, from the chains that are far into it."""
-        first, planned = self.schedule.first_draw(stage), self.schedule.stages[stage].draws
+    def window(self, stage: int, skip: float, earlier: int = 0) -> "Window":
+        """A stage's draws after its first share `skip`, from the chains that are far into it.
+
+        So many `earlier` stages count as part of it.
+        """
+        first = self.schedule.first_draw(stage - earlier)
+        planned = self.schedule.first_draw(stage + 1) - first
         done = {chain: min(len(rows) - first, planned) for chain, rows in self.chains.items()}
         furthest = max(done.values(), default=0)
         chains = [chain for chain, draws in done.items() if draws > 0 and 2 * draws >= furthest]
@@ -89,7 +94,7 @@ class Draws:
 
 @dataclass(frozen=True)
 class Window:
-    """The draws of one stage that an estimate is made from."""
+    """The draws that an estimate is made from."""
 
     stage: int
     chains: list[int]
@@ -98,6 +103,7 @@ class Window:
     estimated: np.ndarray
     on_folds: bool = False
     paired_t_ratio: np.ndarray | None = None  # that of all folds, where only some have a chain
+    weights: np.ndarray | None = None  # by chain and draw, if some were made at another θ; mean 1
 
     @cached_property
     def aligned(self) -> Trace:
@@ -118,12 +124,24 @@ class Window:
         return self.aligned.dz[..., self.estimated]
 
     @property
+    def mean_dz(self) -> np.ndarray:
+        weights = 1.0 if self.weights is None else self.weights[..., None]
+        return (weights * self.dz).mean(axis=(0, 1))
+
+    @property
+    def weighted_dz(self) -> np.ndarray:
+        """Values whose plain mean is `mean_dz`, and has its Monte Carlo error."""
+        if self.weights is None:
+            return self.dz
+        return self.mean_dz + self.weights[..., None] * (self.dz - self.mean_dz)
+
+    @property
     def t_ratio(self) -> np.ndarray:
         if self.paired_t_ratio is not None:
             return self.paired_t_ratio
-        spread = self.dz.std(axis=(0, 1), ddof=1)
+        spread = np.sqrt(covariance(self.dz, self.weights).diagonal())
         unknown = np.full(len(spread), np.nan)
-        return np.divide(self.dz.mean(axis=(0, 1)), spread, out=unknown, where=spread > 0)
+        return np.divide(self.mean_dz, spread, out=unknown, where=spread > 0)
 
     @property
     def observed_left(self) -> np.ndarray:

@@ -15,7 +15,14 @@ from pipeline.reduce import batch_means as stats
 from pipeline.reduce import settling
 from pipeline.reduce.draws import Decision, Draws, Fit
 from pipeline.reduce.equilibrium import controller_stage, mean_theta
-from pipeline.reduce.newton import Newton, escaped_terms, frozen_terms, read_step
+from pipeline.reduce.newton import (
+    LONGEST_REWEIGHTED,
+    Newton,
+    can_reweight,
+    escaped_terms,
+    frozen_terms,
+    read_step,
+)
 from pipeline.reduce.running_off import decay_out_of_range, decays_beyond_limits, why_no_estimate
 from pipeline.reduce.settling import Limits
 from pipeline.words import FEWER_HUBS
@@ -38,12 +45,11 @@ class _Tuning(NamedTuple):
     fewest_draws: int  # in a stage
     near: float  # held chains this close to the observed statistics are let free
     margin: float  # θ is moved when that would change a t-ratio by this share of its bound
-    growth: float  # the least length of the stage after such a move, in that of the one before
 
 
-_ON_WHOLE_NETWORK = _Tuning(least_sweep=500, fewest_draws=100, near=0.7, margin=0.75, growth=0)
+_ON_WHOLE_NETWORK = _Tuning(least_sweep=500, fewest_draws=100, near=0.7, margin=0.75)
 # A fold's dz is more nearly linear in θ, and its short chains overrate their effective draws.
-_ON_FOLDS = _Tuning(least_sweep=100, fewest_draws=32, near=1.5, margin=0.5, growth=1.25)
+_ON_FOLDS = _Tuning(least_sweep=100, fewest_draws=32, near=1.5, margin=0.5)
 
 
 def first_stage(drawn: Draws) -> Stage:
@@ -89,8 +95,8 @@ def decide(drawn: Draws) -> Decision:
         why = ended.fit.verdict != "not_converged" and why_no_estimate(drawn, newton.fit)
         return Decision(newton.fit.judged("not_converged", why)) if why else ended
     schedule = _next_schedule(drawn, newton)
-    needed = newton.stage.draws * _effective_wanted(drawn) / max(newton.effective, 1)
-    further = max(min(needed, budget(drawn)) - schedule.stages[-1].draws, 0)
+    needed = min(newton.draws * _shortfall(drawn, newton), budget(drawn))
+    further = max(needed - newton.draws - (schedule.draws - drawn.schedule.draws), 0)
     return replace(_within_budget(drawn, newton.fit, faults, schedule), further_draws=further)
 
 
@@ -152,8 +158,12 @@ def _effective_for_step(drawn: Draws) -> float:
     return max(80, 10 * drawn.n_estimated)
 
 
+def _effective_for_t_ratio(drawn: Draws) -> float:
+    return (1.7 / drawn.settings.max_t_ratio) ** 2
+
+
 def _effective_wanted(drawn: Draws) -> float:
-    for_t_ratio = (1.7 / drawn.settings.max_t_ratio) ** 2
+    for_t_ratio = _effective_for_t_ratio(drawn)
     return max(1.1 / _tolerance(drawn) ** 2, for_t_ratio, _effective_for_step(drawn))
 
 
@@ -193,15 +203,13 @@ def _fixed_stage(
     return Stage.of(phase, draws, _sweep(drawn), theta=spread, tapered=phase == "held", **rest)
 
 
-def free_stage(drawn: Draws, theta: np.ndarray, draws: float, support: float) -> Stage:
+def free_stage(drawn: Draws, theta: np.ndarray, draws: float) -> Stage:
     start = drawn.start
     widths = 1 / np.sqrt(start.taper[start.estimated])
     if drawn.n_folds > 1:  # a rare term's may be less than one tie
         widths = np.maximum(widths, start.scale[start.estimated])
     max_deviation = _MAX_DEVIATION * widths
-    return _fixed_stage(
-        drawn, "free", theta, draws, max_deviation=max_deviation.tolist(), support=support
-    )
+    return _fixed_stage(drawn, "free", theta, draws, max_deviation=max_deviation.tolist())
 
 
 def _first_draws(drawn: Draws) -> float:
@@ -220,7 +228,7 @@ def _after_controller(drawn: Draws) -> Decision:
         return _never_settles(drawn, fit, faults)
     if faults and schedule.stages[-1].draws < budget(drawn) / 8:
         return _within_budget(drawn, fit, faults, schedule.lengthened(2))
-    free = free_stage(drawn, fit.estimate, _first_draws(drawn), support=10.0)
+    free = free_stage(drawn, fit.estimate, _first_draws(drawn))
     return _within_budget(drawn, fit, faults, schedule.then(free, state="free"))
 
 
@@ -294,40 +302,43 @@ def _faults(drawn: Draws, newton: Newton) -> list[str]:
     return settling.faults(drawn, newton.pooled, newton.window, wanted)
 
 
+def _shortfall(drawn: Draws, newton: Newton) -> float:
+    """How many times its present draws the estimate will probably need to pass the checks."""
+    wanted = limits(drawn, _tolerance(drawn), newton.fit.data_se)
+    effective = max(1.1 * wanted.effective, _effective_for_t_ratio(drawn))
+    for_error = 1.1 * (newton.pooled.error / wanted.error).max() ** 2
+    return float(max(for_error, effective / max(newton.effective, 1)))
+
+
 def _next_schedule(drawn: Draws, newton: Newton) -> Schedule:
     tuning = _tuning(drawn)
     schedule, stage, terms = drawn.schedule, newton.stage, drawn.n_estimated
-    needed, wanted = _effective_for_step(drawn), _effective_wanted(drawn)
+    needed, theta = _effective_for_step(drawn), newton.stepped()
+
+    def lengthened(factor: float) -> Schedule:
+        return schedule.lengthened(1 + (factor - 1) * newton.draws / stage.draws)
+
     far_off = newton.distance > 1.5 and newton.effective > 3 * terms
     # A short step is safe from a rougher covariance.
     enough = needed / 2 if newton.distance < 1 else needed
     if newton.effective < enough and not far_off:
-        return schedule.lengthened(float(np.clip(1.1 * enough / max(newton.effective, 1), 1.25, 3)))
+        return lengthened(float(np.clip(1.1 * enough / max(newton.effective, 1), 1.25, 3)))
 
-    # θ came from earlier draws. While these ones do not contradict them, both count.
-    noise = (terms + 3 * np.sqrt(2 * terms)) * (1 / newton.effective + 1 / max(stage.support, 1e-9))
-    earlier = stage.support if newton.distance**2 <= noise else 0.0
-    share = newton.effective / (newton.effective + earlier)
-    behind = 0.0 if far_off else newton.effective + earlier
-    theta = newton.stepped(share)
-
-    def draws_for(effective: float) -> float:
-        return stage.draws * min(effective / newton.effective, 4)
-
+    to_step = newton.draws * min(needed / newton.effective, 4)
     if schedule.state == "held":
         if newton.distance**2 - terms / newton.effective > tuning.near**2:
             return schedule.then(_fixed_stage(drawn, "held", theta, stage.draws))
         # The tapered model's estimate is near the plain one's, but is not the same.
-        free = free_stage(drawn, theta, draws_for(needed), min(behind, 100.0))
-        return schedule.then(free, state="free")
-    if share * abs(newton.window.t_ratio).max() > tuning.margin * drawn.settings.max_t_ratio:
-        draws = draws_for(max(min(wanted, 2.5 * behind), needed))
-        draws = max(draws, tuning.growth * stage.draws)
-        moved = _fixed_stage(drawn, stage.phase, theta, draws)
-        return schedule.then(
-            moved.model_copy(update={"max_deviation": stage.max_deviation, "support": behind})
-        )
-    return schedule.lengthened(float(np.clip(wanted / newton.effective, 1.2, 2)))
+        return schedule.then(free_stage(drawn, theta, to_step), state="free")
+    factor = float(np.clip(_shortfall(drawn, newton), 1.2, 2.5))
+    if (miss := abs(newton.window.t_ratio).max()) <= tuning.margin * drawn.settings.max_t_ratio:
+        return lengthened(factor)
+    draws = to_step  # since a long step is seldom the last
+    if newton.distance < LONGEST_REWEIGHTED:
+        # The further θ moves, the more of the draws must be made there, where it may be unstable.
+        draws = newton.draws * (max(factor, 1 + 2 * miss) - can_reweight(drawn))
+    moved = _fixed_stage(drawn, stage.phase, theta, draws)
+    return schedule.then(moved.model_copy(update={"max_deviation": stage.max_deviation}))
 
 
 def _last_held(drawn: Draws) -> Newton | None:
@@ -347,11 +358,11 @@ def _why_give_up_free(drawn: Draws, newton: Newton) -> str | None:
     cheap = _SLOW_PROPOSALS / _sweep(drawn) * wanted / chains
     limit = max(_SLOW_SWEEPS * wanted / chains, cheap)
     if held:
-        patience = _FREE_PATIENCE * held.stage.draws / held.effective * wanted
+        patience = _FREE_PATIENCE * held.draws / held.effective * wanted
         affordable = max(cheap, _FREE_PROPOSALS / _sweep(drawn) / chains)
         limit = min(max(patience, affordable), budget(drawn) / 2)
     # Give up as soon as the outlook is hopeless, not only when the patience has run out.
-    outlook = newton.stage.draws * wanted / max(newton.effective, 1)
+    outlook = newton.draws * wanted / max(newton.effective, 1)
     spent = _spent(drawn.schedule, "free")
     if spent > 2 * limit or (spent > limit / 8 and outlook > limit):
         slowness = stats.effective_size(newton.window.dz)
@@ -367,13 +378,13 @@ def _fall_back(drawn: Draws, why: str) -> Decision:
         return Decision(fit.judged("not_converged", f"Left free, the chains {why}."))
     index = [stage.phase for stage in drawn.schedule.stages].index("equilibrium")
     held, fit = _last_held(drawn), _controllers_fit(drawn)
-    theta, draws, support = fit.estimate, _first_draws(drawn), 0.0
+    theta, draws = fit.estimate, _first_draws(drawn)
     if held:
-        fit, theta, support = held.fit, held.stepped(), held.effective
-        draws = held.stage.draws * min(_effective_wanted(drawn) / held.effective, 2)
+        fit, theta = held.fit, held.stepped()
+        draws = held.draws * min(_effective_wanted(drawn) / held.effective, 2)
     # What the chains ran into may outlast the taper's pull, so they start again.
     back = _fixed_stage(drawn, "held", theta, drawn.schedule.stages[index].draws, restart=True)
-    stage = _fixed_stage(drawn, "held", theta, draws, support=support)
+    stage = _fixed_stage(drawn, "held", theta, draws)
     state = {"state": "tapered", "why_tapered": why} if held else {"state": "held"}
     fit = fit.judged("not_converged", f"Left free, the chains {why}.")
     return Decision(fit, drawn.schedule.then(back, stage, **state))

@@ -84,7 +84,7 @@ def decide(own: Draws, found: Pseudolikelihood) -> Next:
 
 
 def _stage(own: Draws, phase: Phase, theta: np.ndarray, draws: float) -> Stage:
-    stage = exact.free_stage(own, theta, draws, support=0.0)
+    stage = exact.free_stage(own, theta, draws)
     updates = stage.updates_per_draw * _SWEEPS_A_DRAW
     return stage.model_copy(
         update={"phase": phase, "draws": math.ceil(draws), "updates_per_draw": updates}
