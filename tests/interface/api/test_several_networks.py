@@ -90,6 +90,16 @@ def test_a_series_counts_each_person_once(client):
     assert {"Nodes 14", "Waves 3"} <= set(rows)
 
 
+def test_a_description_has_each_network_and_no_triad_across_them():
+    graphs = {"star": nx.star_graph(5), "clique": nx.complete_graph(4)}
+    found = pipeline.summary(graphs, settings={"preprocess": {"max_degree": 4}}, quiet=True)
+    assert found["hubs"] == [{"id": 0, "network": "star", "degree": 5}]
+    counts = [found["by_network"][key] for key in ("network", "nodes", "edges", "triangles")]
+    assert counts == [["star", "clique"], [5, 4], [0, 6], [0, 4]]
+    assert sum(found["triad_census"].values()) == 10 + 4
+    assert repr(found).startswith("9 nodes in 2 networks")
+
+
 @pytest.mark.parametrize(
     "settings",
     [
