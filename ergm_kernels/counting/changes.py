@@ -184,19 +184,32 @@ def _add_mutual_part(
             change[row.term] += gained if back else -gained
 
 
+@inline
+def _set_changes_both_ways(
+    graph: Graph, model: Model, work: Workspace, back: Workspace, i: int, j: int, tie: int
+) -> None:
+    if i == j or len(model.layers):
+        set_changes(graph, model, work, i, j, tie)
+        set_changes(graph, model, back, j, i, tie if i == j else turned(tie))
+        return
+    _clear(work.change)
+    _clear(back.change)
+    _add_all_but_partners(graph, model, work, i, j, tie)
+    _add_all_but_partners(graph, model, back, j, i, turned(tie))
+    if len(model.pair_rows) + len(model.tie_rows):
+        add_partner_changes_both_ways(graph, model, work, back, i, j, tie)
+
+
 @inner
 def set_changes_of_both_arcs(
-    graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int
+    graph: Graph, model: Model, work: Workspace, back: Workspace, i: int, j: int, tie: int
 ) -> None:
     """Fill `work.change` for i→j and j→i together, of which the graph has both or neither."""
-    total = work.first_change
-    _set_mutual_part(graph, model, work, total, i, j, tie)
-    for term in range(len(total) if tie else 0):
-        total[term] = -total[term]
-    for turn in range(2):
-        set_changes(graph, model, work, j if turn else i, i if turn else j, tie)
-        for term in range(len(total)):
-            work.change[term] = total[term] = total[term] + work.change[term]
+    mutual, sign = work.first_change, -1.0 if tie else 1.0
+    _set_mutual_part(graph, model, work, mutual, i, j, tie)
+    _set_changes_both_ways(graph, model, work, back, i, j, tie)
+    for term in range(len(mutual)):
+        work.change[term] = sign * mutual[term] + work.change[term] + back.change[term]
 
 
 @kernel
@@ -225,22 +238,6 @@ def log_odds(graph: Graph, model: Model, theta: np.ndarray, pairs: np.ndarray) -
         return np.where(part[:, 0] == part[:, 1], forward, either)
 
     return np.hstack([of_part(part) for part in np.array_split(pairs, len(pairs) // 20_000 + 1)])
-
-
-@inline
-def _set_changes_both_ways(
-    graph: Graph, model: Model, work: Workspace, back: Workspace, i: int, j: int, tie: int
-) -> None:
-    if i == j or len(model.layers):
-        set_changes(graph, model, work, i, j, tie)
-        set_changes(graph, model, back, j, i, tie if i == j else turned(tie))
-        return
-    _clear(work.change)
-    _clear(back.change)
-    _add_all_but_partners(graph, model, work, i, j, tie)
-    _add_all_but_partners(graph, model, back, j, i, turned(tie))
-    if len(model.pair_rows) + len(model.tie_rows):
-        add_partner_changes_both_ways(graph, model, work, back, i, j, tie)
 
 
 @kernel

@@ -7,6 +7,7 @@ from ergm_kernels.counting.changes import set_changes, set_changes_of_both_arcs,
 from ergm_kernels.counting.partners import (
     Workspace,
     add_partner_changes,
+    new_workspace,
     open_pair,
     partner_gain_bound,
 )
@@ -86,9 +87,10 @@ def sample(
     """
     rows = np.empty((draws, 2 * len(chain.terms) + N_EXTRA_COLUMNS))
     slope, swaps, done = np.empty(len(chain.terms)), swaps_for(graph, moves, rules), 0
+    back = new_workspace(len(graph.nodes), len(chain.terms)) if moves.mutual else work  # for j→i
     while True:
         status, new = _sample(
-            graph, model, moves, rules, chain, settings, swaps, work, slope, rows[done:]
+            graph, model, moves, rules, chain, settings, swaps, work, back, slope, rows[done:]
         )
         done += new
         if status != NEEDS_ROOM:
@@ -106,13 +108,16 @@ def _sample(
     settings: Settings,
     swaps: Swaps,
     work: Workspace,
+    back: Workspace,
     slope: np.ndarray,
     rows: np.ndarray,
 ) -> tuple[int, int]:
     tally = chain.tally[0]
     for draw in range(len(rows)):
         while tally.in_draw < settings.updates_per_draw:
-            if not _run_interval(graph, model, moves, rules, chain, settings, swaps, work, slope):
+            if not _run_interval(
+                graph, model, moves, rules, chain, settings, swaps, work, back, slope
+            ):
                 return NEEDS_ROOM, draw
             status = _end_interval(graph, chain, settings, slope)
             if status != DONE:
@@ -131,6 +136,7 @@ def _run_interval(
     settings: Settings,
     swaps: Swaps,
     work: Workspace,
+    back: Workspace,
     slope: np.ndarray,
 ) -> bool:
     """Propose up to the next update, or return False where the graph needs room first."""
@@ -171,7 +177,7 @@ def _run_interval(
         sign = -1.0 if present else 1.0
         threshold = np.log((1.0 - uniform(chain.rng)) * (1.0 / odds if present else odds))
         if both:
-            set_changes_of_both_arcs(graph, model, work, i, j, tie)
+            set_changes_of_both_arcs(graph, model, work, back, i, j, tie)
         elif not is_plain:
             set_changes(graph, model, work, i, j, tie)
             has_partners = False
