@@ -26,6 +26,7 @@ from benchmarks import (
     small,
     statnet,
     statnet_help,
+    threads,
     waiting,
 )
 from benchmarks.measure import ROOT, Row, run_pipeline
@@ -53,6 +54,7 @@ def main() -> None:
         "pokec": lambda folder: pokec.against_estimnet(folder, options.estimnet),
         "fit": pokec.whole_fit,
         "scaling": pokec.against_a_tenth,
+        "threads": threads.bounds,
         "million": million.verified,
         "million-folds": million.on_folds,
         "waiting": waiting.driver_load,

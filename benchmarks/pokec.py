@@ -57,7 +57,7 @@ class Rates(NamedTuple):
 
 def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
     files = stand_in(folder, POKEC_NODES)
-    problem, prepared, _ = _prepare(files)
+    problem, prepared, _ = prepare(files)
     ifd, default = _ifd_rates(problem, prepared), _default_rates(problem, prepared)
     times = _cached_and_not(problem)
     yield Row("an arc's change statistics: from the cache, and from memory", *times, unit="µs")
@@ -147,10 +147,10 @@ def one_core_and_two(out: Path) -> Iterator[Row]:
 
 
 def against_a_tenth(folder: Path) -> Iterator[Row]:
-    _prepare(stand_in(folder, POKEC_NODES // 10))  # so that neither size pays for imports
+    prepare(stand_in(folder, POKEC_NODES // 10))  # so that neither size pays for imports
     figures = []
     for n_nodes in (POKEC_NODES // 10, POKEC_NODES):
-        problem, prepared, seconds = _prepare(stand_in(folder, n_nodes))
+        problem, prepared, seconds = prepare(stand_in(folder, n_nodes))
         graph = problem.ties.graph()
         arrays = [*graph, *prepared.model, *prepared.moves]
         memory = sum(np.asarray(array).nbytes for array in arrays)
@@ -168,7 +168,7 @@ def stand_in(folder: Path, n_nodes: int) -> list[str]:
     return [f"network.edges={data / EDGES}", f"network.nodes={data / PROFILES}"]
 
 
-def _prepare(files: list[str]) -> tuple[Problem, Prepared, float]:
+def prepare(files: list[str]) -> tuple[Problem, Prepared, float]:
     began = time.process_time()
     preparation = preparation_task(load_config(MODEL, files)).compute(scheduler="sync")
     return preparation.problem, preparation.prepared, time.process_time() - began
