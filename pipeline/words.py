@@ -5,6 +5,7 @@ from typing import Any
 
 # A remedy that several verdicts offer.
 FEWER_HUBS = "removing hubs with preprocess.max_degree"
+_SLOW_GIVEN_DEGREES = 50_000  # ties
 
 
 def listing(items: Iterable[object]) -> str:
@@ -22,6 +23,14 @@ def some_of(items: Sequence[object], most: int = 10) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def cost_given_degrees(network: Mapping[str, Any]) -> str:
+    """Give what follows the advice to refit result.json's `network`: nothing, if it is small."""
+    return (network["edges"] > _SLOW_GIVEN_DEGREES) * (
+        " That may take hours, and days with millions of ties. If you cannot wait, refit a part "
+        "of the network, such as one region, or report the closure with its caveat."
+    )
 
 
 def nodes_in(network: Mapping[str, Any]) -> str:

@@ -98,3 +98,12 @@ def test_a_converged_fit_has_none(tmp_path):
     assert [one.name for one in caveats_of(result | {"verdict": "not_converged"})] == [
         "not_converged"
     ]
+
+
+@pytest.mark.parametrize("ties", [20_000, 30_000_000])
+def test_the_advice_to_refit_a_large_network_gives_its_cost(shown, tmp_path, ties):
+    test = {"p": 0.001, "terms": ["Reciprocity"], "can_refit": True}
+    shown(degree_test=test, network={"edges": ties})
+    report = (tmp_path / "run/report.html").read_text()
+    assert "To tell closure from hubs" in report
+    assert ("days with millions of ties" in report) == (ties > 20_000)

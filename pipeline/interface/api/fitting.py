@@ -15,6 +15,7 @@ from pipeline.interface.api.calls import Settings, api_errors, api_messages, as_
 from pipeline.interface.api.inputs import Data, configured
 from pipeline.interface.api.result import Result
 from pipeline.store.caveats import caveats_of, needs_degrees
+from pipeline.words import cost_given_degrees
 from pipeline.workflows.fit.driver import run_fit
 
 
@@ -138,7 +139,8 @@ def fit(
         messages.warn(" ".join([*unsaid, *result.reasons]))
     if needs_degrees(result.details):
         method = " and the default method" * (config.estimation.method != "default")
-        messages.warn(f'To tell closure from hubs, fit again with constraints="~degrees"{method}.')
+        advice = f'To tell closure from hubs, fit again with constraints="~degrees"{method}.'
+        messages.warn(advice + cost_given_degrees(result.details["network"]))
     return result
 
 

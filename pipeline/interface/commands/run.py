@@ -11,6 +11,7 @@ from pipeline.interface.commands.options import config_of, out_of
 from pipeline.interface.console import Messages
 from pipeline.interface.table import format_result
 from pipeline.store.caveats import caveats_of, needs_degrees
+from pipeline.words import cost_given_degrees
 
 NOT_CONVERGED = 3
 
@@ -31,18 +32,19 @@ def main(options: Namespace) -> int:
             messages.warn(caveat.sentence)
     messages.say(f"Results are in {out}")
     if needs_degrees(result):
-        messages.say(_how_to_refit(options, config, out))
+        messages.say(_how_to_refit(options, config, out, result["network"]))
     return NOT_CONVERGED if result["verdict"] == "not_converged" else 0
 
 
-def _how_to_refit(options: Namespace, config: Config, out: Path) -> str:
+def _how_to_refit(options: Namespace, config: Config, out: Path, network: dict[str, Any]) -> str:
     other, changes = f"{out.absolute() if out.name in ('', '..') else out}-degrees", [*options.set]
     changes += ["estimation.method=default"] * (config.estimation.method != "default")
     changes += ["estimation.paper={}"] * (config.estimation.method == "paper")
     changes.append("constraints.fixed=degrees")
     run = ["run", str(options.model), "--out", other, "--set", *changes]
     return (
-        "To tell closure from hubs, fit the model given the degrees, and compare:\n"
+        "To tell closure from hubs, fit the model given the degrees, and compare."
+        f"{cost_given_degrees(network)}\n"
         f"  ergm-pipeline {shlex.join(run)}\n"
         f"  ergm-pipeline {shlex.join(['table', str(out), other])}"
     )

@@ -25,7 +25,7 @@ from pipeline.interface.table import (
 from pipeline.store.caveats import caveats_beyond_verdict, needs_degrees
 from pipeline.store.folder import RunFolder
 from pipeline.store.records import SavedState
-from pipeline.words import printable
+from pipeline.words import cost_given_degrees, printable
 from pipeline.workflows.describe.names import title_of
 
 Json = Mapping[str, Any]
@@ -61,6 +61,7 @@ def write_report(root: Path) -> Path:
         meaning=meaning_of(result),
         caveats=caveats_beyond_verdict(result),
         needs_degrees=needs_degrees(result),
+        cost_given_degrees=cost_given_degrees(result["network"]),
         estimates=tables.estimates_table(result),
         sample=sample_table(result),
         sample_notes=sample_notes(result),
