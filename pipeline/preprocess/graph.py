@@ -203,13 +203,14 @@ def memory_of_chain(problem: Problem) -> int:
     """Bytes for one worker, with Python itself and a moment with two copies of the lists."""
     nodes, columns = problem.model.attributes.shape
     graph = (24 * len(problem.ties.arcs) + 140 * nodes) * (3 if problem.has_missing_ties else 1)
-    return 300_000_000 + graph + 8 * columns * nodes
+    return 300_000_000 + graph * (1 + problem.ties.n_layers) + 8 * columns * nodes
 
 
 def memory_on_folds(start: Start, n_nodes: int, n_folds: int) -> int | None:
     """Bytes for each further worker on a machine, if the workers can share the network's lists."""
     is_shared = start.n_arcs > _ARCS_SHARED and start.n_arcs / n_folds < _MOST_ARCS_IN_OVERLAY
-    return 250_000_000 + 100 * n_nodes if is_shared and start.is_plain and not start.swaps else None
+    own = n_nodes * (350 if len(start.person_of) else 100)  # several networks may have layers
+    return 250_000_000 + own if is_shared and start.is_plain and not start.swaps else None
 
 
 def task(name: str, function: Callable[..., Any], *inputs: Any) -> Any:

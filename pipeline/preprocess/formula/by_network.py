@@ -55,7 +55,6 @@ def _weighted(
     return replace(
         term,
         operator=own,
-        inner=inner,
         name=f"{own.name}({own.label}{',' * bool(own.label)}{column})~{inner}",
         built_as=f"{own.canonical}[{column}]~[{term.canonical}]",
         weights=-weights if own.name == "Diss" else weights,

@@ -81,8 +81,7 @@ class ModelTerm:
     # The outermost first. Their attributes come before the term's own, until it is final.
     within: tuple[Filter | Subgraph, ...] = ()
     operator: ByNetwork | None = None  # around all of those
-    # Once such a term is final: its name without the operator, and what the kernels take.
-    inner: str = ""
+    # What the operator makes of a final term: a weight in each network, and where it is counted.
     weights: np.ndarray | None = field(default=None, compare=False)
     layer: int = SAMPLED
     # What a term that stands for others is to be built from, or the two sides of a product.
