@@ -12,6 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command; before 
 
 from benchmarks import (
     agreement,
+    classrooms,
     comparing,
     covariate,
     coverage,
@@ -23,6 +24,8 @@ from benchmarks import (
     panel,
     pokec,
     published,
+    series,
+    several,
     small,
     statnet,
     statnet_help,
@@ -67,6 +70,12 @@ def main() -> None:
         "hubs": hubs.given_degrees,
         "hubs-large": hubs.at_100_000_ties,
         "degree-test": hubs.degree_test,
+        "waves": series.large,
+        "waves-closure": series.with_closure,
+        "series": series.coverage,
+        "classrooms": classrooms.a_thousand,
+        "samples": lambda folder: classrooms.coverage(folder, spread=0.0, studies=200),
+        "samples-varying": lambda folder: classrooms.coverage(folder, spread=0.75, studies=40),
         "agreement": agreement.paper_method,
     }
     if options.estimnet:
@@ -74,6 +83,8 @@ def main() -> None:
     if options.rscript:
         benchmarks["statnet"] = lambda folder: statnet.beside_statnet(folder, options.rscript)
         benchmarks["independent-small"] = lambda f: independent.beside_statnet(f, options.rscript)
+        benchmarks["tergm"] = lambda f: several.beside(several.TERGM, f, options.rscript)
+        benchmarks["ergm-multi"] = lambda f: several.beside(several.ERGM_MULTI, f, options.rscript)
         benchmarks["statnet-help"] = lambda f: statnet_help.formulas_that_run(f, options.rscript)
     if options.published:
         benchmarks["published"] = lambda folder: published.reproduced(folder, options.published)

@@ -71,12 +71,8 @@ def caveats_of_meta(meta: Json) -> list[Caveat]:
         )
         found.append(Caveat("left_out", "∅", sentence))
     for caveat in OF_THE_METHOD:
-        own = [
-            one for one in fits if one["used"] and caveat.name in (one["outcome"], one["se_method"])
-        ]
-        if own:
-            which = (
-                "every network" if len(own) == len(fits) else some_of([o["network"] for o in own])
-            )
+        used = (fit for fit in fits if fit["used"])
+        if own := [f["network"] for f in used if caveat.name in (f["outcome"], f["se_method"])]:
+            which = "every network" if len(own) == len(fits) else some_of(own)
             found.append(Caveat(caveat.name, caveat.mark, f"Of {which}: {caveat.sentence}"))
     return found + caveats_of_data(meta)

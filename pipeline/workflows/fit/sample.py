@@ -36,6 +36,7 @@ from pipeline.workflows.reporter import Reporter
 Json = Mapping[str, Any]
 _FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_A_TERM = 20, 100, 4
 _NETWORKS_DRAWN = 4000  # within those bounds, since many networks make up for few draws
+_MOST_STATISTICS = 20_000_000  # that are kept, over the draws, the networks and the terms
 # Off the exact route, a network is too large for long chains or has independent pairs.
 _BRIEF = Limits(effective=10)
 
@@ -66,10 +67,14 @@ def sample_of(
         return nothing | {"reason": "The fit is unfinished, or its estimate was not confirmed."}
     if files.shared("rules", Constraints, mapped=True).fixed == EDGES:
         return nothing | {"reason": "With the number of ties fixed, the networks are dependent."}
-    reporter.say("Simulating the sample, to compare its networks.")
     start, theta = files.shared("start", Start), theta_of(result)
+    n_networks = record.network["networks"]
+    draws = min(_NETWORKS_DRAWN // n_networks, _MOST_DRAWS)
+    draws = max(draws, _FEWEST_DRAWS, _DRAWS_A_TERM * len(theta))
+    if draws * n_networks * len(theta) > _MOST_STATISTICS:
+        return nothing | {"reason": "There are too many terms, for so many networks."}
+    reporter.say("Simulating the sample, to compare its networks.")
     subject = _Counted.of(files, record, result, start, result["seed"])
-    draws = min(_NETWORKS_DRAWN // record.network["networks"], _MOST_DRAWS)
     folder.files.reserve(SAMPLE)
     simulation = Simulation(
         folder,
@@ -77,7 +82,7 @@ def sample_of(
         subject,
         result,
         start,
-        max(draws, _FEWEST_DRAWS, _DRAWS_A_TERM * len(theta)),
+        draws,
         kept=folder.root / SAMPLE,
         from_empty=False,
         executor=executor,
