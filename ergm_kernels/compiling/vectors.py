@@ -92,24 +92,24 @@ def first_lane(typing_context: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def shared_bits(typing_context: Any, words: Any, first: Any, second: Any, other: Any) -> Any:
-    """Count the bits that two runs of 512 share with a third: `first`'s, and `second`'s << 32."""
+def shared_bits(typing_context: Any, words: Any, first: Any, second: Any, length: Any) -> Any:
+    """Count the bits that two runs of words share. Their length is a multiple of VECTOR_WORDS."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data, vector = _data(context, builder, signature.args[0], arguments[0]), _BITS
-        first, second, other = (
-            builder.load(builder.bitcast(builder.gep(data, [at]), vector.as_pointer()), align=8)
-            for at in arguments[1:]
-        )
-        module = builder.module
+        words, first, second, length = arguments
+        data, module = _data(context, builder, signature.args[0], words), builder.module
         count = cgutils.get_or_insert_function(
-            module, ir.FunctionType(vector, [vector]), f"llvm.ctpop.v{VECTOR_WORDS}i64"
+            module, ir.FunctionType(_BITS, [_BITS]), f"llvm.ctpop.v{VECTOR_WORDS}i64"
         )
         total = cgutils.get_or_insert_function(
-            module, ir.FunctionType(_LONG, [vector]), f"llvm.vector.reduce.add.v{VECTOR_WORDS}i64"
+            module, ir.FunctionType(_LONG, [_BITS]), f"llvm.vector.reduce.add.v{VECTOR_WORDS}i64"
         )
-        low, high = (builder.call(count, [builder.and_(bits, other)]) for bits in (first, second))
-        high = builder.shl(high, ir.Constant(vector, [32] * VECTOR_WORDS))
-        return builder.call(total, [builder.add(low, high)])
+        sums = cgutils.alloca_once_value(builder, ir.Constant(_BITS, None))
+        with cgutils.for_range_slice(builder, _LONG(0), length, _LONG(VECTOR_WORDS)) as (word, _):
+            places = (builder.gep(data, [builder.add(at, word)]) for at in (first, second))
+            runs = (builder.load(builder.bitcast(at, _BITS.as_pointer()), align=8) for at in places)
+            found = builder.call(count, [builder.and_(*runs)])
+            builder.store(builder.add(builder.load(sums), found), sums)
+        return builder.call(total, [builder.load(sums)])
 
     return numba.int64(words, numba.int64, numba.int64, numba.int64), generate

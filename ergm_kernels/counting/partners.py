@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.compiling.jit import inline, int64, prefetch, uint64
+from ergm_kernels.compiling.jit import inline, inner, int64, prefetch, uint64
 from ergm_kernels.compiling.references import pass_by_reference
 from ergm_kernels.compiling.vectors import (
     LANES,
-    VECTOR_WORDS,
     first_lane,
     lanes_equal,
     lanes_stamped,
@@ -29,6 +28,7 @@ from ergm_kernels.graphs.graph import (
     is_large,
     list_of,
     position_of,
+    tie_in_bits,
     turned,
 )
 from ergm_kernels.model import (
@@ -46,6 +46,8 @@ _PLACES_MASK = 2**16 - 1
 _PLACE_BITS = 24
 _LOW, _WORD = 2**32 - 1, 64
 _LISTS_AHEAD = 6  # of the walk, being fetched from memory
+_WORDS_A_NEIGHBOUR = 6  # of the near end; rows of bits that are longer lose to the walk
+_FAMILIES = (PATHS_TO_J, SENDERS_WITH_J, RECEIVERS_WITH_I, PATHS_FROM_I)  # by side, and then way
 
 
 class Workspace(NamedTuple):
@@ -56,7 +58,9 @@ class Workspace(NamedTuple):
     stamp: np.ndarray  # (1,) int64
     maybe_marked: np.ndarray  # uint8 stamps
     marked_at: np.ndarray  # uint32: stamp << 24 | place in the marked list
-    common: np.ndarray  # (nodes, 3) uint32: place on side 0, on side 1, and direction bits
+    # (nodes, 4) uint32: place on side 0, on side 1, direction bits, and node. With rows of bits no
+    # list is searched, and the places only count up.
+    common: np.ndarray
     # (2, nodes) by side and place. For that neighbour v, two counts of the w joined to the
     # other end as the new arc would be: those with v→w, and, 32 bits up, those with w→v.
     counts: np.ndarray
@@ -77,7 +81,7 @@ def new_workspace(n_nodes: int, n_terms: int) -> Workspace:
         np.zeros(1, np.int64),
         np.zeros(_FILTER_MASK + 4, np.uint8),
         np.zeros(_PLACES_MASK + 1, np.uint32),
-        np.zeros((n_nodes, 3), np.uint32),
+        np.zeros((n_nodes, 4), np.uint32),
         np.zeros((2, n_nodes), np.int64),
         np.zeros((2, n_nodes + 1), np.uint32),
         np.zeros(2, np.int64),
@@ -155,14 +159,29 @@ def near_and_far(graph: Graph, i: int, j: int) -> tuple[int, int, int]:
 
 
 @inline
+def _bits_are_quicker(graph: Graph, near: int) -> bool:
+    return 0 < graph.bits.shape[2] <= _WORDS_A_NEIGHBOUR * graph.nodes[uint64(near)].count
+
+
+@inline
 def open_pair(graph: Graph, work: Workspace, i: int, j: int) -> int:
-    """Mark the far end's neighbours and list the common ones. Returns their number."""
+    """List the common neighbours, and return their number. Marks the far end's, for any walk."""
     near, far, side = near_and_far(graph, i, j)
     (start, end), far_start = list_of(graph, near), list_of(graph, far)[0]
+    n_common, chunk = 0, start
+    # Four-cycles across two modes are always walked.
+    if _bits_are_quicker(graph, near) and graph.nodes[i].second_mode == graph.nodes[j].second_mode:
+        for position in range(start, end):
+            entry, row = entry_at(graph, position), uint64(n_common)
+            from_far = tie_in_bits(graph, far, entry >> 2)
+            work.common[row, 0] = work.common[row, 1] = n_common
+            work.common[row, 2] = (entry & BOTH) << 2 - 2 * side | from_far << 2 * side
+            work.common[row, 3] = entry >> 2
+            n_common += from_far != 0
+        return n_common
     for position in range(start, end if is_large(graph) else start):
         prefetch(graph.nodes, entry_at(graph, position) >> 2)
     _mark(graph, work, far)
-    n_common, chunk = 0, start
     while chunk < end:
         hits = maybe_marked(graph, work, chunk, end)
         while hits:
@@ -175,6 +194,7 @@ def open_pair(graph: Graph, work: Workspace, i: int, j: int) -> int:
                 work.common[n_common, side] = position - start
                 work.common[n_common, 1 - side] = there - far_start
                 work.common[n_common, 2] = from_near << 2 - 2 * side | from_far << 2 * side
+                work.common[n_common, 3] = entry >> 2
                 n_common += 1
         chunk += LANES
     return n_common
@@ -266,25 +286,47 @@ def _walk(
 
 
 @inline
-def _intersect(
-    graph: Graph, work: Workspace, i: int, j: int, tie: int, n_common: int, common_only: bool
+def _shared_with(graph: Graph, node: int, way: int, other: int, side: int) -> int:
+    """Count the w with node→w, or w→node if `way` is 1, that `other` has as the new arc's end."""
+    words, directed = graph.bits.shape[2], int64(graph.directed)  # else both rows are alike
+    rows = 2 * node + way * directed, 2 * other + (1 - side) * directed
+    return shared_bits(graph.bits, rows[0] * words, rows[1] * words, words)
+
+
+@inner
+def _add_rows_by_bits(
+    graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int, n_common: int
 ) -> None:
-    """Count the paths that `_walk` does, on both sides, from the graph's bits."""
-    words = graph.bits.shape[2]
-    for side in range(2):
-        end, other = (j, i) if side else (i, j)
-        (start, last), wanted = list_of(graph, end), (2 * other + 1 - side) * words
-        work.n_counted[side] = n_common if common_only else last - start
-        for k in range(work.n_counted[side]):
-            place = int64(work.common[k, side]) if common_only else k
-            entry = entry_at(graph, start + place)
-            row, counts = 2 * (entry >> 2) * words, 0
-            for word in range(0, words, VECTOR_WORDS):
-                counts += shared_bits(graph.bits, row + word, row + words + word, wanted + word)
-            counts -= (tie & OUT) * (((entry & IN) >> 1) + ((entry & OUT) << 32))  # the arc itself
-            counts *= entry >> 2 != other
-            work.counts[side, uint64(place)] = counts
-            work.counted[side, uint64(k)] = place
+    """Do what `_walk` and `_add_rows` do, but find only the counts that some row reads."""
+    present = tie & OUT
+    for row in model.pair_rows:
+        total = 0.0
+        for family in range(4):
+            side, way = family >> 1, family & 1
+            weight = row.weight[_FAMILIES[family]]
+            if weight == 0:
+                continue
+            end, other = (j, i) if side else (i, j)
+            (start, last), found = list_of(graph, end), 0
+            for position in range(start, last):  # with no branch, which would be mispredicted
+                entry = entry_at(graph, position)
+                work.counted[0, uint64(found)] = entry >> 2
+                found += (entry & IN >> way != 0) & (entry >> 2 != other)
+            for k in range(found):
+                count = _shared_with(graph, int64(work.counted[0, k]), way, other, side)
+                total += weight * look_up(model, row.step, count - present)
+        work.change[row.term] += total
+    for side in range(2 if len(model.tie_rows) else 0):
+        other, work.n_counted[side] = i if side else j, n_common
+        for k in range(n_common):
+            work.counted[side, k] = place = work.common[k, side]
+            node, direction = int64(work.common[k, 3]), int64(work.common[k, 2]) >> 2 - 2 * side
+            low = high = _shared_with(graph, node, int64(0), other, side)
+            if graph.directed:
+                high = _shared_with(graph, node, int64(1), other, side)
+            itself = present * _as_counts(turned(direction & BOTH))
+            work.counts[side, place] = low + (high << 32) - itself
+    _add_tie_rows(model, work, n_common)
 
 
 @inline
@@ -351,6 +393,7 @@ def add_partner_changes_both_ways(
     for k in range(n_common):
         back.common[k, 0], back.common[k, 1] = work.common[k, 1], work.common[k, 0]
         back.common[k, 2] = int64(work.common[k, 2]) >> 2 | (int64(work.common[k, 2]) & BOTH) << 2
+        back.common[k, 3] = work.common[k, 3]
     _add_changes(graph, model, work, back, True, i, j, tie, n_common)
 
 
@@ -370,16 +413,16 @@ def _add_changes(
     near, far, side = near_and_far(graph, i, j)
     if common_only and (n_common == 0 or len(model.tie_rows) == 0):
         return
-    if 0 < graph.bits.shape[2] <= 3 * graph.nodes[near].count:
-        _intersect(graph, work, i, j, tie, n_common, common_only)
+    if _bits_are_quicker(graph, near):
+        _add_rows_by_bits(graph, model, work, i, j, tie, n_common)
         if both_ways:
-            _intersect(graph, back, j, i, turned(tie), n_common, common_only)
-    else:
-        for turn in range(2 if common_only else 1):
-            if turn:
-                near, far, side = far, near, 1 - side
-                _mark(graph, work, far)
-            _walk(graph, work, back, both_ways, near, far, side, n_common, common_only)
+            _add_rows_by_bits(graph, model, back, j, i, turned(tie), n_common)
+        return
+    for turn in range(2 if common_only else 1):
+        if turn:
+            near, far, side = far, near, 1 - side
+            _mark(graph, work, far)
+        _walk(graph, work, back, both_ways, near, far, side, n_common, common_only)
     _add_rows(graph, model, work, i, j, tie, n_common)
     if both_ways:
         _add_rows(graph, model, back, j, i, turned(tie), n_common)
@@ -390,12 +433,7 @@ def _add_rows(
     graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int, n_common: int
 ) -> None:
     _add_pair_rows(graph, model, work, i, j, tie)
-    if n_common:
-        _add_tie_rows(model, work, n_common)
-    for side in range(2):
-        for k in range(work.n_counted[side]):
-            work.counts[side, work.counted[side, k]] = 0
-        work.n_counted[side] = 0
+    _add_tie_rows(model, work, n_common)
 
 
 @inline
@@ -420,7 +458,8 @@ def _add_pair_rows(graph: Graph, model: Model, work: Workspace, i: int, j: int, 
 
 @inline
 def _add_tie_rows(model: Model, work: Workspace, n_common: int) -> None:
-    for row in model.tie_rows:
+    """Add the rows that read only the common neighbours' counts, and then clear all the counts."""
+    for row in model.tie_rows[: len(model.tie_rows) * (n_common > 0)]:
         total, own = 0.0, 0.0
         for k in range(n_common):
             at_i, at_j = work.counts[0, work.common[k, 0]], work.counts[1, work.common[k, 1]]
@@ -433,3 +472,7 @@ def _add_tie_rows(model: Model, work: Workspace, n_common: int) -> None:
                 + weight[RECEIVERS_WITH_I] * look_up(model, row.step, at_j & _LOW)
             )
         work.change[row.term] += total + look_up(model, row.value, int(own))
+    for side in range(2):
+        for k in range(work.n_counted[side]):
+            work.counts[side, work.counted[side, k]] = 0
+        work.n_counted[side] = 0

@@ -27,7 +27,7 @@ from ergm_kernels.model import BOTH, EARLIER, IN, OUT, UNION
 MAX_NODES = 2**30
 NON_RESPONDENT = 4
 INCOMPLETE = 8  # the node lacks a value that a term needs, which is why its arcs may not change
-_MOST_NODES_WITH_BITS = 4096  # 4 MB of them
+_MOST_NODES_WITH_BITS = 8192  # 16 MB of them
 _OVERLAY = 4_000_000  # entries; a fold of the default size needs under half of them
 
 # 32 bytes, so that one cache miss brings all of a node.
@@ -289,10 +289,20 @@ def position_of(graph: Graph, node: int, neighbour: int) -> int:
 
 
 @inline
+def tie_in_bits(graph: Graph, i: int, j: int) -> int:
+    row, word = uint64(i), uint64(j >> 6)
+    return (
+        graph.bits[row, 0, word] >> (j & 63) & 1 | (graph.bits[row, 1, word] >> (j & 63) & 1) << 1
+    )
+
+
+@inline
 def tie_between(graph: Graph, i: int, j: int) -> int:
     """OUT if i→j, plus IN if j→i. A loop is OUT."""
     if i == j:
         return int64(graph.nodes[i].looped)
+    if graph.bits.shape[2]:
+        return tie_in_bits(graph, i, j)
     from_i = graph.nodes[i].count <= graph.nodes[j].count
     position = position_of(graph, i, j) if from_i else position_of(graph, j, i)
     if position < 0:

@@ -154,10 +154,9 @@ def density(
         return total
     per_arc, closing = 1.0 / n_arcs, 0.0
     for k in range(n_common):
-        common = entry_at(graph, graph.nodes[i].start + work.common[k, 0]) >> 2
         # Undirected, the two orders of the pair count as the two arcs of a mutual one would.
         ways = 2 if work.common[k, 2] >> 2 == BOTH else 1
-        closing += ways / graph.nodes[common].count
+        closing += ways / graph.nodes[work.common[k, 3]].count
     ends = float(graph.nodes[i].sent - present) * (graph.nodes[j].received - present)
     structural = (
         weights[REVERSE] * ((tie & IN) >> 1)

@@ -61,7 +61,8 @@ def test_a_sample_with_blocks_and_a_missing_attribute(client, tmp_path):
     }.items():
         with pytest.raises(InputError, match=message):
             result.predict([pairs])
-    likelihood = np.log(np.where(FREE.tied, chances, 1 - chances)).sum()
+    best = FREE.same.map(rates)
+    likelihood = np.log(np.where(FREE.tied, best, 1 - best)).sum()
     bic = 2 * np.log(len(FREE)) - 2 * likelihood
     assert result.criteria(client=client, quiet=True)["bic"] == pytest.approx(bic)
 

@@ -51,7 +51,7 @@ def test_jobs_that_are_cancelled_killed_and_out_of_walltime(slurm, model, refere
             (key,) = out.rglob("*.pem")
             assert stat.S_IMODE(key.stat().st_mode) == 0o600
             expiring.append(job_of(late))
-            slurm.call("scontrol", "update", f"JobId={job_of(late)}", "EndTime=now")
+            slurm.call("scontrol", "update", f"JobId={job_of(late)}", "EndTime=now+2")
             slurm.call(cancel, job_of(cancelled))
             killed.kill()
             driver.barrier.open(keep=[cancelled.pid, late.pid])
