@@ -19,6 +19,8 @@ class Model(NamedTuple):
     networks: str  # as the R script names them
     formula: str
     constraints: str = "~."
+    # R's precise fits, each from the last, as multiples of the usual length. Rare events need more.
+    lengths: tuple[int, ...] = (1,)
 
 
 class Peer(NamedTuple):
@@ -36,9 +38,13 @@ _OF_SERIES = {
         f'Form(~edges + mutual + nodematch("group") + {_GWESP}) + Diss(~edges + mutual)',
     ),
     "closure": Model(
-        "undirected", f'Form(~edges + nodematch("group") + {_GWESP}) + Persist(~edges + {_GWESP})'
+        "undirected",
+        f'Form(~edges + nodematch("group") + {_GWESP}) + Persist(~edges + {_GWESP})',
+        lengths=(1, 4),
     ),
-    "change": Model("directed", f"Cross(~edges + mutual + {_GWESP}) + Change(~edges + ostar(2))"),
+    "change": Model(
+        "directed", f"Cross(~edges + mutual + {_GWESP}) + Change(~edges + ostar(2))", lengths=(1, 4)
+    ),
     "trend": Model(
         "directed",
         f"Form(~edges, lm=~.Time) + Form(~mutual + {_GWESP})"
@@ -48,10 +54,13 @@ _OF_SERIES = {
         "large",
         f'Form(~edges + nodematch("group") + {_GWESP} + gwdegree(0.5, fixed=TRUE))'
         f" + Persist(~edges + {_GWESP})",
+        lengths=(1, 2),
     ),
 }
 _OF_SAMPLES = {
-    "weekends": Model("weekends", 'N(~edges + nodematch("role") + kstar(2) + triangle)'),
+    "weekends": Model(
+        "weekends", 'N(~edges + nodematch("role") + kstar(2) + triangle)', lengths=(1, 8)
+    ),
     "weekdays": Model(
         "weekdays",
         'N(~edges, ~I(n <= 3) + I(n >= 5)) + N(~nodematch("role") + absdiff("age") + kstar(2))'

@@ -48,13 +48,15 @@ fit <- function(init = NULL, ...) {
     control = control.tergm(init = init, CMLE.ergm = control.ergm(...))
   )
 }
-seconds <- sum(system.time(first <- fit())[1:2])
+seconds <- sum(system.time(found <- fit())[1:2])
 # Longer than the defaults, so that a gap is not mostly tergm's own noise.
 interval <- switch(model$networks, undirected = 2048, directed = 4096, large = 8192, 512)
-found <- fit(coef(first),
-  MCMLE.effectiveSize = NULL, MCMLE.samplesize = 4096, MCMLE.interval = interval,
-  MCMLE.maxit = 1, obs.MCMLE.samplesize = 4096
-)
+for (times in model$lengths) {
+  found <- fit(coef(found),
+    MCMLE.effectiveSize = NULL, MCMLE.samplesize = 4096 * times, MCMLE.interval = interval,
+    MCMLE.maxit = 1, obs.MCMLE.samplesize = 4096
+  )
+}
 jsonlite::write_json(list(
   directed = is.directed(waves[[1]]),
   terms = I(names(coef(found))),
