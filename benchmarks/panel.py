@@ -23,7 +23,6 @@ _NEWMAN, _SNAP = (
     "https://snap.stanford.edu/data/",
 )
 _FACEBOOK = "https://archive.org/details/oxford-2005-facebook-matrix"
-_PRECISIONS = {"rough": ("estimation.tolerance=0.2", "estimation.max_t_ratio=0.3"), "default": ()}
 _FACEBOOK_COLUMNS = ["status", "gender", "major", "minor", "dorm", "year", "school"]
 
 
@@ -120,22 +119,20 @@ def fitted(folder: Path, data: Path) -> Iterator[Row]:
 
 def given_degrees(folder: Path, data: Path, max_time: str = "1h") -> Iterator[Row]:
     for name, model in models(folder, data).items():
-        yield from one_given_degrees(name, model, f"estimation.max_time={max_time}")
+        yield one_given_degrees(name, model, max_time)
 
 
-def one_given_degrees(name: str, model: Path, *changes: str) -> Iterator[Row]:
-    """Fit roughly, and then go on to the default precision. CPU time adds up over restarts."""
-    out, changes = model.parent / f"{name}-degrees", ("constraints.fixed=degrees", *changes)
-    for precision, keys in _PRECISIONS.items():
-        kept = model.parent / f"{name}-{precision}.json"
-        cpu, result = json.loads(kept.read_bytes()) if kept.exists() else (0.0, {"finished": False})
-        if not result["finished"]:
-            cpu += run_pipeline("run", model, out, *changes, *keys, fresh=False).cpu
-            kept.write_text(json.dumps([cpu, result := result_in(out)]))
-        state = result["verdict"] if result["finished"] else "unfinished"
-        yield Row(f"{name}, {precision}: {state}", cpu, unit="s")
-        if not result["finished"]:
-            return
+def one_given_degrees(name: str, model: Path, max_time: str) -> Row:
+    """An unfinished fit goes on where it stopped, and its time adds up."""
+    out, kept = model.parent / f"{name}-degrees", model.parent / f"{name}-degrees.json"
+    seconds = json.loads(kept.read_bytes()) if kept.exists() else 0.0
+    if not (seconds and result_in(out)["finished"]):
+        changes = "constraints.fixed=degrees", f"estimation.max_time={max_time}"
+        seconds += run_pipeline("run", model, out, *changes, fresh=not seconds).seconds
+        kept.write_text(json.dumps(seconds))
+    result = result_in(out)
+    state = result["verdict"] if result["finished"] else "unfinished"
+    return Row(f"{name}: {state}", seconds, unit="s")
 
 
 def models(folder: Path, data: Path) -> dict[str, Path]:
