@@ -40,12 +40,10 @@ fit <- function(...) {
 set.seed(1)
 seconds <- sum(system.time(found <- fit())[1:2])
 # Longer than the defaults, so that a gap is not mostly ergm.multi's own noise.
-for (times in model$lengths) {
-  found <- fit(
-    init = coef(found), MCMLE.effectiveSize = NULL, MCMLE.samplesize = 2048 * times,
-    MCMLE.interval = 2048, MCMLE.maxit = 1
-  )
-}
+found <- fit(
+  init = coef(found), MCMLE.effectiveSize = NULL, MCMLE.samplesize = 2048 * model$longer,
+  MCMLE.interval = 2048, MCMLE.maxit = 1
+)
 jsonlite::write_json(list(
   directed = is.directed(networks[[1]]),
   terms = I(names(coef(found))),

@@ -19,8 +19,7 @@ class Model(NamedTuple):
     networks: str  # as the R script names them
     formula: str
     constraints: str = "~."
-    # R's precise fits, each from the last, as multiples of the usual length. Rare events need more.
-    lengths: tuple[int, ...] = (1,)
+    longer: int = 1  # times the usual length of R's precise fit, where a statistic is rare
 
 
 class Peer(NamedTuple):
@@ -40,10 +39,10 @@ _OF_SERIES = {
     "closure": Model(
         "undirected",
         f'Form(~edges + nodematch("group") + {_GWESP}) + Persist(~edges + {_GWESP})',
-        lengths=(1, 4),
+        longer=2,
     ),
     "change": Model(
-        "directed", f"Cross(~edges + mutual + {_GWESP}) + Change(~edges + ostar(2))", lengths=(1, 4)
+        "directed", f"Cross(~edges + mutual + {_GWESP}) + Change(~edges + ostar(2))", longer=2
     ),
     "trend": Model(
         "directed",
@@ -54,13 +53,10 @@ _OF_SERIES = {
         "large",
         f'Form(~edges + nodematch("group") + {_GWESP} + gwdegree(0.5, fixed=TRUE))'
         f" + Persist(~edges + {_GWESP})",
-        lengths=(1, 2),
     ),
 }
 _OF_SAMPLES = {
-    "weekends": Model(
-        "weekends", 'N(~edges + nodematch("role") + kstar(2) + triangle)', lengths=(1, 8)
-    ),
+    "weekends": Model("weekends", 'N(~edges + nodematch("role") + kstar(2) + triangle)', longer=8),
     "weekdays": Model(
         "weekdays",
         'N(~edges, ~I(n <= 3) + I(n >= 5)) + N(~nodematch("role") + absdiff("age") + kstar(2))'

@@ -42,21 +42,19 @@ write_rows("edges.csv", pairs)
 write_rows("unobserved.csv", \(g) pairs(is.na(g)))
 write_rows("nodes.csv", \(g) data.frame(id = seq_len(network.size(g)), group = g %v% "group"))
 
-fit <- function(init = NULL, ...) {
+fit <- function(...) {
   tergm(as.formula(paste("waves ~", model$formula)),
     estimate = "CMLE", times = seq_along(waves), eval.loglik = FALSE,
-    control = control.tergm(init = init, CMLE.ergm = control.ergm(...))
+    control = control.tergm(CMLE.ergm = control.ergm(...))
   )
 }
 seconds <- sum(system.time(found <- fit())[1:2])
 # Longer than the defaults, so that a gap is not mostly tergm's own noise.
 interval <- switch(model$networks, undirected = 2048, directed = 4096, large = 8192, 512)
-for (times in model$lengths) {
-  found <- fit(coef(found),
-    MCMLE.effectiveSize = NULL, MCMLE.samplesize = 4096 * times, MCMLE.interval = interval,
-    MCMLE.maxit = 1, obs.MCMLE.samplesize = 4096
-  )
-}
+found <- fit(
+  init = coef(found), MCMLE.effectiveSize = NULL, MCMLE.samplesize = 4096 * model$longer,
+  MCMLE.interval = interval, MCMLE.maxit = 1, obs.MCMLE.samplesize = 4096
+)
 jsonlite::write_json(list(
   directed = is.directed(waves[[1]]),
   terms = I(names(coef(found))),
