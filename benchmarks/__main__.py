@@ -5,6 +5,7 @@ import compileall
 import json
 import math
 import os
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -92,7 +93,7 @@ def main() -> None:
         models = options.models or [small.SCHOOL, small.KARATE]
         benchmarks["earlier"] = lambda _: earlier.beside_clone(options.earlier, models)
     if options.networks:
-        benchmarks["panel"] = lambda folder: panel.fitted(folder, options.networks)
+        benchmarks["panel"] = lambda f: panel.fitted(f, options.networks, options.earlier)
         benchmarks["panel-degrees"] = lambda folder: panel.given_degrees(folder, options.networks)
     if options.ergmx and options.models:
         benchmarks["ergmx"] = lambda f: small.against_ergmx(f, options.models, options.ergmx)
@@ -106,13 +107,19 @@ def main() -> None:
         saved = options.out / name / "rows.json"
         if options.names or not saved.exists():  # so that the whole set can be resumed
             saved.parent.mkdir(parents=True, exist_ok=True)
-            saved.write_text(json.dumps(list(benchmarks[name](saved.parent))))
+            saved.write_text(json.dumps(list(map(_announced, benchmarks[name](saved.parent)))))
         cells = [_cells(Row(*row)) for row in json.loads(saved.read_text())]
         print(columns([name, "ours", "other", "", "ratio"], cells, left=(0, 3)), "\n", flush=True)
 
 
 def _absolute(path: str) -> Path:
     return Path(path).absolute()
+
+
+def _announced(row: Row) -> Row:
+    """Show a row as it comes, since a benchmark may take an hour, or be stopped."""
+    print(*_cells(row), sep="  ", file=sys.stderr, flush=True)
+    return row
 
 
 def _cells(row: Row) -> list[str]:

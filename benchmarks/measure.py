@@ -59,7 +59,7 @@ def watch(command: Sequence[object], log: Path, chains: int = 0) -> Watched:
                     found.seconds_until_running = time.monotonic() - began
             time.sleep(min(0.02 + (time.monotonic() - began) / 500, 0.25))
     if process.returncode not in (0, 3):  # 3 is a run that max_time cut short
-        raise SystemExit(f"{command[0]} failed with status {process.returncode}; see {log}")
+        raise SystemExit(f"A command failed with status {process.returncode}; see {log}")
     found.seconds = time.monotonic() - began
     return found
 
@@ -76,10 +76,17 @@ def look(found: Watched, process: psutil.Process) -> None:
 
 
 def run_pipeline(
-    verb: str, model: Path, out: Path, *changes: str, chains: int = 0, fresh: bool = True
+    verb: str,
+    model: Path,
+    out: Path,
+    *changes: str,
+    chains: int = 0,
+    fresh: bool = True,
+    clone: Path = ROOT,
 ) -> Watched:
     out.mkdir(parents=True, exist_ok=True)
-    command = [sys.executable, "-m", "pipeline", verb, model, "--out", out]
+    command: list[object] = ["env", f"PYTHONPATH={clone}", sys.executable, "-m", "pipeline"]
+    command += [verb, model, "--out", out]
     command += ["--fresh"] * (fresh and verb != "check") + ["--set", *changes] * bool(changes)
     return watch(command, out / "benchmark.log", chains)
 

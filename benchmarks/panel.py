@@ -5,6 +5,7 @@ folder. Any model file in that folder is fitted too.
 """
 
 import json
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +15,8 @@ import pandas as pd
 import tomli_w
 from scipy import io, sparse
 
-from benchmarks.measure import Row, result_in, run_pipeline, sampling_rates
+from benchmarks.measure import ROOT, Row, result_in, run_pipeline, sampling_rates
+from benchmarks.small import SCHOOL
 
 _DIRECTED = ["Arc", "Reciprocity", "AltInStars", "AltOutStars", "AltTwoPathsT", "AltKTrianglesT"]
 _UNDIRECTED = ["Edge", "AltStars", "AltTwoPaths", "AltKTriangles"]
@@ -88,7 +90,12 @@ PANEL = {
 }
 
 
-def fitted(folder: Path, data: Path) -> Iterator[Row]:
+def fitted(folder: Path, data: Path, earlier: Path | None = None) -> Iterator[Row]:
+    """With the clone of an earlier version, that fits each network too, at the first seed."""
+    for clone in filter(None, (ROOT, earlier)):  # which compiles the kernels of folds
+        run_pipeline("run", SCHOOL, folder / "warm-up", "estimation.folds=4", clone=clone)
+        shutil.rmtree(folder / "warm-up")
+    totals = np.zeros(2)
     for name, model in models(folder, data).items():
         runs = [folder / name / f"seed{seed}" for seed in (1, 2)]
         timed = [
@@ -100,6 +107,11 @@ def fitted(folder: Path, data: Path) -> Iterator[Row]:
             size, used = result["network"]["edges"], len(result["fold_estimates"])
             fit = f"{result['verdict']}" + f", {used} of {result['folds']} folds" * bool(used)
             yield Row(f"{name}, {size:,} ties: {fit}", run.seconds, unit="s")
+        if earlier:
+            out = folder / name / "earlier"
+            theirs = run_pipeline("run", model, out, "estimation.seed=1", clone=earlier).seconds
+            totals += timed[0].seconds, theirs
+            yield Row(f"{name}: beside the earlier version", timed[0].seconds, theirs, "s")
         yield Row(f"{name}: accepted, and all proposals", *sampling_rates(first)[::-1], unit="/s")
         gaps = [
             abs(one["estimate"] - other["estimate"]) / max(one["se"], other["se"])
@@ -115,6 +127,8 @@ def fitted(folder: Path, data: Path) -> Iterator[Row]:
         )
         yield Row(f"{name}: largest error, over that of all folds without noise", wider)
         yield Row(f"{name}: terms that move with K", len(first["moving_terms"]), len(gaps))
+    if earlier:
+        yield Row("in sum, beside the earlier version", totals[0], totals[1], "s")
 
 
 def given_degrees(folder: Path, data: Path, max_time: str = "1h") -> Iterator[Row]:
