@@ -9,6 +9,7 @@ from pipeline.reduce.draws import Draws, Fit, Window
 from pipeline.reduce.pooling import pool
 
 SHORTEST_HORIZON = 1000
+BOUND_DRAWS_A_TERM = 20
 
 
 def controller_stage(
@@ -37,7 +38,7 @@ def mean_theta(drawn: Draws, stage: int) -> Fit | None:
 def covariance_bound(window: Window) -> np.ndarray | None:
     """An upper bound on the estimate's covariance: the controller only narrows the statistics."""
     chains, n, terms = window.dz.shape
-    if chains * n < 20 * terms:
+    if chains * n < BOUND_DRAWS_A_TERM * terms:
         return None
     # A lag behind drifting θ would widen dz, and so narrow the bound.
     time = np.linspace(-1, 1, n)[None, :, None]

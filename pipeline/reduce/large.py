@@ -5,6 +5,7 @@ The estimate is the controller's mean θ once it has stopped drifting. Its covar
 aims at moves θ by the covariance times the shift. Without that, there is only an upper *bound*.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from pipeline.preprocess.formula.remedies import remedy
 from pipeline.reduce import settling
 from pipeline.reduce.draws import Decision, Draws, Fit
 from pipeline.reduce.equilibrium import (
+    BOUND_DRAWS_A_TERM,
     controller_stage,
     covariance_bound,
     mean_theta,
@@ -26,6 +28,7 @@ from pipeline.words import FEWER_HUBS
 
 DEFAULT_TOLERANCE = {"response": 1 / 3, "bound": 0.5}
 _NEGLIGIBLE_SHARE = 0.01  # of an estimate, where only a bound on its standard error is known
+_FIRST_SWEEPS = 16
 _RESPONSE_SWEEPS, _MOST_RESPONSE_SWEEPS = 16, 200
 _RESPONSE_TOLERANCE = 0.1  # of a variance, so half that of a standard error
 _CHECK_SWEEPS = 24
@@ -35,8 +38,14 @@ _FEWEST_SWEEPS = 32  # the response route's θ is correlated over about a sweep,
 def first_stage(drawn: Draws) -> Stage:
     length = _sweep(drawn)
     horizon = min(length / 4, max(200_000, length / 32))
-    theta = drawn.start.theta.tolist()
-    return controller_stage("equilibrium", 16 * length, horizon, horizon / 2, theta=theta)
+    theta, sweeps = drawn.start.theta.tolist(), min(_FIRST_SWEEPS, _budget(drawn))
+    return controller_stage("equilibrium", sweeps * length, horizon, horizon / 2, theta=theta)
+
+
+def sweeps_for_bound(drawn: Draws) -> int:
+    """The fewest sweeps whose second half gives a bound on the covariance, with some to spare."""
+    draws = 2.1 * BOUND_DRAWS_A_TERM * drawn.n_estimated / len(drawn.chains)
+    return math.ceil(draws * first_stage(drawn).interval / _sweep(drawn))
 
 
 def assess(drawn: Draws) -> Fit | None:

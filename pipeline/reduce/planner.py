@@ -105,7 +105,11 @@ def _decide_on_whole_network(drawn: Draws) -> Decision:
     if not drawn.schedule.stages:
         return Decision(Fit.at_start(drawn.start), paper.first_schedule(drawn))
     # The published method gives no right standard error, so the default one follows it for that.
-    settings = drawn.settings.model_copy(update={"max_t_ratio": paper.MAX_T_RATIO})
+    keys: dict[str, float] = {"max_t_ratio": paper.MAX_T_RATIO}
+    if drawn.start.n_arcs > MOST_ARCS_RESPONSE and drawn.settings.route in ("auto", "bound"):
+        # To settle would take hours, and the standard errors would still be only bounds.
+        keys["max_sweeps"] = drawn.settings.max_sweeps or large.sweeps_for_bound(drawn)
+    settings = drawn.settings.model_copy(update=keys)
     reference = _decide_by_default(replace(drawn, settings=settings))
     fit = paper.assess(drawn, reference.fit)
     short = "The run is too short to judge. Raise estimation.paper.ee_steps."

@@ -8,6 +8,7 @@ from pipeline.chains.schedule import Stage
 from pipeline.chains.trace import Trace
 from pipeline.config.estimation import PaperSettings
 from pipeline.preprocess.model.start import Prepared, find_start
+from pipeline.reduce import planner
 from tests.fits import dyad_closed_form, fit, problem_of
 from tests.networks import random_arcs, write_model
 
@@ -39,6 +40,19 @@ def test_the_published_standard_error_grows_with_the_run_and_ours_does_not(model
     short, long = run(200), run(5000)
     assert (long.published_se > 1.8 * short.published_se).all()
     assert long.data_se == pytest.approx(short.data_se, rel=0.2)
+
+
+def test_on_a_very_large_network_the_chains_go_on_only_until_they_give_bounds(model, monkeypatch):
+    for limit in ("MOST_ARCS_EXACT", "MOST_ARCS_RESPONSE"):
+        monkeypatch.setattr(planner, limit, 10)
+    paper = "estimation.paper={sampler_steps=100, ee_steps=400}"
+    brief = fit(model, paper, "estimation.tolerance=0.001")  # which no short chain could meet
+    longer = fit(model, paper, "estimation.tolerance=0.001", "estimation.max_sweeps=100")
+    assert (brief.verdict, brief.se_method) == ("equilibrium", "upper_bound")
+    assert (brief.estimate == longer.estimate).all()
+    assert (brief.data_se > dyad_closed_form(80, ARCS)[1]).all()
+    assert brief.data_se == pytest.approx(longer.data_se, rel=0.3)
+    assert (brief.data_se != longer.data_se).all()
 
 
 def first_steps(model, paper, updates_per_draw=1):
