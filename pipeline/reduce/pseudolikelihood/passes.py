@@ -32,7 +32,7 @@ from pipeline.reduce.pseudolikelihood.tie_deletion import modelled_covariance
 from pipeline.reduce.records import Pseudolikelihood, Purpose
 
 # In the units of `Start.cost`: for a start, for an answer, and to make an answer precise.
-_WORK_FOR_START, _WORK, _MOST_WORK = 12e6, 40e6, 150e6
+_WORK_FOR_START, _WORK, _MOST_WORK = 12e6, 40e6, 300e6
 _DYADS_AN_ARC = 40  # are enough for a start
 _FIRST_SIZE = 60_000
 _LEAST_GROWTH, _MOST_GROWTH = 7, 25  # from one sample to the next
