@@ -94,7 +94,8 @@ def main() -> None:
         benchmarks["earlier"] = lambda _: earlier.beside_clone(options.earlier, models)
     if options.networks:
         benchmarks["panel"] = lambda f: panel.fitted(f, options.networks, options.earlier)
-        benchmarks["panel-degrees"] = lambda folder: panel.given_degrees(folder, options.networks)
+        benchmarks["panel-degrees"] = lambda f: panel.given_degrees(f, options.networks, False)
+        benchmarks["panel-two-paths"] = lambda f: panel.given_degrees(f, options.networks, True)
     if options.ergmx and options.models:
         benchmarks["ergmx"] = lambda f: small.against_ergmx(f, options.models, options.ergmx)
     if unknown := set(options.names) - set(benchmarks):

@@ -131,8 +131,8 @@ def fitted(folder: Path, data: Path, earlier: Path | None = None) -> Iterator[Ro
         yield Row("in sum, beside the earlier version", totals[0], totals[1], "s")
 
 
-def given_degrees(folder: Path, data: Path, max_time: str = "1h") -> Iterator[Row]:
-    for name, model in models(folder, data).items():
+def given_degrees(folder: Path, data: Path, two_paths: bool, max_time: str = "1h") -> Iterator[Row]:
+    for name, model in models(folder, data, two_paths).items():
         yield one_given_degrees(name, model, max_time)
 
 
@@ -149,7 +149,7 @@ def one_given_degrees(name: str, model: Path, max_time: str) -> Row:
     return Row(f"{name}: {state}", seconds, unit="s")
 
 
-def models(folder: Path, data: Path) -> dict[str, Path]:
+def models(folder: Path, data: Path, two_paths: bool = True) -> dict[str, Path]:
     """A model file for each network that `data` holds. Says where to get the others."""
     found = {}
     for name, member in PANEL.items():
@@ -158,6 +158,7 @@ def models(folder: Path, data: Path) -> dict[str, Path]:
         if is_here:
             (folder / name).mkdir(parents=True, exist_ok=True)
             terms = _DIRECTED if member.directed else _UNDIRECTED
+            terms = [term for term in terms if two_paths or "TwoPaths" not in term]
             keys = {
                 "network": _network(member, data, folder / name),
                 "model": {"terms": terms + [f"Matching({column})" for column in member.matching]},
