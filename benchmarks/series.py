@@ -38,7 +38,13 @@ _ROUGH = {"tolerance": 0.2, "max_t_ratio": 0.2, "chains": 2}  # the errors inclu
 
 def large(folder: Path) -> Iterator[Row]:
     """Its true closure is 0, so that the waves can be drawn exactly, and without our sampler."""
-    truth, rng = [-11.23, 3.0, 5.55, 0.0, 0.3, 0.8], np.random.default_rng(1)
+    for seed in (1, 2):
+        (folder / str(seed)).mkdir(exist_ok=True)
+        yield from _one_large(folder / str(seed), np.random.default_rng(seed))
+
+
+def _one_large(folder: Path, rng: np.random.Generator) -> Iterator[Row]:
+    truth = [-11.23, 3.0, 5.55, 0.0, 0.3, 0.8]
     arcs, waves, ids = np.zeros((0, 2), int), [], np.arange(_NODES)
     for wave in range(-9, 6):
         arcs = _exact_step(arcs, truth, rng)
