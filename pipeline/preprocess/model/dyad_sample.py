@@ -84,10 +84,11 @@ class DyadSample:
             for part in in_slices(len(freed), _DYADS_A_PART):
                 yield partial(self.evaluated, freed[part], 1.0)
             return
-        n_arcs = len(self._arcs)
+        n_listed = len(arcs_of(self.graph))
+        n_arcs = max(n_listed - int(self.graph.header["fixed"][0]), 1)
         share = min(self.size / (1 + DRAWS_A_TIE) / n_arcs, 1.0)
         step = int(_DYADS_A_PART / share)
-        for first in range(0, n_arcs, step):
+        for first in range(0, n_listed, step):
             yield partial(self._tied, slice(first, first + step), share)
         n_parts = math.ceil((self.size - share * n_arcs) / _DYADS_A_PART)
         for number in range(n_parts):
@@ -104,13 +105,8 @@ class DyadSample:
         receivers = np.flatnonzero((second == second.any()) & (groups >= 0))
         return receivers[np.argsort(groups[receivers], kind="stable")], np.sort(groups[receivers])
 
-    @cached_property
-    def _arcs(self) -> np.ndarray:
-        return self._not_frozen(arcs_of(self.graph))
-
     def _not_frozen(self, pairs: np.ndarray) -> np.ndarray:
-        free = self.graph.free
-        return pairs[free.holds(pairs) | free.holds(pairs[:, ::-1])] if len(free.levels) else pairs
+        return pairs[self.graph.are_free(pairs) | self.graph.are_free(pairs[:, ::-1])]
 
     def _all(self, senders: range) -> Dyads:
         (receivers, groups), own = self._receivers, self._cover[0][senders.start : senders.stop]
@@ -122,7 +118,7 @@ class DyadSample:
         return self.evaluated(self._not_frozen(pairs), 1.0)
 
     def _tied(self, part: slice, share: float) -> Dyads:
-        arcs = self._arcs[part]
+        arcs = self._not_frozen(arcs_of(self.graph)[part])
         rng = np.random.default_rng([self.seed, _SAMPLE_STREAM, part.start])
         arcs = arcs[rng.random(len(arcs)) < share]
         ties, _ = inspect_pairs(self.graph, self.rules, arcs)
@@ -130,7 +126,7 @@ class DyadSample:
         return self.evaluated(arcs[~repeated], 1 / share)
 
     def _untied(self, number: int, n_draws: int) -> Dyads:
-        pairs = self.drawn(_DYADS_A_PART, number)
+        pairs = self._not_frozen(self.drawn(_DYADS_A_PART, number))
         pairs = pairs[inspect_pairs(self.graph, self.rules, pairs)[0] == 0]
         return self.evaluated(pairs, 1 / (n_draws * self.density(pairs)), drawn=True)
 
@@ -145,6 +141,11 @@ class DyadSample:
         """The dyads that some independent draws from the moves find."""
         rng = random_state(self.seed, _SAMPLE_STREAM, *stream)
         return draw_pairs(self.graph, self._mixture, rng, n_draws)
+
+    def share_not_frozen(self) -> float:
+        """The share of the dyads drawn that must be evaluated. The others cost next to nothing."""
+        pairs = self.drawn(_DYADS_A_PART, 0)
+        return (len(self._not_frozen(pairs)) + 1) / (len(pairs) + 1)
 
     def density(self, pairs: np.ndarray) -> np.ndarray:
         """Each dyad's chance of being found by one draw."""

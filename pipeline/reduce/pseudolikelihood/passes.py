@@ -32,11 +32,12 @@ from pipeline.reduce.pseudolikelihood.tie_deletion import modelled_covariance
 from pipeline.reduce.records import Pseudolikelihood, Purpose
 
 # In the units of `Start.cost`: for a start, for an answer, and to make an answer precise.
-_WORK_FOR_START, _WORK, _MOST_WORK = 12e6, 40e6, 300e6
+_WORK_FOR_START, _WORK, _MOST_WORK = 12e6, 40e6, 150e6
 _DYADS_AN_ARC = 40  # are enough for a start
 _FIRST_SIZE = 60_000
 _LEAST_GROWTH, _MOST_GROWTH = 7, 25  # from one sample to the next
 _WORK_A_TASK, _MOST_TASKS = 8e6, 512
+_LEAST_SHARE = 0.25  # of its cost, that a draw is reckoned at where most pairs are frozen
 _MOST_REPEATS = 8  # of the last pass
 _LEAST_NOISE = 0.008  # standard errors, for a pass that takes every dyad
 _USUAL_ERROR = 0.1  # from sampling, as a share of the standard error, where chains add their own
@@ -209,7 +210,8 @@ class Regression:
         if self.purpose.by_arc or not self.purpose.takes_every_tie:
             return record.size
         excess = (errors / as_fit(record).data_se ** 2).max() / _USUAL_ERROR**2
-        size = min(1.3 * excess * record.size, _MOST_WORK / self._cost)
+        share = self._sample(record.size, np.array(record.estimate), False).share_not_frozen()
+        size = min(1.3 * excess * record.size, _MOST_WORK / self._cost / max(share, _LEAST_SHARE))
         return size if size > 2 * record.size else record.size
 
     def _record(self, found: Maximum, size: float) -> Pseudolikelihood:

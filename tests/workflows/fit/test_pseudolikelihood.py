@@ -10,6 +10,8 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit, softmax
 
 from pipeline.preprocess.model import dyad_scores
+from pipeline.preprocess.model.dyad_sample import DRAWS_A_TIE, DyadSample
+from pipeline.preprocess.model.start import find_start
 from pipeline.reduce.pseudolikelihood import passes, tie_deletion
 from tests.fits import (
     dyad_closed_form,
@@ -163,6 +165,26 @@ def test_a_sample_of_the_pairs_is_within_its_error_of_them_all(
         # All are taken one short step before the estimate, which moves them by under 1%.
         noise = ratios.std(axis=0, ddof=1) / np.sqrt(len(samples)) + 0.002
         assert (abs(ratios.mean(axis=0) - np.diag(getattr(every, name)) / scale) < 5 * noise).all()
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_the_usual_sample_has_every_tie_that_is_not_held_and_no_held_pair(tmp_path, directed):
+    n, arcs = 1500, random_arcs(1500, 6)
+    teams = ["" if k % 3 == 0 else "ab"[k % 2] for k in range(n)]
+    terms = ["Arc" if directed else "Edge", "Matching(team)"]
+    model = write_model(tmp_path, terms, n, arcs, {"team": teams}, network={"directed": directed})
+    problem, _ = problem_of(model)
+    graph = problem.ties.graph()
+    start, moves, _ = find_start(problem, graph)
+    size = (1 + DRAWS_A_TIE) * start.n_arcs
+    sample = DyadSample(graph, problem.model, moves, problem.rules, 1, size, False)
+    parts, ids = [part() for part in sample.parts()], np.asarray(problem.ties.ids).astype(int)
+    assert all((ids[dyads.pairs] % 3 > 0).all() for dyads in parts)
+    tied = [dyads for dyads in parts if not dyads.drawn]
+    assert all(dyads.weights == pytest.approx(1) for dyads in tied)
+    found = sorted(sorted(pair) for dyads in tied for pair in ids[dyads.pairs].tolist())
+    assert found == np.unique(np.sort(arcs[(arcs % 3 > 0).all(axis=1)]), axis=0).tolist()
+    assert 0.3 < sample.share_not_frozen() < 0.6  # four ninths of all pairs
 
 
 @pytest.mark.usefixtures("no_ties_deleted")
