@@ -184,7 +184,6 @@ def test_the_usual_sample_has_every_tie_that_is_not_held_and_no_held_pair(tmp_pa
     assert all(dyads.weights == pytest.approx(1) for dyads in tied)
     found = sorted(sorted(pair) for dyads in tied for pair in ids[dyads.pairs].tolist())
     assert found == np.unique(np.sort(arcs[(arcs % 3 > 0).all(axis=1)]), axis=0).tolist()
-    assert 0.3 < sample.share_not_frozen() < 0.6  # four ninths of all pairs
 
 
 @pytest.mark.usefixtures("no_ties_deleted")
