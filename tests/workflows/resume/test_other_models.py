@@ -4,6 +4,7 @@ import pytest
 
 import pipeline
 from pipeline.config.load import load_config
+from pipeline.workflows.chain import Chain, Clock
 from pipeline.workflows.fit.driver import run_fit
 from tests.networks import random_arcs, result_in, write_model
 from tests.workflows.fit.test_enumerated import CURVED, Sample
@@ -25,7 +26,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_a_resumed_fit_is_the_same_and_its_model_is_simulated(tmp_path, client, case):
+def test_a_resumed_fit_is_the_same_and_its_model_is_simulated(tmp_path, monkeypatch, client, case):
     keys, out = CASES[case], tmp_path / "out"
     model = write_model(tmp_path, **keys) if keys else Sample(tmp_path, CURVED, False).model
 
@@ -33,7 +34,15 @@ def test_a_resumed_fit_is_the_same_and_its_model_is_simulated(tmp_path, client, 
         config = load_config(model, [f"estimation.{key}" for key in (*ROUGH, *changes)])
         return run_fit(config, folder, QUIET, client=client)
 
-    unbroken, cut_short = run(tmp_path / "unbroken"), run(out, "max_time=0.1")
+    unbroken, completed = run(tmp_path / "unbroken"), Chain.completed
+    with monkeypatch.context() as patch:  # by the clock, a quick machine would finish
+
+        def then_time_is_up(chain, result):
+            completed(chain, result)
+            patch.setattr(Clock, "is_up", lambda _: True)
+
+        patch.setattr(Chain, "completed", then_time_is_up)
+        cut_short = run(out, "max_time=1h")
     run(out)
     assert not cut_short["finished"]
     assert unbroken["verdict"] == ("composite" if "folds" in case else "converged")
