@@ -73,6 +73,8 @@ def interim(drawn: Draws) -> Fit | None:
             fit = _decide_on(drawn, n_folds, used).fit
             if fit.verdict == "converged":
                 return composite(drawn, fit)
+    if drawn.start.swaps:  # each tie follows from the others, so there is no pseudo-likelihood
+        return None
     fit = by_pseudolikelihood(drawn, found)
     if drawn.settings.method == "mple" or not found.exists:
         return fit

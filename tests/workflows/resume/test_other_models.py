@@ -1,5 +1,7 @@
 """Missing ties, estimated decays and fixed degrees in a run folder, and what follows their fits."""
 
+from contextlib import contextmanager
+
 import pytest
 
 import pipeline
@@ -25,8 +27,32 @@ CASES = {
 }
 
 
+@contextmanager
+def time_for_one_segment():
+    """By the clock, a quick machine would finish the fit."""
+    completed = Chain.completed
+    with pytest.MonkeyPatch.context() as patch:
+
+        def then_time_is_up(chain, result):
+            completed(chain, result)
+            patch.setattr(Clock, "is_up", lambda _: True)
+
+        patch.setattr(Chain, "completed", then_time_is_up)
+        yield
+
+
+def test_a_stopped_fit_on_folds_given_the_degrees_blames_no_term(tmp_path, client):
+    model = write_model(tmp_path, **CASES["degrees"], estimation={"folds": 4, "max_time": "1h"})
+    with time_for_one_segment():
+        result = run_fit(load_config(model), tmp_path / "out", QUIET, client=client)
+    assert (result["finished"], result["verdict"]) == (False, "not_converged")
+    said = " ".join(result["reasons"])
+    assert "No chain has run far enough" in said
+    assert "no finite maximum" not in said
+
+
 @pytest.mark.parametrize("case", CASES)
-def test_a_resumed_fit_is_the_same_and_its_model_is_simulated(tmp_path, monkeypatch, client, case):
+def test_a_resumed_fit_is_the_same_and_its_model_is_simulated(tmp_path, client, case):
     keys, out = CASES[case], tmp_path / "out"
     model = write_model(tmp_path, **keys) if keys else Sample(tmp_path, CURVED, False).model
 
@@ -34,14 +60,8 @@ def test_a_resumed_fit_is_the_same_and_its_model_is_simulated(tmp_path, monkeypa
         config = load_config(model, [f"estimation.{key}" for key in (*ROUGH, *changes)])
         return run_fit(config, folder, QUIET, client=client)
 
-    unbroken, completed = run(tmp_path / "unbroken"), Chain.completed
-    with monkeypatch.context() as patch:  # by the clock, a quick machine would finish
-
-        def then_time_is_up(chain, result):
-            completed(chain, result)
-            patch.setattr(Clock, "is_up", lambda _: True)
-
-        patch.setattr(Chain, "completed", then_time_is_up)
+    unbroken = run(tmp_path / "unbroken")
+    with time_for_one_segment():
         cut_short = run(out, "max_time=1h")
     run(out)
     assert not cut_short["finished"]
