@@ -57,6 +57,7 @@ def main() -> None:
         "simulate": small.many_networks,
         "pokec": lambda folder: pokec.against_estimnet(folder, options.estimnet),
         "fit": pokec.whole_fit,
+        "paper-pokec": pokec.published_run,
         "scaling": pokec.against_a_tenth,
         "threads": threads.bounds,
         "million": million.verified,

@@ -24,9 +24,10 @@ from benchmarks.stand_in import EDGES, POKEC_NODES, PROFILES, write_stand_in
 from ergm_kernels.counting.changes import change_statistics
 from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.graphs.graph import sample_of_arcs
-from pipeline.chains.checkpoints import InFiles
+from pipeline.chains.checkpoints import InFiles, InMemory
+from pipeline.chains.on_fold import runner_on_fold
 from pipeline.chains.runner import Runner
-from pipeline.chains.schedule import FoldChain, Schedule
+from pipeline.chains.schedule import FoldChain, Schedule, Stage
 from pipeline.chains.segment import Segment, run_segment
 from pipeline.chains.trace import Trace
 from pipeline.cluster.cluster import open_cluster
@@ -39,12 +40,14 @@ from pipeline.preprocess.model.problem import Problem
 from pipeline.preprocess.model.start import Prepared
 from pipeline.reduce import large, paper
 from pipeline.reduce.draws import Draws
+from pipeline.reduce.folds.sizes import default_folds
 from pipeline.store.folder import RunFolder
 
 MODEL = ROOT / "pokec.toml"
-# The paper's settings for Pokec, cut short.
-_IFD = PaperSettings(sampler="ifd", aca_ee=1e-7, s_steps=100, ee_steps=3)
+_PUBLISHED = {"sampler": "ifd", "aca_ee": 1e-7, "s_steps": 1000, "ee_steps": 1500}  # for Pokec
+_IFD = PaperSettings.model_validate(_PUBLISHED | {"s_steps": 100, "ee_steps": 3})
 _DEFAULT_PROPOSALS, _FOLD_PROPOSALS = 3_000_000, 800_000
+_FOLDS_TIMED, _PROPOSALS_FOLLOWED = 4, 50_000
 
 
 class Rates(NamedTuple):
@@ -72,11 +75,15 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
         accepted = rate * peer.trace.AcceptanceRate[peer.trace.t >= 0].mean()
         # Every second toggle is a deletion, and this early nearly every arc is an observed one.
         theirs, load = Rates(rate, accepted, accepted / 2), peer.load_seconds
+    on_folds, arcs_changed = _fold_rates(problem, prepared)
     del problem, prepared
     yield Row("IFD in both: proposals", ifd.proposals, theirs.proposals, "/s")
     yield Row("default against IFD: proposals", default.proposals, theirs.proposals, "/s")
     yield Row("default against IFD: accepted", default.accepted, theirs.accepted, "/s")
     yield Row("default against IFD: arcs replaced", default.replaced, theirs.replaced, "/s")
+    yield Row("on folds, against IFD: proposals", on_folds[0], theirs.proposals, "/s")
+    yield Row("on folds, against IFD: accepted", on_folds[1], theirs.accepted, "/s")
+    yield Row("on folds, against IFD: arcs changed", arcs_changed, theirs.accepted, "/s")
 
     out, changes = (
         folder / "run",
@@ -111,6 +118,18 @@ def whole_fit(folder: Path) -> Iterator[Row]:
         yield Row(verb, other.seconds, run.seconds, "s")
         yield Row(f"{verb}: memory", other.most_memory / 1e9, run.most_memory / 1e9, "GB")
     yield from one_core_and_two(out)
+
+
+def published_run(folder: Path) -> Iterator[Row]:
+    """The paper's own run, with a chain on each of two cores."""
+    out, files = folder / "run", stand_in(folder, POKEC_NODES)
+    keys = [f"estimation.paper.{key}={value}" for key, value in _PUBLISHED.items()]
+    run = run_pipeline("run", MODEL, out, *files, "estimation.method=paper", *keys)
+    result, stages = result_in(out), RunFolder(out).read_state().schedule.stages
+    yield Row(f"the whole command ({result['verdict']})", run.seconds / 60, unit="min")
+    yield Row("memory of the whole run", run.most_memory / 1e9, unit="GB")
+    for stage in stages:
+        yield Row(f"each chain's proposals: {stage.phase}", stage.draws * stage.interval)
 
 
 def one_core_and_two(out: Path) -> Iterator[Row]:
@@ -191,6 +210,30 @@ def _default_rates(problem: Problem, prepared: Prepared) -> Rates:
     stage = large.first_stage(_drawn(problem, prepared, EstimationSettings()))
     runner = Runner.fresh(prepared, PaperSettings(), problem.ties.graph, 1, 0)
     return _timed(runner, Schedule(stages=[stage]), round(_DEFAULT_PROPOSALS / stage.interval))
+
+
+def _fold_rates(problem: Problem, prepared: Prepared) -> tuple[np.ndarray, float]:
+    """The proposals and accepted ones a second, without set-up or pairing; and the arcs changed.
+
+    A proposal on a fold may change both arcs of a pair. To count those, some are made singly.
+    """
+    store = InMemory(graph=problem.ties.graph(), **prepared._asdict())
+    n_folds, theta = default_folds(prepared.start), prepared.start.theta.tolist()
+    stages = [Stage.of("free", 100, 1000, theta=theta), Stage.of("free", _PROPOSALS_FOLLOWED, 1)]
+    stages.append(Stage.of("free", _FOLD_PROPOSALS // 1000, 1000))
+    seconds = accepted = singly = changed = 0.0
+    for number in range(_FOLDS_TIMED):
+        runner = runner_on_fold(store, 1, FoldChain(n_folds, number), theta)
+        runner.advance(stages, stages[0].draws)
+        followed = Trace(runner.advance(stages, stages[1].draws)[0], len(theta))
+        singly += followed.extra("acceptance_rate")[1:].sum()
+        changed += abs(np.diff(followed.extra("arcs"))).sum()
+        began = time.process_time()
+        timed = Trace(runner.advance(stages, stages[2].draws)[0], len(theta))
+        seconds += time.process_time() - began
+        accepted += timed.extra("acceptance_rate").sum() * stages[2].interval
+    rates = np.array([_FOLDS_TIMED * _FOLD_PROPOSALS, accepted]) / seconds
+    return rates, rates[1] * changed / singly
 
 
 def _cached_and_not(problem: Problem) -> tuple[float, float]:

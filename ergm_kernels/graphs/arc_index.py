@@ -7,7 +7,7 @@ so it is built anew wherever it is needed, and no checkpoint holds it.
 import numpy as np
 
 from ergm_kernels.compiling.jit import inline, inner, int64, kernel, uint64
-from ergm_kernels.graphs.graph import Graph
+from ergm_kernels.graphs.graph import Graph, movable_arcs
 
 _EMPTY = -1
 _GOLDEN_RATIO, _32 = uint64(0x9E3779B97F4A7C15), uint64(32)
@@ -15,8 +15,7 @@ _GOLDEN_RATIO, _32 = uint64(0x9E3779B97F4A7C15), uint64(32)
 
 def arc_index(graph: Graph) -> np.ndarray:
     """Index the arcs that may change."""
-    header = graph.header[0]
-    index = np.full(2 << int(header["arcs"] - header["fixed"]).bit_length(), _EMPTY, np.int32)
+    index = np.full(2 << len(movable_arcs(graph)).bit_length(), _EMPTY, np.int32)
     _fill(graph, index)
     return index
 

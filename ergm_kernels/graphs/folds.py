@@ -16,10 +16,10 @@ from ergm_kernels.graphs.graph import (
     OUT,
     Graph,
     add_arc,
-    arcs_of,
     entry_at,
     has_room,
     list_of,
+    movable_arcs,
     remove_arc,
     repack,
     tie_between,
@@ -89,8 +89,8 @@ def fill_fold(graph: Graph, arcs: np.ndarray) -> Graph:
 
 
 def state_of_fold(graph: Graph) -> FoldState:
-    fixed = int(graph.header["fixed"][0])
-    arcs, untouched = arcs_of(graph)[fixed:], int(graph.header["untouched_end"][0]) - fixed
+    header = graph.header[0]
+    arcs, untouched = movable_arcs(graph), int(header["untouched_end"] - header["fixed"])
     return FoldState(arcs, untouched, graph.pool[_places_of_lists(graph, arcs)])
 
 
@@ -162,7 +162,7 @@ def degrees_and_partners(graph: Graph, rules: Constraints) -> tuple[np.ndarray, 
     first = nodes["wave"].astype(np.int64) * rules.block_diagonal * fold.n_folds
     own, wanted = first + colours, first + (fold.number - colours) % fold.n_folds
     partners = graph.free.partners(nodes["role"], own, wanted, rules.loops, end)
-    arcs = arcs_of(graph)[graph.header["fixed"][0] :]
+    arcs = movable_arcs(graph)
     return np.bincount(arcs[fold.holds(arcs), end], minlength=len(nodes)), partners
 
 

@@ -202,9 +202,14 @@ def arcs_of(graph: Graph) -> np.ndarray:
     return graph.arcs[: graph.header["arcs"][0]].view(np.int32)
 
 
+def movable_arcs(graph: Graph) -> np.ndarray:
+    """A view of the arcs that may change."""
+    return arcs_of(graph)[graph.header["fixed"][0] :]
+
+
 def sample_of_arcs(graph: Graph, count: int, rng: np.random.Generator) -> np.ndarray:
     """Up to `count` of the arcs that may change, in random order."""
-    movable = arcs_of(graph)[graph.header["fixed"][0] :]
+    movable = movable_arcs(graph)
     return movable[rng.choice(len(movable), min(count, len(movable)), replace=False)]
 
 

@@ -13,7 +13,7 @@ from ergm_kernels.graphs.folds import (
     restore_fold,
     state_of_fold,
 )
-from ergm_kernels.graphs.graph import Graph, arcs_of
+from ergm_kernels.graphs.graph import Graph, movable_arcs
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.chain import DONE, Chain, new_chain
 from ergm_kernels.sampling.fold_moves import (
@@ -97,7 +97,7 @@ def _rejecting_outside_fold(
     """A runner that proposes any pair: for swaps, and since missing ties are free in all folds."""
     model, moves, rules, start = whole
     graph = store.graph()
-    fold, arcs = fold_of(len(graph.nodes), seed, *place), arcs_of(graph)[graph.header["fixed"][0] :]
+    fold, arcs = fold_of(len(graph.nodes), seed, *place), movable_arcs(graph)
     rules = rules._replace(
         restricted=True, colours=fold.colours, n_folds=fold.n_folds, fold=fold.number
     )

@@ -13,7 +13,7 @@ import numpy as np
 
 from ergm_kernels.graphs.folds import Fold
 from ergm_kernels.graphs.free_pairs import pairs_of
-from ergm_kernels.graphs.graph import Graph, arcs_of
+from ergm_kernels.graphs.graph import Graph, movable_arcs
 from ergm_kernels.model import Model
 from pipeline.preprocess.model.dyad_sample import Dyads, DyadSample
 from pipeline.preprocess.model.dyad_scores import scores_of
@@ -67,7 +67,7 @@ class Pairing:
 
     def _dyads(self, graph: Graph, draw: int) -> tuple[np.ndarray, np.ndarray]:
         """Every tied dyad and a sample of the rest, each weighted by its chance of being taken."""
-        arcs = arcs_of(graph)[graph.header["fixed"][0] :]
+        arcs = movable_arcs(graph)
         tied, size = _keys(np.r_[arcs, self.arcs]), max(len(self.arcs), len(arcs))
         stream = self.fold.n_folds, self.fold.number, draw
         # The fold's own ties change these dyads most, and its moves know only the fixed ones.

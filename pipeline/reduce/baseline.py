@@ -12,7 +12,7 @@ from scipy.special import gammaln
 
 from ergm_kernels.graphs.constraints import EDGES
 from ergm_kernels.graphs.folds import degrees_and_partners
-from ergm_kernels.graphs.graph import Graph
+from ergm_kernels.graphs.graph import Graph, movable_arcs
 from ergm_kernels.model import DEPENDENT_ROWS
 from pipeline.preprocess.model.dyad_sample import DyadSample, count_dyads, kinds_of_dyads
 from pipeline.preprocess.model.dyad_scores import Sums, summed
@@ -95,7 +95,7 @@ def _sums(prepared: Prepared, graph: Graph, tried: list[np.ndarray]) -> list[Sum
 def _log_of_networks(prepared: Prepared, graph: Graph) -> float:
     """The logarithm of the number of networks that have these degrees, or this many arcs."""
     if prepared.rules.fixed == EDGES:
-        taken = graph.header["arcs"] - graph.header["fixed"]
+        taken = np.array([len(movable_arcs(graph))])
         places = np.array([prepared.moves.n_pairs])
     else:
         taken, places = degrees_and_partners(graph, prepared.rules)

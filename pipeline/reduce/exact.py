@@ -60,7 +60,7 @@ def first_stage(drawn: Draws) -> Stage:
 
 
 def first_schedule_on_folds(drawn: Draws, theta: np.ndarray) -> Schedule:
-    return Schedule(stages=[_fixed_stage(drawn, "held", theta, _first_draws(drawn))], state="held")
+    return Schedule(stages=[_fixed_stage(drawn, "held", theta, first_draws(drawn))], state="held")
 
 
 def assess(drawn: Draws) -> Fit | None:
@@ -212,8 +212,9 @@ def free_stage(drawn: Draws, theta: np.ndarray, draws: float) -> Stage:
     return _fixed_stage(drawn, "free", theta, draws, max_deviation=max_deviation.tolist())
 
 
-def _first_draws(drawn: Draws) -> float:
-    return 8 * _effective_for_step(drawn) / len(drawn.chains)
+def first_draws(drawn: Draws) -> int:
+    """The length of the first stage at a fixed θ."""
+    return max(int(8 * _effective_for_step(drawn) / len(drawn.chains)), _tuning(drawn).fewest_draws)
 
 
 def _after_controller(drawn: Draws) -> Decision:
@@ -228,7 +229,7 @@ def _after_controller(drawn: Draws) -> Decision:
         return _never_settles(drawn, fit, faults)
     if faults and schedule.stages[-1].draws < budget(drawn) / 8:
         return _within_budget(drawn, fit, faults, schedule.lengthened(2))
-    free = free_stage(drawn, fit.estimate, _first_draws(drawn))
+    free = free_stage(drawn, fit.estimate, first_draws(drawn))
     return _within_budget(drawn, fit, faults, schedule.then(free, state="free"))
 
 
@@ -290,9 +291,12 @@ def _is_as_good_as_affordable(drawn: Draws, newton: Newton) -> bool:
     return not _faults(replace(drawn, settings=rough), newton)
 
 
-def limits(drawn: Draws, tolerance: float, se: np.ndarray) -> Limits:
-    """What chains at a fixed θ must meet, for a Monte Carlo error of this share of `se`."""
-    fewest = max(_effective_for_step(drawn), 0.5 / tolerance**2)
+def limits(drawn: Draws, tolerance: float, se: np.ndarray, measured: float = 1.0) -> Limits:
+    """What chains at a fixed θ must meet, for a Monte Carlo error of this share of `se`.
+
+    The standard errors are to be as precise. `measured` is the share of them that the draws give.
+    """
+    fewest = max(_effective_for_step(drawn), measured * 0.5 / tolerance**2)
     return Limits(tolerance * se, _MOST_R_HAT, drawn.settings.max_t_ratio, tolerance * se, fewest)
 
 
@@ -346,6 +350,13 @@ def _last_held(drawn: Draws) -> Newton | None:
     return read_step(drawn, held[-1]) if held else None
 
 
+def has_left(drawn: Draws) -> bool:
+    """Whether the latest free chains have escaped, or are far from the observed statistics."""
+    index = len(drawn.schedule.stages) - 1
+    newton = read_step(drawn, index)
+    return bool(escaped_terms(drawn, index).any() or (newton and newton.distance > _LEFT_AT))
+
+
 def _why_give_up_free(drawn: Draws, newton: Newton) -> str | None:
     worst = abs(newton.window.t_ratio) >= 0.7 * abs(newton.window.t_ratio).max()
     if newton.distance > _LEFT_AT and newton.effective > 3 * drawn.n_estimated:
@@ -378,7 +389,7 @@ def _fall_back(drawn: Draws, why: str) -> Decision:
         return Decision(fit.judged("not_converged", f"Left free, the chains {why}."))
     index = [stage.phase for stage in drawn.schedule.stages].index("equilibrium")
     held, fit = _last_held(drawn), _controllers_fit(drawn)
-    theta, draws = fit.estimate, _first_draws(drawn)
+    theta, draws = fit.estimate, float(first_draws(drawn))
     if held:
         fit, theta = held.fit, held.stepped()
         draws = held.draws * min(_effective_wanted(drawn) / held.effective, 2)

@@ -5,9 +5,12 @@ long as that goes on. Some such fits do settle, however far θ moves and whateve
 what the chains then do can end an attempt, and a cheap one is never cut short.
 """
 
+import math
+
 import numpy as np
 
 from pipeline.chains.schedule import Schedule, Stage
+from pipeline.reduce import exact
 from pipeline.reduce.batch_means import FEWEST_DRAWS
 from pipeline.reduce.draws import Decision, Draws
 from pipeline.reduce.equilibrium import mean_theta
@@ -19,6 +22,7 @@ _FIRST_SWEEPS = 1
 # A true model leaves θ within a few standard errors of the start, whatever the size.
 _FAR_IN_ERRORS, _FAR_IN_LOG_ODDS = 6.0, 0.1
 _CLOSE_R_HAT = 1.2
+_PARTS_OF_TRIAL = 4
 
 
 def in_instalments(drawn: Draws, first: Stage) -> Schedule | None:
@@ -29,6 +33,22 @@ def in_instalments(drawn: Draws, first: Stage) -> Schedule | None:
     shortest = max(_FIRST_SWEEPS * drawn.start.n_arcs // first.interval, 2 * FEWEST_DRAWS)
     draws = min(max(2 * done, shortest), first.draws) if _cannot_wait(drawn) else first.draws
     return drawn.schedule.changed(stages=[first.model_copy(update={"draws": draws})])
+
+
+def trial_in_instalments(drawn: Draws, decision: Decision) -> Decision:
+    """Likewise for the first free chains, so that none goes on once they have left."""
+    planned = drawn.schedule if drawn.schedule.state == "free" else decision.schedule
+    if planned is None or not _is_first_trial(drawn, planned):
+        return decision
+    first, trial = planned.stages
+    whole, done = exact.first_draws(drawn), drawn.schedule.draws - first.draws
+    is_watched = _may_be_cut_short(drawn) and _is_costly(drawn) and _moved(drawn).any()
+    if done == whole or (is_watched and done and exact.has_left(drawn)):
+        return decision
+    draws = min(done + math.ceil(whole / _PARTS_OF_TRIAL), whole) if is_watched else whole
+    stages = [first, trial.model_copy(update={"draws": draws})]
+    fit = decision.fit.judged("not_converged", *decision.fit.reasons)
+    return Decision(fit, planned.changed(stages=stages))
 
 
 def reason(drawn: Draws, decision: Decision) -> str | None:
@@ -49,20 +69,18 @@ def reason(drawn: Draws, decision: Decision) -> str | None:
         sum(stage.draws * stage.interval for stage in schedule.stages) * chains * drawn.start.cost
     )
     is_long = work > _PATIENCE and schedule.state != "tapered"
-    is_costly = is_long or drawn.start.n_arcs * drawn.start.cost > _CHEAP_SWEEP
-    if not is_costly or not (moved := _moved(drawn)).any():
+    if not (is_long or _is_costly(drawn)) or not (moved := _moved(drawn)).any():
         return None
     agree = last.phase == "free" and fit.pooled and fit.pooled.r_hat.max() < _CLOSE_R_HAT
-    is_first_trial = last.phase == "free" and drawn.schedule.state == "controlled"
     drifting = fit.pooled and fit.pooled.drifting(fit.data_se).any()
     sweeps = drawn.schedule.draws * last.interval / drawn.start.n_arcs
-    if last.phase == "held":
+    if last.phase == "held" or (_is_first_trial(drawn, drawn.schedule) and exact.has_left(drawn)):
         sign = "free chains did not stay near the observed statistics"
     elif last.phase == "equilibrium" and _cannot_wait(drawn):
         sign = "the network is too large to wait for them to settle"
     elif last.phase == "equilibrium" and sweeps >= 0.95 * _SETTLING_SWEEPS and drifting:
         sign = f"they were still drifting after {sweeps:.0f} sweeps"
-    elif work > _PATIENCE and not (agree or is_first_trial):
+    elif work > _PATIENCE and not (agree or _is_first_trial(drawn, schedule)):
         sign = "the chains were slow to settle"
     else:
         return None
@@ -81,6 +99,17 @@ def _may_be_cut_short(drawn: Draws) -> bool:
         return False
     may_be_slow = start.is_plain and start.has_partners
     return by_default and may_be_slow and not (settings.folds or settings.max_sweeps)
+
+
+def _is_costly(drawn: Draws) -> bool:
+    return drawn.start.n_arcs * drawn.start.cost > _CHEAP_SWEEP
+
+
+def _is_first_trial(drawn: Draws, schedule: Schedule) -> bool:
+    """Whether a schedule ends with the first free chains, and has not lengthened them."""
+    phases = [stage.phase for stage in schedule.stages]
+    is_short = schedule.stages[-1].draws <= exact.first_draws(drawn)
+    return phases == ["equilibrium", "free"] and is_short
 
 
 def _cannot_wait(drawn: Draws) -> bool:

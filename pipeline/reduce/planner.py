@@ -106,7 +106,7 @@ def _decide_on_whole_network(drawn: Draws) -> Decision:
         return Decision(Fit.at_start(drawn.start), paper.first_schedule(drawn))
     # The published method gives no right standard error, so the default one follows it for that.
     keys: dict[str, float] = {"max_t_ratio": paper.MAX_T_RATIO}
-    if drawn.start.n_arcs > MOST_ARCS_RESPONSE and drawn.settings.route in ("auto", "bound"):
+    if drawn.start.n_arcs > MOST_ARCS_RESPONSE and _route(drawn) == "bound":
         # To settle would take hours, and the standard errors would still be only bounds.
         keys["max_sweeps"] = drawn.settings.max_sweeps or large.sweeps_for_bound(drawn)
     settings = drawn.settings.model_copy(update=keys)
@@ -117,8 +117,8 @@ def _decide_on_whole_network(drawn: Draws) -> Decision:
 
 
 def _interim_on_whole_network(drawn: Draws) -> Fit:
-    exactly = route_of(drawn.settings, drawn.start.n_arcs, drawn.start.is_plain) == "exact"
-    fit = (exact if exactly else large).assess(drawn) if _has_begun(drawn) else None
+    route = exact if _route(drawn) == "exact" else large
+    fit = route.assess(drawn) if _has_begun(drawn) else None
     if drawn.settings.method == "paper" and drawn.schedule.stages:
         fit = paper.assess(drawn, fit)
     if fit is None or fit.window is None or fit.pooled is None:
@@ -130,15 +130,21 @@ def _interim_on_whole_network(drawn: Draws) -> Fit:
     return fit.judged("not_converged", *faults(drawn, fit.pooled, fit.window, limits))
 
 
+def _route(drawn: Draws) -> str:
+    return route_of(drawn.settings, drawn.start.n_arcs, drawn.start.is_plain)
+
+
 def _has_begun(drawn: Draws) -> bool:
     return any(stage.phase == "equilibrium" for stage in drawn.schedule.stages)
 
 
 def _decide_by_default(drawn: Draws) -> Decision:
-    route = route_of(drawn.settings, drawn.start.n_arcs, drawn.start.is_plain)
+    route = _route(drawn)
     first = (exact if route == "exact" else large).first_stage(drawn)
     if schedule := giving_up.in_instalments(drawn, first):
         return Decision(Fit.at_start(drawn.start), schedule)
     if not _has_begun(drawn):
         return Decision(Fit.at_start(drawn.start), drawn.schedule.then(first))
-    return exact.decide(drawn) if route == "exact" else large.decide(drawn, route)
+    if route == "exact":
+        return giving_up.trial_in_instalments(drawn, exact.decide(drawn))
+    return large.decide(drawn, route)

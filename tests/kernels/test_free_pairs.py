@@ -81,6 +81,17 @@ def test_a_few_free_pairs_among_many_nodes_are_nearly_all_that_is_proposed():
     assert graph.are_free(draw_pairs(graph, moves, random_state(1), 10_000)).sum() > 9500
 
 
+def test_the_share_of_draws_that_are_not_frozen_is_that_of_the_pairs():
+    n, rules = 300, Constraints()
+    frozen = np.transpose(np.triu_indices(n, 1))[::4].astype(np.int32)
+    free = FreePairs.of_levels(np.zeros(n, int), [[1]]).but_for(frozen, directed=False)
+    graph = build_graph(n, np.array([[0, 2], [0, 3]]), directed=False, free=free)
+    model = build_model([Term(TERM_KINDS["Edge"])], np.zeros((n, 0)))
+    moves = fitted_moves(graph, model, arcs_of(graph), rules)
+    share = DyadSample(graph, model, moves, rules, 0, 1000, False).share_not_frozen()
+    assert share == pytest.approx(0.75, abs=4 * np.sqrt(0.75 * 0.25 / 20_000))
+
+
 START = {
     "directed": [(0, 1), (1, 0), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2), (0, 4), (3, 1)],
     "undirected": [(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (1, 5), (2, 5)],

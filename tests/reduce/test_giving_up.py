@@ -95,16 +95,60 @@ def test_free_chains_with_cheap_sweeps_may_disagree_only_for_so_much_work(
     assert bool(decision.needs_pseudolikelihood) == is_given_up
 
 
+def free_trial(leaving, **keys):
+    """Follow the planner through the first free chains, which `leaving` changes from draw 50 on.
+
+    Returns the last decision, and the free draws made by then.
+    """
+    ones, rng, n_arcs = np.ones(2), np.random.default_rng(1), 30_000
+    start = Start(ones, ones > 0, ones, ones, np.eye(2) * n_arcs, ones, ones, n_arcs, 0)
+    start = start._replace(cost=8.0, has_partners=True)
+    drawn = Draws(["A", "B"], start, EstimationSettings(**keys), Schedule(), {}, {})
+    schedule, trace = (
+        Schedule(stages=[exact.first_stage(drawn)]),
+        Trace(np.zeros((4, 240, Trace.width(2))), 2),
+    )
+    trace.theta[:] = 2 + rng.normal(size=trace.theta.shape) / n_arcs
+    trace.dz[:] = rng.normal(size=trace.dz.shape)
+    leaving(Trace(trace.rows[:, schedule.draws + 50 :], 2))
+    while True:
+        chains = dict(enumerate(trace.rows[:, : schedule.draws]))
+        decision = decide(replace(drawn, schedule=schedule, chains=chains))
+        if schedule.draws == 240 or decision.needs_pseudolikelihood:
+            return decision, schedule.stages[1].draws
+        schedule = decision.schedule
+
+
+def escape(trace):
+    trace.extra("escaped")[2] = 1
+
+
+def stay_apart(trace):
+    trace.dz[..., 1] += 0.5 * np.array([[-1], [1], [-1], [1]])
+
+
+def test_costly_free_chains_end_soon_after_one_escapes():
+    decision, draws = free_trial(escape)
+    assert "did not stay near the observed" in decision.fit.reasons[0]
+    assert (draws, free_trial(escape, folds=1)[1]) == (80, 160)
+
+
+def test_free_chains_that_only_disagree_get_their_whole_trial():
+    assert free_trial(stay_apart)[1] == 160
+
+
 def test_beyond_8_million_arcs_no_chain_runs_on_the_whole_network():
     decision, sweeps, drawn = run(8_000_001, trend=0.0)
     assert (decision.needs_pseudolikelihood.takes_every_tie, sweeps, drawn.chains) == (True, 0, {})
     assert run(8_000_001, trend=0.0, folds=1)[0].fit.verdict == "equilibrium"
 
 
-def test_a_first_stage_in_instalments_changes_no_result(tmp_path, monkeypatch):
+def test_stages_in_instalments_change_no_result(tmp_path, monkeypatch):
     model = write_model(tmp_path)
     at_once = fit(model, "estimation.folds=1")
-    monkeypatch.setattr(giving_up, "_cannot_wait", lambda drawn: True)
+    for name in ("_cannot_wait", "_may_be_cut_short", "_is_costly", "_moved"):
+        monkeypatch.setattr(giving_up, name, lambda drawn: np.True_)
+    monkeypatch.setattr(giving_up, "reason", lambda drawn, decision: None)
     assert np.array_equal(fit(model).covariance, at_once.covariance)
 
 

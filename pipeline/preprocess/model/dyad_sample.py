@@ -18,7 +18,7 @@ from ergm_kernels.graphs.constraints import (
     possible_states,
 )
 from ergm_kernels.graphs.free_pairs import keys_of, pairs_of
-from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
+from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of, movable_arcs
 from ergm_kernels.model import Model
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.moves import CLOSE_TRIANGLE, REVERSE, Moves, densities, draw_pairs
@@ -84,8 +84,7 @@ class DyadSample:
             for part in in_slices(len(freed), _DYADS_A_PART):
                 yield partial(self.evaluated, freed[part], 1.0)
             return
-        n_listed = len(arcs_of(self.graph))
-        n_arcs = max(n_listed - int(self.graph.header["fixed"][0]), 1)
+        n_listed, n_arcs = len(arcs_of(self.graph)), max(len(movable_arcs(self.graph)), 1)
         share = min(self.size / (1 + DRAWS_A_TIE) / n_arcs, 1.0)
         step = int(_DYADS_A_PART / share)
         for first in range(0, n_listed, step):

@@ -18,7 +18,7 @@ from ergm_kernels.graphs.constraints import (
     inspect_pairs,
 )
 from ergm_kernels.graphs.free_pairs import pairs_of
-from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of
+from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, arcs_of, movable_arcs
 from ergm_kernels.model import COVARIATE
 from ergm_kernels.sampling.mixture import covariate_pairs
 from ergm_kernels.terms.forms import Dyad
@@ -148,7 +148,7 @@ class Gains:
 
     def _least_arcs(self, direction: np.ndarray) -> np.ndarray:
         """For each group, the arc that adds least to v·z, or -1 twice."""
-        arcs = arcs_of(self.graph)[self.graph.header["fixed"][0] :]
+        arcs = movable_arcs(self.graph)
         model, parts = self.problem.model, in_slices(len(arcs), _PAIRS_AT_ONCE)
         sums = np.concatenate([dyad_values(model, arcs[part], False) @ direction for part in parts])
         arcs = arcs[np.argsort(sums, kind="stable")]

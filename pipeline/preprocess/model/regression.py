@@ -8,7 +8,7 @@ from scipy.special import expit
 from ergm_kernels.counting.changes import change_statistics
 from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.graphs.constraints import DEGREES, EDGES, IN_DEGREES, inspect_pairs
-from ergm_kernels.graphs.graph import OUT, Graph
+from ergm_kernels.graphs.graph import OUT, Graph, movable_arcs
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.moves import Moves, densities, draw_pairs
 from pipeline.preprocess.model.dyad_scores import Sums
@@ -43,9 +43,9 @@ def draw_sample(problem: Problem, graph: Graph, moves: Moves, arcs: np.ndarray) 
     work = new_workspace(len(graph.nodes), len(problem.terms))
     changes = change_statistics(graph, problem.model, work, pairs)
     density = densities(graph, moves, moves.weights[None], work, pairs)[:, 0]
-    fixed, header = problem.fixed, graph.header[0]
+    fixed = problem.fixed
     finite, possible = np.isfinite(fixed), ~changes[:, np.isinf(fixed)].any(axis=1)
-    share = len(arcs) / (header["arcs"] - header["fixed"])
+    share = len(arcs) / len(movable_arcs(graph))
     return Sample(
         pairs[possible],
         is_arc[possible],

@@ -10,7 +10,14 @@ from ergm_kernels.counting.changes import dyad_values
 from ergm_kernels.counting.statistics import statistics, two_paths_walked
 from ergm_kernels.graphs.constraints import DEGREES, Constraints
 from ergm_kernels.graphs.folds import Fold
-from ergm_kernels.graphs.graph import IN, NON_RESPONDENT, OUT, Graph, arcs_of, sample_of_arcs
+from ergm_kernels.graphs.graph import (
+    IN,
+    NON_RESPONDENT,
+    OUT,
+    Graph,
+    movable_arcs,
+    sample_of_arcs,
+)
 from ergm_kernels.model import ONE, Model
 from ergm_kernels.sampling.mixture import fitted_moves
 from ergm_kernels.sampling.moves import Moves
@@ -132,7 +139,7 @@ class Prepared(NamedTuple):
         offsets, rules = np.where(self.start.estimated, 0.0, self.start.theta), self.rules
         if not offsets.max() > _CERTAIN:
             return 0
-        arcs = arcs_of(graph)[graph.header["fixed"][0] :]
+        arcs = movable_arcs(graph)
         if len(rules.colours):
             arcs = arcs[Fold(rules.colours, rules.n_folds, rules.fold).holds(arcs)]
         parts = (dyad_values(self.model, arcs[part], False) for part in in_slices(len(arcs)))
@@ -169,7 +176,7 @@ def find_start(problem: Problem, graph: Graph) -> tuple[Start, Moves, list[str]]
     degree_p = degree_test(problem, graph, regressed, regression.theta) if is_real else np.nan
 
     sample.changes[:, ~linear] *= theta[np.flatnonzero(~linear) - 1]
-    n_arcs = int(graph.header["arcs"][0] - graph.header["fixed"][0])
+    n_arcs = len(movable_arcs(graph))
     weights, per_arc, n_forced = information_weights(regressed, regression.theta), 1, 0
     if given_degrees := problem.rules.fixed == DEGREES:
         weights, per_arc = weights_and_pace(regressed, regression.theta, n_arcs)

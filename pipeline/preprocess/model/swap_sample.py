@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import expit
 
-from ergm_kernels.graphs.graph import Graph, private_copy
+from ergm_kernels.graphs.graph import Graph, movable_arcs, private_copy
 from ergm_kernels.rng import random_state
 from ergm_kernels.sampling.moves import Moves
 from ergm_kernels.sampling.swap_survey import survey
@@ -27,7 +27,7 @@ _MOST_PER_ARC = 32
 
 def swap_sample(problem: Problem, graph: Graph, moves: Moves) -> Sample:
     """Sample swaps of the observed network, each as an arc that is absent."""
-    n_arcs = int(graph.header["arcs"][0] - graph.header["fixed"][0])
+    n_arcs = len(movable_arcs(graph))
     proposals = int(np.clip(12 * n_arcs, _FEWEST_PROPOSALS, _MOST_PROPOSALS))
     # Not the user's seed: the taper comes from this sample, and is part of the model.
     _, found = survey(

@@ -151,9 +151,12 @@ def _positive_part(matrix: np.ndarray) -> np.ndarray:
 def _limits(own: Draws, fit: Fit) -> Limits:
     """The checks of any fit on folds, with the drift measured against the error of all folds."""
     assert fit.own_variance is not None
+    assert fit.draws is not None
     one_fold = np.sqrt(own.n_folds * fit.own_variance)
     drift = (own.settings.tolerance or _USUAL_TOLERANCE) * fit.data_se
-    return exact.limits(own, exact.DEFAULT_TOLERANCE, one_fold)._replace(drift=drift)
+    # The information is known but for a part whose noise shrinks with that of the paired draws.
+    measured = min((fit.draws.var(axis=(0, 1)) / one_fold**2).max(), 1.0)
+    return exact.limits(own, exact.DEFAULT_TOLERANCE, one_fold, measured)._replace(drift=drift)
 
 
 def _added(fit: Fit) -> np.ndarray:

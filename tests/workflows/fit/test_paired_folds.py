@@ -13,6 +13,7 @@ from pipeline.chains.on_fold import runner_on_fold
 from pipeline.chains.schedule import FoldChain, Stage
 from pipeline.preprocess.model import maximum
 from pipeline.preprocess.model.start import Prepared, find_start
+from pipeline.reduce.folds import paired
 from pipeline.reduce.pseudolikelihood import tie_deletion
 from pipeline.workflows.fit.rounds import fit_in_memory
 from tests.fits import dyad_closed_form, fit, problem_of, standard_errors
@@ -106,6 +107,15 @@ def test_some_folds_give_the_estimate_and_the_errors_of_all(in_groups):
     assert (controlled[:, 0] == some.by_folds[0].estimate).all()
     before, after = (abs(controlled[:, k].mean(axis=0) - every.estimate)[1] for k in (0, -1))
     assert after < before / 2
+
+
+def test_few_paired_draws_give_the_standard_errors_of_many(in_groups, monkeypatch):
+    keys = "estimation.folds=64", "estimation.folds_used=4"
+    few = fit(in_groups, *keys)
+    monkeypatch.setattr(paired, "_FREE_DRAWS", 400)
+    many = fit(in_groups, *keys)
+    assert len(few.window.draws) < 50  # four plain chains would need that many, each independent
+    assert few.data_se == pytest.approx(many.data_se, rel=0.05)
 
 
 def test_a_tolerance_adds_folds_until_it_is_met(in_groups):
