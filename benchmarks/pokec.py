@@ -22,9 +22,9 @@ from benchmarks.measure import (
 )
 from benchmarks.stand_in import EDGES, POKEC_NODES, PROFILES, write_stand_in
 from ergm_kernels.counting.changes import change_statistics
-from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.counting.workspace import new_workspace
 from ergm_kernels.graphs.graph import sample_of_arcs
-from pipeline.chains.checkpoints import InFiles, InMemory
+from pipeline.chains.checkpoints import InFiles
 from pipeline.chains.on_fold import runner_on_fold
 from pipeline.chains.runner import Runner
 from pipeline.chains.schedule import FoldChain, Schedule, Stage
@@ -41,6 +41,8 @@ from pipeline.preprocess.model.start import Prepared
 from pipeline.reduce import large, paper
 from pipeline.reduce.draws import Draws
 from pipeline.reduce.folds.sizes import default_folds
+from pipeline.reduce.pseudolikelihood.passes import Regression
+from pipeline.reduce.records import Purpose
 from pipeline.store.folder import RunFolder
 
 MODEL = ROOT / "pokec.toml"
@@ -75,15 +77,11 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
         accepted = rate * peer.trace.AcceptanceRate[peer.trace.t >= 0].mean()
         # Every second toggle is a deletion, and this early nearly every arc is an observed one.
         theirs, load = Rates(rate, accepted, accepted / 2), peer.load_seconds
-    on_folds, arcs_changed = _fold_rates(problem, prepared)
     del problem, prepared
     yield Row("IFD in both: proposals", ifd.proposals, theirs.proposals, "/s")
     yield Row("default against IFD: proposals", default.proposals, theirs.proposals, "/s")
     yield Row("default against IFD: accepted", default.accepted, theirs.accepted, "/s")
     yield Row("default against IFD: arcs replaced", default.replaced, theirs.replaced, "/s")
-    yield Row("on folds, against IFD: proposals", on_folds[0], theirs.proposals, "/s")
-    yield Row("on folds, against IFD: accepted", on_folds[1], theirs.accepted, "/s")
-    yield Row("on folds, against IFD: arcs changed", arcs_changed, theirs.accepted, "/s")
 
     out, changes = (
         folder / "run",
@@ -97,6 +95,10 @@ def against_estimnet(folder: Path, binary: Path | None) -> Iterator[Row]:
     cpu, seconds = run.cpu_until_running or np.nan, run.seconds_until_running or np.nan
     yield Row("from the files to two chains running", cpu + 2 * reading, load, "s")
     yield Row("the same by the clock", seconds + reading, load, "s")
+    (proposals, accepted), arcs_changed = _fold_rates(files_of_run)
+    yield Row("on folds, against IFD: proposals", proposals, theirs.proposals, "/s")
+    yield Row("on folds, against IFD: accepted", accepted, theirs.accepted, "/s")
+    yield Row("on folds, against IFD: arcs changed", arcs_changed, theirs.accepted, "/s")
 
 
 def whole_fit(folder: Path) -> Iterator[Row]:
@@ -212,13 +214,14 @@ def _default_rates(problem: Problem, prepared: Prepared) -> Rates:
     return _timed(runner, Schedule(stages=[stage]), round(_DEFAULT_PROPOSALS / stage.interval))
 
 
-def _fold_rates(problem: Problem, prepared: Prepared) -> tuple[np.ndarray, float]:
+def _fold_rates(store: InFiles) -> tuple[np.ndarray, float]:
     """The proposals and accepted ones a second, without set-up or pairing; and the arcs changed.
 
     A proposal on a fold may change both arcs of a pair. To count those, some are made singly.
     """
-    store = InMemory(graph=problem.ties.graph(), **prepared._asdict())
-    n_folds, theta = default_folds(prepared.start), prepared.start.theta.tolist()
+    prepared = store.prepared()
+    n_folds = default_folds(prepared.start)
+    theta = Regression(prepared, store.graph(), 1, Purpose()).first().estimate  # as a fit's start
     stages = [Stage.of("free", 100, 1000, theta=theta), Stage.of("free", _PROPOSALS_FOLLOWED, 1)]
     stages.append(Stage.of("free", _FOLD_PROPOSALS // 1000, 1000))
     seconds = accepted = singly = changed = 0.0

@@ -57,24 +57,20 @@ def lanes_stamped(
 ) -> Any:
     """A mask of the first `count` entries that have `table[neighbour & low_bits] == stamp`.
 
-    `table` is of bytes, with three to spare, since processors gather whole words.
+    `table` is of bytes. They are loaded one by one, since many processors gather more slowly.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pool, position, count, table, low_bits, stamp = arguments
-        found = _neighbours(builder, _data(context, builder, signature.args[0], pool), position)
-        slots = builder.and_(found, _spread(builder, builder.trunc(low_bits, _WORD)))
-        base = _data(context, builder, signature.args[3], table)
-        addresses = builder.gep(base, [slots], source_etype=ir.IntType(8))
-        addresses.type = ir.VectorType(base.type, LANES)  # llvmlite knows only scalar addresses
-        flags = ir.VectorType(ir.IntType(1), LANES)
-        kind = ir.FunctionType(_WORDS, [addresses.type, _WORD, flags, _WORDS])
-        name = f"llvm.masked.gather.v{LANES}i32.v{LANES}p0"
-        gather = cgutils.get_or_insert_function(builder.module, kind, name)
-        every = ir.Constant(flags, [1] * LANES)
-        words = builder.call(gather, [addresses, _WORD(1), every, ir.Constant(_WORDS, None)])
-        stamps = builder.and_(words, _spread(builder, _WORD(255)))
-        wanted = _spread(builder, builder.trunc(stamp, _WORD))
+        entries = builder.gep(_data(context, builder, signature.args[0], pool), [position])
+        base, byte = _data(context, builder, signature.args[3], table), ir.IntType(8)
+        stamps = ir.Constant(ir.VectorType(byte, LANES), None)
+        for lane in range(LANES):
+            entry = builder.zext(builder.load(builder.gep(entries, [_LONG(lane)])), _LONG)
+            slot = builder.and_(builder.lshr(entry, _LONG(2)), low_bits)
+            found = builder.load(builder.gep(base, [slot]))
+            stamps = builder.insert_element(stamps, found, _WORD(lane))
+        wanted = _spread(builder, builder.trunc(stamp, byte))
         return _as_mask(builder, builder.icmp_unsigned("==", stamps, wanted), count)
 
     number = numba.int64

@@ -8,15 +8,14 @@ from ergm_kernels.compiling.vectors import LANES
 from ergm_kernels.counting.dyads import dyad_value
 from ergm_kernels.counting.neighbourhoods import tabled_change
 from ergm_kernels.counting.partners import (
-    Workspace,
     add_partner_changes,
     add_partner_changes_both_ways,
     look_up,
-    new_workspace,
     open_pair,
 )
 from ergm_kernels.counting.special import add_special_changes
 from ergm_kernels.counting.triads import triads_gained
+from ergm_kernels.counting.workspace import Workspace, new_workspace
 from ergm_kernels.graphs.constraints import last_not_above
 from ergm_kernels.graphs.graph import (
     IN,

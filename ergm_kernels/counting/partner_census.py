@@ -79,7 +79,7 @@ def _count(
     ties: np.ndarray,
 ) -> None:
     """Tally each node u's pairs. `rests` spans the part of each list that lies beyond u."""
-    seen, once = np.zeros(_SLOTS + 4, np.uint8), 0
+    seen, once = np.zeros(_SLOTS + 1, np.uint8), 0
     for u in range(len(graph.nodes)):
         once += 2  # a stamp; one more means twice
         if once > 254:

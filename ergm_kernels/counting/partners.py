@@ -1,24 +1,16 @@
 """Shared-partner change statistics, with no table of two-paths.
 
 Every count that toggling i→j changes is a count of paths i–a–b–j that avoid the pair itself,
-so it is the same with the arc present or absent. We mark the neighbours of the far end (the one
-with more of them) and walk the lists of the near end's neighbours once. In a small graph with
-many such paths it is quicker to intersect rows of bits.
+so it is the same with the arc present or absent. One `walk` finds them, from the near end (the one
+with fewer neighbours). In a small graph with many such paths rows of bits are quicker.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from ergm_kernels.compiling.jit import inline, inner, int64, prefetch, uint64
-from ergm_kernels.compiling.references import pass_by_reference
-from ergm_kernels.compiling.vectors import (
-    LANES,
-    first_lane,
-    lanes_equal,
-    lanes_stamped,
-    shared_bits,
-)
+from ergm_kernels.compiling.vectors import LANES, first_lane, shared_bits
+from ergm_kernels.counting.walk import mark, marked_position, maybe_marked, walk
+from ergm_kernels.counting.workspace import Workspace
 from ergm_kernels.graphs.graph import (
     BOTH,
     IN,
@@ -27,7 +19,6 @@ from ergm_kernels.graphs.graph import (
     entry_at,
     is_large,
     list_of,
-    position_of,
     tie_in_bits,
     turned,
 )
@@ -39,116 +30,15 @@ from ergm_kernels.model import (
     SENDERS_WITH_J,
     Model,
 )
-from ergm_kernels.rng import BATCH
 
-_FILTER_MASK = 2**14 - 1  # small enough to stay in the first-level cache
-_PLACES_MASK = 2**16 - 1
-_PLACE_BITS = 24
-_LOW, _WORD = 2**32 - 1, 64
-_LISTS_AHEAD = 6  # of the walk, being fetched from memory
+_LOW = 2**32 - 1
 _WORDS_A_NEIGHBOUR = 6  # of the near end; rows of bits that are longer lose to the walk
 _FAMILIES = (PATHS_TO_J, SENDERS_WITH_J, RECEIVERS_WITH_I, PATHS_FROM_I)  # by side, and then way
-
-
-class Workspace(NamedTuple):
-    """Scratch arrays. Side 0 is the sender's list of neighbours, side 1 the receiver's."""
-
-    # Marks carry a stamp, so that they need no clearing. Both tables are indexed by a hash of the
-    # node, and may say yes wrongly but never no.
-    stamp: np.ndarray  # (1,) int64
-    maybe_marked: np.ndarray  # uint8 stamps
-    marked_at: np.ndarray  # uint32: stamp << 24 | place in the marked list
-    # (nodes, 4) uint32: place on side 0, on side 1, direction bits, and node. With rows of bits no
-    # list is searched, and the places only count up.
-    common: np.ndarray
-    # (2, nodes) by side and place. For that neighbour v, two counts of the w joined to the
-    # other end as the new arc would be: those with v→w, and, 32 bits up, those with w→v.
-    counts: np.ndarray
-    counted: np.ndarray  # (2, nodes + 1) uint32: the places that may have counts
-    n_counted: np.ndarray  # (2,) int64
-    change: np.ndarray  # (terms,) the change statistics of adding the arc
-    first_change: np.ndarray  # those of the first arc, when two are toggled
-    scratch: np.ndarray  # (3, nodes) int64, for the special rows
-    expected: np.ndarray  # (BATCH, 2) int64: the pairs that the next proposals will probably be
-
-
-pass_by_reference(Model, Workspace)
-
-
-def new_workspace(n_nodes: int, n_terms: int) -> Workspace:
-    # Sized for a node joined to all others; pages that are never touched cost nothing.
-    return Workspace(
-        np.zeros(1, np.int64),
-        np.zeros(_FILTER_MASK + 4, np.uint8),
-        np.zeros(_PLACES_MASK + 1, np.uint32),
-        np.zeros((n_nodes, 4), np.uint32),
-        np.zeros((2, n_nodes), np.int64),
-        np.zeros((2, n_nodes + 1), np.uint32),
-        np.zeros(2, np.int64),
-        np.zeros(n_terms),
-        np.zeros(n_terms),
-        np.zeros((3, n_nodes), np.int64),
-        np.zeros((BATCH, 2), np.int64),
-    )
 
 
 @inline
 def look_up(model: Model, table: np.void, index: int) -> float:
     return model.tables[uint64(min(table["first"] + index, table["last"]))]
-
-
-@inline
-def _place_slot(node: int) -> int:
-    return uint64((node ^ (node >> 16) * 40503) & _PLACES_MASK)
-
-
-@inline
-def _mark_one(work: Workspace, entry: int, place: int, stamp: int) -> None:
-    work.maybe_marked[entry >> 2 & _FILTER_MASK] = stamp
-    work.marked_at[_place_slot(entry >> 2)] = stamp << _PLACE_BITS | place & (1 << _PLACE_BITS) - 1
-
-
-@inline
-def _mark(graph: Graph, work: Workspace, node: int) -> None:
-    stamp = work.stamp[0] + 1
-    if stamp > 255:
-        stamp = 1
-        for slot in range(len(work.maybe_marked)):
-            work.maybe_marked[slot] = 0
-    work.stamp[0] = stamp
-    start, end = list_of(graph, node)
-    last, a = end - start - 1, 0
-    while a <= last:
-        # Loads before stores: some processors make a load wait for every earlier store's address.
-        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
-        at_a, at_b = entry_at(graph, start + a), entry_at(graph, start + b)
-        at_c, at_d = entry_at(graph, start + c), entry_at(graph, start + d)
-        _mark_one(work, at_a, a, stamp)
-        _mark_one(work, at_b, b, stamp)
-        _mark_one(work, at_c, c, stamp)
-        _mark_one(work, at_d, d, stamp)
-        a += 4
-
-
-@inline
-def maybe_marked(graph: Graph, work: Workspace, position: int, end: int) -> int:
-    """A mask of the entries, of the sixteen from `position`, that may be marked."""
-    return lanes_stamped(
-        graph.pool, position, end - position, work.maybe_marked, _FILTER_MASK, work.stamp[0]
-    )
-
-
-@inline
-def marked_position(graph: Graph, work: Workspace, marked: int, node: int) -> int:
-    """Where in the pool the `marked` node lists `node`; -1 if it does not."""
-    noted = int64(work.marked_at[_place_slot(node)])
-    if noted >> _PLACE_BITS != work.stamp[0]:
-        return -1
-    start, end = list_of(graph, marked)
-    position = start + (noted & (1 << _PLACE_BITS) - 1)
-    if position < end and entry_at(graph, position) >> 2 == node:
-        return position
-    return position_of(graph, marked, node)
 
 
 @inline
@@ -181,7 +71,7 @@ def open_pair(graph: Graph, work: Workspace, i: int, j: int) -> int:
         return n_common
     for position in range(start, end if is_large(graph) else start):
         prefetch(graph.nodes, entry_at(graph, position) >> 2)
-    _mark(graph, work, far)
+    mark(graph, work, far)
     while chunk < end:
         hits = maybe_marked(graph, work, chunk, end)
         while hits:
@@ -206,86 +96,6 @@ def _as_counts(direction: int) -> int:
 
 
 @inline
-def _add_counts(work: Workspace, side: int, place: int, counts: int, n_counted: int) -> int:
-    """Add to a neighbour's counts, and return the side's new `n_counted` for a register."""
-    before = work.counts[uint64(side), uint64(place)]
-    work.counts[uint64(side), uint64(place)] = before + counts
-    work.counted[uint64(side), uint64(n_counted)] = place
-    return n_counted + ((before == 0) & (counts != 0))
-
-
-@inline
-def _marked_but(graph: Graph, work: Workspace, position: int, end: int, node: int) -> int:
-    """Mask the entries that may be marked, `node` aside, 64 at a time: fewer mispredict more."""
-    hits, shift = 0, 0
-    while shift < min(end - position, _WORD):
-        some = maybe_marked(graph, work, position + shift, end)
-        hits |= (some & ~lanes_equal(graph.pool, position + shift, LANES, node)) << shift
-        shift += LANES
-    return hits
-
-
-@inline
-def _walk(
-    graph: Graph,
-    work: Workspace,
-    back: Workspace,
-    both_ways: bool,
-    near: int,
-    far: int,
-    side: int,
-    n_common: int,
-    common_only: bool,
-) -> None:
-    """Count paths near–a–b–far, with `far` marked. With `common_only`, on the near side alone."""
-    (start, end), (far_start, far_end) = list_of(graph, near), list_of(graph, far)
-    stamp, n_far = work.stamp[0] << _PLACE_BITS, min(far_end - far_start, 1 << _PLACE_BITS)
-    near_counted, far_counted = work.n_counted[side], work.n_counted[1 - side]
-    near_back, far_back = back.n_counted[1 - side], back.n_counted[side]
-    n_places = n_common if common_only else end - start
-    near_needs, far_needs = OUT << side, IN >> side
-    fetched = 0 if is_large(graph) else n_places
-    for k in range(n_places):
-        while fetched < min(k + _LISTS_AHEAD, n_places):
-            place = int64(work.common[fetched, side]) if common_only else fetched
-            chunk, last = list_of(graph, entry_at(graph, start + place) >> 2)
-            for position in range(chunk, last + LANES, LANES):
-                prefetch(graph.pool, position)
-            fetched += 1
-        place = int64(work.common[k, side]) if common_only else k
-        to_a = entry_at(graph, start + place)
-        chunk, last = list_of(graph, to_a >> 2)
-        last = chunk if to_a >> 2 == far else last
-        at_a, counts_at_b = 0, to_a & near_needs != 0 and not common_only
-        back_at_a, back_at_b = 0, both_ways and to_a & ~near_needs & BOTH != 0 and not common_only
-        while chunk < last:
-            # If the pair is tied, `near` is marked, and is in every one of these lists.
-            hits = _marked_but(graph, work, chunk, last, near)
-            while hits:
-                to_b = entry_at(graph, chunk + first_lane(hits))
-                hits &= hits - 1
-                there = int64(work.marked_at[_place_slot(to_b >> 2)]) ^ stamp
-                if there >= n_far or entry_at(graph, far_start + there) >> 2 != to_b >> 2:
-                    there = marked_position(graph, work, far, to_b >> 2) - far_start
-                    if there < 0:
-                        continue
-                from_far, at_b = entry_at(graph, far_start + there), _as_counts(turned(to_b & BOTH))
-                at_a += _as_counts(to_b) * (from_far & far_needs != 0)
-                back_at_a += _as_counts(to_b) * (from_far & ~far_needs & BOTH != 0)
-                if counts_at_b:
-                    far_counted = _add_counts(work, 1 - side, there, at_b, far_counted)
-                if back_at_b:
-                    far_back = _add_counts(back, side, there, at_b, far_back)
-            chunk += _WORD
-        near_counted = _add_counts(work, side, place, at_a, near_counted)
-        if both_ways:
-            near_back = _add_counts(back, 1 - side, place, back_at_a, near_back)
-    work.n_counted[side], work.n_counted[1 - side] = near_counted, far_counted
-    if both_ways:
-        back.n_counted[1 - side], back.n_counted[side] = near_back, far_back
-
-
-@inline
 def _shared_with(graph: Graph, node: int, way: int, other: int, side: int) -> int:
     """Count the w with node→w, or w→node if `way` is 1, that `other` has as the new arc's end."""
     words, directed = graph.bits.shape[2], int64(graph.directed)  # else both rows are alike
@@ -297,7 +107,7 @@ def _shared_with(graph: Graph, node: int, way: int, other: int, side: int) -> in
 def _add_rows_by_bits(
     graph: Graph, model: Model, work: Workspace, i: int, j: int, tie: int, n_common: int
 ) -> None:
-    """Do what `_walk` and `_add_rows` do, but find only the counts that some row reads."""
+    """Do what `walk` and `_add_rows` do, but find only the counts that some row reads."""
     present = tie & OUT
     for row in model.pair_rows:
         total = 0.0
@@ -421,8 +231,8 @@ def _add_changes(
     for turn in range(2 if common_only else 1):
         if turn:
             near, far, side = far, near, 1 - side
-            _mark(graph, work, far)
-        _walk(graph, work, back, both_ways, near, far, side, n_common, common_only)
+            mark(graph, work, far)
+        walk(graph, work, back, both_ways, near, far, side, n_common, common_only)
     _add_rows(graph, model, work, i, j, tie, n_common)
     if both_ways:
         _add_rows(graph, model, back, j, i, turned(tie), n_common)

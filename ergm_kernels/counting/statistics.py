@@ -6,7 +6,8 @@ from ergm_kernels.compiling.jit import int64, kernel, prefetch
 from ergm_kernels.counting.changes import set_changes
 from ergm_kernels.counting.dyads import dyad_value
 from ergm_kernels.counting.partner_census import KINDS, MOST_NEIGHBOURS, partner_census
-from ergm_kernels.counting.partners import Workspace, near_and_far, new_workspace
+from ergm_kernels.counting.partners import near_and_far
+from ergm_kernels.counting.workspace import Workspace, new_workspace
 from ergm_kernels.graphs.folds import arcs_in
 from ergm_kernels.graphs.graph import (
     BOTH,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.counting.workspace import new_workspace
 from ergm_kernels.graphs.constraints import Constraints
 from ergm_kernels.graphs.free_pairs import keys_of, pairs_of
 from ergm_kernels.graphs.graph import IN, OUT, Graph

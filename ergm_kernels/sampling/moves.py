@@ -6,7 +6,9 @@ import numpy as np
 
 from ergm_kernels.compiling.jit import inline, int64, kernel, uint64
 from ergm_kernels.compiling.references import pass_by_reference
-from ergm_kernels.counting.partners import Workspace, marked_position, near_and_far, open_pair
+from ergm_kernels.counting.partners import near_and_far, open_pair
+from ergm_kernels.counting.walk import marked_position
+from ergm_kernels.counting.workspace import Workspace
 from ergm_kernels.graphs.constraints import last_not_above
 from ergm_kernels.graphs.graph import BOTH, IN, OUT, Graph, entry_at, list_of, tie_between
 from ergm_kernels.rng import uniform

@@ -8,7 +8,8 @@ import numpy as np
 
 from ergm_kernels.compiling.jit import inline, inner, int64, prefetch
 from ergm_kernels.compiling.vectors import LANES
-from ergm_kernels.counting.partners import Workspace, near_and_far
+from ergm_kernels.counting.partners import near_and_far
+from ergm_kernels.counting.workspace import Workspace
 from ergm_kernels.graphs.graph import OUT, Graph, entry_at, is_large, list_of, tie_between
 from ergm_kernels.model import Model
 from ergm_kernels.rng import BATCH, fill_uniform, uniform

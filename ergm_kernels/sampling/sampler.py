@@ -4,14 +4,9 @@ import numpy as np
 
 from ergm_kernels.compiling.jit import inline, inner, int64, kernel
 from ergm_kernels.counting.changes import set_changes, set_changes_of_both_arcs, set_local_changes
-from ergm_kernels.counting.partners import (
-    Workspace,
-    add_partner_changes,
-    new_workspace,
-    open_pair,
-    partner_gain_bound,
-)
+from ergm_kernels.counting.partners import add_partner_changes, open_pair, partner_gain_bound
 from ergm_kernels.counting.special import add_special_changes
+from ergm_kernels.counting.workspace import Workspace, new_workspace
 from ergm_kernels.graphs.constraints import (
     DEGREES,
     Constraints,

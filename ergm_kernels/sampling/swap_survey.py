@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels.compiling.jit import int64, kernel
-from ergm_kernels.counting.partners import Workspace, new_workspace
+from ergm_kernels.counting.workspace import Workspace, new_workspace
 from ergm_kernels.graphs.constraints import Constraints, is_free
 from ergm_kernels.graphs.graph import Graph, has_room, private_copy, repack
 from ergm_kernels.model import Model

@@ -8,8 +8,9 @@ from ergm_kernels.compiling.jit import inline, inner, int64, kernel
 from ergm_kernels.compiling.references import pass_by_reference
 from ergm_kernels.counting.changes import set_changes, set_local_changes, times_counted
 from ergm_kernels.counting.dyads import dyad_value
-from ergm_kernels.counting.partners import Workspace, add_partner_changes, open_pair
+from ergm_kernels.counting.partners import add_partner_changes, open_pair
 from ergm_kernels.counting.special import add_special_changes
+from ergm_kernels.counting.workspace import Workspace
 from ergm_kernels.graphs.arc_index import arc_index, replace_arc
 from ergm_kernels.graphs.constraints import (
     DEGREES,

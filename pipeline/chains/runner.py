@@ -8,8 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.counting.statistics import statistics_by_removal
+from ergm_kernels.counting.workspace import new_workspace
 from ergm_kernels.graphs.folds import arcs_without_a_swap
 from ergm_kernels.graphs.graph import Graph
 from ergm_kernels.rng import random_state

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from ergm_kernels.counting.changes import change_statistics
-from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.counting.statistics import statistics
+from ergm_kernels.counting.workspace import new_workspace
 from ergm_kernels.graphs.graph import arcs_of, sample_of_arcs, sorted_arcs, with_bits_if_useful
 from ergm_kernels.model import ONE
 from ergm_kernels.rng import random_state

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.counting.workspace import new_workspace
 from ergm_kernels.graphs.constraints import DEGREES, EDGES, IN_DEGREES, OUT_DEGREES, Constraints
 from ergm_kernels.graphs.graph import BOTH, IN, NON_RESPONDENT, OUT, arcs_of, build_graph
 from ergm_kernels.rng import random_state

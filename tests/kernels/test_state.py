@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.counting.workspace import new_workspace
 from ergm_kernels.graphs.constraints import Constraints
 from ergm_kernels.graphs.graph import arcs_of, build_graph
 from ergm_kernels.rng import random_state, uniform

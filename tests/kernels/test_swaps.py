@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import gammaln, softmax
 
-from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.counting.workspace import new_workspace
 from ergm_kernels.graphs.constraints import DEGREES, Constraints
 from ergm_kernels.graphs.graph import IN, OUT, arcs_of, build_graph
 from ergm_kernels.rng import random_state

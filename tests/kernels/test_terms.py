@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ergm_kernels.counting.changes import change_statistics, changes_both_ways, states_of_dyads
-from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.counting.statistics import statistics, statistics_by_removal
+from ergm_kernels.counting.workspace import CHUNKS_AT_ONCE, new_workspace
 from ergm_kernels.graphs.graph import build_graph
 from ergm_kernels.terms import TERM_KINDS
 from ergm_kernels.terms.build import Lists, build_model
@@ -123,9 +123,9 @@ def test_every_toggle_equals_a_recount(name, network, n_nodes, density, seed):
 
 @pytest.mark.parametrize("stride", [2**14, 2**16 + 1, 199], ids=["filter", "places", "bits"])
 def test_long_lists_whose_node_numbers_collide_or_span_many_words(stride):
-    rng, size = np.random.default_rng(1), 84  # lists are walked 64 entries at a time
+    rng, size = np.random.default_rng(1), 126  # a walk then has more chunks than go at once
     labels = np.array([k % 7 + stride * (k // 7) for k in range(size)])
-    if stride > 2**16:  # twelve nodes to each slot of the table of places
+    if stride > 2**16:  # eighteen nodes to each slot of the table of places
         labels = (np.arange(size) % 7 ^ (labels >> 16) * 40503 & 0xFFFF) | labels >> 16 << 16
     x = (rng.random((size, size)) < 0.6) * (1 - np.eye(size))
     names = [name for name, kind in TERM_KINDS.items() if kind.number == "λ" and name[-1] in "TCDU"]
@@ -142,6 +142,19 @@ def test_long_lists_whose_node_numbers_collide_or_span_many_words(stride):
     expected = np.array([count(i, j, 1) - count(i, j, 0) for i, j in pairs])
     assert changes(graph, model, labels[pairs]) == pytest.approx(expected, abs=1e-8)
     assert statistics(graph, model) == pytest.approx(count(0, 0, 0))
+
+
+def test_a_walk_has_room_for_a_list_of_all_nodes_after_many_short_ones():
+    n = CHUNKS_AT_ONCE + 200
+    x = np.zeros((n, n))
+    x[0, 2 : CHUNKS_AT_ONCE + 1] = x[1, 2:] = x[:-1, -1] = 1
+    names = ["AltTwoPathsT", "AltTwoPathsU", "AltKTrianglesT"]
+    model = build_model([Term(TERM_KINDS[name], 400.0) for name in names], np.zeros((n, 0)))
+    graph = build_graph(n, np.argwhere(x))._replace(bits=np.zeros((n, 2, 0), np.int64))
+    before = np.array([recount(name, x, 400.0) for name in names])
+    x[0, 1] = 1
+    expected = [recount(name, x, 400.0) for name in names] - before
+    assert changes(graph, model, [(0, 1)])[0] == pytest.approx(expected)
 
 
 def test_tables_are_exact_at_large_counts():

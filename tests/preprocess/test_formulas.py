@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ergm_kernels.counting.changes import change_statistics, states_of_dyads
-from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.counting.statistics import statistics
+from ergm_kernels.counting.workspace import new_workspace
 from pipeline.config.load import load_config, validate
 from pipeline.config.model import ModelSettings
 from pipeline.errors import InputError

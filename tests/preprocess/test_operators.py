@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from ergm_kernels.counting.changes import dyad_values, states_of_dyads
-from ergm_kernels.counting.partners import new_workspace
 from ergm_kernels.counting.statistics import statistics, statistics_by_network
+from ergm_kernels.counting.workspace import new_workspace
 from ergm_kernels.graphs.constraints import DEGREES
 from ergm_kernels.graphs.graph import arcs_of
 from ergm_kernels.rng import random_state

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ergm_kernels.counting.changes import change_statistics, changes_both_ways, states_of_dyads
-from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.counting.workspace import new_workspace
 from ergm_kernels.graphs.constraints import (
     Constraints,
     all_observed,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from ergm_kernels.counting.changes import change_statistics
-from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.counting.workspace import new_workspace
 from ergm_kernels.graphs.constraints import DEGREES, EDGES, IN_DEGREES, inspect_pairs
 from ergm_kernels.graphs.graph import OUT, Graph, movable_arcs
 from ergm_kernels.rng import random_state

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from ergm_kernels.counting.changes import change_statistics
-from ergm_kernels.counting.partners import new_workspace
+from ergm_kernels.counting.workspace import new_workspace
 from ergm_kernels.graphs.constraints import Constraints, are_unobserved, inspect_pairs
 from ergm_kernels.graphs.free_pairs import keys_of, pairs_of
 from ergm_kernels.graphs.graph import OUT
