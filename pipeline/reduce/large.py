@@ -66,7 +66,7 @@ def decide(drawn: Draws, route: str) -> Decision:
     assert fit
     if faults := unsettled(drawn, fit, route):
         stage, budget = schedule.stages[-1], _budget(drawn)
-        if stage.draws * stage.interval < budget * _sweep(drawn):
+        if (stage.draws + 1) * stage.interval <= budget * _sweep(drawn):
             return Decision(fit.judged("not_converged", *faults), schedule.lengthened(1.3))
         advice = f"The chains used their {budget:,.0f} sweeps each; raise estimation.max_sweeps."
         return Decision(fit.judged("not_converged", *faults, advice))
