@@ -28,7 +28,7 @@ from pipeline.words import FEWER_HUBS
 
 DEFAULT_TOLERANCE = {"response": 1 / 3, "bound": 0.5}
 _NEGLIGIBLE_SHARE = 0.01  # of an estimate, where only a bound on its standard error is known
-_FIRST_SWEEPS, _DRAWS_A_HORIZON = 16, 2
+_FIRST_SWEEPS = 16
 _RESPONSE_SWEEPS, _MOST_RESPONSE_SWEEPS = 16, 200
 _RESPONSE_TOLERANCE = 0.1  # of a variance, so half that of a standard error
 _CHECK_SWEEPS = 24
@@ -36,16 +36,16 @@ _FEWEST_SWEEPS = 32  # the response route's θ is correlated over about a sweep,
 
 
 def first_stage(drawn: Draws) -> Stage:
-    length, horizon = _sweep(drawn), _horizon(drawn)
+    length = _sweep(drawn)
+    horizon = min(length / 4, max(200_000, length / 32))
     theta, sweeps = drawn.start.theta.tolist(), min(_FIRST_SWEEPS, _budget(drawn))
-    interval = horizon / _DRAWS_A_HORIZON
-    return controller_stage("equilibrium", sweeps * length, horizon, interval, theta=theta)
+    return controller_stage("equilibrium", sweeps * length, horizon, horizon / 2, theta=theta)
 
 
 def sweeps_for_bound(drawn: Draws) -> int:
     """The fewest sweeps whose second half gives a bound on the covariance, with some to spare."""
     draws = 2.1 * BOUND_DRAWS_A_TERM * drawn.n_estimated / len(drawn.chains)
-    return math.ceil(draws * _horizon(drawn) / _DRAWS_A_HORIZON / _sweep(drawn))
+    return math.ceil(draws * first_stage(drawn).interval / _sweep(drawn))
 
 
 def assess(drawn: Draws) -> Fit | None:
@@ -126,10 +126,6 @@ def unsettled(drawn: Draws, fit: Fit, route: str) -> list[str]:
 
 def _sweep(drawn: Draws) -> int:
     return sweep(drawn.start.sweep, at_least=4000)
-
-
-def _horizon(drawn: Draws) -> float:
-    return min(_sweep(drawn) / 4, max(200_000, _sweep(drawn) / 32))
 
 
 def _budget(drawn: Draws) -> float:
