@@ -48,6 +48,12 @@ class Encoded:
     offsets: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     weights: np.ndarray | float = 0.0  # a covariate's value, for each member
 
+    @property
+    def pairs(self) -> np.ndarray:
+        """Each node with each of its members, in the order of `weights`."""
+        owners = np.repeat(np.arange(len(self.values)), np.diff(self.offsets))
+        return np.c_[owners, self.members].astype(np.int32)
+
 
 @dataclass(frozen=True)
 class _Column:

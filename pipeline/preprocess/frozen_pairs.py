@@ -121,12 +121,7 @@ def _unmarked_by_kind(
     free = FreePairs.of_levels(kinds, ~_marks(plain, pairs, network).reshape(len(nodes), -1))
     if not covariates:
         return free
-    listed = np.concatenate(
-        [
-            np.c_[np.repeat(np.arange(network.n_nodes), np.diff(values.offsets)), values.members]
-            for values in covariates.values()
-        ]
-    )
+    listed = np.concatenate([values.pairs for values in covariates.values()])
     differs = _marks(model_of(network, terms, encoded), listed, network) == free.holds(listed)
     return free.but_for(listed[differs], network.directed)
 

@@ -10,7 +10,7 @@ from pipeline.errors import InputError
 from pipeline.preprocess.formula.model_term import ModelTerm
 from pipeline.preprocess.formula.vocabulary.building import Given, Part
 from pipeline.preprocess.formula.vocabulary.categories import Column
-from pipeline.preprocess.formula.vocabulary.pairs import covariate_column, pairs_of
+from pipeline.preprocess.formula.vocabulary.pairs import covariate_column
 
 PRODUCT = TermKind("product", "", "", (), networks=ANY_NETWORK)
 _MOST_ROWS = 64
@@ -74,7 +74,7 @@ def _with_one_covariate(given: Given, part: Part) -> Part:
     rows = [row for row in part.rows if isinstance(row, Dyad)]
     listed = [row for row in rows if any(one.op == ops.COVARIATE for one in row.factors)]
     covariates = [c.attribute for c in part.columns if c.attribute.kind == COVARIATE]
-    pairs = np.unique(np.concatenate([pairs_of(given.encoded[c]) for c in covariates]), axis=0)
+    pairs = np.unique(np.concatenate([given.encoded[c].pairs for c in covariates]), axis=0)
     values = given.values_on(part._replace(rows=listed), pairs)
     rest = [row for row in rows if row not in listed]
     return part._replace(

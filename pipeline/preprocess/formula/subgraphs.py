@@ -16,7 +16,6 @@ from pipeline.preprocess.formula.products import single_tie_rows
 from pipeline.preprocess.formula.spelling import Attribute
 from pipeline.preprocess.formula.statnet_names import statnet_name
 from pipeline.preprocess.formula.vocabulary.building import node_numbers, sizes_of
-from pipeline.preprocess.formula.vocabulary.pairs import pairs_of
 from pipeline.preprocess.network import Network
 
 Known = dict[Attribute, Encoded]
@@ -161,7 +160,7 @@ def _among(attribute: Attribute, whole: Encoded, nodes: np.ndarray, part: Networ
     places[nodes] = np.arange(len(nodes))
     if attribute.kind != COVARIATE:
         return _renumbered(attribute, whole, places, len(nodes))
-    senders, receivers = (pairs := places[pairs_of(whole)]).T
+    senders, receivers = (pairs := places[whole.pairs]).T
     kept = (pairs >= 0).all(axis=1) & (part.directed | (senders < receivers))
     if split := part.n_first_mode:
         kept &= (senders < split) & (receivers >= split)
@@ -179,7 +178,7 @@ def _renumbered(attribute: Attribute, old: Encoded, places: np.ndarray, n_nodes:
     values[places[places >= 0]] = old.values[places >= 0]
     if not len(old.offsets):
         return replace(old, values=values)
-    owners, members = pairs_of(old).T
+    owners, members = old.pairs.T
     owners, members = places[owners], places[members] if attribute.kind == COVARIATE else members
     order = np.lexsort((members, owners))[(owners < 0).sum() :]
     offsets = np.searchsorted(owners[order], np.arange(n_nodes + 1))

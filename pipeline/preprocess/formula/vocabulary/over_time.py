@@ -21,7 +21,7 @@ from pipeline.errors import InputError
 from pipeline.preprocess.formula.spelling import LAGS, WAVE, Attribute, earlier_ties
 from pipeline.preprocess.formula.vocabulary.building import Builder, Given, Part
 from pipeline.preprocess.formula.vocabulary.categories import Column
-from pipeline.preprocess.formula.vocabulary.pairs import constant, covariate_column, pairs_of
+from pipeline.preprocess.formula.vocabulary.pairs import constant, covariate_column
 
 # What a tie adds if its pair was untied before, and if it was tied.
 _MEMORIES = {"stability": (-1, 1), "autoregression": (0, 1), "innovation": (1, 0), "loss": (0, -1)}
@@ -50,13 +50,13 @@ def _of_earlier_ties(given: Given, name: str, pairs: np.ndarray, untied: int, ti
 def _memory(given: Given) -> Iterator[Part]:
     kind, pairs = (
         given.word("type", [*_MEMORIES]),
-        pairs_of(given.encoded[given.attributes["past"]]),
+        given.encoded[given.attributes["past"]].pairs,
     )
     yield _of_earlier_ties(given, f"memory.{kind}", pairs, *_MEMORIES[kind])
 
 
 def _delrecip(given: Given) -> Iterator[Part]:
-    mutuality, pairs = given.truth("mutuality"), pairs_of(given.encoded[given.attributes["past"]])
+    mutuality, pairs = given.truth("mutuality"), given.encoded[given.attributes["past"]].pairs
     name = "delrecip" + ".mutuality" * mutuality
     yield _of_earlier_ties(given, name, pairs[:, ::-1], -1 * mutuality, 1)
 
@@ -71,7 +71,7 @@ def _timecov(given: Given) -> Iterator[Part]:
     name = ".".join(filter(None, words))
     if "x" in given:
         covariate = given.encoded[given.attributes["x"]]
-        pairs = pairs_of(covariate)
+        pairs = covariate.pairs
         values = values[pairs[:, 0]] * covariate.weights
         row, column = Dyad(ops.COVARIATE), covariate_column(given, name, pairs, values)
     else:

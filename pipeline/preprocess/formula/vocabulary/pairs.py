@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,9 +21,6 @@ from pipeline.preprocess.formula.vocabulary.building import (
     sizes_of,
 )
 from pipeline.preprocess.formula.vocabulary.categories import Column, Levels, grid_of
-
-if TYPE_CHECKING:
-    from pipeline.preprocess.encode import Encoded
 
 _DIRECTIONS = ("t-h", "tail-head", "b1-b2", "h-t", "head-tail", "b2-b1")
 
@@ -184,12 +180,6 @@ def _sociality(given: Given) -> Iterator[Part]:
         yield Part(f"{name}{numbers[k]}.{given.name('attr')}", [row], [node, category])
 
 
-def pairs_of(covariate: "Encoded") -> np.ndarray:
-    """The pairs that a covariate lists, in the order of its values."""
-    senders = np.repeat(np.arange(len(covariate.values)), np.diff(covariate.offsets))
-    return np.c_[senders, covariate.members].astype(np.int32)
-
-
 def covariate_column(
     given: Given, name: str, pairs: np.ndarray, values: np.ndarray, both_ways: bool = False
 ) -> Column:
@@ -205,7 +195,7 @@ def covariate_column(
 def _dyadcov(given: Given) -> Iterator[Part]:
     attribute = given.attributes["x"]
     name, covariate = f"dyadcov.{attribute.level or attribute.column}", given.encoded[attribute]
-    pairs, values = pairs_of(covariate), np.asarray(covariate.weights)
+    pairs, values = covariate.pairs, np.asarray(covariate.weights)
     nonnegative = bool((values >= 0).all())
     if not given.network.directed:
         yield Part(name, [Dyad(ops.COVARIATE)], [given.column("x")], nonnegative=nonnegative)
@@ -226,7 +216,7 @@ def _dyadcov(given: Given) -> Iterator[Part]:
 
 def _hamming(given: Given) -> Iterator[Part]:
     attribute = given.attributes["x"]
-    pairs, tied = pairs_of(given.encoded[attribute]), given.encoded[attribute].weights != 0
+    pairs, tied = given.encoded[attribute].pairs, given.encoded[attribute].weights != 0
     column = covariate_column(given, f"−2 × {attribute}", pairs, -2.0 * np.asarray(tied))
     ties = count_by_network(given.network, pairs[tied, 0]) / (1 if given.network.directed else 2)
     rows = [Dyad(ops.ONE), Dyad(ops.COVARIATE)]

@@ -27,7 +27,6 @@ from pipeline.preprocess.formula.selection import selected
 from pipeline.preprocess.formula.spelling import numbers_of
 from pipeline.preprocess.formula.vocabulary.building import Builder, Given, Part, count_by_network
 from pipeline.preprocess.formula.vocabulary.categories import Column, Levels, grid_of
-from pipeline.preprocess.formula.vocabulary.pairs import pairs_of
 
 
 def _numbers(given: Given) -> list[Number]:
@@ -181,7 +180,7 @@ def _triangles(given: Given) -> Iterator[Part]:
     shapes = shapes or ops.CYCLIC | ops.TRANSITIVE * given.network.directed
     if stem == "localtriangle":
         near, covariate = given.attributes["x"], given.encoded[given.attributes["x"]]
-        pairs = pairs_of(covariate)
+        pairs = covariate.pairs
         is_symmetric = np.array_equal(pairs, np.unique(pairs[:, ::-1], axis=0))
         if not is_symmetric or not np.isin(covariate.weights, (0, 1)).all():
             raise given.fault("the neighbourhoods must be symmetric, with the values 0 and 1")
