@@ -1,5 +1,6 @@
 """What the chains are asked to do. A chain's numbers depend on its seed and its stages alone."""
 
+import sys
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -49,8 +50,8 @@ class Stage(_Part):
         """The number of proposals in a draw."""
         return self.update_interval * self.updates_per_draw
 
-    def lengthened(self, factor: float) -> "Stage":
-        return self.model_copy(update={"draws": int(self.draws * factor) + 1})
+    def lengthened(self, factor: float, most: int = sys.maxsize) -> "Stage":
+        return self.model_copy(update={"draws": min(int(self.draws * factor) + 1, most)})
 
 
 class SideRun(_Part):
@@ -102,8 +103,9 @@ class Schedule(_Part):
     def then(self, *stages: Stage, **changes: object) -> "Schedule":
         return self.changed(stages=[*self.stages, *stages], **changes)
 
-    def lengthened(self, factor: float) -> "Schedule":
-        return self.changed(stages=[*self.stages[:-1], self.stages[-1].lengthened(factor)])
+    def lengthened(self, factor: float, most: int = sys.maxsize) -> "Schedule":
+        """With a longer last stage, of at `most` so many draws."""
+        return self.changed(stages=[*self.stages[:-1], self.stages[-1].lengthened(factor, most)])
 
     def own_stages(self, name: str) -> list[Stage]:
         """The stages of the rows of a chain or a side run."""

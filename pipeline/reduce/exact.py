@@ -168,7 +168,7 @@ def _effective_wanted(drawn: Draws) -> float:
 
 
 def budget(drawn: Draws) -> float:
-    """The draws, of about a sweep each, that one chain may make."""
+    """The draws, of about a sweep each, after which a chain is given no more."""
     if drawn.settings.max_sweeps:
         return drawn.settings.max_sweeps
     if drawn.n_folds > 1:  # more folds are there to try
@@ -184,10 +184,10 @@ def _spent(schedule: Schedule, *phases: str) -> int:
 
 
 def _within_budget(drawn: Draws, fit: Fit, faults: list[str], schedule: Schedule) -> Decision:
-    if _spent(drawn.schedule, "equilibrium", "held", "free") < budget(drawn):
+    if (sweeps := _spent(drawn.schedule, "equilibrium", "held", "free")) < budget(drawn):
         return Decision(fit.judged("not_converged", *faults), schedule)
     advice = (
-        f"The chains used their {budget(drawn):,.0f} sweeps each. Raise estimation.max_sweeps "
+        f"The chains made {sweeps:,} sweeps each. Set estimation.max_sweeps above that "
         f"to go on. Or try {_remedy(drawn)}, or {FEWER_HUBS}."
     )
     return Decision((assess(drawn) or fit).judged("not_converged", *faults, advice))

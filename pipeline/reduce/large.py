@@ -66,8 +66,8 @@ def decide(drawn: Draws, route: str) -> Decision:
     assert fit
     if faults := unsettled(drawn, fit, route):
         stage, budget = schedule.stages[-1], _budget(drawn)
-        if (stage.draws + 1) * stage.interval <= budget * _sweep(drawn):
-            return Decision(fit.judged("not_converged", *faults), schedule.lengthened(1.3))
+        if stage.draws < (most := int(budget * _sweep(drawn) / stage.interval)):
+            return Decision(fit.judged("not_converged", *faults), schedule.lengthened(1.3, most))
         advice = f"The chains used their {budget:,.0f} sweeps each; raise estimation.max_sweeps."
         return Decision(fit.judged("not_converged", *faults, advice))
     if no_estimate := why_no_estimate(drawn, fit):

@@ -143,9 +143,10 @@ def test_beyond_8_million_arcs_no_chain_runs_on_the_whole_network():
     assert run(8_000_001, trend=0.0, folds=1)[0].fit.verdict == "equilibrium"
 
 
-def test_a_budget_that_is_no_whole_number_of_draws_is_not_overrun():
-    decision, sweeps, _ = run(29_849_474, trend=0.05, folds=1, max_sweeps=6)
-    assert (decision.schedule, sweeps) == (None, pytest.approx(6, abs=0.02))
+@pytest.mark.parametrize("most", [6, 17, 40])
+def test_chains_on_a_large_network_stop_at_max_sweeps(most):
+    decision, sweeps, _ = run(29_849_474, trend=0.05, folds=1, max_sweeps=most)
+    assert (decision.schedule, sweeps) == (None, pytest.approx(most, abs=0.02))
 
 
 def test_stages_in_instalments_change_no_result(tmp_path, monkeypatch):

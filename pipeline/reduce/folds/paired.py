@@ -79,7 +79,7 @@ def decide(own: Draws, found: Pseudolikelihood) -> Next:
         return _more_precise(own, fit.judged("converged"), sweeps)
     if sweeps < exact.budget(own):
         return Next(fit.judged("not_converged", *faults), longer, used)
-    advice = f"The chains used their {exact.budget(own):,.0f} sweeps each."
+    advice = f"The chains made {sweeps:,} sweeps each."
     return Next(fit.judged("not_converged", *faults, advice), None, used)
 
 

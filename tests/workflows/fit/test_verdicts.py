@@ -14,6 +14,7 @@ from pipeline.preprocess.formula.terms import missing_main_effects, parse_model
 from pipeline.preprocess.model.start import find_start
 from pipeline.reduce.advice import with_advice
 from pipeline.reduce.draws import Draws, Fit
+from pipeline.workflows.fit.rounds import fit_in_memory
 from tests.fits import fit, problem_of
 from tests.networks import random_arcs, write_model
 
@@ -105,9 +106,11 @@ def test_an_unstable_model_is_tapered_and_holds_the_observed_statistics(tmp_path
 
 
 def test_a_run_that_is_out_of_sweeps_is_not_converged_and_says_what_to_do(tmp_path):
-    result = fit(write_model(tmp_path), "estimation.max_sweeps=50")
+    changes = "estimation.max_sweeps=50", "estimation.folds=1"
+    problem, config = problem_of(write_model(tmp_path), *changes)
+    result, drawn = fit_in_memory(problem, config.estimation)
     assert result.verdict == "not_converged"
-    assert "max_sweeps" in result.reasons[-1]
+    assert f"made {len(drawn.chains[0])} sweeps each. Set estimation.max" in result.reasons[-1]
 
 
 def test_chains_that_diverge_are_stopped_and_named(tmp_path):
