@@ -64,7 +64,7 @@ def given_degrees(folder: Path, networks: int = 200) -> Iterator[Row]:
         yield from _scores(name, truth, _kept(folder / name, networks, _fitted, truth))
 
 
-def at_100_000_ties(folder: Path, networks: int = 100) -> Iterator[Row]:
+def at_100_000_ties(folder: Path, networks: int = 300) -> Iterator[Row]:
     yield from _scores("large", LARGE, _kept(folder, networks, _fitted, LARGE))
 
 
