@@ -4,6 +4,7 @@ Dask's `scale` never replaces a cancelled job. Its `adapt` does, but waits for e
 on jobs that are refused or that die as they start.
 """
 
+import asyncio
 import itertools
 import sysconfig
 import time
@@ -145,7 +146,8 @@ class Pool(ABC):
                 await self.cluster.scale_down([name])
                 raise
 
-        self.cluster.sync(start)
+        # Ctrl-C cancels what `sync` awaits. Dask would then forget the job, and submit it again.
+        self.cluster.sync(lambda: asyncio.shield(start()))
 
     def _stop(self, names: list[str]) -> None:
         self.cluster.sync(self.cluster.scale_down, names)

@@ -155,7 +155,15 @@ def test_a_killed_drivers_jobs_are_cancelled_and_no_others(slurm, kind, tmp_path
 
 
 @both_kinds
-def test_ctrl_c_is_an_interrupt_and_cancels_the_jobs(slurm, kind, tmp_path):
+@pytest.mark.parametrize("answer_seconds", [0, 2])
+def test_ctrl_c_is_an_interrupt_and_cancels_the_jobs(
+    slurm, kind, answer_seconds, tmp_path, monkeypatch
+):
+    """With a slow answer, it comes when the job is queued and the driver does not know its id."""
+    submit = tmp_path / {"slurm": "sbatch", "pbs": "qsub"}[kind]
+    submit.write_text(f'#!/bin/sh\n{shutil.which(submit.name)} "$@" && sleep {answer_seconds}\n')
+    submit.chmod(0o700)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
     with driver_process(tmp_path, kind=kind, directives=HELD[kind], **slurm.keys) as driver:
         wait_until(slurm.jobs)
         os.killpg(driver.pid, signal.SIGINT)
