@@ -30,6 +30,13 @@ def batch(slurm, kind, folder, say=lambda line: None, **keys):
     return open_cluster(ClusterSettings(kind=kind, **slurm.keys | keys), folder, say)
 
 
+def wrap(command, folder, monkeypatch, before="true", after="true"):
+    """Put a script on the PATH that runs the real command between two others."""
+    (folder / command).write_text(f'#!/bin/sh\n{before}\n{shutil.which(command)} "$@" && {after}\n')
+    (folder / command).chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
+
+
 def test_jobs_last_from_round_to_round_and_no_longer_than_their_work(slurm, tmp_path):
     def finish_when_alone():
         if quick.next_task() is None and len(slurm.jobs()) == 1:
@@ -61,13 +68,8 @@ def test_a_refusal_is_quoted(slurm, kind, tmp_path):
 
 
 def test_a_cap_on_jobs_does_not_end_the_run(slurm, tmp_path, monkeypatch):
-    capped = tmp_path / "qsub"
-    capped.write_text(
-        '#!/bin/sh\n[ -z "$(squeue -h -t pending,running)" ] || { echo too many; exit 1; }\n'
-        f'exec {shutil.which("qsub")} "$@"\n'
-    )
-    capped.chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    cap = '[ -z "$(squeue -h -t pending,running)" ] || { echo too many; exit 1; }'
+    wrap("qsub", tmp_path, monkeypatch, before=cap)
     said, work = [], [Steps(name, 2, square) for name in "abc"]
     with batch(slurm, "pbs", tmp_path / "cluster", said.append) as cluster:
         assert cluster.run(work, task_memory=1, more_to_come=True) == {}
@@ -160,10 +162,8 @@ def test_ctrl_c_is_an_interrupt_and_cancels_the_jobs(
     slurm, kind, answer_seconds, tmp_path, monkeypatch
 ):
     """With a slow answer, it comes when the job is queued and the driver does not know its id."""
-    submit = tmp_path / {"slurm": "sbatch", "pbs": "qsub"}[kind]
-    submit.write_text(f'#!/bin/sh\n{shutil.which(submit.name)} "$@" && sleep {answer_seconds}\n')
-    submit.chmod(0o700)
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    submit = {"slurm": "sbatch", "pbs": "qsub"}[kind]
+    wrap(submit, tmp_path, monkeypatch, after=f"sleep {answer_seconds}")
     with driver_process(tmp_path, kind=kind, directives=HELD[kind], **slurm.keys) as driver:
         wait_until(slurm.jobs)
         os.killpg(driver.pid, signal.SIGINT)
