@@ -106,6 +106,12 @@ def test_an_unstable_model_is_tapered_and_holds_the_observed_statistics(tmp_path
 
 
 def test_a_run_that_is_out_of_sweeps_is_not_converged_and_says_what_to_do(tmp_path):
+    result = fit(write_model(tmp_path), "estimation.max_sweeps=50")
+    assert result.verdict == "not_converged"
+    assert "max_sweeps" in result.reasons[-1]
+
+
+def test_a_run_that_is_out_of_sweeps_says_how_many_it_made(tmp_path):
     changes = "estimation.max_sweeps=50", "estimation.folds=1"
     problem, config = problem_of(write_model(tmp_path), *changes)
     result, drawn = fit_in_memory(problem, config.estimation)
